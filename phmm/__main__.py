@@ -1,0 +1,3 @@
+from phmm.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `phmm` command: one thin file a subcommand."""
