@@ -1,0 +1,1 @@
+"""Files of priors, matrices and counts. Each is recognised by its content."""

@@ -1,0 +1,100 @@
+"""Tables with a column for each residue: counts and substitution matrices."""
+
+import csv
+
+import numpy as np
+
+from priors.alphabet import AMINO_ACIDS, NUCLEOTIDES, standard_order
+from priors.arrays import Floats
+from priors.errors import PriorError
+from priors.files.text import FilePath, Line, number, reading
+
+Row = tuple[int, list[str]]
+
+
+def _rows(lines: list[Line]) -> list[Row]:
+    """Cells separated by tabs, semicolons, commas or spaces, whichever the last line uses."""
+    delimiter = next((mark for mark in "\t;," if mark in lines[-1][1]), None)
+    rows = []
+    for line, text in lines:
+        try:
+            cells = text.split() if delimiter is None else next(csv.reader([text], delimiter=delimiter))
+        except csv.Error as error:
+            raise PriorError(f"line {line}: {error}") from error
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        rows.append((line, cells))
+    return rows
+
+
+def _is_residue(cell: str) -> bool:
+    return len(cell) == 1 and (cell.isalpha() or cell == "*")
+
+
+def _split_at_header(rows: list[Row]) -> tuple[list[str], list[Row]] | None:
+    """The row that names the residues, and the rows below it. Above it there may be a title, but no numbers."""
+    for index, (line, cells) in enumerate(rows):
+        letters = [cell.upper() for cell in cells if _is_residue(cell)]
+        if len(letters) >= len(NUCLEOTIDES):
+            if repeated := sorted({letter for letter in letters if letters.count(letter) > 1}):
+                raise PriorError(f"line {line}: the header names {', '.join(repeated)} more than once")
+            return cells, [row for row in rows[index + 1 :] if row[1] != cells]
+        if sum(cell[:1].isdigit() for cell in cells) >= len(NUCLEOTIDES):
+            break
+    return None
+
+
+def parse_counts(lines: list[Line]) -> Floats:
+    """One alignment column a row. A header gives the order of the residues; columns of other names are ignored."""
+    rows = _rows(lines)
+    if split := _split_at_header(rows):
+        header, rows = split
+        width = len(header)
+        wanted = standard_order("".join(cell if _is_residue(cell) else "?" for cell in header))
+    else:
+        width = len(rows[0][1])
+        wanted = list(range(width))
+        if width not in (len(AMINO_ACIDS), len(NUCLEOTIDES)):
+            raise PriorError(f"line {rows[0][0]}: expected a header of residue letters, or 20 or 4 counts")
+    if not rows:
+        raise PriorError("the table has a header but no counts")
+    counts = np.empty((len(rows), len(wanted)))
+    for values, (line, cells) in zip(counts, rows, strict=True):
+        if len(cells) > width or len(cells) <= max(wanted):
+            raise PriorError(f"line {line}: expected {width} fields, found {len(cells)}")
+        values[:] = [number(cells[column], line) for column in wanted]
+    if counts.min() < 0:
+        raise PriorError(f"line {rows[int(np.argmax(counts.min(axis=1) < 0))][0]}: a count is negative")
+    return counts
+
+
+def read_counts(path: FilePath) -> Floats:
+    """An (n, K) table of counts in the standard residue order."""
+    with reading(path) as lines:
+        return parse_counts(lines)
+
+
+def parse_matrix(lines: list[Line]) -> Floats:
+    """A square or lower-triangular matrix under a header of residues; the rows may be labelled."""
+    split = _split_at_header(_rows(lines))
+    if split is None:
+        raise PriorError("not a matrix: no header row of residue letters")
+    letters = "".join(filter(_is_residue, split[0])).upper()
+    order, rows = standard_order(letters), split[1][: len(letters)]
+    if len(rows) < len(letters):
+        raise PriorError(f"the header names {len(letters)} residues, but only {len(rows)} rows follow")
+    matrix = np.full((len(letters), len(letters)), np.nan)
+    triangular = len(rows[0][1]) <= 2
+    for position, (line, cells) in enumerate(rows):
+        row = position
+        if cells and _is_residue(cells[0]):
+            row, cells = letters.find(cells[0].upper()), cells[1:]
+            if row < 0 or not np.isnan(matrix[row, row]):
+                raise PriorError(f"line {line}: this row's residue is repeated, or is not in the header")
+        width = row + 1 if triangular else len(letters)
+        named_extras = sum(not _is_residue(cell) for cell in split[0][1:])
+        if not width <= len(cells) <= width + named_extras:
+            raise PriorError(f"line {line}: expected {width} numbers, found {len(cells)}")
+        matrix[row, :width] = [number(cell, line) for cell in cells[:width]]
+    return np.where(np.isnan(matrix), matrix.T, matrix)[np.ix_(order, order)]
