@@ -8,7 +8,7 @@ import numpy as np
 from priors.arrays import Floats
 
 SERIES_DEPTH = 2048.0  # deeper columns are evaluated directly
-SERIES_TERMS_PER_UNIT = 3.0  # of log count; keeps the error of a log probability under 1e-6
+SERIES_TERMS_PER_UNIT = 2.3  # of log count; keeps the error of a log probability under 1e-6
 SERIES_SMALLEST_ALPHA = 1e-12
 CELLS_AT_ONCE = 1 << 18  # keeps the temporaries in cache
 

@@ -45,14 +45,14 @@ def joint_from_scores(scores: Floats, background: Floats) -> Floats:
 
 
 def _named_scores(name: str) -> Floats:
-    from scoring_matrices import ScoringMatrix
+    from scoring_matrices.lib import ScoringMatrix
 
     try:
         matrix = ScoringMatrix.from_name(name.upper())
     except ValueError:
         raise PriorError(f"no matrix or file named '{name}'; try blosum30, blosum62, blosum100 or pam120") from None
     order = standard_order(matrix.alphabet)
-    return np.array([list(row) for row in matrix])[np.ix_(order, order)]
+    return np.array([[matrix[row, column] for column in order] for row in order])
 
 
 def _conditional(table: Floats, background: Floats) -> Floats:

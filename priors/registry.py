@@ -94,10 +94,10 @@ METHODS: dict[str, Method] = {
     "zero-offset": Method(
         "Add the same number to every count", lambda s: ZeroOffset(s.number("offset"), s.size), {"offset": "0.05"}
     ),
-    "pseudocounts": Method("Add weight times the background", lambda s: Pseudocounts(s.pseudocounts()), {"weight": "1"}),
-    "gribskov": Method(
-        "Gribskov's average score", lambda s: AverageScore(np.log(s.matrix())), {"matrix": "blosum62"}
+    "pseudocounts": Method(
+        "Add weight times the background", lambda s: Pseudocounts(s.pseudocounts()), {"weight": "1"}
     ),
+    "gribskov": Method("Gribskov's average score", lambda s: AverageScore(np.log(s.matrix())), {"matrix": "blosum62"}),
     "substitution": Method(
         "Counts times a substitution matrix", lambda s: Substitution(s.matrix()), {"matrix": "blosum62"}
     ),

@@ -143,9 +143,9 @@ class RelativeEntropyRisk(MinimalRisk):
             total: Floats = terms.sum(axis=1)
             return total
 
-        # Beyond this weight a mean estimate is negative and has no logarithm.
-        largest = 0.999 / np.maximum((-drift / truth).max(axis=1), 1 / LARGEST_WEIGHT)
-        return np.exp(_minimise(risk, np.log(FEWEST_PSEUDOCOUNTS / depth), np.log(largest)))
+        # The weight stops at 1. In shallow columns the series diverges for rare residues, and beyond 1 it is least
+        # where the observations cancel themselves: three isoleucines would give isoleucine 0.7%.
+        return np.exp(_minimise(risk, np.log(FEWEST_PSEUDOCOUNTS / depth), np.zeros(len(depth))))
 
 
 def _minimise(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
