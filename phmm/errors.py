@@ -1,0 +1,33 @@
+"""The errors and the warning that phmm raises. Each message is one line that names the cause and the cure."""
+
+
+class PhmmError(Exception):
+    """Base of every error that a user's input or request can cause."""
+
+
+class FormatError(PhmmError):
+    """A file is malformed, truncated, or of another kind than was expected."""
+
+
+class AlphabetError(PhmmError):
+    """Sequences do not fit the alphabet in use."""
+
+
+class ModelError(PhmmError):
+    """A model has wrong sizes or numbers that are not probabilities."""
+
+
+class InputError(PhmmError):
+    """Input is well formed but unusable: missing, empty, or beyond a limit."""
+
+
+class OutputError(PhmmError):
+    """An output cannot be written."""
+
+
+class OptionError(PhmmError, ValueError):
+    """An option is out of range or contradicts another."""
+
+
+class PhmmWarning(UserWarning):
+    """Something was skipped or changed, and the work went on."""

@@ -1,0 +1,40 @@
+"""How kernels see their input: nodes dealt across lanes (Farrar, 2007), and sequences as spans of one array."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.sequences import Sequences
+
+
+class Spans(NamedTuple):
+    """Stretches of residues, each within a sequence of `lengths` residues. Picking some copies no residue."""
+
+    residues: NDArray[np.uint8]
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, sequences: Sequences) -> Self:
+        """Each sequence whole."""
+        return cls(sequences.residues, sequences.offsets[:-1], sequences.offsets[1:], sequences.lengths)
+
+    def take(self, chosen: NDArray[Any]) -> "Spans":
+        """The spans picked by an array of indices or a mask."""
+        return Spans(self.residues, self.starts[chosen], self.stops[chosen], self.lengths[chosen])
+
+
+def stripe(values: NDArray[Any], lanes: int, padding: float) -> NDArray[Any]:
+    """(..., nodes) to (..., stripes, lanes). A lane holds consecutive nodes, so a node's neighbour is a vector away."""
+    *outer, nodes = values.shape
+    stripes = -(-nodes // lanes)
+    padded = np.full((*outer, lanes * stripes), padding, values.dtype)
+    padded[..., :nodes] = values
+    return padded.reshape(*outer, lanes, stripes).swapaxes(-1, -2)
+
+
+def unstripe(values: NDArray[Any], nodes: int) -> NDArray[Any]:
+    """The reverse of `stripe`."""
+    return values.swapaxes(-1, -2).reshape(*values.shape[:-2], -1)[..., :nodes]

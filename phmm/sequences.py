@@ -1,0 +1,106 @@
+"""Many sequences packed into a few arrays, with no Python object for a record."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE
+from phmm.errors import AlphabetError
+
+
+def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
+    """Where each of some pieces starts when they are laid end to end, and where the last one stops."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def positions_in(starts: NDArray[Any], stops: NDArray[Any]) -> NDArray[np.int64]:
+    """Every position of the half-open spans, in order."""
+    lengths = stops - starts
+    offsets = offsets_of(lengths)
+    positions: NDArray[np.int64] = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return positions
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Record i has the codes `residues[offsets[i]:offsets[i + 1]]`, and likewise a header: name, space, description."""
+
+    residues: NDArray[np.uint8]
+    offsets: NDArray[np.int64]
+    headers: NDArray[np.uint8]
+    header_offsets: NDArray[np.int64]
+
+    @classmethod
+    def from_text(cls, records: Iterable[tuple[str, str]]) -> Self:
+        """Pack (header, letters) pairs."""
+        headers, rows = [], []
+        for header, letters in records:
+            codes = CODE_OF_LETTER[np.frombuffer(letters.encode("ascii", "replace"), np.uint8)]
+            if (foreign := np.flatnonzero(codes == NOT_A_CODE)).size:
+                raise AlphabetError(f"record {header!r} has {letters[foreign[0]]!r} at position {foreign[0] + 1}")
+            headers.append(header)
+            rows.append(codes)
+        return cls.from_codes(np.concatenate([np.empty(0, np.uint8), *rows]), [len(row) for row in rows], headers)
+
+    @classmethod
+    def from_codes(cls, residues: NDArray[np.uint8], lengths: ArrayLike, headers: Iterable[str] | None = None) -> Self:
+        """Cut codes into records of the given lengths, nameless unless headers are given."""
+        offsets = offsets_of(lengths)
+        if headers is None:
+            return cls(residues, offsets, np.empty(0, np.uint8), np.zeros_like(offsets))
+        encoded = [header.encode() for header in headers]
+        return cls(residues, offsets, np.frombuffer(b"".join(encoded), np.uint8), offsets_of(list(map(len, encoded))))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Sequences"]) -> Self:
+        """The records of all the parts, in order."""
+        parts = parts or [cls.from_text([])]
+        return cls(
+            np.concatenate([part.residues for part in parts]),
+            offsets_of(np.concatenate([part.lengths for part in parts])),
+            np.concatenate([part.headers for part in parts]),
+            offsets_of(np.concatenate([np.diff(part.header_offsets) for part in parts])),
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.offsets)
+
+    def take(self, chosen: NDArray[Any]) -> "Sequences":
+        """A copy of the records picked by an array of indices or a mask."""
+        residues, offsets = _gather(self.residues, self.offsets, chosen)
+        return Sequences(residues, offsets, *_gather(self.headers, self.header_offsets, chosen))
+
+    def codes(self, index: int) -> NDArray[np.uint8]:
+        return self.residues[self.offsets[index] : self.offsets[index + 1]]
+
+    def letters(self, index: int) -> str:
+        return LETTER_OF_CODE[self.codes(index)].tobytes().decode()
+
+    def header(self, index: int) -> str:
+        raw = self.headers[self.header_offsets[index] : self.header_offsets[index + 1]].tobytes()
+        try:
+            return raw.decode()
+        except UnicodeDecodeError:
+            return raw.decode("latin-1")
+
+    def name_and_description(self, index: int) -> tuple[str, str]:
+        name, description, *_ = [*self.header(index).strip().split(None, 1), "", ""]
+        return name, description
+
+    def name(self, index: int) -> str:
+        return self.name_and_description(index)[0]
+
+
+def _gather(
+    packed: NDArray[np.uint8], offsets: NDArray[np.int64], chosen: NDArray[Any]
+) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    starts, stops = offsets[:-1][chosen], offsets[1:][chosen]
+    return packed[positions_in(starts, stops)], offsets_of(stops - starts)
