@@ -20,10 +20,9 @@ COLUMNS_AT_ONCE = 512
 def observed_columns(counts: ArrayLike) -> Floats:
     """The columns that hold anything."""
     table = as_counts(counts)
-    table = table[table.sum(axis=1) > 0]
-    if len(table) == 0:
+    if not table.any():
         raise PriorError("there are no columns with residues in them")
-    return table
+    return table.compress(table.any(axis=1), axis=0)
 
 
 def background_log_likelihood(counts: Floats) -> float:

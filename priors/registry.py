@@ -140,7 +140,7 @@ METHODS: dict[str, Method] = {
 }
 
 TRANSITIONS: dict[str, Callable[[], TransitionPrior]] = {
-    "default": hmmer_transitions,
+    "default": lambda: read_transitions(BUILTIN / "default-transitions.json"),
     "paper": paper_transitions,
     "hmmer": hmmer_transitions,
 }

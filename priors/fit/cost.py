@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from priors.arrays import Floats, frequencies, softmax
 from priors.errors import PriorError
@@ -49,6 +49,11 @@ def minimise_cost(
     parts = [Samples.of(counts, size) for size in sizes]
     samples = Samples(np.vstack([p.counts for p in parts]), np.vstack([p.targets for p in parts]) / len(parts))
     problem, steps = pose(start, samples), count(1)
+
+    def report(intermediate_result: OptimizeResult) -> None:
+        if progress:
+            progress(next(steps), intermediate_result.fun)
+
     result = minimize(
         lambda free: (samples.cost(problem.build(free)), problem.gradient(free) / np.log(2)),
         np.clip(problem.start, -LOG_LIMIT, LOG_LIMIT),
@@ -56,7 +61,7 @@ def minimise_cost(
         method="L-BFGS-B",
         bounds=[(-LOG_LIMIT, LOG_LIMIT)] * len(problem.start),
         options={"maxiter": iterations, "ftol": 1e-12, "gtol": 1e-8},
-        callback=progress and (lambda intermediate_result: progress(next(steps), intermediate_result.fun)),
+        callback=report,
     )
     return problem.build(result.x)
 

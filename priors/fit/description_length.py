@@ -11,7 +11,7 @@ from priors.mixture import DirichletMixture
 
 
 def multinomial_complexity(letters: int, observations: float) -> float:
-    """In nats: (L-1)/2 ln(N/2) + ln(pi)/2 - ln Gamma(L/2). The formula is asymptotic, so it is kept from going negative."""
+    """In nats: (L-1)/2 ln(N/2) + ln(pi)/2 - ln Gamma(L/2), an asymptotic formula, kept from going negative."""
     nats = (letters - 1) / 2 * math.log(observations / 2) + math.log(math.pi) / 2 - math.lgamma(letters / 2)
     return max(nats, 0.0)
 

@@ -50,7 +50,8 @@ class Design:
 
     def slopes(self, statistics: Floats, alphas: Floats) -> Floats:
         """(M, K + 1) derivatives of the log likelihood by each parameter and by their sum, held apart: Lemma 6."""
-        return (self._by_letter @ (statistics * self.table(alphas, special.digamma))).T
+        slopes: Floats = self._by_letter @ (statistics * self.table(alphas, special.digamma))
+        return slopes.T
 
     def map(self, work: Callable[[Block, slice], Result], threads: int) -> Iterator[Result]:
         """`work(block, its columns)` for each block, in order."""
