@@ -1,13 +1,14 @@
 """Tables with a column for each residue: counts and substitution matrices."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 
 from priors.alphabet import AMINO_ACIDS, NUCLEOTIDES, standard_order
 from priors.arrays import Floats
 from priors.errors import PriorError
-from priors.files.text import FilePath, Line, number, reading
+from priors.files.text import FilePath, Line, content_lines, decode, naming, number
 
 Row = tuple[int, list[str]]
 
@@ -45,10 +46,17 @@ def _split_at_header(rows: list[Row]) -> tuple[list[str], list[Row]] | None:
     return None
 
 
-def parse_counts(lines: list[Line]) -> Floats:
+def _commented_header(text: str, first_line: int) -> list[Line]:
+    """A header behind a `#` just above the data, as numpy.savetxt writes it."""
+    above = text.splitlines()[first_line - 2].lstrip("# ") if first_line > 1 else ""
+    return [(first_line - 1, above)] if above.strip() else []
+
+
+def parse_counts(text: str) -> Floats:
     """One alignment column a row. A header gives the order of the residues; columns of other names are ignored."""
+    lines = content_lines(text)
     rows = _rows(lines)
-    if split := _split_at_header(rows):
+    if split := _split_at_header(rows) or _split_at_header(_rows(_commented_header(text, lines[0][0]) + lines)):
         header, rows = split
         width = len(header)
         wanted = standard_order("".join(cell if _is_residue(cell) else "?" for cell in header))
@@ -71,8 +79,8 @@ def parse_counts(lines: list[Line]) -> Floats:
 
 def read_counts(path: FilePath) -> Floats:
     """An (n, K) table of counts in the standard residue order."""
-    with reading(path) as lines:
-        return parse_counts(lines)
+    with naming(path):
+        return parse_counts(decode(Path(path).read_bytes()))
 
 
 def parse_matrix(lines: list[Line]) -> Floats:

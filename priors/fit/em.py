@@ -9,6 +9,7 @@ from priors.arrays import Floats, normalised
 from priors.errors import PriorError
 from priors.evaluation import background_log_likelihood, observed_columns
 from priors.fit.design import Design
+from priors.fit.moves import mergers, split
 from priors.mixture import DirichletMixture
 from priors.transitions import STATES, TransitionPrior
 
@@ -16,6 +17,7 @@ SMALLEST_ALPHA, LARGEST_ALPHA = 1e-4, 1e4
 SMALLEST_WEIGHT = 1e-9
 STARTING_CONCENTRATION = 8.0
 STRIDE_GROWTH = 1.3
+TRIAL_ROUNDS, TRIAL_ITERATIONS, TRIAL_COLUMNS = 6, 12, 4000
 
 
 def fit_mixture(
@@ -34,7 +36,7 @@ def fit_mixture(
     the gain over background so far.
     """
     columns = observed_columns(counts)
-    mixture = start if isinstance(start, DirichletMixture) else _random_start(columns, start, seed)
+    mixture = start if isinstance(start, DirichletMixture) else _best_start(columns, start, seed)
     if mixture.size != columns.shape[1]:
         raise PriorError(f"the starting mixture has {mixture.size} letters, but the columns have {columns.shape[1]}")
     design, baseline = Design(columns), background_log_likelihood(columns)
@@ -68,11 +70,22 @@ def fit_transitions(counts: Floats, components: int = 1, *, iterations: int = 30
     )
 
 
-def _random_start(columns: Floats, components: int, seed: int) -> DirichletMixture:
-    """Centre the components on random columns, each likely to be far from those before it, as k-means++ does."""
+def _best_start(columns: Floats, components: int, seed: int) -> DirichletMixture:
+    """EM stops at the nearest optimum, so first try brief runs on a sample: fresh starts, and a merge with a split."""
     if not 1 <= components <= len(columns):
         raise PriorError(f"cannot fit {components} components to {len(columns)} columns")
     random = np.random.default_rng(seed)
+    sample = columns[random.permutation(len(columns))[: max(TRIAL_COLUMNS, 100 * components)]]
+    starts = [_random_start(sample, components, random) for _ in range(3)]
+    for _ in range(TRIAL_ROUNDS):
+        trials = (fit_mixture(sample, start, iterations=TRIAL_ITERATIONS) for start in starts)
+        best = max(trials, key=lambda trial: trial.log_likelihood(sample).sum())
+        starts = [best, *(split(merged, random) for merged in mergers(best))]
+    return best
+
+
+def _random_start(columns: Floats, components: int, random: np.random.Generator) -> DirichletMixture:
+    """Centre the components on random columns, each likely to be far from those before it, as k-means++ does."""
     background = normalised(columns.sum(axis=0) + 1)
     roots = np.sqrt(normalised(columns + background))
     distances = np.full(len(columns), 2.0)

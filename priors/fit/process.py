@@ -16,6 +16,7 @@ from priors.errors import PriorError
 from priors.evaluation import observed_columns
 from priors.files.text import FilePath, naming
 from priors.fit.description_length import prefix_qualities
+from priors.fit.moves import mergers
 from priors.fit.sampler import Sampler, Seating, slice_sample_gamma
 from priors.mixture import DirichletMixture
 
@@ -60,11 +61,12 @@ def fit_process(
     settings = repr((float(beta), float(gamma), sample_gamma, most_components, seed, columns.shape))
     fingerprint = hashlib.sha256(settings.encode() + columns.tobytes()).hexdigest()
 
-    def selected(run: Run) -> Run:
-        qualities = prefix_qualities(sampler.design, run.state.mixture(), threads)
+    def selected(run: Run, candidate: DirichletMixture) -> Run:
+        qualities = prefix_qualities(sampler.design, candidate, threads)
         size = int(np.argmax(qualities[:most_components])) + 1
         if qualities[size - 1] > run.quality:
-            run = replace(run, best=run.state.mixture(size), quality=float(qualities[size - 1]))
+            best = DirichletMixture(candidate.weights[:size], candidate.alphas[:size])
+            run = replace(run, best=best, quality=float(qualities[size - 1]))
         shorter, longer = sorted((run.curve.copy(), qualities), key=len)
         longer[: len(shorter)] = np.maximum(longer[: len(shorter)], shorter)
         return replace(run, curve=longer)
@@ -73,7 +75,7 @@ def fit_process(
         run = _load(checkpoint, fingerprint)
     else:
         state = sampler.start(gamma, np.random.default_rng([seed, 0]))
-        run = selected(Run(0, state, state.mixture(), -math.inf, np.empty(0)))
+        run = selected(Run(0, state, state.mixture(), -math.inf, np.empty(0)), state.mixture())
         if checkpoint is not None:
             _save(checkpoint, fingerprint, run)  # an unwritable path fails now, not after ten sweeps
     for sweep in range(run.sweeps + 1, sweeps + 1):
@@ -83,12 +85,19 @@ def fit_process(
             state = replace(state, gamma=slice_sample_gamma(state.gamma, len(state.alphas), len(columns), random))
         run = replace(run, sweeps=sweep, state=state)
         if sweep % SELECTION_INTERVAL == 0:
-            run = selected(run)
+            run = selected(run, state.mixture())
             if checkpoint is not None:
                 _save(checkpoint, fingerprint, run)
         if progress:
             progress(run)
-    return selected(run) if run.sweeps % SELECTION_INTERVAL else run
+    run = selected(run, run.state.mixture())
+    # Gibbs moves are slow to empty one of two tables that serve the same columns, so merge while that pays.
+    previous = None
+    while run.best is not previous:
+        previous = run.best
+        for candidate in mergers(previous):
+            run = selected(run, candidate)
+    return run
 
 
 def _save(path: FilePath, fingerprint: str, run: Run) -> None:

@@ -27,9 +27,9 @@ class Seating:
     alphas: Floats  # (M, K)
     gamma: float
 
-    def mixture(self, components: int | None = None) -> DirichletMixture:
-        """The largest components, weighted by their number of columns."""
-        return DirichletMixture(np.bincount(self.seats)[:components], self.alphas[:components])
+    def mixture(self) -> DirichletMixture:
+        """The components, weighted by their number of columns."""
+        return DirichletMixture(np.bincount(self.seats), self.alphas)
 
 
 class Sampler:
