@@ -1,0 +1,80 @@
+"""Aligned FASTA, and the telling of it from A2M and A3M, which look the same at first."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from phmm.alignment import Alignment
+from phmm.errors import FormatError
+from phmm.formats import a2m
+from phmm.formats.layout import gaps_of, letters_of, whole_rows
+from phmm.formats.names import header_line
+from phmm.formats.residues import GAP_CHARACTERS, record_label
+from phmm.formats.rows import Row, Rows, pack
+from phmm.formats.text import BadRecords, Text
+
+_PSEUDO_RECORDS = {b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp", b"aa_pred", b"aa_dssp"}  # HH-suite's annotation
+
+
+def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
+    text.refuse_headless_residues()
+    rows, row, number = Rows(text, bad), None, 0
+    for number, line in text.lines():
+        start = line.lstrip()[:1]
+        if start == b">":
+            header = line.lstrip()[1:].lstrip()
+            row = None if header.partition(b" ")[0] in _PSEUDO_RECORDS else rows.start(header, number)
+        elif row and start not in b"#;":
+            rows.extend(row, line, number)
+    good = rows.good(number)
+    if not any(row.cells for row in good):
+        raise text.error(number, "every record is empty")
+    # A final stop may have been added to a finished row, or may hold a column like a residue.
+    attempts = [good]
+    if any(row.cells.endswith(b"*") for row in good):
+        attempts.insert(0, [dataclasses.replace(row, cells=row.cells.rstrip(b"*")) for row in good])
+    for attempt in attempts:
+        if alignment := _interpret(attempt):
+            yield alignment
+            return
+    raise _not_aligned(text, [row for row in good if row.cells])
+
+
+def _interpret(rows: list[Row]) -> Alignment | None:
+    filled = [row for row in rows if row.cells]
+    one_width = len({len(row.cells) for row in filled}) == 1
+    counts_agree = a2m.has_common_match_count(filled)
+    if not one_width:
+        return a2m.pack_ragged(rows) if counts_agree else None
+    alignment = pack(rows)
+    if not counts_agree or alignment.unaligned is None:
+        return alignment
+    if (match_columns := a2m.common_match_columns(filled)) is not None:
+        return dataclasses.replace(alignment, match_columns=match_columns)
+    # A3M rows may be of one length by chance. Then insertions stand above matches, as they do not in aligned FASTA.
+    has_lower = np.zeros(alignment.width, np.bool_)
+    has_lower[alignment.columns[alignment.unaligned]] = True
+    return a2m.pack_ragged(rows) if has_lower[alignment.columns[~alignment.unaligned]].any() else alignment
+
+
+def _not_aligned(text: Text, rows: list[Row]) -> FormatError:
+    if not any(gap in row.cells for row in rows for gap in GAP_CHARACTERS):
+        return FormatError(
+            f"{text.name} holds unaligned sequences; `phmm train` makes a model and an alignment of those"
+        )
+    as_matches = len({len(row.cells) for row in rows}) > len(set(map(a2m.match_count, rows))) > 1
+    unit, sizes = (
+        ("match columns", map(a2m.match_count, rows)) if as_matches else ("columns", (len(r.cells) for r in rows))
+    )
+    expected = next(sizes)
+    row, size = next((row, size) for row, size in zip(rows[1:], sizes, strict=True) if size != expected)
+    problem = f"{record_label(row.header)} has {size:,} {unit}, but {record_label(rows[0].header)} has {expected:,}"
+    return text.error(row.line, f"{problem}; for sequences that are not aligned, use `phmm train`")
+
+
+def write(alignment: Alignment, file: IO[bytes]) -> None:
+    rows = whole_rows(alignment, letters_of(alignment, alignment.unaligned), gaps_of(alignment.width))
+    for index, row in enumerate(rows):
+        file.write(b"%b\n%b\n" % (header_line(alignment.sequences, index), row))

@@ -1,0 +1,41 @@
+"""Clustal: a title, then blocks of named lines, each with optional conservation marks below it."""
+
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from phmm.alignment import Alignment
+from phmm.formats.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
+from phmm.formats.names import row_names
+from phmm.formats.recognition import CLUSTAL
+from phmm.formats.rows import Rows, pack
+from phmm.formats.text import BadRecords, Text
+
+_BLOCK_WIDTH = 60
+_TITLE = re.compile(CLUSTAL.signature)
+_LATER_TITLE = re.compile(rb"(?:CLUSTAL|MUSCLE)\s.*(?:multiple sequence alignment|format)")
+
+
+def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
+    lines = text.lines()
+    number = next(number for number, line in lines if _TITLE.match(line.lstrip()))
+    rows = Rows(text, bad)
+    for number, line in lines:
+        if not line.strip(b" \t*:.\x1a"):
+            rows.end_block()
+        elif _LATER_TITLE.match(line):
+            yield pack(rows.of_one_width(number))
+            rows = Rows(text, bad)
+        elif not line.startswith(b"#"):
+            name, *cells = line.split(None, 1)
+            rows.extend(rows.next_named(name, number), b"".join(cells), number)
+    yield pack(rows.of_one_width(number))
+
+
+def write(alignment: Alignment, file: IO[bytes]) -> None:
+    labels = labels_of(row_names(alignment.sequences), 16)
+    file.write(b"CLUSTAL format multiple sequence alignment by phmm\n\n")
+    for cells in column_blocks(alignment, letters_of(alignment), gaps_of(alignment.width), _BLOCK_WIDTH):
+        conserved = (cells == cells[:1]).all(axis=0) & (cells != ord("-")).all(axis=0)
+        marks = bytes(b" *"[flag] for flag in conserved.tolist())
+        file.write(b"\n%b%b%b\n" % (labelled_lines(labels, cells), b" " * len(b"".join(labels[:1]).decode()), marks))

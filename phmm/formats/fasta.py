@@ -1,0 +1,124 @@
+"""FASTA, streamed in blocks through the compiled parser."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm import limits
+from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
+from phmm.errors import PhmmError
+from phmm.formats.names import header_line
+from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
+from phmm.formats.text import BadRecords, LongLineError, Text, character_at, counted, warn
+from phmm.kernels import fasta as parser
+from phmm.kernels.target import VECTOR_BYTES
+from phmm.sequences import Sequences
+
+LINE_WIDTH = 60
+
+
+def as_fasta(text: Text) -> Iterator[bytes]:
+    text.refuse_headless_residues()
+    return text.chunks()
+
+
+class FastaParser:
+    """Cuts records into blocks by their content alone, however the lines are wrapped and the reads fall."""
+
+    def __init__(self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int) -> None:
+        self._text, self._alphabet, self._bad = text, alphabet, BadRecords(skip_bad)
+        meanings = CODE_OF_LETTER.copy()
+        if alphabet:
+            meanings[np.isin(meanings, np.flatnonzero(~alphabet.allowed))] = parser.FOREIGN
+        meanings[list(GAP_CHARACTERS)], meanings[list(IGNORED_CHARACTERS)] = parser.GAP, parser.BLANK
+        unrestricted = not alphabet or bool(alphabet.allowed.all())
+        self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), limits.MAX_SEQUENCE_LENGTH)
+        self._block = parser.Block(*(np.zeros(1, kind) for kind in (np.uint8, np.int64, np.uint8, np.int64)))  # type: ignore[arg-type]
+        self._state = np.zeros(parser.GAPS + 1, np.int64)
+        self._state[[parser.LINE, parser.SKIPPING]] = 1
+        self._molecule_checked = False
+
+    def blocks(self, chunks: Iterable[bytes]) -> Iterator[Sequences]:
+        """Parse runs of whole lines."""
+        try:
+            for chunk in chunks:
+                yield from self._parse(chunk)
+        except LongLineError:
+            raise self._text.long_line(int(self._state[parser.LINE])) from None
+        if self._state[parser.RECORDS]:
+            parser.drop_final_stops(self._block, self._state[parser.RECORDS])
+            yield self._take_block()
+        if gaps := int(self._state[parser.GAPS]):
+            warn(f"{self._text.name}: ignored {counted(gaps, 'gap character')}")
+        self._bad.report()
+
+    def _parse(self, chunk: bytes) -> Iterator[Sequences]:
+        letters = np.frombuffer(chunk, np.uint8)
+        self._make_room(len(chunk))
+        self._state[parser.AT] = 0
+        while (outcome := parser.parse_lines(letters, self._rules, self._block, self._state)) != parser.TEXT_USED:
+            if outcome == parser.BLOCK_FULL:
+                yield self._take_block()
+            else:
+                self._bad.found(self._fault(outcome, chunk))
+                self._state[parser.RECORDS] -= 1
+                self._state[parser.SKIPPING] = 1
+                self._state[parser.AT] = chunk.index(b"\n", self._state[parser.AT])
+
+    def _make_room(self, size: int) -> None:
+        residues, offsets, headers, header_offsets = self._block
+        records = self._state[parser.RECORDS]
+        most_records = min(size // 2, self._rules.block_bytes) + 2
+        self._block = parser.Block(
+            _with_room(residues, offsets[records], size + VECTOR_BYTES),
+            _with_room(offsets, records + 1, most_records),
+            _with_room(headers, header_offsets[records], size + VECTOR_BYTES),
+            _with_room(header_offsets, records + 1, most_records),
+        )
+
+    def _take_block(self) -> Sequences:
+        residues, offsets, headers, header_offsets = self._block
+        ends = self._state[parser.RECORDS] + 1
+        self._state[parser.RECORDS] = 0
+        parts = (
+            residues[: offsets[ends - 1]],
+            offsets[:ends],
+            headers[: header_offsets[ends - 1]],
+            header_offsets[:ends],
+        )
+        self._check_molecule(parts[0])
+        return Sequences(*(part.copy() for part in parts))  # type: ignore[arg-type]
+
+    def _check_molecule(self, residues: NDArray[np.uint8]) -> None:
+        if self._alphabet and not self._molecule_checked:
+            self._molecule_checked = True
+            check_molecule(residues, self._alphabet, self._text.name)
+
+    def _fault(self, outcome: int, chunk: bytes) -> PhmmError:
+        at, line, records = self._state[[parser.AT, parser.LINE, parser.RECORDS]].tolist()
+        header = self._block.headers[slice(*self._block.header_offsets[records - 1 : records + 1])].tobytes()
+        if outcome == parser.TOO_LONG:
+            return limits.too_long(f"{self._text.where(line)}, {record_label(header)}")
+        if CODE_OF_LETTER[chunk[at]] != NOT_A_CODE and not self._molecule_checked:
+            ahead = CODE_OF_LETTER[np.frombuffer(re.sub(rb"[>#;].*", b"", chunk[at:]), np.uint8)]
+            behind = self._block.residues[: self._block.offsets[records]]
+            self._check_molecule(np.concatenate([behind, ahead[ahead != NOT_A_CODE]]))
+        return foreign_character(self._text.where(line), header, character_at(chunk, at), self._alphabet)
+
+
+def _with_room(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
+    if used + room <= len(array):
+        return array
+    larger = np.empty(2 * used + room, array.dtype)
+    larger[:used] = array[:used]
+    return larger
+
+
+def write(sequences: Sequences, file: IO[bytes]) -> None:
+    for index in range(len(sequences)):
+        letters = LETTER_OF_CODE[sequences.codes(index)].tobytes()
+        lines = [letters[start : start + LINE_WIDTH] for start in range(0, len(letters), LINE_WIDTH)]
+        file.write(b"\n".join([header_line(sequences, index), *lines, b""]))

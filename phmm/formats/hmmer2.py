@@ -1,0 +1,41 @@
+"""HMMER 2 model files. Values are thousandths of a bit, and emissions are odds against the file's null model."""
+
+import numpy as np
+
+from phmm.formats.hmmer3 import check_residue_order, described_model, nine_transitions
+from phmm.formats.model_text import Entry, Floats
+from phmm.model import MATCH, Model
+
+_TOLERANCE = 0.02
+_EXIT = 8  # the place of a match state's move to the end of a local alignment
+
+
+def read(entry: Entry) -> Model:
+    """The core model. Its search mode and calibration have no meaning outside HMMER 2, and are left behind."""
+    table = entry.split("HMM")
+    alphabet, length = entry.alphabet("ALPH"), entry.length("LENG")
+    check_residue_order(entry, alphabet)
+    size = len(alphabet)
+    if len(entry.numbers("NULE")) != size:
+        raise entry.error("NULE", f"must be {size} numbers")
+    null = _odds(np.array(entry.numbers("NULE"))) / size
+    least, most = (np.array([3, *[1 + size + extra, 1 + size, 10] * length]) for extra in (0, 1))
+    table.expect(1, least, most)
+    rows = 2 + 3 * np.arange(length)
+    table.check_numbering(rows, 0, np.arange(1, length + 1))
+    with np.errstate(all="ignore"):
+        match = table.normalised(rows, null * _odds(table.numbers(rows, 1, size)), _TOLERANCE)
+        inner = rows[:-1] + 1  # the first and last nodes have no insert state
+        insert = table.normalised(inner, null * _odds(table.numbers(inner, 1, size)), _TOLERANCE)
+        outer = table.normalised(rows, null[None], _TOLERANCE)
+        nine = _odds(table.numbers(inner + 1, 1, 9))
+        first = [*_odds(table.numbers(np.array([1]), 0, 3))[0], 1, 0, 1, 0]
+        moves = nine_transitions(np.vstack([first, nine[:, :7], [1, 0, 0, 1, 0, 1, 0]]))
+        moves[1:-1, MATCH] /= 1 - nine[:, _EXIT, None]
+    transitions = table.normalised(np.append(1, rows + 2), moves, _TOLERANCE)
+    return described_model(entry, alphabet, match, np.vstack([outer, insert, outer]), transitions, None)
+
+
+def _odds(scores: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.where(np.isinf(scores), 0, np.exp2(scores / 1000))

@@ -1,0 +1,195 @@
+"""HMMER 3 model files: versions a to f are read, and f is written. Values are negative natural logarithms."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import PROTEIN, Alphabet
+from phmm.errors import ModelError
+from phmm.formats.model_text import Entry, Floats, number_of
+from phmm.formats.names import one_line, one_word
+from phmm.formats.text import counted, warn
+from phmm.model import DELETE, INSERT, MATCH, Calibration, Model
+from phmm.version import __version__
+
+_VERSIONS = tuple(f"HMMER3/{letter}" for letter in "abcdef")
+_PLAN7 = [0, 1, 2, 3, 4, 6, 8]  # where MM MI MD IM II DM DD stand among the nine transitions
+_CUTOFFS = ("GA", "TC", "NC")
+_MOST_ANNOTATIONS = 5
+_TOLERANCE = 0.01
+_NEGLIGIBLE_USES = 0.01  # of the two extra transitions, in a walk through the model
+
+
+def read(entry: Entry) -> Model:
+    version = entry.signature.split()[0]
+    if version not in _VERSIONS:
+        raise entry.text.error(entry.line, f"{version[:20]!r} is not among HMMER3/a to HMMER3/f; use `hmmconvert`")
+    table = entry.split("HMM")
+    alphabet, length = entry.alphabet("ALPH"), entry.length("LENG")
+    check_residue_order(entry, alphabet)
+    size = len(alphabet)
+    start = 2 if table.words(1)[:1] == [b"COMPO"] else 1  # after the labels of the transitions
+    least, most = (np.tile([1 + size + extra, size, 7], length + 1)[1:] for extra in (0, _MOST_ANNOTATIONS))
+    table.expect(start, least, most)
+    rows = start + 3 * np.arange(length + 1)
+    table.check_numbering(rows[1:] - 1, 0, np.arange(1, length + 1))
+    with np.errstate(over="ignore"):
+        match = table.normalised(rows[1:] - 1, np.exp(-table.numbers(rows[1:] - 1, 1, size)), _TOLERANCE)
+        insert = table.normalised(rows, np.exp(-table.numbers(rows, 0, size)), _TOLERANCE)
+        moves = nine_transitions(np.exp(-table.numbers(rows + 1, 0, 7)))
+    transitions = table.normalised(rows + 1, moves, _TOLERANCE)
+    return described_model(entry, alphabet, match, insert, transitions, _calibration(entry))
+
+
+def check_residue_order(entry: Entry, alphabet: Alphabet) -> None:
+    if "".join(entry.value("HMM").split()).upper().replace("U", "T") != alphabet.residues.replace("U", "T"):
+        raise entry.error("HMM", f"must list the residues {alphabet.residues}")
+
+
+def nine_transitions(seven: Floats) -> Floats:
+    """(nodes, 3, 3) from Plan 7's rows. The two delete states that lead nowhere new are closed off."""
+    moves = np.zeros((len(seven), 9))
+    moves[:, _PLAN7] = seven
+    moves = moves.reshape(-1, 3, 3)
+    moves[[0, -1], DELETE] = 1, 0, 0
+    moves[-1, MATCH] = moves[-1, MATCH, MATCH] + moves[-1, MATCH, DELETE], moves[-1, MATCH, INSERT], 0
+    return moves
+
+
+def described_model(
+    entry: Entry,
+    alphabet: Alphabet,
+    match: Floats,
+    insert: Floats,
+    transitions: Floats,
+    calibration: Calibration | None,
+) -> Model:
+    """A model with what the header says of it, in the tags that HMMER 2 and 3 share."""
+    cutoffs = {tag: entry.numbers(tag) for tag in _CUTOFFS if tag in entry.tags}
+    commands = "; ".join(command for _, command in entry.tags.get("COM", []))
+    provenance = {"source": entry.signature, "date": entry.value("DATE", ""), "command": commands}
+    return Model(
+        one_word(entry.value("NAME")),
+        alphabet,
+        match,
+        insert,
+        transitions,
+        standard_background(alphabet),
+        accession=entry.value("ACC", ""),
+        description=entry.value("DESC", ""),
+        sequence_count=entry.count("NSEQ") if "NSEQ" in entry.tags else None,
+        effective_count=entry.numbers("EFFN")[0] if "EFFN" in entry.tags else None,
+        cutoffs={tag: (bits[0], bits[-1]) for tag, bits in cutoffs.items()},
+        calibration=calibration,
+        provenance={key: value for key, value in provenance.items() if value},
+    )
+
+
+def standard_background(alphabet: Alphabet) -> Floats:
+    """What HMMER scores every model against. Its files do not record it."""
+    from priors.alphabet import AMINO_BACKGROUND
+
+    return AMINO_BACKGROUND if alphabet is PROTEIN else np.full(len(alphabet), 1 / len(alphabet))
+
+
+def _calibration(entry: Entry) -> Calibration | None:
+    found: dict[str, list[float]] = {}
+    for line, value in entry.tags.get("STATS", []):
+        words = value.upper().split()
+        numbers = [number_of(word) for word in words[2:]]
+        if not numbers or words[0] != "LOCAL" or not all(map(math.isfinite, numbers)):
+            raise entry.text.error(line, "expected STATS LOCAL, the name of a score, and numbers")
+        found[words[1]] = numbers
+    match found:
+        case {"MSV": [ungapped, _], "VITERBI": [viterbi, _], "FORWARD": [forward, slope]}:
+            return Calibration(slope, ungapped, viterbi, forward)
+        case {"VLAMBDA": [slope], "VMU": [location], "FTAU": [forward]}:  # version a
+            return Calibration(slope, location, location, forward)
+    if found:
+        raise entry.text.error(entry.tags["STATS"][0][0], "STATS needs all of MSV, VITERBI and FORWARD, or none")
+    return None
+
+
+def write(models: Sequence[Model], file: IO[bytes]) -> None:
+    for model in models:
+        lines = [*_header(model), *_nodes(model), "//\n"]
+        file.write("\n".join(lines).encode())
+    if changed := [model for model in models if _uses_of_extra_transitions(model) >= _NEGLIGIBLE_USES]:
+        which = changed[0].name if len(changed) == 1 else counted(len(changed), "model")
+        warn(
+            f"HMMER has no insert-delete or delete-insert transitions, so those of {which} were folded into the others;"
+            " a .phmm file keeps them"
+        )
+
+
+def _header(model: Model) -> Iterator[str]:
+    if model.calibration is None:
+        raise ModelError(f"model {model.name} is not calibrated, and HMMER would silently find nothing with it")
+    fields = {
+        "NAME": one_word(model.name),
+        "ACC": model.accession and one_word(model.accession),
+        "DESC": one_line(model.description),
+        "LENG": len(model),
+        "ALPH": "amino" if model.alphabet is PROTEIN else model.alphabet.name.upper(),
+        "RF": "no",
+        "MM": "no",
+        "CONS": "yes",
+        "CS": "no",
+        "MAP": "no",
+        "NSEQ": model.sequence_count,
+        "EFFN": model.effective_count and f"{max(model.effective_count, 1e-6):f}",
+    }
+    for tag in filter(model.cutoffs.__contains__, _CUTOFFS):
+        fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][: 2 if model.alphabet is PROTEIN else 1])
+    yield f"HMMER3/f [phmm {__version__}]"
+    yield from (f"{tag:6}{value}" for tag, value in fields.items() if value)
+    slope, *locations = model.calibration
+    for score, location in zip(("MSV", "VITERBI", "FORWARD"), locations, strict=True):
+        yield f"STATS LOCAL {score:8} {location:8.4f} {slope:8.5f}"
+
+
+def _nodes(model: Model) -> Iterator[str]:
+    yield "HMM     " + "".join(f"     {residue}   " for residue in model.alphabet.residues)
+    yield " " * 8 + "".join(f"{move:>8} " for move in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d")).rstrip()
+    emissions = _fields(np.vstack([model.composition, model.match]))
+    lines = zip(emissions, _fields(model.insert), _fields(_folded(model)), " " + model.consensus, strict=True)
+    for node, (match, insert, moves, consensus) in enumerate(lines):
+        yield f"{node:7} {match}      - {consensus} - - -" if node else f"  COMPO {match}"
+        yield f"        {insert}"
+        yield f"        {moves}"
+
+
+def _fields(probabilities: NDArray[Any]) -> Iterator[str]:
+    with np.errstate(divide="ignore"):
+        costs = np.abs(np.log(probabilities))
+    layout = " %8.5f" * costs.shape[1]
+    return ((layout % tuple(row)).replace("inf", "  *") for row in costs.tolist())
+
+
+def _exits_to_delete(model: Model) -> Floats:
+    """For each node, the share of its insertions that end in a delete state."""
+    to_match, _, to_delete = model.transitions[:, INSERT].T
+    share: Floats = to_delete / np.maximum(to_match + to_delete, np.finfo(float).tiny)
+    return share
+
+
+def _folded(model: Model) -> Floats:
+    """Plan 7's rows. A path that inserts next to a deletion loses the insertion, so columns keep their occupancy."""
+    (mm, mi, md), (im, ii, id_), (dm, di, dd) = model.transitions.transpose(1, 2, 0)
+    share = _exits_to_delete(model)
+    seven = np.column_stack(
+        [mm, mi * (1 - share), md + mi * share, im + id_, ii, dm + di * (1 - share), dd + di * share]
+    )
+    seven[[0, -1], 5:] = 1, 0
+    return seven
+
+
+def _uses_of_extra_transitions(model: Model) -> float:
+    """How many insertions in a walk through the model lie next to a deletion."""
+    in_match, moves = np.concatenate([[1], model.occupancy]), model.transitions
+    return float(
+        in_match @ (moves[:, MATCH, INSERT] * _exits_to_delete(model)) + (1 - in_match) @ moves[:, DELETE, INSERT]
+    )

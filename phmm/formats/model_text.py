@@ -1,0 +1,162 @@
+"""What the model formats share: a header of tagged lines, then a table of numbers. Faults name their line."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from phmm.alphabet import Alphabet, alphabet_named
+from phmm.errors import FormatError, ModelError, OptionError
+from phmm.formats.text import Text, decode, quoted
+from phmm.limits import check_model_length
+
+Floats = NDArray[np.float64]
+_CONTROLS_AS_BLANKS = bytes(max(byte, ord(" ")) for byte in range(256))
+
+
+class Entry:
+    """One model's text, from its signature line to just before its `//`."""
+
+    def __init__(self, text: Text, line: int, content: bytes, compiled: bool) -> None:
+        """`compiled` asks for the fast number parser, which is worth loading for a large file only."""
+        self.text, self.line, self._content, self._compiled = text, line, content, compiled
+        self.signature = decode(content[: content.index(b"\n")]).strip()
+        self.tags: dict[str, list[tuple[int, str]]] = {}
+
+    def split(self, last_tag: str) -> "Table":
+        """Fill `tags` with the header, which ends with the line of `last_tag`, and return what follows."""
+        for number, line in enumerate(re.finditer(rb".*\n", self._content), self.line):
+            tag, value, *_ = [*decode(line[0]).split(None, 1), "", ""]
+            self.tags.setdefault(tag, []).append((number, value.strip()))
+            if tag == last_tag:
+                return Table(self.text, number + 1, self._content[line.end() :], self._compiled)
+        raise self.text.error(self.line, f"the model has no {last_tag} line")
+
+    def value(self, tag: str, otherwise: str | None = None) -> str:
+        if tag in self.tags:
+            return self.tags[tag][0][1]
+        if otherwise is None:
+            raise self.text.error(self.line, f"the model has no {tag} line")
+        return otherwise
+
+    def error(self, tag: str, problem: str) -> FormatError:
+        return self.text.error(self.tags[tag][0][0], f"{tag} {problem}, not {quoted(self.value(tag).encode())}")
+
+    def count(self, tag: str) -> int:
+        if not re.fullmatch("[0-9]{1,18}", self.value(tag)):
+            raise self.error(tag, "must be a whole number")
+        return int(self.value(tag))
+
+    def numbers(self, tag: str) -> list[float]:
+        """One or more finite numbers."""
+        numbers = [number_of(word) for word in self.value(tag).replace(";", " ").split()]
+        if not numbers or not all(map(math.isfinite, numbers)):
+            raise self.error(tag, "must be numbers")
+        return numbers
+
+    def length(self, tag: str) -> int:
+        if not (length := self.count(tag)):
+            raise self.error(tag, "must be at least 1")
+        check_model_length(length, f"{self.text.where(self.tags[tag][0][0])}: the model")
+        return length
+
+    def alphabet(self, tag: str) -> Alphabet:
+        try:
+            return alphabet_named(self.value(tag).lower().replace("nucleic", "dna"))
+        except OptionError:
+            raise self.error(tag, "must be protein, DNA or RNA") from None
+
+
+class Table:
+    """Lines of words, each read as a number. Rows are counted from 0 without blank and `#` lines."""
+
+    def __init__(self, text: Text, line: int, content: bytes, compiled: bool) -> None:
+        self._text, self._first_line = text, line
+        self._content = re.sub(rb"(?m)^[ \t]*#.*", b"", content) if b"#" in content else content
+        self._scan(compiled)
+
+    def _scan(self, compiled: bool) -> None:
+        if compiled:
+            from phmm.kernels.numbers import scan_numbers
+        self._values, ends = scan_numbers(self._content) if compiled else _scan_slowly(self._content)
+        self._compiled = compiled
+        counts = np.diff(ends, prepend=0)
+        self._lines = np.flatnonzero(counts)
+        self.widths = counts[self._lines]
+        self._starts = ends[self._lines] - self.widths
+
+    def line_of(self, row: int) -> int:
+        return self._first_line + (int(self._lines[row]) if row < len(self._lines) else self._content.count(b"\n"))
+
+    def words(self, row: int) -> list[bytes]:
+        if row >= len(self._lines):
+            return []
+        line = int(self._lines[row])
+        return self._content.split(b"\n", line + 1)[line].translate(_CONTROLS_AS_BLANKS).split()
+
+    def expect(self, first_row: int, least: NDArray[Any], most: NDArray[Any]) -> None:
+        """Check that the rows from one on are as many as these bounds, and hold that many words."""
+        widths = self.widths[first_row:]
+        shared = min(len(widths), len(least))
+        if len(odd := np.flatnonzero((widths[:shared] < least[:shared]) | (widths[:shared] > most[:shared]))):
+            found, expected = widths[odd[0]], np.clip(widths[odd[0]], least[odd[0]], most[odd[0]])
+            raise self._text.error(self.line_of(first_row + odd[0]), f"expected {expected} fields, and found {found}")
+        if len(widths) != len(least):
+            problem = "ends before" if len(widths) < len(least) else "goes on after"
+            raise self._text.error(self.line_of(first_row + shared), f"the model {problem} its declared length")
+
+    def numbers(self, rows: NDArray[Any], skip: int, count: int) -> Floats:
+        """(rows, count): the values after the first `skip` words. `*` is infinity."""
+        values: Floats = sliding_window_view(self._values, count)[self._starts[rows] + skip]
+        if not np.isnan(values).any():
+            return values
+        if self._compiled:
+            self._scan(compiled=False)
+            return self.numbers(rows, skip, count)
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise self._text.error(
+            self.line_of(rows[row]), f"{quoted(self.words(rows[row])[skip + column])} is not a number"
+        )
+
+    def check_numbering(self, rows: NDArray[Any], skip: int, nodes: NDArray[Any]) -> None:
+        if len(odd := np.flatnonzero(self.numbers(rows, skip, 1)[:, 0] != nodes)):
+            raise self._text.error(self.line_of(rows[odd[0]]), f"expected node {nodes[odd[0]]} here")
+
+    def check_sums(self, rows: NDArray[Any], probabilities: Floats, tolerance: float) -> Floats:
+        """The sums along the last axis, which must be 1."""
+        with np.errstate(all="ignore"):
+            sums: Floats = probabilities.sum(axis=-1, keepdims=True)
+        proper = (np.abs(sums - 1) < tolerance) & (probabilities >= 0)
+        if not proper.all():
+            where = self._text.where(self.line_of(rows[np.argwhere(~proper)[0][0]]))
+            raise ModelError(f"{where}: the values are not probabilities that sum to 1")
+        return sums
+
+    def normalised(self, rows: NDArray[Any], probabilities: Floats, tolerance: float) -> Floats:
+        """Undo the rounding of a format that keeps few digits."""
+        return probabilities / self.check_sums(rows, probabilities, tolerance)
+
+
+def number_of(word: str | bytes) -> float:
+    """A finite number, infinity for `*`, and otherwise NaN."""
+    try:
+        value = float(word)
+    except ValueError:
+        return math.inf if word == b"*" else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def _scan_slowly(content: bytes) -> tuple[Floats, NDArray[np.int64]]:
+    counts: list[int] = []
+
+    def values() -> Iterator[float]:
+        for line in content.splitlines():
+            words = line.translate(_CONTROLS_AS_BLANKS).split()
+            counts.append(len(words))
+            yield from map(number_of, words)
+
+    return np.fromiter(values(), np.float64), np.cumsum(counts, dtype=np.int64)

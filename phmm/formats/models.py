@@ -1,0 +1,61 @@
+"""Models from and to files of every format."""
+
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from typing import IO
+
+from phmm.errors import FormatError, InputError, ModelError
+from phmm.formats.model_text import Entry
+from phmm.formats.recognition import EMPTY, MODELS, Format, find_format, recognise
+from phmm.formats.streams import Source, Target, choose_format
+from phmm.formats.text import Text, is_blank
+from phmm.model import Model
+
+MODEL_FORMATS = {"phmm": "phmm", "native": "phmm", "hmm": "hmmer3", "hmmer": "hmmer3", "hmmer3": "hmmer3"}
+_SMALL_FILE_BYTES = 200_000  # plain Python reads this much in the time that loading a kernel takes
+
+
+def read_models(source: Source) -> list[Model]:
+    """All the models of a phmm, HMMER 3 or HMMER 2 file. There is at least one."""
+    with Text(source) as text:
+        return list(parse_models(text, recognise(text, "a model: a phmm, HMMER 3 or HMMER 2 text file")))
+
+
+def parse_models(text: Text, found: Format) -> Iterator[Model]:
+    """The models of an input that is already open and recognised. Files of different formats may have been joined."""
+    if found is EMPTY:
+        raise InputError(f"{text.name} is empty; expected a model")
+    if found.kind != "model":
+        maker = "build" if found.kind == "alignment" else "train"
+        raise FormatError(
+            f"{text.name} is a {found.title} file where a model was expected; are the arguments swapped? "
+            f"The model comes first, and `phmm {maker}` makes one"
+        )
+    size = promised = 0
+    for line, content in text.entries():
+        signature = find_format(content, MODELS)
+        if not signature or (size and not is_blank(content[: signature[1]])):
+            raise text.error(line, "expected the first line of a model, such as PHMM/1 or HMMER3/f")
+        size += len(content)
+        reader, start = import_module(f"phmm.formats.{signature[0].module}"), signature[1]
+        entry = Entry(text, line + content.count(b"\n", 0, start), content[start:], size > _SMALL_FILE_BYTES)
+        promised = reader.models_promised(entry) if signature[0].module == "native" else 0
+        try:
+            yield reader.read(entry)
+        except ModelError as error:
+            if str(error).startswith(f"{text.name}, line"):
+                raise
+            raise ModelError(f"{text.where(entry.line)}: {error}") from None
+    if promised > 0:
+        raise text.error(entry.line, f"the file is truncated after this model, which says {entry.signature!r}")
+
+
+def model_format(target: Target | None, explicit: str | None = None) -> str:
+    """The format that was asked for, or else "hmmer3" for the extension .hmm and "phmm" for any other."""
+    return choose_format(target, explicit, MODEL_FORMATS, "models") or "phmm"
+
+
+def write_models(models: Iterable[Model], file: IO[bytes], format: str = "phmm") -> None:
+    """For "hmmer3" the models must be calibrated."""
+    module = "native" if model_format(None, format) == "phmm" else "hmmer3"
+    import_module(f"phmm.formats.{module}").write(list(models), file)

@@ -1,0 +1,140 @@
+"""phmm's own model files: text that keeps every field and every bit. docs/formats.md describes the layout."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from phmm.errors import FormatError
+from phmm.formats.model_text import Entry, Floats, Table
+from phmm.model import Calibration, Model
+
+VERSION = 1
+_SIGNATURE = re.compile(r"PHMM/([0-9]{1,9})(?:\s+model\s+([0-9]{1,9})\s+of\s+([0-9]{1,9}))?")
+_LABELS = 2  # words before the numbers: what the line holds, and its node
+_TOLERANCE = 1e-6
+
+
+def read(entry: Entry) -> Model:
+    models_promised(entry)
+    table = entry.split("nodes")
+    alphabet, length = entry.alphabet("alphabet"), entry.length("nodes")
+    emissions, insert, transitions = _parameters(table, length, len(alphabet))
+    calibration = _json(entry, "calibration", None, "four named numbers", _is_calibration)
+    cutoffs = _json(entry, "cutoffs", {}, "names with two numbers each", _are_cutoffs)
+    return Model(
+        _json(entry, "name", entry.value("name"), "text in quotes", _is_text),
+        alphabet,
+        emissions[1:],
+        insert,
+        transitions,
+        emissions[0],
+        accession=_json(entry, "accession", "", "text in quotes", _is_text),
+        description=_json(entry, "description", "", "text in quotes", _is_text),
+        sequence_count=entry.count("sequences") if "sequences" in entry.tags else None,
+        effective_count=entry.numbers("effective")[0] if "effective" in entry.tags else None,
+        cutoffs={tag: (float(bits[0]), float(bits[1])) for tag, bits in cutoffs.items()},
+        calibration=Calibration(**calibration) if calibration else None,
+        provenance=_json(entry, "provenance", {}, "names with text", _is_provenance),
+    )
+
+
+def models_promised(entry: Entry) -> int:
+    """How many more models its file was written with. Only this shows a file that was cut just after a `//`."""
+    found = _SIGNATURE.match(entry.signature)
+    if found and int(found[1]) > VERSION:
+        raise FormatError(
+            f"{entry.text.name} is in version {found[1]} of the model format, and this phmm reads up to {VERSION}; "
+            "upgrade phmm"
+        )
+    if not found or not int(found[1]) or found.end() < len(entry.signature):
+        raise entry.text.error(entry.line, f"expected a line like 'PHMM/{VERSION} model 1 of 1'")
+    return int(found[3] or 0) - int(found[2] or 0)
+
+
+def _parameters(table: Table, length: int, size: int) -> tuple[Floats, Floats, Floats]:
+    """Each node's three lines. Node 0 has the background in place of match emissions."""
+    nodes = np.arange(length + 1)
+    widths = np.tile(_LABELS + np.array([size, size, 9]), (length + 1, 1))
+    repeats = np.flatnonzero(table.widths[4 : widths.size : 3] == _LABELS + 1) + 1
+    widths[repeats, 1] = _LABELS + 1
+    table.expect(0, widths.ravel(), widths.ravel())
+    table.check_numbering(np.arange(widths.size), 1, np.repeat(nodes, 3))
+    is_given = widths[:, 1] > _LABELS + 1
+    parts = []
+    for rows, shape in (3 * nodes, (size,)), (3 * nodes[is_given] + 1, (size,)), (3 * nodes + 2, (3, 3)):
+        parts.append(table.numbers(rows, _LABELS, math.prod(shape)).reshape(-1, *shape))
+        table.check_sums(rows, parts[-1], _TOLERANCE)
+    return parts[0], parts[1][np.cumsum(is_given) - 1], parts[2]
+
+
+def _json(entry: Entry, tag: str, otherwise: Any, expected: str, is_proper: Callable[[Any], bool]) -> Any:
+    if tag not in entry.tags:
+        return otherwise
+    try:
+        value = json.loads(entry.value(tag), parse_int=float)
+    except (ValueError, RecursionError):
+        value = None
+    if not is_proper(value):
+        raise entry.error(tag, f"must be {expected}")
+    return value
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, float) and math.isfinite(value)
+
+
+def _is_calibration(value: Any) -> bool:
+    return isinstance(value, dict) and set(value) == set(Calibration._fields) and all(map(_is_number, value.values()))
+
+
+def _are_cutoffs(value: Any) -> bool:
+    return isinstance(value, dict) and all(
+        isinstance(bits, list) and len(bits) == 2 and all(map(_is_number, bits)) for bits in value.values()
+    )
+
+
+def _is_provenance(value: Any) -> bool:
+    return isinstance(value, dict) and all(map(_is_text, value.values()))
+
+
+def write(models: Sequence[Model], file: IO[bytes]) -> None:
+    for number, model in enumerate(models, 1):
+        lines = [f"PHMM/{VERSION} model {number} of {len(models)}", *_header(model), *_nodes(model), "//\n"]
+        file.write("\n".join(lines).encode())
+
+
+def _header(model: Model) -> Iterator[str]:
+    fields = {
+        "name": model.name,
+        "accession": model.accession or None,
+        "description": model.description or None,
+        "sequences": None if model.sequence_count is None else int(model.sequence_count),
+        "effective": model.effective_count,
+        "cutoffs": dict(model.cutoffs) or None,
+        "calibration": model.calibration and model.calibration._asdict(),
+        "provenance": {key: str(value) for key, value in model.provenance.items()} or None,
+    }
+    yield from (f"{tag:12}{json.dumps(value, default=float)}" for tag, value in fields.items() if value is not None)
+    yield f"{'alphabet':12}{model.alphabet.name}"
+    yield f"# Probabilities of {' '.join(model.alphabet.residues)}, and of the moves MM MI MD IM II ID DM DI DD"
+    yield f"{'nodes':12}{len(model)}"
+
+
+def _nodes(model: Model) -> Iterator[str]:
+    emissions, inserts = [model.background.tolist(), *model.match.tolist()], model.insert.tolist()
+    for node, moves in enumerate(model.transitions.reshape(-1, 9).tolist()):
+        yield f"{'match ' if node else 'background'} {node} {_exactly(emissions[node])}"
+        yield f"insert {node} {'same' if node and inserts[node] == inserts[node - 1] else _exactly(inserts[node])}"
+        yield f"moves  {node} {_exactly(moves)}"
+
+
+def _exactly(values: list[float]) -> str:
+    return " ".join(map(repr, values))

@@ -1,0 +1,71 @@
+"""Tells what a file is from its first lines, never from its name."""
+
+import re
+from typing import Literal, NamedTuple
+
+from phmm.errors import FormatError
+from phmm.formats.text import Text, is_blank, quoted
+
+Kind = Literal["sequences", "alignment", "model", "foreign"]
+
+
+class Format(NamedTuple):
+    module: str  # in this package
+    kind: Kind
+    title: str
+    signature: bytes  # how the first line that is not a title starts
+
+
+FASTA = Format("fasta", "sequences", "FASTA", rb">")
+EMPTY = Format("", "sequences", "empty", b"")
+CLUSTAL = Format(
+    "clustal", "alignment", "Clustal", rb"(?i:CLUSTAL|MUSCLE|PROBCONS|[^#;\n].*multiple sequence alignment)"
+)
+PHYLIP = Format("phylip", "alignment", "PHYLIP", rb"\d{1,9}[ \t]+\d{1,9}(?:[ \t]+[A-Za-z])*[ \t]*$")
+MODELS = (
+    Format("native", "model", "phmm", rb"PHMM/"),
+    Format("hmmer3", "model", "HMMER3", rb"HMMER3/"),
+    Format("hmmer2", "model", "HMMER2", rb"HMMER2\.\d"),
+)
+_SURE = (
+    Format("", "foreign", "PIR", rb">(?:P1|F1|DL|DC|RL|RC);.*\n.*\n[^>]*\*[ \t]*$"),
+    FASTA,
+    *MODELS,
+    Format("stockholm", "alignment", "Stockholm", rb"#[ \t]*STOCKHOLM[ \t]+1\.\d"),
+    Format("swissprot", "sequences", "Swiss-Prot", rb"ID   \S.*(?:AA|BP)\."),
+    Format("genbank", "sequences", "GenBank", rb"LOCUS  +\S"),
+    Format("msf", "alignment", "MSF", rb"(?:\S.*?[ \t])?MSF:[ \t]*\d+[ \t]+Type:"),
+    Format("", "foreign", "FASTQ", rb"@.*\n[A-Za-z.]+\n\+"),
+    Format("", "foreign", "NEXUS", rb"(?i:#NEXUS)"),
+    Format("", "foreign", "HH-suite model", rb"HHsearch \d"),
+    Format("", "foreign", "Infernal model", rb"INFERNAL1"),
+    Format("", "foreign", "web page", rb"(?i:<!DOCTYPE html|<html)"),
+    Format("", "foreign", "rich text", rb"\{\\rtf"),
+)
+_DOUBTFUL = (CLUSTAL, PHYLIP)  # a title above another format could look like these
+_SIGNATURE_BYTES = 1 << 12
+
+
+def recognise(text: Text, wanted: str) -> Format:
+    """The format of an input. `wanted` tells a user with an unknown file what would have been read."""
+    found = find_format(text.head, _SURE) or find_format(text.head, _DOUBTFUL)
+    if b"\0" in text.head[: found[1] + 1 if found else None]:
+        raise FormatError(f"{text.name} is a binary file or an archive, not text; expected {wanted}")
+    if found and found[0].kind == "foreign":
+        raise FormatError(f"{text.name} is in {found[0].title} format, which phmm does not read; expected {wanted}")
+    if found:
+        return found[0]
+    if is_blank(text.head):
+        return EMPTY
+    number, line = next(each for each in enumerate(text.head.splitlines(), 1) if not is_blank(each[1]))
+    raise text.error(number, f"{quoted(line)} starts no format that phmm knows; expected {wanted}")
+
+
+def find_format(head: bytes, formats: tuple[Format, ...]) -> tuple[Format, int] | None:
+    """The format whose signature comes first, and where that is."""
+    for line in re.finditer(rb"\S.*", head):
+        start = head[line.start() : line.start() + _SIGNATURE_BYTES]
+        for candidate in formats:
+            if re.match(candidate.signature, start, re.MULTILINE):
+                return candidate, line.start()
+    return None

@@ -1,0 +1,124 @@
+"""Gathers an alignment's rows as a parser meets them, checks them, and packs them."""
+
+import string
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm import limits
+from phmm.alignment import Alignment
+from phmm.alphabet import CODE_OF_LETTER, NOT_A_CODE
+from phmm.errors import PhmmError
+from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, foreign_character, record_label
+from phmm.formats.text import BadRecords, Text, character_at, counted
+from phmm.sequences import Sequences, offsets_of
+
+ROW_CHARACTERS = string.ascii_letters.encode() + b"*" + GAP_CHARACTERS
+_CODES = CODE_OF_LETTER.tobytes()
+_BATCH_CELLS = 1 << 20
+
+
+@dataclass(slots=True, eq=False)
+class Row:
+    header: bytes
+    line: int  # the last that added to it
+    cells: bytearray = field(default_factory=bytearray)
+    bad: bool = False
+
+
+class Rows:
+    """The rows of one alignment. In a block format, a name's nth line in a block belongs to its nth row."""
+
+    def __init__(self, text: Text, bad: BadRecords) -> None:
+        self._text, self._bad = text, bad
+        self.all: list[Row] = []
+        self.named: dict[bytes, list[Row]] = {}
+        self._seen_in_block: dict[bytes, int] = {}
+
+    def start(self, header: bytes, line: int) -> Row:
+        self.all.append(Row(header, line))
+        return self.all[-1]
+
+    def end_block(self) -> None:
+        self._seen_in_block = {}
+
+    def next_named(self, name: bytes, line: int) -> Row:
+        """The row that the next line of this name continues or starts."""
+        namesakes = self.named.setdefault(name, [])
+        turn = self._seen_in_block.get(name, 0)
+        self._seen_in_block[name] = turn + 1
+        if turn == len(namesakes):
+            namesakes.append(self.start(name, line))
+        return namesakes[turn]
+
+    def extend(self, row: Row, cells: bytes, line: int) -> None:
+        if row.bad:
+            return
+        if cells.translate(None, ROW_CHARACTERS):
+            cells = cells.translate(None, IGNORED_CHARACTERS)
+            if foreign := cells.translate(None, ROW_CHARACTERS):
+                self._reject(row, foreign_character(self._text.where(line), row.header, character_at(foreign, 0)))
+        row.cells += cells
+        row.line = line
+        if len(row.cells) > limits.MAX_SEQUENCE_LENGTH:
+            self._reject(row, limits.too_long(f"{self._text.where(line)}, {record_label(row.header)}"))
+
+    def _reject(self, row: Row, error: PhmmError) -> None:
+        self._bad.found(error)
+        row.bad = True
+
+    def good(self, line: int) -> list[Row]:
+        """The rows without a fault. There must be some."""
+        if rows := [row for row in self.all if not row.bad]:
+            return rows
+        raise self._text.error(line, "the alignment has no sequences" + (" without a fault" if self.all else ""))
+
+    def of_one_width(self, line: int, declared: int | None = None) -> list[Row]:
+        """The good rows, which must be as wide as declared, or else as the first."""
+        rows = self.good(line)
+        width = len(rows[0].cells) if declared is None else declared
+        for row in rows:
+            if len(row.cells) != width:
+                other = record_label(rows[0].header) + " has" if declared is None else "the header says"
+                problem = f"{record_label(row.header)} has {counted(len(row.cells), 'column')}, but {other} {width:,}"
+                raise self._text.error(row.line, problem)
+        return rows
+
+
+def pack(rows: Sequence[Row]) -> Alignment:
+    """An alignment of rows that are of one width or empty. Where case is mixed, lower case marks unaligned residues."""
+    width = max(len(row.cells) for row in rows)
+    letters, columns, lengths = [], [], []
+    for batch in batches(rows, width):
+        cells = b"".join([without_final_stops(row.cells).ljust(width, b"-") for row in batch])
+        filled = np.flatnonzero(np.frombuffer(cells.translate(_CODES), np.uint8) != NOT_A_CODE).astype(np.int32)
+        letters.append(np.frombuffer(cells, np.uint8)[filled])
+        columns.append(filled % np.int32(max(width, 1)))
+        lengths.append(np.diff(np.searchsorted(filled, np.arange(len(batch) + 1) * width)))
+    typed = np.concatenate(letters)
+    lower = typed >= ord("a")
+    mixed = lower.any() and not (lower | (typed == ord("*"))).all()
+    sequences = sequences_of(rows, typed, np.concatenate(lengths))
+    return Alignment(sequences, np.concatenate(columns), width, unaligned=lower if mixed else None)
+
+
+def sequences_of(rows: Sequence[Row], letters: NDArray[np.uint8], lengths: Iterable[int]) -> Sequences:
+    headers = np.frombuffer(b"".join([row.header for row in rows]), np.uint8)
+    codes = np.frombuffer(bytearray(letters.data).translate(_CODES), np.uint8)
+    return Sequences(codes, offsets_of(list(lengths)), headers, offsets_of([len(row.header) for row in rows]))
+
+
+def batches(rows: Sequence[Row], width: int) -> Iterator[Sequence[Row]]:
+    """Runs of rows that are small enough to be held with their gaps."""
+    step = max(1, _BATCH_CELLS // max(width, 1))
+    return (rows[start : start + step] for start in range(0, len(rows), step))
+
+
+def without_final_stops(cells: bytearray) -> bytearray:
+    """A row with gaps in place of the stops that end its sequence."""
+    if b"*" not in cells:
+        return cells
+    end = len(cells.rstrip(GAP_CHARACTERS + b"*"))
+    return cells[:end] + cells[end:].replace(b"*", b"-")

@@ -1,0 +1,76 @@
+"""Sequences from a file of any format that holds them, and to FASTA."""
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import IO
+
+import numpy as np
+
+from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.errors import FormatError
+from phmm.formats import fasta
+from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
+from phmm.formats.residues import check_molecule, foreign_character
+from phmm.formats.streams import Source
+from phmm.formats.text import BadRecords, Text
+from phmm.sequences import Sequences
+
+BLOCK_BYTES = 1 << 22
+
+
+def read_sequences(source: Source, alphabet: Alphabet | None = None, skip_bad: bool = False) -> Sequences:
+    """All the records of a file, empty ones included. An alignment gives its rows without their gaps."""
+    return Sequences.concatenate(list(stream_sequences(source, alphabet, skip_bad)))
+
+
+def stream_sequences(
+    source: Source, alphabet: Alphabet | None = None, skip_bad: bool = False, block_bytes: int = BLOCK_BYTES
+) -> Iterator[Sequences]:
+    """The records in blocks of about `block_bytes` residues. An empty file gives no block.
+
+    With an alphabet, a letter outside it is a fault, and so is a file of the other kind of molecule.
+    """
+    with Text(source) as text:
+        found = recognise(text, "sequences, such as FASTA with a >name line above each")
+        yield from parse_sequences(text, found, alphabet, skip_bad, block_bytes)
+
+
+def parse_sequences(
+    text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int = BLOCK_BYTES
+) -> Iterator[Sequences]:
+    """`stream_sequences` for an input that is already open and recognised."""
+    if found.kind == "model":
+        raise FormatError(
+            f"{text.name} is a {found.title} model where sequences were expected; are the arguments swapped? "
+            "The model comes first"
+        )
+    if found.kind == "alignment" or (found is FASTA and text.head.lstrip().startswith((b">ss_pred", b">ss_dssp"))):
+        yield from _rows_of_alignments(text, found, alphabet, skip_bad)
+    else:
+        chunks = import_module(f"phmm.formats.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
+        yield from fasta.FastaParser(text, alphabet, skip_bad, block_bytes).blocks(chunks)
+
+
+def _rows_of_alignments(text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool) -> Iterator[Sequences]:
+    from phmm.formats.alignments import parse_alignments
+
+    bad = BadRecords(skip_bad)
+    for alignment in parse_alignments(text, found, skip_bad):
+        rows = alignment.sequences
+        if alphabet:
+            check_molecule(rows.residues, alphabet, text.name)
+            foreign = np.flatnonzero(~alphabet.allowed[rows.residues])
+            faulty, firsts = np.unique(np.searchsorted(rows.offsets, foreign, "right") - 1, return_index=True)
+            for row, at in zip(faulty, foreign[firsts], strict=True):
+                where = f"{text.name}, column {alignment.columns[at] + 1}"
+                bad.found(
+                    foreign_character(where, rows.header(row).encode(), repr(SYMBOLS[rows.residues[at]]), alphabet)
+                )
+            rows = rows.take(np.setdiff1d(np.arange(len(rows)), faulty)) if len(faulty) else rows
+        yield rows
+    bad.report()
+
+
+def write_sequences(sequences: Sequences, file: IO[bytes]) -> None:
+    """Write FASTA, 60 residues a line."""
+    fasta.write(sequences, file)

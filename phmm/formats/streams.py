@@ -1,0 +1,202 @@
+"""Where data comes from and goes to. An output file appears whole or not at all."""
+
+import codecs
+import contextlib
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO, Any
+
+from phmm.errors import OptionError, OutputError
+from phmm.formats.compression import compressing, split_extension
+
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]  # a path, "-" for a standard stream, or an open file
+Target = Source
+_STANDARD_STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
+
+
+def path_of(place: Source | None) -> str | None:
+    """The path, or "-"; None for an open file."""
+    return os.fspath(place) if isinstance(place, str | os.PathLike) else None
+
+
+def source_name(source: Source) -> str:
+    """What messages call an input."""
+    name = path_of(source) if path_of(source) is not None else getattr(source, "name", None)
+    return "standard input" if name in ("-", "<stdin>") else name if isinstance(name, str) and name else "the input"
+
+
+def source_stem(source: Source, otherwise: str) -> str:
+    """A one-word name for what a file holds: `globins` for `data/globins.fa.gz`."""
+    name = source_name(source)
+    if name in ("standard input", "the input", "/dev/stdin") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return otherwise
+    stem = os.fsencode(split_extension(name)[0].stem).decode(errors="replace")
+    return "_".join(stem.split()) or otherwise
+
+
+def choose_format(target: Target | None, explicit: str | None, known: Mapping[str, str], kind: str) -> str | None:
+    """The format that was asked for, or else that of the extension, if any. `known` maps both to formats."""
+    if explicit is None:
+        return known.get(split_extension(path_of(target) or "")[0].suffix[1:].lower())
+    if chosen := known.get(explicit.lower().removeprefix(".")):
+        return chosen
+    choices = ", ".join(dict.fromkeys(known.values()))
+    raise OptionError(f"{kind} cannot be written as {explicit!r}; choose from {choices}")
+
+
+def check_outputs(outputs: Iterable[Target | None], inputs: Iterable[Source | None] = ()) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that would overwrite an input or another."""
+    read = {_identity(source, sys.stdin) for source in inputs if source is not None}
+    written = set()
+    for target in outputs:
+        if target is None:
+            continue
+        path, identity = path_of(target), _identity(target, sys.stdout)
+        if path not in (None, "-"):
+            _check_writable(str(path))
+        if identity in read - {None}:
+            raise OutputError(f"{_target_name(target)} is also an input; choose another name for the output")
+        if identity in written or (path == "-" and "-" in written):
+            raise OutputError(f"two outputs would both go to {_target_name(target)}; give each a file of its own")
+        written |= {identity, "-" if path == "-" else None} - {None}
+
+
+def _identity(place: Source, standard: IO[str]) -> object:
+    """What all names of one regular file have in common. None for devices and pipes, which cannot be overwritten."""
+    path = path_of(place)
+    try:
+        status = os.stat(path if path not in (None, "-") else (standard if path else place).fileno())  # type: ignore[arg-type, union-attr]
+    except (OSError, ValueError, AttributeError):
+        return os.path.realpath(path) if path and path != "-" else None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _target_name(target: Target) -> str:
+    path = path_of(target)
+    return "standard output" if path == "-" else path or "the output"
+
+
+def _check_writable(path: str) -> None:
+    if _descriptor(path) is not None:
+        return
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise OutputError(f"cannot write {path!r}: that is a folder; give the name of a file")
+    if not _is_special(path) and not os.path.isdir(folder):
+        raise OutputError(f"cannot write {path}: there is no folder {folder}")
+    with _reporting(path), contextlib.suppress(FileNotFoundError):
+        os.stat(path)
+        if not os.access(path, os.W_OK):
+            raise OutputError(f"cannot write {path}: the file is read-only")
+    if not _is_special(path) and not os.access(folder, os.W_OK | os.X_OK):
+        raise OutputError(f"cannot write {path}: the folder {folder} is read-only")
+
+
+def _descriptor(path: str) -> int | None:
+    """The open file that a name like /dev/stdout stands for. Opening it anew would undo the shell's `>>`."""
+    found = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", _STANDARD_STREAMS.get(path, path))
+    return int(found[1]) if found else None
+
+
+def _is_special(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+@contextlib.contextmanager
+def _reporting(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise OutputError(f"cannot write {name}: {error.strerror or error}") from error
+
+
+class _Writer(io.RawIOBase):
+    """Passes bytes on to a binary or text file, and names the file when that fails."""
+
+    def __init__(self, file: IO[Any], name: str) -> None:
+        self._file, self._name = file, name
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace") if isinstance(file, io.TextIOBase) else None
+        self.abandoned = False
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        if self.abandoned:
+            return len(data)
+        with _reporting(self._name):
+            count = self._file.write(self._decoder.decode(bytes(data)) if self._decoder else data)
+            self._file.flush()
+        return count if isinstance(self._file, io.RawIOBase) else len(data)
+
+
+@contextlib.contextmanager
+def open_output(target: Target) -> Iterator[IO[bytes]]:
+    """A binary file to write to, compressed if its name ends in .gz, .bz2, .xz or .zst.
+
+    A regular file takes its name only when the block ends without an error. Faults are raised as `OutputError`,
+    except for `BrokenPipeError`, which is no fault of the output.
+    """
+    compression = split_extension(path_of(target) or "")[1]
+    with _opened(target) as destination:
+        writer = _Writer(destination, _target_name(target))
+        with contextlib.ExitStack() as layers:
+            file: IO[bytes] = layers.enter_context(io.BufferedWriter(writer, 1 << 16))
+            try:
+                yield layers.enter_context(compressing(file, compression)) if compression else file
+            except BaseException:
+                writer.abandoned = True
+                raise
+
+
+def _opened(target: Target) -> contextlib.AbstractContextManager[IO[Any]]:
+    if not isinstance(target, str | os.PathLike):
+        return contextlib.nullcontext(target)
+    path = os.fspath(target)
+    if path == "-":
+        sys.stdout.flush()
+        return contextlib.nullcontext(getattr(sys.stdout, "buffer", sys.stdout))
+    _check_writable(path)
+    with _reporting(path):
+        if (descriptor := _descriptor(path)) is not None:
+            return open(descriptor, "wb", buffering=0, closefd=False)
+        return open(path, "wb", buffering=0) if _is_special(path) else _replacing(path)
+
+
+@contextlib.contextmanager
+def _replacing(name: str) -> Iterator[IO[bytes]]:
+    """Write beside the file that a name or link leads to, then rename."""
+    path = os.path.realpath(name)
+    folder = os.path.dirname(path)
+    partial = os.path.join(folder, f".phmm-{os.urandom(6).hex()}.partial")
+    try:
+        with _reporting(name):
+            nameless = _nameless_file(folder)
+            file = nameless or open(partial, "xb", buffering=0)  # noqa: SIM115
+        with file:
+            yield file
+            with _reporting(name):
+                if nameless:
+                    # Any `src_dir_fd` makes Python call linkat, which alone follows the link in /proc.
+                    os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
+                file.close()
+                with contextlib.suppress(OSError):
+                    os.chmod(partial, stat.S_IMODE(os.stat(path).st_mode))
+                os.replace(partial, path)
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(partial)
+
+
+def _nameless_file(folder: str) -> IO[bytes] | None:
+    """A file that vanishes even if the process is killed, where the system has such."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with contextlib.suppress(OSError):
+            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb", buffering=0)
+    return None

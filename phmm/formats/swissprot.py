@@ -1,0 +1,17 @@
+"""Swiss-Prot and TrEMBL flat files, and EMBL's, which have the same layout."""
+
+from collections.abc import Iterator
+
+from phmm.formats.flatfile import entries_as_fasta, field
+from phmm.formats.text import Text
+
+
+def as_fasta(text: Text) -> Iterator[bytes]:
+    return entries_as_fasta(text, b"ID   ", b"SQ  ", _header)
+
+
+def _header(annotation: bytes) -> bytes:
+    """The entry name, the first accession and the first protein name."""
+    name, accession = field(rb"\nID +([^\s;]+)", annotation), field(rb"\nAC +([^\s;]+)", annotation)
+    protein = field(rb"\nDE +(?:\w+: Full=)?([^{\n]*)", annotation).rstrip(b";.")
+    return b" ".join(filter(None, [name, accession, protein]))

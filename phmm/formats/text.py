@@ -1,0 +1,243 @@
+"""The one place where input is opened. Whatever its compression, encoding and line ends, parsers see plain lines."""
+
+import codecs
+import contextlib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Generator, Iterator
+from itertools import chain
+from typing import IO, Any
+
+import numpy as np
+
+from phmm import limits
+from phmm.errors import FormatError, InputError, PhmmError, PhmmWarning
+from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
+from phmm.formats.streams import Source, source_name
+
+CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
+_HEAD_BYTES = 1 << 16
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
+
+
+class LongLineError(Exception):
+    """Raised at a line beyond the limit, for whoever counts the lines to report."""
+
+
+class Text:
+    """An input that can be walked through once. Its `head` shows what it is."""
+
+    def __init__(self, source: Source) -> None:
+        self.name = source_name(source)
+        self._raw = _read(source, self.name)
+        self._chunks: Iterator[bytes] = _whole_lines(_with_newlines(_in_utf8(self._unpacked(), self.name)))
+
+    def __enter__(self) -> "Text":
+        taken = [b""]
+        try:
+            for chunk in self._chunks:
+                taken.append(chunk)
+                if sum(map(len, taken)) >= _HEAD_BYTES:
+                    break
+        except LongLineError:
+            raise self.long_line(b"".join(taken).count(b"\n") + 1) from None
+        start = b"".join(taken)
+        self.head = start[:_HEAD_BYTES]
+        self._chunks = chain([start] if start else [], self._chunks)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._raw.close()
+
+    def _unpacked(self) -> Iterator[bytes]:
+        start, chunks = _peek(self._raw, LONGEST_MAGIC)
+        for _ in range(2):  # a download may be compressed once more in transit
+            if kind := compression_of(start):
+                start, chunks = _peek(decompressed(chunks, kind, self.name, CHUNK_BYTES), LONGEST_MAGIC)
+        yield from chunks
+
+    def chunks(self) -> Iterator[bytes]:
+        """Runs of whole lines, each ending in a newline. The caller turns `LongLineError` into `long_line`."""
+        return self._chunks
+
+    def _numbered_chunks(self) -> Iterator[tuple[int, bytes]]:
+        line = 1
+        try:
+            for chunk in self._chunks:
+                yield line, chunk
+                line += count_lines(chunk)
+        except LongLineError:
+            raise self.long_line(line) from None
+
+    def lines(self) -> Iterator[tuple[int, bytes]]:
+        """Each line's number, and the line without the blanks at its end."""
+        for first, chunk in self._numbered_chunks():
+            yield from enumerate(map(bytes.rstrip, chunk.splitlines()), first)
+
+    def entries(self) -> Iterator[tuple[int, bytes]]:
+        """The text before each `//` line, with the number of its first line."""
+        pieces: list[bytes] = []
+        line = 1
+        for _, chunk in self._numbered_chunks():
+            start = 0
+            for stop, after in _terminators(chunk):
+                entry = b"".join([*pieces, chunk[start:stop]])
+                yield line, entry
+                pieces, start, line = [], after, line + count_lines(entry) + 1
+            pieces.append(chunk[start:])
+            if sum(map(len, pieces)) > limits.MAX_ENTRY_BYTES:
+                raise InputError(f"{self.where(line)}: no // within the limit of {limits.MAX_ENTRY_BYTES:,} bytes")
+        if not is_blank(rest := b"".join(pieces)):
+            raise self.error(line + count_lines(rest) - 1, "the file ends without its closing //, so it is truncated")
+
+    def refuse_headless_residues(self) -> None:
+        """Residues above the first FASTA header are no title, and must not be lost as one."""
+        preamble = re.split(rb"(?m)^[ \t]*>", self.head, maxsplit=1)[0]
+        if found := re.search(rb"(?m)^[A-Za-z][A-Za-z*-]{29,}[ \t]*$", preamble):
+            line = preamble.count(b"\n", 0, found.start()) + 1
+            raise self.error(line, "there are residues before the first header; put a >name line above them")
+
+    def where(self, line: int) -> str:
+        return f"{self.name}, line {line}"
+
+    def error(self, line: int, problem: str) -> FormatError:
+        return FormatError(f"{self.where(line)}: {problem}")
+
+    def long_line(self, line: int) -> InputError:
+        return InputError(f"{self.where(line)}: the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes")
+
+
+class BadRecords:
+    """Stops at a record's fault, or under --skip-bad counts it."""
+
+    def __init__(self, skip: bool) -> None:
+        self._skip, self._count, self._first = skip, 0, ""
+
+    def found(self, error: PhmmError) -> None:
+        if not self._skip:
+            raise type(error)(f"{error} (--skip-bad leaves such records out)")
+        self._count += 1
+        self._first = self._first or str(error)
+
+    def report(self) -> None:
+        if self._count:
+            warn(f"skipped {counted(self._count, 'bad record')}; the first: {self._first}")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PhmmWarning, stacklevel=3)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8 if it can be, and otherwise Latin-1."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def quoted(raw: bytes) -> str:
+    """A piece of input, fit to stand in a one-line message."""
+    text = decode(raw)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def character_at(text: bytes, at: int) -> str:
+    """The whole character that starts at a byte, quoted."""
+    return repr(text[at : at + 4].decode(errors="replace")[0].replace("\ufffd", chr(text[at])))
+
+
+def count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def is_blank(text: bytes) -> bool:
+    """Whether there is nothing but white space and comments."""
+    return all(line.strip(b" \t\f\v\x1a")[:1] in b"#;" for line in text.splitlines())
+
+
+def _terminators(chunk: bytes) -> Iterator[tuple[int, int]]:
+    """Where each line that holds only `//` starts, and where the next line does."""
+    after = 0
+    while (found := chunk.find(b"//", after)) >= 0:
+        start, after = chunk.rfind(b"\n", 0, found) + 1, chunk.index(b"\n", found) + 1
+        if chunk[start:after].strip() == b"//":
+            yield start, after
+
+
+def _read(source: Source, name: str) -> Generator[bytes, None, None]:
+    try:
+        with _opened(source) as file:
+            while chunk := file.read(CHUNK_BYTES):
+                yield chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
+    except (OSError, EOFError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from error
+
+
+def _opened(source: Source) -> contextlib.AbstractContextManager[IO[Any]]:
+    if not isinstance(source, str | os.PathLike):
+        return contextlib.nullcontext(source)
+    if os.fspath(source) != "-":
+        return open(source, "rb")
+    if sys.stdin is None:
+        raise ValueError("it is closed")
+    return contextlib.nullcontext(getattr(sys.stdin, "buffer", sys.stdin))
+
+
+def _peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    start = b""
+    while len(start) < size and (chunk := next(chunks, None)) is not None:
+        start += chunk
+    return start[:size], chain([start], chunks)
+
+
+def _in_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """Recode UTF-16 and UTF-32. Other bytes pass as they are, for `decode` to judge a line at a time."""
+    start, chunks = _peek(chunks, 4)
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        opening = start.decode(encoding, "replace")
+        if opening.startswith("\ufeff") or (opening and opening.isascii() and "\0" not in opening):
+            try:
+                yield from (piece.encode() for piece in codecs.iterdecode(chunks, encoding))
+            except UnicodeDecodeError as error:
+                raise FormatError(f"{name}: the {encoding[:6].upper()} text is damaged ({error.reason})") from error
+            return
+    yield from chunks
+
+
+def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, chunks):
+        skip, after_return = after_return and chunk.startswith(b"\n"), chunk.endswith(b"\r")
+        chunk = chunk[skip:]
+        yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    pieces: list[bytes | memoryview] = []
+    held = 0
+    for chunk in chunks:
+        cut = chunk.rfind(b"\n") + 1
+        if held + (chunk.index(b"\n") if cut else len(chunk)) > limits.MAX_LINE_BYTES:
+            raise LongLineError
+        if cut:
+            yield _without_invisibles(b"".join([*pieces, memoryview(chunk)[:cut]]))
+            pieces, held = [], 0
+        pieces.append(chunk[cut:])
+        held += len(chunk) - cut
+    if held:
+        yield _without_invisibles(b"".join([*pieces, b"\n"]))
+
+
+def _without_invisibles(lines: bytes) -> bytes:
+    """Byte-order marks also turn up where files were joined, and no-break spaces in text pasted from a page."""
+    for invisible, plain in (codecs.BOM_UTF8, b""), (_NO_BREAK_SPACE, b" "):
+        if invisible[:1] in lines:  # looking for one byte is many times faster
+            lines = lines.replace(invisible, plain)
+    return lines

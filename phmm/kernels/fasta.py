@@ -1,0 +1,131 @@
+"""The FASTA parser's inner loop: whole lines in, packed records out, a vector of letters at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import STOP
+from phmm.kernels.jit import helper, kernel
+from phmm.kernels.target import VECTOR_BYTES
+from phmm.kernels.vector import load, lowest_bit, store
+
+BLANK, GAP, FOREIGN = 253, 254, 255  # what a byte may mean, if not a residue code
+AT, LINE, RECORDS, SKIPPING, GAPS = range(5)  # fields of the state
+TEXT_USED, BLOCK_FULL, BAD_CHARACTER, TOO_LONG = range(4)  # why the parser stopped
+_RECORD_COST = 32  # bytes, so that a block of empty records fills up too
+_NEWLINE, _SPACE, _HEADER, _SEMICOLON, _HASH, _LOWER_A = b"\n >;#a"
+
+
+class Block(NamedTuple):
+    """Room for the arrays of a `Sequences`. The last record is open: later lines add to it."""
+
+    residues: NDArray[np.uint8]
+    offsets: NDArray[np.int64]
+    headers: NDArray[np.uint8]
+    header_offsets: NDArray[np.int64]
+
+
+class Rules(NamedTuple):
+    meanings: NDArray[np.uint8]  # for each byte
+    every_letter_allowed: bool
+    block_bytes: int
+    longest: int  # residues in a record
+
+
+@kernel
+def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDArray[np.int64]) -> int:
+    """Parse from `state[AT]` and say why it stopped; after a fault, `state[AT]` is within the faulty line.
+
+    The text ends in a newline. The block has room for all of it and a vector more. While `state[SKIPPING]` is set,
+    lines are passed over until the next header.
+    """
+    at, line, records, outcome = state[AT], state[LINE], state[RECORDS], TEXT_USED
+    while at < len(text):
+        while rules.meanings[text[at]] == BLANK:
+            at += 1
+        if text[at] == _HEADER:
+            drop_final_stops(block, records)
+            if max(block.offsets[records] + _RECORD_COST * records, block.header_offsets[records]) >= rules.block_bytes:
+                outcome = BLOCK_FULL
+                break
+            at = _open_record(text, at + 1, block, records)
+            records += 1
+            state[SKIPPING] = 0
+        elif state[SKIPPING] or text[at] == _SEMICOLON or text[at] == _HASH:
+            while text[at] != _NEWLINE:
+                at += 1
+        else:
+            at = _add_residues(text, at, rules, block, records, state)
+            if text[at] != _NEWLINE:
+                outcome = BAD_CHARACTER
+                break
+            if block.offsets[records] - block.offsets[records - 1] > rules.longest:
+                outcome = TOO_LONG
+                break
+        at += 1
+        line += 1
+    state[AT], state[LINE], state[RECORDS] = at, line, records
+    return outcome
+
+
+@helper
+def drop_final_stops(block: Block, records: int) -> None:
+    """Close the last record."""
+    while (
+        records > 0
+        and block.offsets[records] > block.offsets[records - 1]
+        and block.residues[block.offsets[records] - 1] == STOP
+    ):
+        block.offsets[records] -= 1
+
+
+@helper
+def _open_record(text: NDArray[np.uint8], at: int, block: Block, records: int) -> int:
+    """Copy a header without the blanks around it, and return where its line ends."""
+    while text[at] <= _SPACE and text[at] != _NEWLINE:
+        at += 1
+    start = used = block.header_offsets[records]
+    run = VECTOR_BYTES
+    while run == VECTOR_BYTES and at + VECTOR_BYTES <= len(text):
+        letters = load(text, at)
+        store(block.headers, used, letters)
+        run = lowest_bit(~(letters - _NEWLINE > 0))
+        at += run
+        used += run
+    while text[at] != _NEWLINE:
+        block.headers[used] = text[at]
+        at += 1
+        used += 1
+    while used > start and block.headers[used - 1] <= _SPACE:
+        used -= 1
+    block.header_offsets[records + 1] = used
+    block.offsets[records + 1] = block.offsets[records]
+    return at
+
+
+@helper
+def _add_residues(
+    text: NDArray[np.uint8], at: int, rules: Rules, block: Block, records: int, state: NDArray[np.int64]
+) -> int:
+    """Add a line to the open record, and return where its newline or its first foreign character stands."""
+    used = block.offsets[records]
+    while True:
+        run = VECTOR_BYTES
+        while rules.every_letter_allowed and run == VECTOR_BYTES and at + VECTOR_BYTES <= len(text):
+            codes = (load(text, at) | 0x20) - _LOWER_A
+            store(block.residues, used, codes)
+            run = min(lowest_bit(codes > STOP - 1), VECTOR_BYTES)
+            at += run
+            used += run
+        meaning = rules.meanings[text[at]]
+        if meaning == FOREIGN:
+            break
+        if meaning == GAP:
+            state[GAPS] += 1
+        elif meaning != BLANK:
+            block.residues[used] = meaning
+            used += 1
+        at += 1
+    block.offsets[records] = used
+    return at
