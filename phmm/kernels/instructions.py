@@ -70,6 +70,9 @@ class Lanes:
             return self.builder.fadd(left, right)
         return self.builder.fmul(left, right, flags=_FUSABLE) if self.real else self.builder.mul(left, right)
 
+    def divide(self, left: Any, right: Any) -> Any:
+        return self.builder.fdiv(left, right) if self.algebra is Algebra.PLAIN else self.builder.fsub(left, right)
+
     def bitwise_or(self, left: Any, right: Any) -> Any:
         return self.builder.or_(left, right)
 

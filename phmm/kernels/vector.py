@@ -4,6 +4,7 @@ A vector's `Algebra` says what `+` and `*` do, so one recurrence serves as Forwa
 logarithms and as Viterbi. A one-lane vector or a plain number is spread over the other operand's lanes.
 """
 
+import math
 from enum import Enum
 from typing import Any, NamedTuple, Protocol
 
@@ -25,6 +26,7 @@ class Vector(Protocol):
     def __add__(self, other: "Vector | float") -> "Vector": ...
     def __sub__(self, other: "Vector | float") -> "Vector": ...
     def __mul__(self, other: "Vector | float") -> "Vector": ...
+    def __truediv__(self, other: "Vector") -> "Vector": ...
     def __or__(self, other: "Vector | int") -> "Vector": ...
     def __gt__(self, other: "Vector | float") -> int: ...
     def __getitem__(self, lane: int) -> Any: ...
@@ -47,7 +49,7 @@ Grid = Any  # a `Vectors` as a kernel sees it
 
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % _CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(shape)

@@ -1,0 +1,102 @@
+"""A profile laid out in stripes, in one system of numbers, for the Forward, Backward and Viterbi kernels.
+
+A run of deletions chains every node of a row to the one before. Kernels follow that chain within each
+lane, then join the lanes by a parallel prefix scan; the products that the scan needs are made here.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.kernels.stripes import stripe
+from phmm.kernels.target import VECTOR_BYTES
+from phmm.kernels.vector import Algebra, Grid, Vectors, aligned
+from phmm.model import DELETE, INSERT, MATCH
+from phmm.profile import Mode, Profile
+
+LANES = VECTOR_BYTES // 4
+SCAN_STEPS = LANES.bit_length() - 1
+
+# Fields of a node. REACH is the weight of deleting from the first node of its lane up to it.
+MM, MI, MD, IM, II, ID, DM, DI, DD, ENTRY, REACH = range(11)
+# Fields of the edges, after node 0's MM to ID. EMPTY_HIT is the path that deletes every node and emits nothing.
+EXIT, ALL_DELETED, EMPTY_HIT = range(6, 9)
+# Fields of the lanes, as weights of deleting: up to a lane, after it, and over 1, 2, 4... lanes below or above it.
+BEFORE_LANE, AFTER_LANE, SCAN_UP, SCAN_DOWN = 0, 1, 2, 2 + SCAN_STEPS
+
+
+class Numbers(NamedTuple):
+    """A way to hold probabilities."""
+
+    dtype: type[np.floating[Any]]
+    algebra: Algebra
+    largest_backward: float = np.inf  # a scaled Backward value above this may meet a Forward value that underflowed
+
+    def vectors(self, array: NDArray[Any], fixed: bool = False) -> Vectors:
+        return Vectors(array, self.algebra, fixed)
+
+
+# Forward rows are kept under 2**32, and a loss of 2**-16 is let pass.
+SINGLE = Numbers(np.float32, Algebra.PLAIN, 2.0 ** (126 - 32 - 16))
+DOUBLE = Numbers(np.float64, Algebra.PLAIN, 2.0 ** (1022 - 32 - 16))
+LOGARITHMS = Numbers(np.float64, Algebra.LOG_SUM)
+BEST_PATH = Numbers(np.float32, Algebra.LOG_MAX)
+
+
+class Tables(NamedTuple):
+    nodes: Grid  # (stripes, field)
+    match: Grid  # (codes, stripes)
+    insert: Grid  # (codes, stripes); unused unless scores_inserts
+    first_insert: Grid  # (codes,), one lane: node 0's insert odds
+    edges: Grid  # (field,), one lane
+    lanes: Grid  # (field,)
+    scores_inserts: bool
+    flanked: bool
+    several_hits: bool
+
+
+def lay_out(profile: Profile, numbers: Numbers) -> Tables:
+    """The end state becomes the delete state of node M + 1, so the delete chain carries paths to it."""
+    moves = profile.moves[1:].copy()
+    moves[-1, :, DELETE] = moves[-1, :, MATCH]
+    moves[-1, :, MATCH] = 0
+    nodes = np.zeros((REACH + 1, len(profile)))
+    nodes[: DD + 1], nodes[ENTRY] = moves.reshape(-1, 9).T, profile.entry
+    nodes = stripe(nodes, LANES, 0)
+    nodes[DD] = stripe(moves[:, DELETE, DELETE], LANES, 1)
+
+    def held(odds: NDArray[np.float64]) -> NDArray[np.float64]:
+        return odds if numbers.algebra is Algebra.PLAIN else np.log(odds)
+
+    def held_log(nats: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.exp(nats) if numbers.algebra is Algebra.PLAIN else nats
+
+    with np.errstate(divide="ignore", under="ignore"):
+        deleted = np.log(nodes[DD]).cumsum(axis=0)
+        nodes = held(nodes)
+        nodes[REACH] = held_log(np.vstack([np.zeros(LANES), deleted[:-1]]))
+        everything = deleted[-1].sum()
+        empty_hit = -np.inf if profile.several_hits else everything + np.log(profile.moves[0, MATCH, DELETE])
+        edges = np.append(np.log([*profile.moves[0, [MATCH, INSERT]].ravel(), profile.exit]), [everything, empty_hit])
+        insert_odds = np.ones((len(profile.match_odds), 2)) if profile.insert_odds is None else profile.insert_odds
+        parts = [
+            (nodes.swapaxes(0, 1), True),
+            (held(stripe(profile.match_odds, LANES, 0)), False),
+            (held(stripe(insert_odds[:, 1:], LANES, 0)), False),
+            (held(insert_odds[:, :1]), False),
+            (held_log(edges)[:, None], True),
+            (held_log(_lane_products(deleted[-1])), True),
+        ]
+        grids: Any = [numbers.vectors(aligned(values, numbers.dtype), fixed) for values, fixed in parts]
+    return Tables._make([*grids, profile.insert_odds is not None, profile.mode != Mode.GLOBAL, profile.several_hits])
+
+
+def _lane_products(across: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The fields of the lanes in nats, from the cost of deleting across each lane."""
+    up, down = [across], [across]
+    for distance in (1 << step for step in range(SCAN_STEPS - 1)):
+        up.append(up[-1] + np.append(np.zeros(distance), up[-1][:-distance]))
+        down.append(down[-1] + np.append(down[-1][distance:], np.zeros(distance)))
+    before, after = np.append(0, across[:-1].cumsum()), np.append(across[:0:-1].cumsum()[::-1], 0)
+    return np.array([before, after, *up, *down])

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from phmm.alphabet import STOP
+from phmm.kernels import gapped, ungapped
+from phmm.kernels.stripes import Spans
+from phmm.kernels.target import VECTOR_BYTES
+from tests.reference import recursions
+from tests.reference.random_models import consensus, noise, packed, profile_of, random_model
+
+
+def case(nodes, zeros=0.0):
+    rng = np.random.default_rng(nodes)
+    model = random_model(rng, nodes, zeros=zeros, gap_weight=0.4)
+    best = consensus(model)
+    middle = best[nodes // 2 - min(nodes // 2, 8) :][:16]
+    rows = [noise(rng, 0), noise(rng, 1), noise(rng, 70), best[:9], best[-9:], middle]
+    rows += [np.concatenate([best[:12], best[20:36]]), np.concatenate([best[:12], noise(rng, 3), best[12:24]])]
+    return model, np.log2(profile_of(model, "local").match_odds), rows
+
+
+@pytest.mark.parametrize("nodes", [1, VECTOR_BYTES - 1, VECTOR_BYTES, VECTOR_BYTES + 1, 150, 1000])
+def test_ungapped_filter_finds_the_best_diagonal(nodes):
+    _, bits, rows = case(nodes)
+    units = np.rint(bits * ungapped.UNITS_PER_BIT)
+    wanted = [recursions.best_diagonal(units, codes) / ungapped.UNITS_PER_BIT for codes in rows]
+    assert ungapped.UngappedFilter(bits)(Spans.of(packed(rows))) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("zeros", [0, 0.3])
+@pytest.mark.parametrize("nodes", [1, 2, VECTOR_BYTES - 1, VECTOR_BYTES, VECTOR_BYTES + 1, 150, 800])
+def test_gapped_filter_finds_the_best_local_path(nodes, zeros):
+    model, bits, rows = case(nodes, zeros)
+    rows = [np.append(np.uint8(STOP), codes) for codes in rows]  # so that no path starts by deleting before residue 1
+    scale = gapped.UNITS_PER_BIT
+    moves = np.rint(np.log2(np.maximum(model.transitions, gapped.RAREST_MOVE)) * scale)
+    units = [recursions.best_local_path(np.rint(bits * scale), moves, codes) for codes in rows]
+    wanted = [best / scale if best < 255 else np.inf for best in units]
+    assert gapped.GappedFilter(bits, model.transitions)(Spans.of(packed(rows))) == pytest.approx(wanted)
+
+
+def test_a_score_that_overflows_is_infinite():
+    model, bits, _ = case(600)
+    spans = Spans.of(packed([consensus(model)]))
+    assert ungapped.UngappedFilter(bits)(spans)[0] == gapped.GappedFilter(bits, model.transitions)(spans)[0] == np.inf
