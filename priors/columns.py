@@ -32,8 +32,8 @@ def encode(rows: Sequence[str], letters: str = AMINO_ACIDS) -> Codes:
 
 
 def occupied(codes: Codes, occupancy: float = 0.5) -> NDArray[np.bool_]:
-    """Which columns hold a residue in at least that share of the sequences."""
-    chosen: NDArray[np.bool_] = (codes != GAP).sum(axis=0) >= occupancy * len(codes)
+    """Which columns hold a letter in at least that share of the sequences, and a known residue in some."""
+    chosen: NDArray[np.bool_] = ((codes != GAP).sum(axis=0) >= occupancy * len(codes)) & (codes < UNKNOWN).any(axis=0)
     return chosen
 
 

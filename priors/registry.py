@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -149,7 +150,7 @@ TRANSITIONS: dict[str, Callable[[], TransitionPrior]] = {
 def load(spec: FilePath | Regularizer, background: ArrayLike | None = None) -> Regularizer:
     """The prior that `spec` stands for: a name with parameters, a file, or an object with an `estimate` method.
 
-    `background` gives the size of the alphabet and its frequencies; the default is that of proteins.
+    `background` gives the size of the alphabet and its frequencies; without it, a name is taken to be for proteins.
     """
     if not isinstance(spec, str | os.PathLike):
         if isinstance(spec, type) or not isinstance(spec, Regularizer):
@@ -167,13 +168,23 @@ def load(spec: FilePath | Regularizer, background: ArrayLike | None = None) -> R
         except PriorError as error:
             raise PriorError(f"prior {name}: {error}") from error
     size = getattr(prior, "size", len(frequencies))
-    if size != len(frequencies):
+    if size != len(frequencies) and background is not None:
         made_for = "proteins" if size == len(AMINO_ACIDS) else f"{size} letters"
         raise PriorError(
             f"prior {os.fspath(spec)} is for {made_for}, but the alphabet has {len(frequencies)} letters; "
             "default and pseudocounts suit any alphabet"
         )
     return prior
+
+
+def names_for(background: ArrayLike | None = None) -> list[str]:
+    """The names that suit an alphabet with their default parameters."""
+    names = []
+    for name in METHODS:
+        with suppress(PriorError):
+            load(name, background)
+            names.append(name)
+    return names
 
 
 def load_transitions(spec: FilePath | TransitionPrior = "default") -> TransitionPrior:

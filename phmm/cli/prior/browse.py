@@ -1,0 +1,114 @@
+"""`phmm prior list`, `show` and `estimate`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from phmm.cli.prior.shared import print_table, tsv
+
+if TYPE_CHECKING:
+    from priors import Regularizer
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="A name from `phmm prior list`, or a file.")]
+AlphabetName = Annotated[
+    str | None, typer.Option("--alphabet", help="protein, dna or rna.", show_default="protein, or that of the file")
+]
+
+
+def list_priors() -> None:
+    """List the priors. Parameters follow the name, as in step:weight=3,matrix=blosum45."""
+    from priors.registry import METHODS
+
+    rows = [
+        [name, ",".join(f"{key}={value}" for key, value in method.defaults.items()), method.summary]
+        for name, method in METHODS.items()
+    ]
+    print_table([["name", "parameters", "description"], *rows])
+
+
+def show(
+    name: Name,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", help="Write the prior: a mixture in UCSC's format, others as JSON.")
+    ] = None,
+    transitions: Annotated[
+        bool, typer.Option("--transitions", help="NAME is a transition prior: default, paper, hmmer or a file.")
+    ] = False,
+    alphabet: AlphabetName = None,
+) -> None:
+    """Show a prior: one line for each component of a mixture, the parameters of any other.
+
+    A mixture's line has a symbol for each residue. Against the background, upper case means over 4 times as
+    frequent, lower case over 2, + over 1.4; . means under 1/2, - under 1/4, = under 1/16.
+    """
+    import priors
+    from phmm.formats.streams import check_outputs, open_output
+    from priors.describe import describe
+
+    prior = priors.load_transitions(name) if transitions else _load(name, alphabet)[0]
+    if output is None:
+        sys.stdout.write(describe(prior))
+    else:
+        check_outputs([output], [name] if Path(name).exists() else [])
+        text = priors.format_prior(prior, Path(name).name)
+        with open_output(output) as file:
+            file.write(text.encode())
+
+
+def estimate(
+    name: Name,
+    counts: Annotated[str, typer.Option(help="What one column holds, such as I=3,V=1.", show_default="nothing")] = "",
+    posteriors: Annotated[
+        bool, typer.Option("--posteriors", help="Print the probability of each component of a mixture instead.")
+    ] = False,
+    alphabet: AlphabetName = None,
+) -> None:
+    """Print the probability of each residue, given the counts of one column."""
+    import numpy as np
+
+    from priors import DirichletMixture, PriorError
+
+    prior, letters = _load(name, alphabet)
+    column = np.array([_parse_counts(counts, letters)])
+    if not posteriors:
+        heading, labels, values = "residue", list(letters), prior.estimate(column)[0]
+    elif isinstance(prior, DirichletMixture):
+        values = prior.posteriors(column)[0]
+        heading, labels = "component", [str(index + 1) for index in range(len(values))]
+    else:
+        raise PriorError(f"prior {name} is not a mixture, so it has no components")
+    rows = [[label, f"{value:.9g}"] for label, value in zip(labels, values, strict=True)]
+    sys.stdout.write(tsv([[heading, "probability"], *rows]))
+
+
+def _load(name: str, alphabet: str | None) -> tuple["Regularizer", str]:
+    """The prior, and its residues."""
+    import priors
+    from phmm.alphabet import alphabet_named
+    from priors.alphabet import letters_of
+
+    if alphabet is None:
+        prior = priors.load(name)
+        return prior, letters_of(getattr(prior, "size", len(priors.AMINO_ACIDS)))
+    letters = alphabet_named(alphabet).residues
+    return priors.load(name, priors.AMINO_BACKGROUND if letters == priors.AMINO_ACIDS else [1] * len(letters)), letters
+
+
+def _parse_counts(text: str, letters: str) -> list[float]:
+    counts = dict.fromkeys(letters, 0.0)
+    for item in filter(None, map(str.strip, text.split(","))):
+        letter, _, value = (part.strip().upper() for part in item.partition("="))
+        try:
+            count = float(value)
+        except ValueError:
+            count = math.nan
+        if letter not in counts or not 0 <= count < math.inf:
+            message = (
+                f"'{item}' should be one of {letters}, then =, then a count of zero or more, as in {letters[0]}=2.5"
+            )
+            raise typer.BadParameter(message, param_hint="--counts")
+        counts[letter] += count
+    return list(counts.values())
