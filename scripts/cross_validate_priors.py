@@ -145,7 +145,7 @@ def main() -> None:
     options = parser.parse_args()
 
     with pyhmmer.easel.SequenceFile(options.proteins, digital=True, alphabet=AMINO) as file:
-        records = file.read_block()
+        records = pyhmmer.easel.DigitalSequenceBlock(AMINO, file)
     for index, record in enumerate(records):
         record.name = str(index)
     database = Proteins([np.asarray(record.sequence) for record in records])
