@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from phmm import limits
 from phmm.alignment import Alignment
-from phmm.formats.layout import gaps_of, letters_of, whole_rows
+from phmm.formats.layout import gaps_of, letters_of, match_columns_of, whole_rows
 from phmm.formats.names import header_line
 from phmm.formats.rows import Row, batches, sequences_of, without_final_stops
 from phmm.formats.text import counted, warn
@@ -47,7 +47,7 @@ def pack_ragged(rows: Sequence[Row]) -> Alignment:
         inserted = np.diff(anchors, prepend=-1) - 1
         room = np.maximum(room, inserted.reshape(len(batch), -1).max(axis=0))
         filled = np.flatnonzero(cells != ord("-"))
-        anchor = (np.cumsum(is_match) - is_match)[filled]
+        anchor: NDArray[np.intp] = (np.cumsum(is_match) - is_match)[filled]
         letters.append(cells[filled])
         nodes.append((anchor % (matches + 1)).astype(np.int32))
         ranks.append((filled - (anchors - inserted)[anchor]).astype(np.int32))
@@ -66,12 +66,7 @@ def pack_ragged(rows: Sequence[Row]) -> Alignment:
 
 
 def write(alignment: Alignment, file: IO[bytes], padded: bool = True) -> None:
-    """Without match columns, those are taken that at least half of the rows fill."""
-    match_columns = alignment.match_columns
-    if match_columns is None:
-        match_columns = 2 * np.bincount(alignment.columns, minlength=alignment.width) >= len(alignment)
-    if not match_columns.any():
-        match_columns = ~match_columns
+    match_columns = match_columns_of(alignment)
     inserted = ~match_columns[alignment.columns]
     letters = letters_of(alignment, inserted)
     if len(stops := np.flatnonzero(inserted & (letters == ord("*")))):

@@ -92,14 +92,14 @@ def _decompressor(kind: Compression) -> Callable[[], Any]:
 
 def _streams(chunks: Iterator[bytes], new_decompressor: Callable[[], Any], chunk_bytes: int) -> Iterator[bytes]:
     """`bz2.open` and `lzma.open` would take a damaged later stream for the end of the file."""
-    stream = None
+    stream: Any = None
     for data in chunks:
         while stream or (data := data.lstrip(b"\0")):
             stream = stream or new_decompressor()
             yield stream.decompress(data, chunk_bytes)
             data = b""
             if stream.eof:
-                stream, data = None, stream.unused_data
+                data, stream = stream.unused_data, None
             elif stream.needs_input:
                 break
     if stream:

@@ -36,7 +36,9 @@ class FastaParser:
         meanings[list(GAP_CHARACTERS)], meanings[list(IGNORED_CHARACTERS)] = parser.GAP, parser.BLANK
         unrestricted = not alphabet or bool(alphabet.allowed.all())
         self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), limits.MAX_SEQUENCE_LENGTH)
-        self._block = parser.Block(*(np.zeros(1, kind) for kind in (np.uint8, np.int64, np.uint8, np.int64)))  # type: ignore[arg-type]
+        self._block = parser.Block(
+            np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.uint8), np.zeros(1, np.int64)
+        )
         self._state = np.zeros(parser.GAPS + 1, np.int64)
         self._state[[parser.LINE, parser.SKIPPING]] = 1
         self._molecule_checked = False
@@ -83,14 +85,14 @@ class FastaParser:
         residues, offsets, headers, header_offsets = self._block
         ends = self._state[parser.RECORDS] + 1
         self._state[parser.RECORDS] = 0
-        parts = (
+        self._block = self._block._replace(residues=np.empty_like(residues))  # cheaper than copying them out
+        self._check_molecule(residues[: offsets[ends - 1]])
+        return Sequences(
             residues[: offsets[ends - 1]],
-            offsets[:ends],
-            headers[: header_offsets[ends - 1]],
-            header_offsets[:ends],
+            offsets[:ends].copy(),
+            headers[: header_offsets[ends - 1]].copy(),
+            header_offsets[:ends].copy(),
         )
-        self._check_molecule(parts[0])
-        return Sequences(*(part.copy() for part in parts))  # type: ignore[arg-type]
 
     def _check_molecule(self, residues: NDArray[np.uint8]) -> None:
         if self._alphabet and not self._molecule_checked:

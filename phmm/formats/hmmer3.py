@@ -51,9 +51,8 @@ def check_residue_order(entry: Entry, alphabet: Alphabet) -> None:
 
 def nine_transitions(seven: Floats) -> Floats:
     """(nodes, 3, 3) from Plan 7's rows. The two delete states that lead nowhere new are closed off."""
-    moves = np.zeros((len(seven), 9))
-    moves[:, _PLAN7] = seven
-    moves = moves.reshape(-1, 3, 3)
+    moves = np.zeros((len(seven), 3, 3))
+    moves.reshape(-1, 9)[:, _PLAN7] = seven
     moves[[0, -1], DELETE] = 1, 0, 0
     moves[-1, MATCH] = moves[-1, MATCH, MATCH] + moves[-1, MATCH, DELETE], moves[-1, MATCH, INSERT], 0
     return moves

@@ -22,6 +22,14 @@ def letters_of(alignment: Alignment, lower: NDArray[np.bool_] | None = None) -> 
     return letters
 
 
+def match_columns_of(alignment: Alignment) -> NDArray[np.bool_]:
+    """Its own, or else those that at least half of the rows fill, or else all."""
+    chosen = alignment.match_columns
+    if chosen is None:
+        chosen = 2 * np.bincount(alignment.columns, minlength=alignment.width) >= len(alignment)
+    return chosen if chosen.any() else ~chosen
+
+
 def gaps_of(width: int, match_columns: NDArray[np.bool_] | None = None) -> NDArray[np.uint8]:
     """An empty row: `-`, or `.` in insert columns."""
     gaps = np.full(width, ord("-"), np.uint8)

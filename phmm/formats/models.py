@@ -37,8 +37,9 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
         if not signature or (size and not is_blank(content[: signature[1]])):
             raise text.error(line, "expected the first line of a model, such as PHMM/1 or HMMER3/f")
         size += len(content)
+        compiled = max(size, text.least_size) > _SMALL_FILE_BYTES
         reader, start = import_module(f"phmm.formats.{signature[0].module}"), signature[1]
-        entry = Entry(text, line + content.count(b"\n", 0, start), content[start:], size > _SMALL_FILE_BYTES)
+        entry = Entry(text, line + content.count(b"\n", 0, start), content[start:], compiled)
         promised = reader.models_promised(entry) if signature[0].module == "native" else 0
         try:
             yield reader.read(entry)

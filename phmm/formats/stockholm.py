@@ -111,12 +111,12 @@ class _Entry:
         for row in rows:
             row.header = b" ".join([row.header, *self._descriptions.get(row.header, [])]).rstrip()
         alignment = pack(rows)
-        name, accession, description = (decode(b" ".join(self._features.get(tag, []))) for tag in (b"ID", b"AC", b"DE"))
+        title, accession, description = (decode(b" ".join(self._features.get(t, []))) for t in (b"ID", b"AC", b"DE"))
         return dataclasses.replace(
             alignment,
             match_columns=self._match_columns(alignment.width),
             confidence=_confidence(alignment, marks),
-            name="_".join(name.split()),
+            name="_".join(title.split()),
             accession=accession,
             description=description,
             cutoffs=self._cutoffs,

@@ -68,8 +68,9 @@ def check_outputs(outputs: Iterable[Target | None], inputs: Iterable[Source | No
 def _identity(place: Source, standard: IO[str]) -> object:
     """What all names of one regular file have in common. None for devices and pipes, which cannot be overwritten."""
     path = path_of(place)
+    file: Any = standard if path == "-" else place
     try:
-        status = os.stat(path if path not in (None, "-") else (standard if path else place).fileno())  # type: ignore[arg-type, union-attr]
+        status = os.stat(path if path and path != "-" else file.fileno())
     except (OSError, ValueError, AttributeError):
         return os.path.realpath(path) if path and path != "-" else None
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None

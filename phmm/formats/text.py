@@ -44,7 +44,7 @@ class Text:
         except LongLineError:
             raise self.long_line(b"".join(taken).count(b"\n") + 1) from None
         start = b"".join(taken)
-        self.head = start[:_HEAD_BYTES]
+        self.head, self.least_size = start[:_HEAD_BYTES], len(start)
         self._chunks = chain([start] if start else [], self._chunks)
         return self
 
@@ -165,7 +165,7 @@ def is_blank(text: bytes) -> bool:
 def _terminators(chunk: bytes) -> Iterator[tuple[int, int]]:
     """Where each line that holds only `//` starts, and where the next line does."""
     after = 0
-    while (found := chunk.find(b"//", after)) >= 0:
+    while (found := chunk.find(b"/", after)) >= 0:  # one byte is found many times faster than two
         start, after = chunk.rfind(b"\n", 0, found) + 1, chunk.index(b"\n", found) + 1
         if chunk[start:after].strip() == b"//":
             yield start, after

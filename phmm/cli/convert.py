@@ -1,0 +1,130 @@
+"""`phmm convert`: the same content in another format."""
+
+from collections.abc import Iterator
+from typing import IO, TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from phmm.errors import InputError, OptionError
+
+if TYPE_CHECKING:
+    from phmm.alignment import Alignment
+    from phmm.formats.recognition import Format
+    from phmm.formats.text import Text
+    from phmm.model import Model
+
+Named = TypeVar("Named", "Model", "Alignment")
+_DEFAULT_FORMATS = {"model": "phmm", "alignment": "stockholm", "sequences": "fasta"}
+
+
+def convert(
+    source: Annotated[str, typer.Argument(metavar="INPUT", help="Models, alignments or sequences; - reads a pipe.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")] = "-",
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help="Models: phmm, hmm. Alignments: sto, a2m, a3m, afa, aln, msf, phy. Without gaps: fasta. "
+            "A scoring matrix: tsv.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Take only this model or alignment (or accession).")
+    ] = None,
+    prior: Annotated[
+        str | None, typer.Option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
+    ] = None,
+    skip_bad: Annotated[bool, typer.Option("--skip-bad", help="Leave out records with foreign characters.")] = False,
+) -> None:
+    """Write models, alignments or sequences in another format, or as a scoring matrix."""
+    from phmm.formats.alignments import ALIGNMENT_FORMATS, named, parse_alignments
+    from phmm.formats.models import MODEL_FORMATS, parse_models
+    from phmm.formats.recognition import recognise
+    from phmm.formats.streams import check_outputs, choose_format, open_output
+    from phmm.formats.text import Text, warn
+
+    known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
+    wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")
+    check_outputs([output], [source, prior])
+    with Text(source) as text, open_output(output) as file:
+        found = recognise(text, "models, alignments or sequences")
+        wanted = wanted or _DEFAULT_FORMATS[found.kind]
+        if prior and (wanted != "tsv" or found.kind == "model"):
+            raise OptionError("--prior applies only when an alignment is written as a scoring matrix (--format tsv)")
+        if found.kind == "model":
+            if wanted not in (*MODEL_FORMATS.values(), "tsv"):
+                raise InputError(f"{text.name} is a model, and cannot become {wanted}; `phmm emit` makes sequences")
+            _write_models(_chosen(parse_models(text, found), name, text), file, wanted)
+        elif wanted in MODEL_FORMATS.values():
+            raise InputError(
+                f"{text.name} is not a model; `phmm {'build' if found.kind == 'alignment' else 'train'}` makes one"
+            )
+        elif wanted == "fasta" and not name:
+            if found.kind == "alignment" and not format:
+                warn("FASTA is written without the alignment's gaps; the extension .afa keeps them")
+            _write_sequences(text, found, skip_bad, file)
+        else:
+            alignments = named(parse_alignments(text, found, skip_bad), source)
+            _write_alignments(_chosen(alignments, name, text), file, wanted, prior or "default")
+
+
+def _chosen(items: Iterator[Named], name: str | None, text: "Text") -> Iterator[Named]:
+    count = 0
+    for item in items:
+        if name in (None, item.name, item.accession, item.accession.partition(".")[0]):
+            count += 1
+            yield item
+    if not count:
+        raise InputError(f"{text.name} holds nothing with the name or accession {name!r}")
+
+
+def _only(items: Iterator[Named], format: str) -> Named:
+    first, second = next(items), next(items, None)
+    if second is not None:
+        raise InputError(
+            f"the input holds {first.name}, {second.name} and perhaps more, but a file of format {format} takes one; "
+            "choose with --name"
+        )
+    return first
+
+
+def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> None:
+    from phmm.formats.models import write_models
+
+    if format == "tsv":
+        from phmm.formats.score_matrix import matrix_of_model
+
+        file.write(matrix_of_model(_only(models, format)).encode())
+    else:
+        write_models(map(_calibrated, models) if format == "hmmer3" else models, file, format)
+
+
+def _calibrated(model: "Model") -> "Model":
+    if model.calibration:
+        return model
+    from phmm.search.calibration import calibrated
+
+    return calibrated(model)
+
+
+def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format: str, prior: str) -> None:
+    from phmm.formats.alignments import HOLD_SEVERAL, write_alignment
+    from phmm.formats.sequences import write_sequences
+
+    for alignment in alignments if format in (*HOLD_SEVERAL, "fasta") else [_only(alignments, format)]:
+        if format == "tsv":
+            from phmm.formats.score_matrix import matrix_of_alignment
+
+            file.write(matrix_of_alignment(alignment, prior).encode())
+        elif format == "fasta":
+            write_sequences(alignment.sequences, file)
+        else:
+            write_alignment(alignment, file, format)
+
+
+def _write_sequences(text: "Text", found: "Format", skip_bad: bool, file: IO[bytes]) -> None:
+    from phmm.formats.sequences import parse_sequences, write_sequences
+
+    for block in parse_sequences(text, found, None, skip_bad):
+        write_sequences(block, file)
