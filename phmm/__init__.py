@@ -1,1 +1,80 @@
-"""Profile hidden Markov models: train, align and search."""
+"""Profile hidden Markov models: train them from unaligned sequences, align to them, and search with them.
+
+The names in `__all__` are the public surface. Each is imported when first used, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from phmm.errors import (
+    AlphabetError,
+    FormatError,
+    InputError,
+    ModelError,
+    OptionError,
+    OutputError,
+    PhmmError,
+    PhmmWarning,
+)
+from phmm.version import __version__
+
+if TYPE_CHECKING:
+    from phmm.alignment import Alignment
+    from phmm.api.aligning import align
+    from phmm.api.building import build
+    from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
+    from phmm.api.searching import SearchResult, search
+    from phmm.api.training import Training, train
+    from phmm.hits import Domain, Hit
+    from phmm.model import Model
+    from phmm.sequences import Sequences
+
+_HOMES = {
+    "alignment": ["Alignment"],
+    "api.aligning": ["align"],
+    "api.building": ["build"],
+    "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
+    "api.searching": ["SearchResult", "search"],
+    "api.training": ["Training", "train"],
+    "hits": ["Domain", "Hit"],
+    "model": ["Model"],
+    "sequences": ["Sequences"],
+}
+__all__ = [
+    "Alignment",
+    "AlphabetError",
+    "Domain",
+    "FormatError",
+    "Hit",
+    "InputError",
+    "Model",
+    "ModelError",
+    "OptionError",
+    "OutputError",
+    "PhmmError",
+    "PhmmWarning",
+    "SearchResult",
+    "Sequences",
+    "Training",
+    "__version__",
+    "align",
+    "build",
+    "read_alignments",
+    "read_models",
+    "read_sequences",
+    "search",
+    "train",
+    "write_alignment",
+    "write_models",
+]
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"phmm.{home}"), name)
+    raise AttributeError(f"module 'phmm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

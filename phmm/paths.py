@@ -1,49 +1,84 @@
-"""Paths through a model, as one place a residue: 2k - 1 in match state k, 2k in insert state k, or FLANK."""
+"""Paths through a model, as one place a residue: 2k - 1 in match state k, and 2k in insert state k."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.sequences import Sequences, offsets_of
+from phmm.sequences import Sequences, offsets_of, positions_in
 
-FLANK = -1
+FLANK = -1  # the place that Viterbi gives a residue outside the model
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Each sequence's single pass through a model of `nodes` nodes. Deletions are the nodes that a path skips."""
+    """Each sequence's single pass through a model of `nodes` nodes. Deletions are the nodes that a path skips.
+
+    Residues before and after the pass are in the first and the last insert state.
+    """
 
     sequences: Sequences
     nodes: int
     places: NDArray[np.int32]
     confidence: NDArray[np.float32] | None = None
 
+    @classmethod
+    def with_flanks(
+        cls, sequences: Sequences, nodes: int, places: NDArray[np.int32], confidence: NDArray[np.float32] | None = None
+    ) -> Self:
+        """From places of which some are FLANK."""
+        in_model = offsets_of(places != FLANK)
+        past_model = in_model[1:] > in_model[sequences.offsets[:-1]][sequences.owners]
+        return cls(sequences, nodes, np.where(places == FLANK, np.int32(2 * nodes) * past_model, places), confidence)
+
+    @classmethod
+    def from_matches(
+        cls, sequences: Sequences, nodes: int, matches: NDArray[np.int32], confidence: NDArray[np.float32] | None = None
+    ) -> Self:
+        """From each residue's match state, or 0. An unmatched residue is inserted after the last matched one."""
+        shift = sequences.owners.astype(np.int64) * (nodes + 1)
+        latest = np.maximum.accumulate(matches + shift) - shift
+        matched_so_far = offsets_of(matches > 0)
+        is_trailing = (matched_so_far[1:] == matched_so_far[sequences.offsets[1:]][sequences.owners]) & (latest > 0)
+        places = np.where(matches > 0, 2 * matches - 1, 2 * np.where(is_trailing, nodes, latest))
+        return cls(sequences, nodes, places.astype(np.int32), confidence)
+
+    @classmethod
+    def concatenate(cls, sequences: Sequences, nodes: int, parts: Sequence["Paths"]) -> Self:
+        """Join the paths of consecutive parts of `sequences`."""
+        known = [part.confidence for part in parts if part.confidence is not None]
+        places = np.concatenate([np.empty(0, np.int32), *(part.places for part in parts)])
+        return cls(sequences, nodes, places, np.concatenate(known) if known else None)
+
     @property
-    def owners(self) -> NDArray[np.int64]:
-        """The sequence of each residue."""
-        return np.repeat(np.arange(len(self.sequences)), self.sequences.lengths)
+    def matches(self) -> NDArray[np.int32]:
+        """Each residue's match state, or 0."""
+        matches: NDArray[np.int32] = (self.places & 1) * ((self.places + 1) >> 1)
+        return matches
+
+    def take(self, chosen: NDArray[np.int64]) -> "Paths":
+        """The paths of some of the sequences."""
+        kept = positions_in(self.sequences.offsets[:-1][chosen], self.sequences.offsets[1:][chosen])
+        confidence = None if self.confidence is None else self.confidence[kept]
+        return Paths(self.sequences.take(chosen), self.nodes, self.places[kept], confidence)
+
+    def runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The start and the length of each run of a sequence's residues in one place."""
+        is_start = np.diff(self.places, prepend=np.int32(-1)) != 0
+        is_start[self.sequences.offsets[:-1][self.sequences.lengths > 0]] = True
+        starts = np.flatnonzero(is_start)
+        return starts, np.diff(starts, append=len(self.places))
 
     def alignment(self, name: str = "") -> Alignment:
-        """Give each match state a column, and each insert state as many as its longest insertion needs.
-
-        Flanks share the first and last insert states' columns, and lean towards the model.
-        """
-        owners, places = self.owners, self.places.astype(np.int64)
-        in_model = offsets_of(places != FLANK)
-        after_model = in_model[1:] > in_model[self.sequences.offsets[owners]]
-        places = np.where(places == FLANK, 2 * self.nodes * after_model, places)
-
-        run_starts = np.flatnonzero(np.diff(places + owners * (2 * self.nodes + 1), prepend=-1))
-        run_lengths = np.diff(run_starts, append=len(places))
+        """Give each match state a column, and each insert state as many as its longest insertion needs."""
+        starts, lengths = self.runs()
         widths = np.arange(2 * self.nodes + 1) % 2
-        np.maximum.at(widths, places[run_starts], run_lengths)
-        first_columns = offsets_of(widths)
-        indents = np.where(places[run_starts] == 0, widths[0] - run_lengths, 0)
-        columns = first_columns[places] + np.arange(len(places)) + np.repeat(indents - run_starts, run_lengths)
-        match_columns = np.repeat(np.arange(len(widths)) % 2 == 1, widths)
-        width, unaligned = len(match_columns), places % 2 == 0
-        return Alignment(
-            self.sequences, columns.astype(np.int32), width, match_columns, unaligned, self.confidence, name
-        )
+        np.maximum.at(widths, self.places[starts], lengths)
+        indents = np.where(self.places[starts] == 0, widths[0] - lengths, 0)
+        first_columns = offsets_of(widths)[self.places[starts]] + indents
+        columns = positions_in(first_columns, first_columns + lengths).astype(np.int32)
+        is_match = np.repeat(np.arange(len(widths)) % 2 == 1, widths)
+        return Alignment(self.sequences, columns, len(is_match), is_match, self.places % 2 == 0, self.confidence, name)

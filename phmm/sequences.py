@@ -73,10 +73,21 @@ class Sequences:
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
 
+    @cached_property
+    def owners(self) -> NDArray[np.int32]:
+        """The record of each residue."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
     def take(self, chosen: NDArray[Any]) -> "Sequences":
         """A copy of the records picked by an array of indices or a mask."""
         residues, offsets = _gather(self.residues, self.offsets, chosen)
         return Sequences(residues, offsets, *_gather(self.headers, self.header_offsets, chosen))
+
+    def part(self, records: slice) -> "Sequences":
+        """Consecutive records, sharing this one's memory."""
+        offsets, marks = (edges[records.start : records.stop + 1] for edges in (self.offsets, self.header_offsets))
+        residues, headers = self.residues[offsets[0] : offsets[-1]], self.headers[marks[0] : marks[-1]]
+        return Sequences(residues, offsets - offsets[0], headers, marks - marks[0])
 
     def codes(self, index: int) -> NDArray[np.uint8]:
         return self.residues[self.offsets[index] : self.offsets[index + 1]]

@@ -103,7 +103,7 @@ def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> No
 def _calibrated(model: "Model") -> "Model":
     if model.calibration:
         return model
-    from phmm.search.calibration import calibrated
+    from phmm.searching.calibration import calibrated
 
     return calibrated(model)
 

@@ -1,0 +1,1 @@
+"""The public calls, one file a task. `phmm` exports them."""

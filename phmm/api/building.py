@@ -1,0 +1,84 @@
+"""`build`, and what it shares with `train`."""
+
+import dataclasses
+import math
+import os
+import zlib
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+import priors
+from phmm.alphabet import Alphabet, guess_alphabet
+from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
+from phmm.errors import InputError, OptionError
+from phmm.model import Model
+from phmm.searching.calibration import calibrated
+from phmm.sequences import Sequences
+from phmm.training.building import paths_of, search_model
+from phmm.training.estimation import Estimator, standard_background
+from phmm.version import __version__
+
+Prior = str | os.PathLike[str] | priors.Regularizer
+TransitionPrior = str | os.PathLike[str] | priors.TransitionPrior
+
+
+def build(
+    alignment: AlignmentLike,
+    *,
+    name: str | None = None,
+    alphabet: str | None = None,
+    prior: Prior = "default",
+    transition_prior: TransitionPrior = "default",
+    weights: bool = True,
+    effective_count: float | None = None,
+    skip_bad: bool = False,
+) -> Model:
+    """Make a model of one alignment.
+
+    Its columns are those that the alignment marks as matches, or else those that are at least half occupied.
+    `effective_count` is the sequences' total weight; by default it is lowered until the model is general.
+
+    >>> import phmm
+    >>> phmm.build(">a\\nHEAGAWGHEE\\n>b\\nHE-GAWGHEE\\n>c\\nHD-GSWGHKE\\n").consensus.upper()
+    'HEGAWGHEE'
+    """
+    check_effective_count(effective_count)
+    found, *others = islice(as_alignments(alignment, skip_bad), 2)
+    if others:
+        raise InputError(f"{title_of(alignment)} holds several alignments; build each of phmm.read_alignments()")
+    letters = as_alphabet(alphabet) or guess_alphabet(found.sequences.residues)
+    check_alphabet(found.sequences, letters, f"alignment {found.name}")
+    estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
+    paths = paths_of(found, estimator)
+    model = search_model(paths, estimator, name or found.name or "family", weights, effective_count)
+    settings = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
+    provenance = provenance_of("build", paths.sequences, settings | {"effective_count": effective_count})
+    labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
+    return calibrated(dataclasses.replace(model, provenance=provenance, **labels))  # type: ignore[arg-type]
+
+
+def check_effective_count(count: float | None) -> None:
+    if count is not None and not (0 < count <= 1e9 and math.isfinite(count)):
+        raise OptionError(f"the effective count must be above 0 and at most 1e9, not {count}")
+
+
+def estimator_for(
+    alphabet: Alphabet, background: NDArray[np.float64], prior: Prior, transition_prior: TransitionPrior
+) -> Estimator:
+    return Estimator(alphabet, background, priors.load(prior, background), priors.load_transitions(transition_prior))
+
+
+def provenance_of(command: str, sequences: Sequences, settings: dict[str, object]) -> dict[str, str]:
+    """How a model was made. It holds no date or thread count, so that the same run gives the same bytes."""
+    checksum = zlib.crc32(sequences.offsets.data, zlib.crc32(sequences.residues.data))
+    record = {"program": f"phmm {__version__}", "command": command}
+    record["input"] = f"{len(sequences)} sequences, {len(sequences.residues)} residues, CRC-32 {checksum:08x}"
+    return record | {key: _setting(value) for key, value in settings.items() if value is not None}
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value) if isinstance(value, str | int | float | os.PathLike) else f"a {type(value).__name__} object"

@@ -1,0 +1,138 @@
+"""The many forms in which callers bring sequences, alignments, models and options."""
+
+import io
+import os
+from collections.abc import Iterable, Iterator
+from enum import StrEnum
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from phmm.alignment import Alignment
+from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named
+from phmm.errors import AlphabetError, InputError, OptionError
+from phmm.formats.alignments import read_alignments
+from phmm.formats.models import read_models
+from phmm.formats.residues import check_molecule
+from phmm.formats.sequences import BLOCK_BYTES, stream_sequences
+from phmm.formats.streams import Source, source_name, source_stem
+from phmm.model import Model
+from phmm.parallel import batches
+from phmm.sequences import Sequences
+
+SequencesLike = Source | Sequences | Iterable[Any]
+AlignmentLike = Source | Alignment | Any
+ModelsLike = Source | Model | Iterable[Model]
+Choice = TypeVar("Choice", bound=StrEnum)
+_RECORDS_A_BLOCK = 10_000
+
+
+def as_source(given: object) -> Source | None:
+    """A path or an open file as it is, and a string of several lines as a file's contents. None for anything else."""
+    if isinstance(given, str):
+        return io.StringIO(given) if "\n" in given else given
+    return given if isinstance(given, os.PathLike) or hasattr(given, "read") else None  # type: ignore[return-value]
+
+
+def title_of(given: object) -> str:
+    """What messages call an input."""
+    source = as_source(given)
+    return "the input" if source is None else source_name(source)
+
+
+def stem_of(given: object, otherwise: str) -> str:
+    source = as_source(given)
+    return otherwise if source is None else source_stem(source, otherwise)
+
+
+def sequence_blocks(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool) -> Iterator[Sequences]:
+    if isinstance(given, Sequences):
+        check_alphabet(given, alphabet, "the input")
+        yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
+    elif (source := as_source(given)) is not None:
+        yield from stream_sequences(source, alphabet, skip_bad)
+    else:
+        records = enumerate(given.items() if hasattr(given, "items") else given, 1)  # type: ignore[arg-type]
+        while text := "".join(_as_fasta(*numbered) for numbered in islice(records, _RECORDS_A_BLOCK)):
+            yield from stream_sequences(io.StringIO(text), alphabet, skip_bad)
+
+
+def _as_fasta(number: int, record: Any) -> str:
+    if hasattr(record, "seq"):
+        name, description = str(record.id), record.description.replace("<unknown description>", "")
+        header, letters = description if description.split()[:1] == [name] else f"{name} {description}", record.seq
+    elif isinstance(record, tuple) and len(record) == 2:
+        header, letters = record[0], getattr(record[1], "seq", record[1])
+    elif hasattr(record, "upper"):
+        header, letters = f"seq{number}", record
+    else:
+        raise InputError(f"item {number} is of type {type(record).__name__}; expected a SeqRecord, a string or a pair")
+    residues = letters.decode("latin-1") if isinstance(letters, bytes) else str(letters)
+    return f">{' '.join(str(header).split())}\n{''.join(residues.split())}\n"
+
+
+def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool) -> Sequences:
+    return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad)))
+
+
+def check_alphabet(sequences: Sequences, alphabet: Alphabet | None, title: str) -> None:
+    """For sequences that were read before their alphabet was known."""
+    if alphabet is None:
+        return
+    check_molecule(sequences.residues, alphabet, title)
+    if len(foreign := np.flatnonzero(~alphabet.allowed[sequences.residues])):
+        record, letter = int(sequences.owners[foreign[0]]), SYMBOLS[sequences.residues[foreign[0]]]
+        raise AlphabetError(
+            f"{title}, record {sequences.name(record)}: {letter!r} is not {alphabet.name}; "
+            "mend the record, or name the alphabet and use --skip-bad"
+        )
+
+
+def as_alignments(given: AlignmentLike, skip_bad: bool) -> Iterator[Alignment]:
+    if isinstance(given, Alignment):
+        return iter([given])
+    if (source := as_source(given)) is not None:
+        return read_alignments(source, skip_bad)
+    is_biopython = hasattr(given, "coordinates") or hasattr(given, "get_alignment_length")
+    text = format(given, "fasta") if is_biopython else "".join(_as_fasta(*row) for row in enumerate(given, 1))  # type: ignore[arg-type]
+    return read_alignments(io.StringIO(text), skip_bad)
+
+
+def as_models(given: ModelsLike) -> list[Model]:
+    if isinstance(given, Model):
+        return [given]
+    if (source := as_source(given)) is not None:
+        return read_models(source)
+    models = [getattr(item, "model", item) for item in (given if isinstance(given, Iterable) else [given])]
+    if not models or not all(isinstance(model, Model) for model in models):
+        raise InputError("expected a model, a list of models or a model file")
+    return models  # type: ignore[return-value]
+
+
+def as_model(given: ModelsLike, name: str | None = None) -> Model:
+    """The only model, or the one with this name or accession."""
+    models = as_models(given)
+    if name is not None:
+        models = [model for model in models if name in (model.name, model.accession, model.accession.split(".")[0])]
+        if not models:
+            raise InputError(f"{title_of(given)} holds no model with the name or accession {name!r}")
+    elif len(models) > 1:
+        raise InputError(f"{title_of(given)} holds {len(models)} models; choose one, as in --name {models[0].name}")
+    return models[0]
+
+
+def as_alphabet(name: str | None) -> Alphabet | None:
+    return None if name is None else alphabet_named(name)
+
+
+def as_choice(kind: type[Choice], value: str) -> Choice:
+    if value not in list(kind):
+        raise OptionError(f"{kind.__name__.lower()} must be one of {', '.join(kind)}, not {value!r}")
+    return kind(value)
+
+
+def check_seed(seed: int) -> int:
+    if seed < 0:
+        raise OptionError(f"the seed cannot be negative, as {seed} is")
+    return seed

@@ -1,0 +1,121 @@
+"""`search`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from phmm.alignment import Alignment
+from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, sequence_blocks
+from phmm.errors import AlphabetError, OptionError
+from phmm.formats import hit_tables, hmmer_tables
+from phmm.formats.streams import Target, open_output
+from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits
+from phmm.parallel import Progress, Workers, no_progress
+from phmm.profile import Mode
+from phmm.searching.annotation import without_overlaps
+from phmm.searching.pipeline import Settings, conclude, scan
+from phmm.searching.query import Query
+from phmm.searching.thresholds import CUTOFF_NAMES, Threshold, Thresholds
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    """What `search` found among `targets` sequences of `residues` residues. `pandas.DataFrame` takes either list."""
+
+    targets: int
+    residues: int
+    _by_model: list[ModelHits] = field(repr=False)
+    _by_sequence: bool = field(repr=False)
+
+    @cached_property
+    def hits(self) -> list[Hit]:
+        """Model by model, best first; when annotating, in the database's order."""
+        return list(all_hits(self._by_model, self._by_sequence))
+
+    @cached_property
+    def domains(self) -> list[Domain]:
+        """In the order of their hits, then along the sequence."""
+        return list(all_domains(self._by_model, self._by_sequence))
+
+    @cached_property
+    def alignments(self) -> list[Alignment]:
+        """An alignment of the included domains for each model that has any. The search needs `alignments=True`."""
+        found = [hits for hits in self._by_model if hits.domains["included"].any()]
+        return [hits.domain_paths().alignment(hits.model.name) for hits in found]
+
+    def write(self, target: Target, format: str = "hits") -> None:
+        """Write a TSV of "hits" or of "domains", or HMMER's "tblout" or "domtblout"."""
+        tables = {
+            "hits": lambda: hit_tables.hit_lines(all_hits(self._by_model, self._by_sequence)),
+            "domains": lambda: hit_tables.domain_lines(all_domains(self._by_model, self._by_sequence)),
+            "tblout": lambda: hmmer_tables.target_lines(self._by_model),
+            "domtblout": lambda: hmmer_tables.domain_lines(self._by_model),
+        }
+        if format not in tables:
+            raise OptionError(f"format must be one of {', '.join(tables)}, not {format!r}")
+        with open_output(target) as file:
+            file.writelines(map(str.encode, tables[format]()))
+
+
+def search(
+    models: ModelsLike,
+    database: SequencesLike,
+    *,
+    mode: str = "local",
+    evalue: float | None = None,
+    bits: float | None = None,
+    domain_evalue: float | None = None,
+    domain_bits: float | None = None,
+    include_evalue: float | None = None,
+    include_bits: float | None = None,
+    include_domain_evalue: float | None = None,
+    include_domain_bits: float | None = None,
+    cutoffs: str | None = None,
+    search_space: float | None = None,
+    domain_space: float | None = None,
+    everything: bool = False,
+    filters: bool = True,
+    annotate: bool = False,
+    alignments: bool = False,
+    seed: int = 0,
+    threads: int | None = None,
+    skip_bad: bool = False,
+    progress: Progress = no_progress,
+) -> SearchResult:
+    """Search a database, read as a stream, with one model or many.
+
+    The thresholds are HMMER's -E, -T, --domE, --domT, --incE, --incT, --incdomE and --incdomT; `cutoffs` is "GA",
+    "TC" or "NC"; the two spaces are -Z and --domZ. `everything` scores and reports every sequence. `annotate`
+    keeps only the best of overlapping domains, across models.
+
+    >>> import phmm
+    >>> model = phmm.build(">a\\nHEAGAWGHEECWKYMF\\n>b\\nHDAGSWGHKECWRYMF\\n")
+    >>> found = phmm.search(model, {"kin": "PPSHEAGAWGHKECWKYMFTT", "stranger": "PPSTTLLVAKQQ"}, evalue=0.001)
+    >>> [(hit.target, hit.start, hit.end) for hit in found.hits]
+    [('kin', 4, 19)]
+    """
+    pairs = (evalue, bits), (domain_evalue, domain_bits)
+    inclusions = (include_evalue, include_bits), (include_domain_evalue, include_domain_bits)
+    thresholds = _thresholds([Threshold(*pair) for pair in (*pairs, *inclusions)], cutoffs)
+    settings = Settings(
+        as_choice(Mode, mode), thresholds, everything, filters, search_space, domain_space, alignments, check_seed(seed)
+    )
+    queries = [Query(model, settings.mode) for model in as_models(models)]
+    alphabet = queries[0].model.alphabet
+    for query in queries:
+        if len(query.model.alphabet) != len(alphabet):
+            raise AlphabetError(f"models {queries[0].model.name} and {query.model.name} have different alphabets")
+    with Workers(threads) as workers:
+        findings = scan(queries, sequence_blocks(database, alphabet, skip_bad), settings, workers, progress)
+        results = conclude(queries, findings, settings, workers)
+    return SearchResult(
+        findings.targets, findings.residues, without_overlaps(results) if annotate else results, annotate
+    )
+
+
+def _thresholds(four: list[Threshold], cutoffs: str | None) -> Thresholds:
+    if cutoffs is not None and cutoffs.upper() not in CUTOFF_NAMES:
+        raise OptionError(f"cutoffs must be one of {', '.join(CUTOFF_NAMES)}, not {cutoffs!r}")
+    if cutoffs is not None and any(threshold != Threshold() for threshold in four):
+        raise OptionError("a model's own cutoffs cannot be combined with other thresholds")
+    report, report_domain, include, include_domain = four
+    return Thresholds(report, report_domain, include, include_domain, cutoffs and cutoffs.upper())

@@ -1,0 +1,39 @@
+"""`phmm align`."""
+
+from typing import Annotated
+
+import typer
+
+import phmm
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.terminal import progress_bar
+
+
+def align(
+    model: options.ModelFile,
+    sequences: Annotated[str, typer.Argument(metavar="SEQUENCES", help="The sequences to align.")],
+    output: Annotated[str, option("--output", "-o", metavar="FILE", help=".sto .afa .a2m .a3m .aln")] = "-",
+    format: Annotated[str | None, option("--format", metavar="NAME", help="Overrides the extension.")] = None,
+    name: options.ModelName = None,
+    mode: Annotated[options.ModeName | None, option(help="By default as the model was trained, or local.")] = None,
+    viterbi: Annotated[bool, option("--viterbi", help="Take the likeliest path, not the most accurate.")] = False,
+    threads: options.Threads = None,
+    skip_bad: options.SkipBad = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Align sequences to a model.
+
+    Example: phmm align globins.phmm new.fa -o new.sto
+    """
+    from phmm.api.inputs import as_model
+    from phmm.formats.alignments import alignment_format
+    from phmm.formats.streams import check_outputs
+
+    check_outputs([output], [model, sequences])
+    format = alignment_format(output, format)
+    with progress_bar("aligning", quiet):
+        alignment = phmm.align(
+            as_model(model, name), sequences, mode=mode, viterbi=viterbi, threads=threads, skip_bad=skip_bad
+        )
+    phmm.write_alignment(alignment, output, format=format)

@@ -1,0 +1,127 @@
+"""The `phmm` command: its subcommands, and how errors, warnings and signals end it."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from phmm.cli import prior
+from phmm.cli.align import align
+from phmm.cli.build import build
+from phmm.cli.convert import convert
+from phmm.cli.emit import emit
+from phmm.cli.info import info
+from phmm.cli.search import search
+from phmm.cli.terminal import say
+from phmm.cli.train import train
+from phmm.errors import OptionError, PhmmError, PhmmWarning
+from phmm.version import __version__
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports these signals
+_GRACE_SECONDS = 0.4
+
+app = typer.Typer(
+    help="Train profile HMMs from unaligned sequences, align to them, and search databases with them.",
+    epilog="Example: phmm train family.fa -o family.phmm && phmm search family.phmm proteins.fa.gz",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (train, build, align, search, emit, info, convert):
+    app.command(no_args_is_help=True)(command)
+app.add_typer(prior.app, name="prior")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"phmm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that kernels need
+    _watch_for_interrupts()
+    status = run(sys.argv[1:])
+    if status:
+        os._exit(status)  # a normal exit would wait for threads that are still inside a kernel
+    sys.exit(0)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command and return its exit status."""
+    logger, handler = logging.getLogger("phmm"), _Notices()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", PhmmWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            try:
+                app(arguments, prog_name="phmm")
+            finally:
+                sys.stdout.flush()
+    except SystemExit as stop:
+        return _PIPE_CLOSED if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Exception as error:
+        if os.environ.get("PHMM_TRACEBACK"):
+            raise
+        say(f"error: {_explained(error)}")
+        return 2 if isinstance(error, OptionError) else 1
+    finally:
+        logger.removeHandler(handler)
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    from priors import PriorError
+
+    if isinstance(error, PhmmError | PriorError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; try fewer threads or a smaller input"
+    return f"a fault in phmm itself, {type(error).__name__}: {error}; set PHMM_TRACEBACK=1 to see where"
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def _watch_for_interrupts() -> None:
+    """Python handles Ctrl-C only between kernel calls, so a thread ends the process if one call outlasts it."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach())
+
+    def watch() -> None:
+        while reader.recv(1)[0] != signal.SIGINT:
+            pass
+        time.sleep(_GRACE_SECONDS)
+        if sys.stderr.isatty():
+            os.write(2, b"\x1b[?25h\n")  # a progress bar hides the cursor
+        os._exit(_INTERRUPTED)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+def option(*names: str, help: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, **more)
+
+
+ModeName = Literal["local", "glocal", "global"]
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A phmm, HMMER 3 or HMMER 2 file.")]
+ModelName = Annotated[str | None, option("--name", metavar="NAME", help="Which model of a file that holds several.")]
+NewName = Annotated[str | None, option("--name", metavar="NAME", help="The model's name, if only one is made.")]
+ModelOutput = Annotated[
+    str, option("--output", "-o", metavar="MODEL", help="Where to write: .phmm, or .hmm for HMMER.")
+]
+ModelFormat = Annotated[str | None, option("--format", metavar="phmm|hmm", help="Overrides the model's extension.")]
+AlphabetName = Annotated[
+    str | None, option("--alphabet", metavar="protein|dna|rna", help="Guessed from the residues if not given.")
+]
+PriorSpec = Annotated[
+    str | None, option("--prior", metavar="PRIOR", help="For emissions: a file, or a name from `phmm prior list`.")
+]
+TransitionSpec = Annotated[
+    str | None, option("--transition-prior", metavar="PRIOR", help="For transitions: default, paper, hmmer or a file.")
+]
+EffectiveCount = Annotated[
+    float | None,
+    option("--effective-count", metavar="N", help="The sequences' total weight; by default set by information."),
+]
+Seed = Annotated[int, option("--seed", metavar="S", help="The same seed gives the same output.")]
+Threads = Annotated[int | None, option("--threads", "--cpu", metavar="N", help="By default, every usable core.")]
+SkipBad = Annotated[bool, option("--skip-bad", help="Leave out records with foreign characters, and count them.")]
+Quiet = Annotated[bool, option("--quiet", "-q", help="Print only warnings and errors on standard error.")]

@@ -1,0 +1,120 @@
+"""`phmm search`."""
+
+import shutil
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import phmm
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.terminal import print_table, progress_bar, summarise
+
+
+def _file(*names: str, help: str) -> Any:
+    return option(*names, metavar="FILE", help=help)
+
+
+def _number(name: str, help: str) -> Any:
+    return option(name, metavar="X", help=help)
+
+
+def search(
+    models: Annotated[str, typer.Argument(metavar="MODELS", help="A phmm, HMMER 3 or HMMER 2 file of models.")],
+    database: Annotated[str, typer.Argument(metavar="DATABASE", help="Sequences, compressed or not; - for a pipe.")],
+    output: Annotated[str | None, _file("--output", "-o", help="Write the hits as TSV.")] = None,
+    domains: Annotated[str | None, _file("--domains", help="Write the domains as TSV.")] = None,
+    tblout: Annotated[str | None, _file("--tblout", help="Write HMMER's table of hits.")] = None,
+    domtblout: Annotated[str | None, _file("--domtblout", help="Write HMMER's table of domains.")] = None,
+    alignment: Annotated[str | None, _file("--alignment", "-A", help="Write the included domains, aligned.")] = None,
+    show_alignments: Annotated[bool, option("--show-alignments", help="Print each domain under the model.")] = False,
+    mode: Annotated[options.ModeName, option(help="glocal finds whole domains; global, whole sequences.")] = "local",
+    evalue: Annotated[float | None, _number("-E", "Report sequences up to this E-value.  [default: 10]")] = None,
+    bits: Annotated[float | None, _number("-T", "Report sequences from this score up.")] = None,
+    domain_evalue: Annotated[float | None, _number("--domE", "Report domains up to this conditional E-value.")] = None,
+    domain_bits: Annotated[float | None, _number("--domT", "Report domains from this score up.")] = None,
+    include_evalue: Annotated[float | None, _number("--incE", "Include up to this E-value.  [default: 0.01]")] = None,
+    include_bits: Annotated[float | None, _number("--incT", "Include sequences from this score up.")] = None,
+    include_domain_evalue: Annotated[float | None, _number("--incdomE", "The same as --incE, for domains.")] = None,
+    include_domain_bits: Annotated[float | None, _number("--incdomT", "The same as --incT, for domains.")] = None,
+    gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,
+    trusted: Annotated[bool, option("--cut_tc", help="Use each model's trusted cutoffs.")] = False,
+    noise: Annotated[bool, option("--cut_nc", help="Use each model's noise cutoffs.")] = False,
+    search_space: Annotated[float | None, _number("-Z", "The number of sequences for E-values.")] = None,
+    domain_space: Annotated[float | None, _number("--domZ", "The same for conditional E-values.")] = None,
+    everything: Annotated[bool, option("--all", help="Score and report every sequence.")] = False,
+    unfiltered: Annotated[bool, option("--max", help="Turn the filters off.")] = False,
+    annotate: Annotated[
+        bool, option("--annotate", help="Group by sequence, and keep the best of overlapping domains across models.")
+    ] = False,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    skip_bad: options.SkipBad = False,
+    quiet: options.Quiet = False,
+    _hmmer_noali: Annotated[bool, option("--noali", "--notextw", hidden=True, help="Already the default.")] = False,
+) -> None:
+    """Search a database with one model or many.
+
+    Example: phmm search Pfam-A.hmm.gz proteome.fa --cut_ga --annotate --domains domains.tsv
+    """
+    from phmm.api.files import format_for_alignments
+    from phmm.formats.streams import check_outputs
+
+    tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
+    check_outputs([*tables.values(), alignment], [models, database])
+    cutoffs = [name for name, wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if wanted]
+    if len(cutoffs) > 1:
+        raise phmm.OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
+    if models == database == "-":
+        raise phmm.OptionError("the models and the database cannot both come from standard input")
+    with progress_bar("searching", quiet) as progress:
+        library = phmm.read_models(models)
+        if alignment:
+            format_for_alignments(len(library), alignment, None)
+        result = phmm.search(
+            library,
+            database,
+            mode=mode,
+            evalue=evalue,
+            bits=bits,
+            domain_evalue=domain_evalue,
+            domain_bits=domain_bits,
+            include_evalue=include_evalue,
+            include_bits=include_bits,
+            include_domain_evalue=include_domain_evalue,
+            include_domain_bits=include_domain_bits,
+            cutoffs=cutoffs[0] if cutoffs else None,
+            search_space=search_space,
+            domain_space=domain_space,
+            everything=everything,
+            filters=not unfiltered,
+            annotate=annotate,
+            alignments=bool(alignment) or show_alignments,
+            seed=seed,
+            threads=threads,
+            skip_bad=skip_bad,
+            progress=progress,
+        )
+    for format, path in tables.items():
+        if path:
+            result.write(path, format)
+    if alignment:
+        phmm.write_alignment(result.alignments, alignment)
+    if show_alignments or not (output or {"-", "/dev/stdout"} & {*tables.values(), alignment}):
+        print_result(result, show_alignments)
+    summarise(f"{sum(map(len, result._by_model)):,} hit(s) in {result.targets:,} sequences", quiet)
+
+
+def print_result(result: "phmm.SearchResult", with_alignments: bool = False) -> None:
+    """A readable table for a terminal, and TSV for a pipe."""
+    if not (with_alignments or sys.stdout.isatty()):
+        result.write("-")
+        return
+    from phmm.report.text import domain_alignments, hit_table
+
+    width = shutil.get_terminal_size().columns
+    print_table(hit_table(result.hits, width))
+    for hits in result._by_model if with_alignments else []:
+        for line in domain_alignments(hits, width):
+            print(line)

@@ -1,0 +1,96 @@
+"""`phmm train`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import phmm
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.terminal import progress_bar, summarise
+
+if TYPE_CHECKING:
+    from phmm.parallel import Progress
+
+
+def train(
+    files: Annotated[list[str], typer.Argument(metavar="FASTA...", help="Unaligned sequences, one file a family.")],
+    output: options.ModelOutput = "-",
+    alignment: Annotated[
+        str | None, option("--alignment", metavar="FILE", help="Also write the alignment: .sto .afa .a2m .a3m .aln")
+    ] = None,
+    format: options.ModelFormat = None,
+    name: options.NewName = None,
+    alphabet: options.AlphabetName = None,
+    preset: Annotated[
+        Literal["default", "paper"], option(help="paper: the appendix of Haussler et al. (1993).")
+    ] = "default",
+    prior: options.PriorSpec = None,
+    transition_prior: options.TransitionSpec = None,
+    method: Annotated[Literal["baum-welch", "viterbi"] | None, option(help="Count all paths, or the best.")] = None,
+    mode: Annotated[options.ModeName | None, option(help="How sequences meet the model.")] = None,
+    length: Annotated[int | None, option(metavar="M", help="Start from a flat model of this many columns.")] = None,
+    start_model: Annotated[str | None, option(metavar="MODEL", help="Start from this model.")] = None,
+    start_alignment: Annotated[str | None, option(metavar="FILE", help="Start from this alignment.")] = None,
+    noise: Annotated[float | None, option(metavar="T", help="The first temperature of annealing; 0 for none.")] = None,
+    surgery: Annotated[bool | None, option("--surgery/--no-surgery", help="Add and drop columns.")] = None,
+    restarts: Annotated[int | None, option(metavar="N", help="Train this many times and keep the best.")] = None,
+    weights: Annotated[bool | None, option("--weights/--no-weights", help="Weigh near copies down.")] = None,
+    effective_count: options.EffectiveCount = None,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    skip_bad: options.SkipBad = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Learn a model, and an alignment, from unaligned sequences.
+
+    Example: phmm train globins.fa -o globins.phmm --alignment globins.afa
+    """
+    from phmm.api.files import format_for_alignments
+    from phmm.formats.models import model_format
+    from phmm.formats.streams import check_outputs
+    from phmm.parallel import Workers, no_progress
+
+    check_outputs([output, alignment], [*files, start_model, start_alignment, prior, transition_prior])
+    format = model_format(output, format)
+    if alignment:
+        format_for_alignments(len(files), alignment, None)
+    if name and len(files) > 1:
+        raise phmm.OptionError("--name needs a single family; several are named after their files")
+
+    def learn(file: str, threads: int | None, progress: "Progress") -> phmm.Training:
+        return phmm.train(
+            file,
+            name=name,
+            alphabet=alphabet,
+            preset=preset,
+            prior=prior,
+            transition_prior=transition_prior,
+            method=method,
+            mode=mode,
+            length=length,
+            noise=noise,
+            surgery=surgery,
+            restarts=restarts,
+            weights=weights,
+            effective_count=effective_count,
+            start_model=start_model,
+            start_alignment=start_alignment,
+            seed=seed,
+            threads=threads,
+            skip_bad=skip_bad,
+            progress=progress,
+        )
+
+    models, alignments = [], []
+    with progress_bar("training", quiet) as progress, Workers(threads if len(files) > 1 else 1) as workers:
+        each = (threads, progress) if len(files) == 1 else (1, no_progress)
+        for trained in workers.map(lambda file: learn(file, *each), files):
+            models.append(trained.model)
+            alignments += [trained.alignment] if alignment else []
+            progress("families", len(models), len(files))
+    phmm.write_models(models, output, format=format)
+    if alignment:
+        phmm.write_alignment(alignments, alignment)
+    for model in models:
+        summarise(f"{model.name}: {len(model)} columns from {model.sequence_count:,} sequences", quiet)

@@ -1,0 +1,192 @@
+"""What a search finds. Coordinates start at 1 and include their end."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.errors import OptionError
+from phmm.model import Model
+from phmm.paths import Paths
+from phmm.sequences import Sequences, positions_in
+
+Table = NDArray[Any]  # a structured array
+Row = TypeVar("Row")
+_REALS = [(name, np.float64) for name in ("bits", "bias", "log_p")]
+TARGET_COLUMNS = np.dtype(
+    [
+        ("record", np.int64),  # its place in the database, from 0
+        ("length", np.int64),
+        *_REALS,
+        ("z", np.float64),
+        ("expected", np.float64),  # the posterior mean number of domains
+        ("related", np.bool_),  # kept out of the z-score's curve
+        ("included", np.bool_),
+    ]
+)
+COORDINATES = ("model_from", "model_to", "ali_from", "ali_to", "env_from", "env_to")
+DOMAIN_COLUMNS = np.dtype(
+    [
+        ("target", np.int64),  # a row of the table of targets
+        *_REALS,
+        *[(name, np.int64) for name in COORDINATES],
+        ("accuracy", np.float64),
+        ("reported", np.bool_),
+        ("included", np.bool_),
+    ]
+)
+
+
+class Hit(NamedTuple):
+    """A sequence that a model found. `start` and `end` bound the alignment of its best domain."""
+
+    model: str
+    target: str
+    length: int
+    bits: float
+    evalue: float
+    z: float
+    bias: float
+    domains: int
+    start: int
+    end: int
+    description: str
+
+
+class Domain(NamedTuple):
+    """One pass through a model. `evalue` counts on all targets, and `conditional_evalue` on the significant ones."""
+
+    model: str
+    target: str
+    length: int
+    domain: int
+    of: int
+    bits: float
+    evalue: float
+    conditional_evalue: float
+    bias: float
+    model_from: int
+    model_to: int
+    ali_from: int
+    ali_to: int
+    env_from: int
+    env_to: int
+    accuracy: float
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class ModelHits:
+    """One model's targets and their domains, as columns. Domains are in the order of their targets, then along them."""
+
+    model: Model
+    sequences: Sequences  # the targets' headers, and their residues if alignments were asked for
+    targets: Table
+    domains: Table
+    matches: NDArray[np.int32]  # per residue of `sequences`: its match state, or 0
+    confidence: NDArray[np.float32]
+    search_space: float = 1.0  # HMMER's Z
+    domain_space: float = 1.0  # HMMER's domZ
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    @classmethod
+    def concatenate(cls, model: Model, parts: list["ModelHits"]) -> "ModelHits":
+        domains = np.concatenate([np.empty(0, DOMAIN_COLUMNS), *(part.domains for part in parts)])
+        earlier = np.cumsum([0, *map(len, parts)])[:-1]
+        domains["target"] += np.repeat(earlier, [len(part.domains) for part in parts])
+        return cls(
+            model,
+            Sequences.concatenate([part.sequences for part in parts]),
+            np.concatenate([np.empty(0, TARGET_COLUMNS), *(part.targets for part in parts)]),
+            domains,
+            np.concatenate([np.empty(0, np.int32), *(part.matches for part in parts)]),
+            np.concatenate([np.empty(0, np.float32), *(part.confidence for part in parts)]),
+        )
+
+    def take(self, rows: NDArray[np.int64]) -> "ModelHits":
+        """Some of the targets, in the given order."""
+        firsts, stops = (np.searchsorted(self.domains["target"], rows, side) for side in ("left", "right"))
+        domains = self.domains[positions_in(firsts, stops)]
+        domains["target"] = np.repeat(np.arange(len(rows)), stops - firsts)
+        kept = positions_in(self.sequences.offsets[rows], self.sequences.offsets[rows + 1])
+        parts = self.sequences.take(rows), self.targets[rows], domains, self.matches[kept], self.confidence[kept]
+        return ModelHits(self.model, *parts, self.search_space, self.domain_space)
+
+    @cached_property
+    def labels(self) -> list[tuple[str, str]]:
+        """Each target's name and description."""
+        return [self.sequences.name_and_description(row) for row in range(len(self))]
+
+    def evalues(self, table: Table) -> NDArray[np.float64]:
+        """Of rows of `targets` or `domains`."""
+        return np.asarray(np.exp(table["log_p"] + np.log(self.search_space)))
+
+    def conditional_evalues(self, domains: Table) -> NDArray[np.float64]:
+        return np.asarray(np.exp(domains["log_p"] + np.log(self.domain_space)))
+
+    def best_domains(self) -> Table:
+        """Each target's highest-scoring domain, among the reported ones if it has any."""
+        order = np.lexsort((-self.domains["bits"], ~self.domains["reported"], self.domains["target"]))
+        return self.domains[order[np.searchsorted(self.domains["target"], np.arange(len(self)))]]
+
+    def count_domains(self, flag: str | None = None) -> NDArray[np.int64]:
+        """For each target: all its domains, or those "reported" or "included"."""
+        return np.bincount(self.domains["target"][self.domains[flag] if flag else slice(None)], minlength=len(self))
+
+    def hit_rows(self) -> Iterator[Hit]:
+        targets, best = self.targets, self.best_domains()
+        columns = [targets["length"], targets["bits"], self.evalues(targets), targets["z"], targets["bias"]]
+        columns += [self.count_domains("reported"), best["ali_from"], best["ali_to"]]
+        for (name, description), *values in zip(self.labels, *(column.tolist() for column in columns), strict=True):
+            yield Hit._make([self.model.name, name, *values, description])
+
+    def domain_rows(self) -> Iterator[Domain]:
+        domains = self.domains[self.domains["reported"]]
+        owners = domains["target"]
+        number = np.arange(len(domains)) - np.searchsorted(owners, owners) + 1
+        columns = [owners, self.targets["length"][owners], number, self.count_domains("reported")[owners]]
+        columns += [domains["bits"], self.evalues(domains), self.conditional_evalues(domains), domains["bias"]]
+        columns += [domains[name] for name in (*COORDINATES, "accuracy")]
+        for owner, *values in zip(*(column.tolist() for column in columns), strict=True):
+            yield Domain._make([self.model.name, self.labels[owner][0], *values, self.labels[owner][1]])
+
+    def domain_paths(self, flag: str = "included") -> Paths:
+        """The aligned part of each "included" or "reported" domain, named `target/from-to`."""
+        if len(self) and not len(self.matches):
+            raise OptionError("alignments were not kept; search with alignments=True")
+        domains = self.domains[self.domains[flag]]
+        starts = self.sequences.offsets[domains["target"]] + domains["ali_from"] - 1
+        lengths = domains["ali_to"] - domains["ali_from"] + 1
+        kept = positions_in(starts, starts + lengths)
+        headers = (
+            f"{self.labels[target][0]}/{first}-{last} {self.labels[target][1]}".rstrip()
+            for target, first, last in domains[["target", "ali_from", "ali_to"]].tolist()
+        )
+        pieces = Sequences.from_codes(self.sequences.residues[kept], lengths, headers)
+        return Paths.from_matches(pieces, len(self.model), self.matches[kept], self.confidence[kept])
+
+
+def all_hits(results: list[ModelHits], by_sequence: bool) -> Iterator[Hit]:
+    """Model by model, or else in the database's order and then best first."""
+    rows = chain.from_iterable(hits.hit_rows() for hits in results)
+    return _sorted(rows, [hits.targets[["record", "log_p"]].tolist() for hits in results]) if by_sequence else rows
+
+
+def all_domains(results: list[ModelHits], by_sequence: bool) -> Iterator[Domain]:
+    """Model by model, or else in the database's order and then along each sequence."""
+    rows = chain.from_iterable(hits.domain_rows() for hits in results)
+    if not by_sequence:
+        return rows
+    reported = [(hits.targets["record"], hits.domains[hits.domains["reported"]]) for hits in results]
+    return _sorted(rows, [zip(records[of["target"]], of["ali_from"], strict=True) for records, of in reported])
+
+
+def _sorted(rows: Iterator[Row], keys: Iterable[Iterable[Any]]) -> Iterator[Row]:
+    return (row for _, row in sorted(zip(chain.from_iterable(keys), rows, strict=True), key=itemgetter(0)))

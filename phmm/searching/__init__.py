@@ -1,0 +1,1 @@
+"""Finding a model's family in a database, and saying how sure that is."""

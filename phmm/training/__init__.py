@@ -1,0 +1,1 @@
+"""From sequences or alignments to models, and from models back to alignments."""

@@ -1,0 +1,53 @@
+"""How often each state and transition was used: n and m in section 3 of Haussler et al. (1993)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import SYMBOLS
+from phmm.model import DELETE, INSERT, MATCH
+from phmm.paths import Paths
+
+
+@dataclass(frozen=True)
+class Counts:
+    match: NDArray[np.float64]  # (M, codes)
+    insert: NDArray[np.float64]  # (M + 1, codes)
+    moves: NDArray[np.float64]  # (M + 1, 3, 3)
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(self.match + other.match, self.insert + other.insert, self.moves + other.moves)
+
+    def scaled(self, emissions: float, moves: float | None = None) -> "Counts":
+        """Multiply the counts; transitions like emissions unless they have a factor of their own."""
+        return Counts(self.match * emissions, self.insert * emissions, self.moves * (moves or emissions))
+
+
+def no_counts(nodes: int) -> Counts:
+    return Counts(np.zeros((nodes, len(SYMBOLS))), np.zeros((nodes + 1, len(SYMBOLS))), np.zeros((nodes + 1, 3, 3)))
+
+
+def count_paths(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.bool_] | bool = False) -> Counts:
+    """Weighted counts. The nodes that a fragment lacks at either end are missing data, not deletions."""
+    sequences, nodes = paths.sequences, paths.nodes
+    slots = paths.places.astype(np.int64) * len(SYMBOLS) + sequences.residues
+    emitted = np.bincount(slots, weights[sequences.owners], (2 * nodes + 1) * len(SYMBOLS)).reshape(-1, len(SYMBOLS))
+
+    # A step leads from each residue or the begin state (place -1) to the next residue or the end state.
+    sources = np.insert(paths.places, sequences.offsets[:-1], -1)
+    targets = np.insert(paths.places, sequences.offsets[1:], 2 * nodes + 1)
+    first, last = (sources + 1) >> 1, targets >> 1
+    source_state, target_state = np.where(sources & 1, MATCH, INSERT), np.where(targets & 1, MATCH, INSERT)
+    deletes = last > first
+    is_missing = np.repeat(np.broadcast_to(fragments, len(sequences)), sequences.lengths + 1)
+    weight = np.repeat(weights, sequences.lengths + 1) * ~(is_missing & deletes & ((first == 0) | (last == nodes)))
+
+    size = 9 * (nodes + 1)
+    moves = np.bincount(9 * first + 3 * source_state + np.where(deletes, DELETE, target_state), weight, size)
+    first, last, target_state, weight = first[deletes], last[deletes], target_state[deletes], weight[deletes]
+    moves = (moves + np.bincount(9 * last + 3 * DELETE + target_state, weight, size)).reshape(-1, 3, 3)
+    passing = np.bincount(first + 1, weight, nodes + 1) - np.bincount(last, weight, nodes + 1)
+    counts = Counts(emitted[1::2].astype(float), emitted[0::2].astype(float), moves.astype(float))
+    counts.moves[:, DELETE, DELETE] = np.maximum(passing.cumsum(), 0)
+    return counts

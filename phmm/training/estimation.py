@@ -1,0 +1,54 @@
+"""From counts to probabilities, through the priors (Haussler et al., 1993, equations 7 and 8)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import PROTEIN, Alphabet
+from phmm.errors import OptionError
+from phmm.model import DELETE, MATCH, Model
+from phmm.training.counts import Counts
+from priors import AMINO_BACKGROUND, Regularizer, TransitionPrior
+
+INSERT_CONFIDENCE = 100_000  # the appendix's way to hold insert states at the background
+
+
+def standard_background(alphabet: Alphabet) -> NDArray[np.float64]:
+    """Swiss-Prot's amino-acid frequencies, or equal ones for nucleotides."""
+    return np.array(AMINO_BACKGROUND) if alphabet is PROTEIN else np.full(len(alphabet), 1 / len(alphabet))
+
+
+@dataclass(frozen=True)
+class Estimator:
+    alphabet: Alphabet
+    background: NDArray[np.float64]
+    emission_prior: Regularizer
+    transition_prior: TransitionPrior
+
+    def residue_counts(self, by_code: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Share out ambiguous letters among their residues. One that could be any residue says nothing."""
+        informative = ~self.alphabet.meanings.all(axis=1, keepdims=True)
+        return by_code @ (self.alphabet.shares(self.background) * informative)
+
+    def match_emissions(self, by_code: NDArray[np.float64]) -> NDArray[np.float64]:
+        counts = self.residue_counts(by_code)
+        emissions = np.asarray(self.emission_prior.estimate(counts), np.float64)
+        if emissions.shape != counts.shape or not ((emissions > 0) & (emissions < np.inf)).all():
+            raise OptionError(f"the prior must turn counts of shape {counts.shape} into as many positive numbers")
+        return _normalised(emissions)
+
+    def transitions(self, moves: NDArray[np.float64]) -> NDArray[np.float64]:
+        transitions = np.array(self.transition_prior.estimate(moves))
+        transitions[0, DELETE] = np.eye(3)[MATCH]
+        transitions[-1, :, DELETE] = 0
+        return _normalised(transitions)
+
+    def model(self, counts: Counts, name: str = "") -> Model:
+        insert = _normalised(self.residue_counts(counts.insert) + INSERT_CONFIDENCE * self.background)
+        match, transitions = self.match_emissions(counts.match), self.transitions(counts.moves)
+        return Model(name, self.alphabet, match, insert, transitions, self.background)
+
+
+def _normalised(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(values / values.sum(axis=-1, keepdims=True))

@@ -1,0 +1,34 @@
+"""Model surgery (Haussler et al., 1993, appendix): drop the columns most paths skip, and add those most insert."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.limits import check_model_length
+from phmm.paths import Paths
+from phmm.sequences import offsets_of, positions_in
+
+_SHARE = 0.5  # the paper's gamma, for deletions and for insertions
+
+
+def operated(paths: Paths, weights: NDArray[np.float64], *, grow_ends: bool) -> Paths | None:
+    """The same alignment as paths through the altered model, or None if it needs no change.
+
+    A place gains as many columns as the mean length of insertion there, and inserted residues fill them
+    from the left, or from the right before the first column.
+    """
+    starts, lengths = paths.runs()
+    run_places, run_weights = paths.places[starts], weights[paths.sequences.owners[starts]] / weights.sum()
+    users = np.bincount(run_places, run_weights, 2 * paths.nodes + 1)
+    mean_lengths = np.bincount(run_places, run_weights * lengths, len(users))
+    columns = np.where(users > _SHARE, np.maximum(np.rint(mean_lengths), 1), 0).astype(np.int64)
+    columns[1::2] = 1 - users[1::2] <= _SHARE + 1e-9
+    if not grow_ends:
+        columns[[0, -1]] = 0
+    if (columns == np.arange(len(columns)) % 2).all() or not columns.any():
+        return None
+    check_model_length(int(columns.sum()))
+    indents = np.where(run_places == 0, np.minimum(columns[0] - lengths, 0), 0)
+    ranks, room = positions_in(indents, indents + lengths), columns[paths.places]
+    before = offsets_of(columns)[paths.places]
+    places = np.where((ranks >= 0) & (ranks < room), 2 * (before + ranks) + 1, 2 * (before + np.clip(ranks, 0, room)))
+    return Paths(paths.sequences, int(columns.sum()), places.astype(np.int32))
