@@ -52,24 +52,29 @@ class Proteins:
     def best_scores(self, matrices: Floats) -> NDArray[np.float32]:
         """(sequences, methods) score of the best window, for (methods, width, SIZE) scoring matrices."""
         padded = np.concatenate([matrices, matrices.min(axis=2, keepdims=True)], axis=2)
-        scores: NDArray[np.float32] = scan(self.residues, self.offsets, padded.transpose(1, 2, 0).astype("f4", "C"))
+        backwards = padded[:, ::-1].transpose(2, 1, 0).astype(np.float32, order="C")
+        scores: NDArray[np.float32] = scan(self.residues, self.offsets, backwards)
         return scores
 
 
 @numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
 def scan(residues: Codes, offsets: Integers, scores: NDArray[np.float32]) -> NDArray[np.float32]:
-    width, _, methods = scores.shape
+    """`scores` is (letters, positions from the last, methods): a residue adds to all its windows in one long loop."""
+    _, width, methods = scores.shape
+    by_residue = scores.reshape(len(scores), -1)
     best = np.full((len(offsets) - 1, methods), -1e30, dtype=np.float32)
-    window = np.empty(methods, dtype=np.float32)
     for sequence in range(len(best)):
-        for start in range(offsets[sequence], offsets[sequence + 1] - width + 1):
-            window[:] = 0
-            for position in range(width):
-                residue = residues[start + position]
-                for method in range(methods):
-                    window[method] += scores[position, residue, method]
+        letters = residues[offsets[sequence] : offsets[sequence + 1]]
+        windows = np.zeros((len(letters) + width) * methods, dtype=np.float32)
+        for place, letter in enumerate(letters):
+            covering, added = windows[place * methods :], by_residue[letter]
+            for cell in range(width * methods):
+                covering[cell] += added[cell]
+        top = best[sequence]
+        for end in range(width - 1, len(letters)):
+            window = windows[end * methods :]
             for method in range(methods):
-                best[sequence, method] = max(best[sequence, method], window[method])
+                top[method] = max(top[method], window[method])
     return best
 
 

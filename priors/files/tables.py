@@ -93,6 +93,7 @@ def parse_matrix(lines: list[Line]) -> Floats:
     if len(rows) < len(letters):
         raise PriorError(f"the header names {len(letters)} residues, but only {len(rows)} rows follow")
     matrix = np.full((len(letters), len(letters)), np.nan)
+    trailing_extras = [_is_residue(cell) for cell in reversed(split[0])].index(True)
     triangular = len(rows[0][1]) <= 2
     for position, (line, cells) in enumerate(rows):
         row = position
@@ -101,8 +102,7 @@ def parse_matrix(lines: list[Line]) -> Floats:
             if row < 0 or not np.isnan(matrix[row, row]):
                 raise PriorError(f"line {line}: this row's residue is repeated, or is not in the header")
         width = row + 1 if triangular else len(letters)
-        named_extras = sum(not _is_residue(cell) for cell in split[0][1:])
-        if not width <= len(cells) <= width + named_extras:
+        if not width <= len(cells) <= width + trailing_extras:
             raise PriorError(f"line {line}: expected {width} numbers, found {len(cells)}")
         matrix[row, :width] = [number(cell, line) for cell in cells[:width]]
     return np.where(np.isnan(matrix), matrix.T, matrix)[np.ix_(order, order)]

@@ -3,6 +3,7 @@
 import codecs
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ FilePath = str | os.PathLike[str]
 Line = tuple[int, str]  # its number in the file, and its text
 
 BUILTIN = Path(__file__).parent.parent / "builtin"
+# A spreadsheet's #N/A or #DIV/0! is no comment: taken for one, its row would vanish unnoticed.
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|^```).*")
 
 
 def decode(data: bytes) -> str:
@@ -36,7 +39,7 @@ def decode(data: bytes) -> str:
 
 def content_lines(text: str) -> list[Line]:
     """The lines that hold something once `#` comments and surrounding space are gone."""
-    stripped = (line.partition("#")[0].strip(" \xa0\x1a\ufeff") for line in text.splitlines())
+    stripped = (_COMMENT.sub("", line).strip(" \xa0\x1a\ufeff") for line in text.splitlines())
     lines = [(number, line) for number, line in enumerate(stripped, start=1) if line.strip(" \t,;")]
     if not lines:
         raise PriorError("the file is empty")

@@ -110,6 +110,7 @@ def test_count_tables(saved, text):
         ("A;C;G;T\n1;2;3;4,5\n", "line 2: .*point"),
         ("A C D E F\n1 2 3 4 5\n", "missing: G, H"),
         ("A C G T\n", "no counts"),
+        ("A,C,G,T\n#DIV/0!,2,3,4\n1,2,3,4\n", "line 2: .*#DIV/0!"),
     ],
 )
 def test_a_bad_count_table_is_explained(saved, text, message):
