@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priors.arrays import Floats, positive
+from priors.arrays import Floats
 from priors.errors import PriorError
 from priors.evaluation import observed_columns
 from priors.files.text import FilePath, naming
@@ -54,7 +54,8 @@ def fit_process(
     is resumed from if it exists; the result is the same as that of an unbroken run.
     """
     columns = observed_columns(counts)
-    positive([beta, gamma], "beta and gamma", dimensions=1)
+    if not (1e-3 <= beta <= 1e9 and 1e-3 <= gamma <= 1e6):
+        raise PriorError("beta must lie between 0.001 and 1e9, and gamma between 0.001 and 1e6")
     if sweeps < 1 or (most_components is not None and most_components < 1):
         raise PriorError("the numbers of sweeps and of components must be at least 1")
     sampler = Sampler(columns, beta, threads)

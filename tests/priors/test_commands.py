@@ -68,6 +68,7 @@ def test_evaluate_treats_alignments_tables_and_pipes_alike(inputs):
     [
         "--components 2 --weighted",
         "--start blocks9",
+        "--method cost",
         "--method dp --iterations 12 --checkpoint saved --curve curve.tsv",
         "--method cost --start add-one --sizes 1",
         "--method cost --components 2 --sizes 1",
@@ -95,7 +96,7 @@ def test_transitions_are_fitted_from_alignments(inputs):
         "estimate default --counts I=-1",
         "evaluate family.afa --sizes 9",
         "fit family.afa --curve curve.tsv",
-        "fit family.afa --method cost",
+        "fit family.afa --start blocks9 --components 2",
     ],
 )
 def test_wrong_usage_exits_with_2(inputs, arguments):

@@ -6,11 +6,7 @@ from phmm.cli.prior.browse import estimate, list_priors, show
 from phmm.cli.prior.evaluate import evaluate
 from phmm.cli.prior.fit import fit
 
-app = typer.Typer(
-    help="List, inspect, fit and judge the priors that turn counts into probabilities.", no_args_is_help=True
-)
+app = typer.Typer(help="List, inspect, fit and judge priors.", no_args_is_help=True, rich_markup_mode=None)
 app.command("list")(list_priors)
-app.command()(show)
-app.command()(estimate)
-app.command()(fit)
-app.command()(evaluate)
+for command in (show, estimate, fit, evaluate):
+    app.command(no_args_is_help=True)(command)

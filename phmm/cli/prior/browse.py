@@ -7,66 +7,69 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phmm.cli.prior.shared import print_table, tsv
+from phmm.cli.options import option
+from phmm.cli.prior.shared import tsv, write_table, write_text
 
 if TYPE_CHECKING:
     from priors import Regularizer
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="A name from `phmm prior list`, or a file.")]
 AlphabetName = Annotated[
-    str | None, typer.Option("--alphabet", help="protein, dna or rna.", show_default="protein, or that of the file")
+    str | None, option("--alphabet", metavar="protein|dna|rna", help="By default protein, or that of the file.")
 ]
 
 
 def list_priors() -> None:
-    """List the priors. Parameters follow the name, as in step:weight=3,matrix=blosum45."""
+    """List the priors.
+
+    Parameters follow the name, as in step:weight=3,matrix=blosum45.
+    """
     from priors.registry import METHODS
 
     rows = [
         [name, ",".join(f"{key}={value}" for key, value in method.defaults.items()), method.summary]
         for name, method in METHODS.items()
     ]
-    print_table([["name", "parameters", "description"], *rows])
+    write_table("-", [["name", "parameters", "description"], *rows])
 
 
 def show(
     name: Name,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", help="Write the prior: a mixture in UCSC's format, others as JSON.")
+        str | None,
+        option("--output", "-o", metavar="FILE", help="Write the prior: a mixture in UCSC's format, others as JSON."),
     ] = None,
     transitions: Annotated[
-        bool, typer.Option("--transitions", help="NAME is a transition prior: default, paper, hmmer or a file.")
+        bool, option("--transitions", help="NAME is a transition prior: default, paper, hmmer or a file.")
     ] = False,
     alphabet: AlphabetName = None,
 ) -> None:
-    """Show a prior: one line for each component of a mixture, the parameters of any other.
+    """Show a prior, or write it to a file.
 
-    A mixture's line has a symbol for each residue. Against the background, upper case means over 4 times as
-    frequent, lower case over 2, + over 1.4; . means under 1/2, - under 1/4, = under 1/16.
+    A mixture has a line for each component, with a symbol for each residue. Against the background, upper case
+    means over 4 times as frequent, lower case over 2, + over 1.4; . means under 1/2, - under 1/4, = under 1/16.
     """
     import priors
-    from phmm.formats.streams import check_outputs, open_output
+    from phmm.formats.streams import check_outputs
     from priors.describe import describe
 
     prior = priors.load_transitions(name) if transitions else _load(name, alphabet)[0]
     if output is None:
         sys.stdout.write(describe(prior))
     else:
-        check_outputs([output], [name] if Path(name).exists() else [])
-        text = priors.format_prior(prior, Path(name).name)
-        with open_output(output) as file:
-            file.write(text.encode())
+        check_outputs([output], [name])
+        write_text(output, priors.format_prior(prior, Path(name).name))
 
 
 def estimate(
     name: Name,
-    counts: Annotated[str, typer.Option(help="What one column holds, such as I=3,V=1.", show_default="nothing")] = "",
+    counts: Annotated[str, option(metavar="LIST", help="What one column holds, such as I=3,V=1.")] = "",
     posteriors: Annotated[
-        bool, typer.Option("--posteriors", help="Print the probability of each component of a mixture instead.")
+        bool, option("--posteriors", help="Print the probability of each component of a mixture instead.")
     ] = False,
     alphabet: AlphabetName = None,
 ) -> None:
-    """Print the probability of each residue, given the counts of one column."""
+    """Turn the counts of one column into probabilities."""
     import numpy as np
 
     from priors import DirichletMixture, PriorError

@@ -1,109 +1,107 @@
 """`phmm prior fit`."""
 
-import os
-import sys
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from phmm.cli.prior.shared import Identity, Inputs, Occupancy, Sizes, Weighted, parse_sizes, progress_bar, tsv
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.prior import shared
+from phmm.cli.terminal import progress_bar, summarise
 
 if TYPE_CHECKING:
     from priors.fit.process import Run
 
-DEFAULT_COMPONENTS, DEFAULT_TRANSITION_COMPONENTS = 9, 3
-SAMPLER = "Dirichlet process"
-
-
-class Method(StrEnum):
-    EM = "em"
-    DP = "dp"
-    COST = "cost"
+COMPONENTS, TRANSITION_COMPONENTS = 9, 3
 
 
 def fit(
-    inputs: Inputs,
-    output: Annotated[
-        str, typer.Option("--output", "-o", help="A mixture is written in UCSC's format, any other prior as JSON.")
-    ] = "-",
+    inputs: shared.Inputs,
+    output: shared.Output = "-",
     method: Annotated[
-        Method, typer.Option(help="em: maximum likelihood. dp: Dirichlet process. cost: least encoding cost.")
-    ] = Method.EM,
+        Literal["em", "dp", "cost"], option(help="Maximum likelihood, the Dirichlet process, or least encoding cost.")
+    ] = "em",
     components: Annotated[
         int | None,
-        typer.Option(min=1, help="The size of the mixture; with dp, the largest to keep.", show_default="9; dp: any"),
+        option(metavar="K", min=1, help=f"The size of the mixture ({COMPONENTS}); with dp, the most to keep."),
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option("--start", "--prior", help="The prior to improve: with em a mixture, with cost any of Karplus's."),
+        option(
+            "--start", "--prior", metavar="PRIOR", help="em: a mixture to improve. cost: any of Karplus's (karplus)."
+        ),
     ] = None,
-    iterations: Annotated[int, typer.Option("--iterations", "--sweeps", min=1, help="The most to run.")] = 200,
+    iterations: Annotated[int, option("--iterations", "--sweeps", metavar="N", min=1, help="The most to run.")] = 200,
     transitions: Annotated[
-        bool, typer.Option("--transitions", help="Fit a prior over transitions, by em, with 3 components by default.")
+        bool, option("--transitions", help=f"Fit a prior over transitions, by em ({TRANSITION_COMPONENTS} components).")
     ] = False,
-    sizes: Sizes = "0-3",
-    occupancy: Occupancy = 0.5,
-    identity: Identity = 1.0,
-    weighted: Weighted = False,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same prior.")] = 0,
-    threads: Annotated[int | None, typer.Option(min=1, help="Threads to use.", show_default="all cores")] = None,
-    beta: Annotated[
-        float,
-        typer.Option(min=1e-3, max=1e9, help="How near the background new components start.", rich_help_panel=SAMPLER),
-    ] = 400.0,
-    gamma: Annotated[
-        float,
-        typer.Option(min=1e-3, max=1e6, help="How readily components are added, at first.", rich_help_panel=SAMPLER),
-    ] = 50.0,
-    fixed_gamma: Annotated[
-        bool, typer.Option("--fixed-gamma", help="Do not slice-sample gamma.", rich_help_panel=SAMPLER)
-    ] = False,
+    sizes: shared.Sizes = "0-3",
+    occupancy: shared.Occupancy = 0.5,
+    identity: shared.Identity = 1.0,
+    weighted: shared.Weighted = False,
+    beta: Annotated[float, option(metavar="B", help="dp: how near the background new components start.")] = 400.0,
+    gamma: Annotated[float, option(metavar="G", help="dp: how readily components are added, at first.")] = 50.0,
+    fixed_gamma: Annotated[bool, option("--fixed-gamma", help="dp: do not slice-sample gamma.")] = False,
     checkpoint: Annotated[
-        str | None,
-        typer.Option(help="Save here every ten sweeps; resume from here if it exists.", rich_help_panel=SAMPLER),
+        str | None, option(metavar="FILE", help="dp: save here every ten sweeps; resume from here if it exists.")
     ] = None,
-    curve: Annotated[
-        str | None, typer.Option(help="Write the best quality found for each size as TSV.", rich_help_panel=SAMPLER)
-    ] = None,
+    curve: Annotated[str | None, option(metavar="FILE", help="dp: write the best quality at each size as TSV.")] = None,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
 ) -> None:
-    """Fit a prior to alignments or to a table of counts."""
-    for option, clash, reason in (
-        ("--checkpoint", checkpoint and method != Method.DP, "needs --method dp"),
-        ("--curve", curve and method != Method.DP, "needs --method dp"),
-        ("--fixed-gamma", fixed_gamma and method != Method.DP, "needs --method dp"),
-        ("--start", start and method == Method.DP, "needs --method em or cost"),
+    """Fit a prior to alignments or to a table of counts.
+
+    A mixture is written in UCSC's format, any other prior as JSON; --prior takes either.
+
+    Example: phmm prior fit families.sto --components 20 -o mine.mix
+    """
+    for name, clash, reason in (
+        ("--checkpoint", checkpoint and method != "dp", "needs --method dp"),
+        ("--checkpoint", checkpoint == "-", "must be a file"),
+        ("--curve", curve and method != "dp", "needs --method dp"),
+        ("--fixed-gamma", fixed_gamma and method != "dp", "needs --method dp"),
+        ("--start", start and method == "dp", "needs --method em or cost"),
         ("--start", start and components, "sets the size itself; leave out --components"),
-        ("--method", method == Method.COST and not (start or components), "cost needs --start PRIOR or --components K"),
-        ("--transitions", transitions and (method != Method.EM or start or weighted), "takes only plain --method em"),
+        ("--transitions", transitions and (method != "em" or start or weighted), "takes only plain --method em"),
+        ("--seed", seed < 0, "must not be negative"),
     ):
         if clash:
-            raise typer.BadParameter(reason, param_hint=option)
-    wanted, threads = parse_sizes(sizes), threads or os.cpu_count() or 1
+            raise typer.BadParameter(reason, param_hint=name)
+    wanted = shared.parse_sizes(sizes)
 
     import priors
     from phmm.cli.prior.columns import ColumnSource
-    from phmm.formats.streams import check_outputs, open_output, source_stem
-    from priors.evaluation import gain
+    from phmm.formats.streams import check_outputs, source_stem
+    from phmm.parallel import Workers
     from priors.fit.em import fit_mixture, fit_transitions
 
-    check_outputs([output, curve, checkpoint], [*inputs, start if start and os.path.exists(start) else None])
-    source = ColumnSource(inputs, occupancy, identity)
-
-    def write(path: str, text: str) -> None:
-        with open_output(path) as file:
-            file.write(text.encode())
-
+    check_outputs([output, curve, checkpoint], [*inputs, start])
+    source, threads = ColumnSource(inputs, occupancy, identity), Workers(threads).threads
     if transitions:
-        size = components or DEFAULT_TRANSITION_COMPONENTS
-        write(
-            output, priors.format_prior(fit_transitions(source.transitions(), size, iterations=iterations, seed=seed))
+        gaps = fit_transitions(
+            source.transitions(), components or TRANSITION_COMPONENTS, iterations=iterations, seed=seed
         )
+        shared.write_text(output, priors.format_prior(gaps))
         return
     counts, background = source.residues(weighted)
+    if method == "cost" and not (start or components):
+        start = "karplus" if len(background) == len(priors.AMINO_ACIDS) else "pseudocounts"
     prior = priors.load(start, background) if start else None
-    with progress_bar(iterations) as advance:
-        if method == Method.DP:
+    status = "it was at its optimum already"
+
+    with progress_bar("fitting", quiet) as advance:
+
+        def report(done: int, news: str) -> None:
+            nonlocal status
+            status = news
+            advance(f"steps ({news})", done, iterations)
+
+        def in_bits(measure: str) -> Callable[[int, float], None]:
+            return lambda done, bits: report(done, f"{measure} {bits:.4f} bits")
+
+        if method == "dp":
             from priors.fit.process import fit_process
 
             run = fit_process(
@@ -116,39 +114,26 @@ def fit(
                 seed=seed,
                 threads=threads,
                 checkpoint=checkpoint,
-                progress=lambda run: advance(run.sweeps, _status(run)),
+                progress=lambda run: report(run.sweeps, _standing(run)),
             )
-            prior = run.best
+            prior, status = run.best, _standing(run)
             if curve:
-                write(
-                    curve, tsv([["components", "delta"], *([str(n), f"{x:.6f}"] for n, x in enumerate(run.curve, 1))])
-                )
-        elif prior is None or method == Method.EM:
+                points = [[str(size), f"{quality:.6f}"] for size, quality in enumerate(run.curve, start=1)]
+                shared.write_table(curve, [["components", "delta"], *points])
+        elif prior is None or method == "em":
             if not isinstance(prior, priors.DirichletMixture | None):
                 raise priors.PriorError(f"em improves mixtures, and {start} is not one; try --method cost")
+            first = prior or components or COMPONENTS
             prior = fit_mixture(
-                counts,
-                prior or components or DEFAULT_COMPONENTS,
-                iterations=iterations,
-                seed=seed,
-                threads=threads,
-                progress=lambda done, bits: advance(done, f"gain {bits:.4f} bits"),
+                counts, first, iterations=iterations, seed=seed, threads=threads, progress=in_bits("gain")
             )
-        if method == Method.COST:
+        if method == "cost":
             from priors.fit.cost import minimise_cost
 
-            prior = minimise_cost(
-                prior,
-                counts,
-                wanted,
-                iterations=iterations,
-                progress=lambda done, bits: advance(done, f"cost {bits:.4f} bits"),
-            )
-    write(output, priors.format_prior(prior, "fitted" if output == "-" else source_stem(output, "fitted")))
-    if sys.stderr.isatty() and isinstance(prior, priors.DirichletMixture):
-        saving = f"gain {gain(prior, counts):.4f} bits per residue"
-        print(f"{len(prior.weights)} components on {len(counts):,} columns; {saving}", file=sys.stderr)
+            prior = minimise_cost(prior, counts, wanted, iterations=iterations, progress=in_bits("cost"))
+    shared.write_text(output, priors.format_prior(prior, source_stem(output, "fitted")))
+    summarise(f"fitted to {len(counts):,} columns: {status}", quiet)
 
 
-def _status(run: "Run") -> str:
-    return f"{len(run.state.alphas)} components, gamma {run.state.gamma:.1f}, best delta {run.quality:.4f} bits"
+def _standing(run: "Run") -> str:
+    return f"{len(run.best.weights)} of {len(run.state.alphas)} components, delta {run.quality:.4f} bits"

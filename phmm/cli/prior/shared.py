@@ -1,27 +1,22 @@
 """Options and output common to the `phmm prior` commands."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
+from phmm.cli.options import option
+from phmm.cli.terminal import print_table
+
 Inputs = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="COLUMNS...",
-        help="Alignments, or tables with the counts of one column in each row; - is standard input.",
-    ),
+    list[str], typer.Argument(metavar="COLUMNS...", help="Alignments, or tables of counts with a row for each column.")
 ]
-Occupancy = Annotated[
-    float, typer.Option(min=0, max=1, help="Use the alignment columns in which this share of sequences has a residue.")
-]
-Identity = Annotated[
-    float, typer.Option(min=0, max=1, help="Drop sequences more identical than this to one kept before them.")
-]
-Weighted = Annotated[bool, typer.Option("--weighted", help="Count with position-based sequence weights.")]
-Sizes = Annotated[str, typer.Option(help="Sample sizes for the encoding cost, such as 1,2 or 0-3.")]
+Output = Annotated[str, option("--output", "-o", metavar="FILE", help="Where to write.")]
+Occupancy = Annotated[float, option(metavar="F", min=0, max=1, help="Use the columns that are at least this full.")]
+Identity = Annotated[float, option(metavar="F", min=0, max=1, help="First thin each alignment to this identity.")]
+Weighted = Annotated[bool, option("--weighted", help="Count with position-based sequence weights.")]
+Sizes = Annotated[str, option(metavar="LIST", help="Sample sizes for the encoding cost, such as 1,2 or 0-3.")]
 
 
 def parse_sizes(text: str) -> list[int]:
@@ -43,27 +38,17 @@ def tsv(rows: Sequence[Sequence[str]]) -> str:
     return "".join("\t".join(row) + "\n" for row in rows)
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """A header and rows: aligned for a terminal, TSV for a pipe."""
-    if not sys.stdout.isatty():
-        sys.stdout.write(tsv(rows))
-        return
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+def write_text(output: str, text: str) -> None:
+    from phmm.formats.streams import open_output
+
+    with open_output(output) as file:
+        file.write(text.encode())
 
 
-@contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[int, str], None]]:
-    """Yields a function of the steps done and a status. The bar shows only on a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda done, status: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    with Progress(
-        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
-    ) as bar:
-        task = bar.add_task("starting", total=total)
-        yield lambda done, status: bar.update(task, completed=done, description=status)
+def write_table(output: str, rows: Sequence[Sequence[str]]) -> None:
+    """A header and rows: aligned for a terminal, TSV for a pipe or a file."""
+    if output == "-" and sys.stdout.isatty():
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        print_table("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    else:
+        write_text(output, tsv(rows))

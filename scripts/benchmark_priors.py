@@ -1,0 +1,40 @@
+"""The time of `phmm train` with each prior, as a ratio to the time with `add-one`, the cheapest.
+
+python scripts/benchmark_priors.py data/globins630.fa
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+
+from priors.registry import METHODS
+
+BASELINE = "add-one"
+
+
+def seconds(family: str, prior: str) -> float:
+    command = [sys.executable, "-m", "phmm", "train", family, "--prior", prior, "--threads", "1", "-o", os.devnull]
+    started = time.perf_counter()
+    subprocess.run([*command, "--quiet"], check=True)
+    return time.perf_counter() - started
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("family", help="unaligned sequences")
+    parser.add_argument("priors", nargs="*", default=[*METHODS, "minimal-risk:loss=entropy", "features:set=taylor10"])
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest run counts")
+    options = parser.parse_args()
+
+    seconds(options.family, BASELINE)  # compiles the kernels
+    best: dict[str, float] = {}
+    print("prior\tseconds\tratio")
+    for prior in dict.fromkeys([BASELINE, *options.priors]):
+        best[prior] = min(seconds(options.family, prior) for _ in range(options.repeats))
+        print(f"{prior}\t{best[prior]:.2f}\t{best[prior] / best[BASELINE]:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
