@@ -24,7 +24,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
         if not line.strip(b" \t*:.\x1a"):
             rows.end_block()
         elif _LATER_TITLE.match(line):
-            yield pack(rows.of_one_width(number))
+            if rows.all:
+                yield pack(rows.of_one_width(number))
             rows = Rows(text, bad)
         elif not line.startswith(b"#"):
             name, *cells = line.split(None, 1)

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet, alphabet_named
 from phmm.errors import FormatError, ModelError, OptionError
-from phmm.formats.text import Text, decode, quoted
-from phmm.limits import check_model_length
+from phmm.formats.text import Text, count_lines, decode, quoted
+from phmm.limits import MAX_MODEL_LENGTH, check_model_length
 
 Floats = NDArray[np.float64]
+_MOST_LINES = 10 * MAX_MODEL_LENGTH
 _CONTROLS_AS_BLANKS = bytes(max(byte, ord(" ")) for byte in range(256))
 
 
@@ -23,6 +24,8 @@ class Entry:
 
     def __init__(self, text: Text, line: int, content: bytes, compiled: bool) -> None:
         """`compiled` asks for the fast number parser, which is worth loading for a large file only."""
+        if count_lines(content) > _MOST_LINES:
+            raise text.error(line, f"the model has more lines than one of {MAX_MODEL_LENGTH:,} columns could")
         self.text, self.line, self._content, self._compiled = text, line, content, compiled
         self.signature = decode(content[: content.index(b"\n")]).strip()
         self.tags: dict[str, list[tuple[int, str]]] = {}

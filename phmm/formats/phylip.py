@@ -32,7 +32,7 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
 
 
 def _alignment(text: Text, bad: BadRecords, lines: list[Line]) -> Alignment:
-    (start, sizes), *body = lines
+    (start, sizes), *body = lines or [(1, b"0 0")]
     count, width = map(int, sizes.split()[:2])
     if not 0 < count <= len(body):
         raise text.error(start, f"{counted(count, 'sequence')} declared, and {counted(len(body), 'line')} found")

@@ -4,7 +4,7 @@ import re
 from typing import Literal, NamedTuple
 
 from phmm.errors import FormatError
-from phmm.formats.text import Text, is_blank, quoted
+from phmm.formats.text import HEAD_BYTES, Text, is_blank, quoted
 
 Kind = Literal["sequences", "alignment", "model", "foreign"]
 
@@ -63,7 +63,7 @@ def recognise(text: Text, wanted: str) -> Format:
 
 def find_format(head: bytes, formats: tuple[Format, ...]) -> tuple[Format, int] | None:
     """The format whose signature comes first, and where that is."""
-    for line in re.finditer(rb"\S.*", head):
+    for line in re.finditer(rb"\S.*", head[:HEAD_BYTES]):
         start = head[line.start() : line.start() + _SIGNATURE_BYTES]
         for candidate in formats:
             if re.match(candidate.signature, start, re.MULTILINE):

@@ -18,7 +18,7 @@ from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
 from phmm.formats.streams import Source, source_name
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
-_HEAD_BYTES = 1 << 16
+HEAD_BYTES = 1 << 16
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
 
 
@@ -35,16 +35,16 @@ class Text:
         self._chunks: Iterator[bytes] = _whole_lines(_with_newlines(_in_utf8(self._unpacked(), self.name)))
 
     def __enter__(self) -> "Text":
-        taken = [b""]
+        taken = bytearray()
         try:
             for chunk in self._chunks:
-                taken.append(chunk)
-                if sum(map(len, taken)) >= _HEAD_BYTES:
+                taken += chunk
+                if len(taken) >= HEAD_BYTES:
                     break
         except LongLineError:
-            raise self.long_line(b"".join(taken).count(b"\n") + 1) from None
-        start = b"".join(taken)
-        self.head, self.least_size = start[:_HEAD_BYTES], len(start)
+            raise self.long_line(taken.count(b"\n") + 1) from None
+        start = bytes(taken)
+        self.head, self.least_size = start[:HEAD_BYTES], len(start)
         self._chunks = chain([start] if start else [], self._chunks)
         return self
 
@@ -159,7 +159,7 @@ def count_lines(text: bytes) -> int:
 
 def is_blank(text: bytes) -> bool:
     """Whether there is nothing but white space and comments."""
-    return all(line.strip(b" \t\f\v\x1a")[:1] in b"#;" for line in text.splitlines())
+    return not re.search(rb"(?m)^[ \t\f\v\x1a]*+[^\n#;]", text)
 
 
 def _terminators(chunk: bytes) -> Iterator[tuple[int, int]]:
