@@ -40,7 +40,7 @@ def convert(
     """Write models, alignments or sequences in another format, or as a scoring matrix."""
     from phmm.formats.alignments import ALIGNMENT_FORMATS, named, parse_alignments
     from phmm.formats.models import MODEL_FORMATS, parse_models
-    from phmm.formats.recognition import recognise
+    from phmm.formats.recognition import EMPTY, recognise
     from phmm.formats.streams import check_outputs, choose_format, open_output
     from phmm.formats.text import Text, warn
 
@@ -52,7 +52,7 @@ def convert(
         wanted = wanted or _DEFAULT_FORMATS[found.kind]
         if prior and (wanted != "tsv" or found.kind == "model"):
             raise OptionError("--prior applies only when an alignment is written as a scoring matrix (--format tsv)")
-        if found.kind == "model":
+        if found.kind == "model" or (found is EMPTY and wanted in MODEL_FORMATS.values()):
             if wanted not in (*MODEL_FORMATS.values(), "tsv"):
                 raise InputError(f"{text.name} is a model, and cannot become {wanted}; `phmm emit` makes sequences")
             _write_models(_chosen(parse_models(text, found), name, text), file, wanted)

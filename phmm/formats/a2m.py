@@ -36,30 +36,32 @@ def common_match_columns(rows: Sequence[Row]) -> NDArray[np.bool_] | None:
 def pack_ragged(rows: Sequence[Row]) -> Alignment:
     """An alignment of rows that are empty or have one count of match columns. Insertions are flush left."""
     matches = max(map(match_count, rows))
-    room = np.zeros(matches + 1, np.int64)  # the longest insertion before each match column, and after the last
-    letters, nodes, ranks, lengths = [], [], [], []
+    room = np.zeros(matches + 1, np.int32)  # the longest insertion before each match column, and after the last
+    nodes: list[NDArray[np.int32]] = []
+    letters, ranks, lengths = [], [], []
     for batch in batches(rows, max(len(row.cells) for row in rows)):
         # A closing mark after each row ends its last insertion as a match column would.
         text = b"".join([without_final_stops(row.cells or bytearray(b"-" * matches)) + b"-" for row in batch])
         cells = np.frombuffer(text.replace(b"~", b"-").replace(b".", b""), np.uint8)
         is_match = cells < ord("a")
-        anchors = np.flatnonzero(is_match)
-        inserted = np.diff(anchors, prepend=-1) - 1
-        room = np.maximum(room, inserted.reshape(len(batch), -1).max(axis=0))
-        filled = np.flatnonzero(cells != ord("-"))
-        anchor: NDArray[np.intp] = (np.cumsum(is_match) - is_match)[filled]
+        anchors = np.flatnonzero(is_match).astype(np.int32)
+        inserted = np.diff(anchors, prepend=np.int32(-1)) - 1
+        np.maximum(room, inserted.reshape(len(batch), -1).max(axis=0), out=room)
+        filled = np.flatnonzero(cells != ord("-")).astype(np.int32)
+        anchor: NDArray[np.int32] = (np.cumsum(is_match, dtype=np.int32) - is_match)[filled]
         letters.append(cells[filled])
-        nodes.append((anchor % (matches + 1)).astype(np.int32))
-        ranks.append((filled - (anchors - inserted)[anchor]).astype(np.int32))
+        nodes.append(anchor % (matches + 1))
+        ranks.append(filled - (anchors - inserted)[anchor])
         lengths.append(np.bincount(anchor // (matches + 1), minlength=len(batch)))
     places = np.cumsum(room + 1) - 1
     if (width := int(places[-1])) > limits.MAX_SEQUENCE_LENGTH:
         raise limits.too_long("the alignment, with room for its insertions")
-    typed, node = np.concatenate(letters), np.concatenate(nodes)
+    starts = (places - room).astype(np.int32)
+    for cells, node, rank in zip(letters, nodes, ranks, strict=True):
+        rank[:] = np.where(cells >= ord("a"), starts[node] + rank, places[node])
+    nodes.clear()
+    typed, columns = np.concatenate(letters), np.concatenate(ranks)
     lower = typed >= ord("a")
-    columns = np.where(
-        lower, (places - room).astype(np.int32)[node] + np.concatenate(ranks), places.astype(np.int32)[node]
-    )
     match_columns = np.zeros(width, np.bool_)
     match_columns[places[:-1]] = True
     return Alignment(sequences_of(rows, typed, np.concatenate(lengths)), columns, width, match_columns, lower)

@@ -153,12 +153,20 @@ def _header(model: Model) -> Iterator[str]:
 def _nodes(model: Model) -> Iterator[str]:
     yield "HMM     " + "".join(f"     {residue}   " for residue in model.alphabet.residues)
     yield " " * 8 + "".join(f"{move:>8} " for move in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d")).rstrip()
-    emissions = _fields(np.vstack([model.composition, model.match]))
+    emissions = _fields(np.vstack([_composition(model), model.match]))
     lines = zip(emissions, _fields(model.insert), _fields(_folded(model)), " " + model.consensus, strict=True)
     for node, (match, insert, moves, consensus) in enumerate(lines):
         yield f"{node:7} {match}      - {consensus} - - -" if node else f"  COMPO {match}"
         yield f"        {insert}"
         yield f"        {moves}"
+
+
+def _composition(model: Model) -> Floats:
+    """The residues that a walk emits, inserted ones included, which HMMER's bias filter compares targets with."""
+    _, to_insert, _, to_match, *_ = _folded(model).T
+    in_match = np.concatenate([[1], model.occupancy]) + 1e-9
+    emitted: Floats = in_match[1:] @ model.match + (in_match * to_insert / np.maximum(to_match, 1e-9)) @ model.insert
+    return emitted / float(emitted.sum())
 
 
 def _fields(probabilities: NDArray[Any]) -> Iterator[str]:

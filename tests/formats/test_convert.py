@@ -94,6 +94,7 @@ def test_scoring_matrix_of_an_alignment(converted):
     [
         (samples.HMMER2, "out.sto", {}, InputError, "phmm emit"),
         (ALIGNMENTS["msf"], "out.hmm", {}, InputError, "phmm build"),
+        ("", "out.hmm", {}, InputError, "is empty"),
         (samples.FASTA, "out.sto", {}, FormatError, "phmm train"),
         (samples.FASTA, "in", {}, OutputError, "also an input"),
         (samples.FASTA, "out", {"format": "nexus"}, OptionError, "choose from"),

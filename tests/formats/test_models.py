@@ -164,8 +164,9 @@ def test_hmmer3_is_read_as_hmmer_holds_it(hmmer_model):
     assert model.insert == pytest.approx(np.asarray(hmm.insert_emissions), abs=2e-5)
     seven = model.transitions.reshape(-1, 9)[:, [0, 1, 2, 3, 4, 6, 8]]
     assert seven[1:] == pytest.approx(np.asarray(hmm.transition_probabilities)[1:], abs=2e-5)
-    given = hmm.evalue_parameters
-    assert model.calibration == pytest.approx((given.f_lambda, given.m_mu, given.v_mu, given.f_tau), abs=1e-4)
+    stats = {line.split()[2]: line.split()[3:] for line in content.splitlines() if line.startswith("STATS")}
+    expected = stats["MSV"][1], stats["MSV"][0], stats["VITERBI"][0], stats["FORWARD"][0]
+    assert model.calibration == tuple(map(float, expected))
     assert (model.name, model.cutoffs) == (hmm.name, {"GA": (25, 20.5)})
     assert (model.background == AMINO_BACKGROUND).all()
 
@@ -194,6 +195,9 @@ def test_hmmer3_write_then_read(alphabet):
         for part in ("match", "insert", "transitions"):
             assert getattr(found, part) == pytest.approx(getattr(written, part), rel=2e-5)
         hmm.validate()
+        composition = np.array(hmm.composition)
+        hmm.set_composition()
+        assert composition == pytest.approx(np.array(hmm.composition), abs=1e-4)
         assert np.asarray(hmm.match_emissions)[1:] == pytest.approx(written.match, abs=2e-5)
 
 
