@@ -5,6 +5,7 @@ from typing import IO, TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from phmm.cli.options import SkipBad
 from phmm.errors import InputError, OptionError
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def convert(
     prior: Annotated[
         str | None, typer.Option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
     ] = None,
-    skip_bad: Annotated[bool, typer.Option("--skip-bad", help="Leave out records with foreign characters.")] = False,
+    skip_bad: SkipBad = False,
 ) -> None:
     """Write models, alignments or sequences in another format, or as a scoring matrix."""
     from phmm.formats.alignments import ALIGNMENT_FORMATS, named, parse_alignments

@@ -98,10 +98,25 @@ def pack(rows: Sequence[Row]) -> Alignment:
         columns.append(filled % np.int32(max(width, 1)))
         lengths.append(np.diff(np.searchsorted(filled, np.arange(len(batch) + 1) * width)))
     typed = np.concatenate(letters)
-    lower = typed >= ord("a")
-    mixed = lower.any() and not (lower | (typed == ord("*"))).all()
     sequences = sequences_of(rows, typed, np.concatenate(lengths))
-    return Alignment(sequences, np.concatenate(columns), width, unaligned=lower if mixed else None)
+    places = np.concatenate(columns)
+    return Alignment(sequences, places, width, unaligned=_unaligned(typed, places, sequences.offsets, width))
+
+
+def _unaligned(
+    typed: NDArray[np.uint8], columns: NDArray[np.int32], offsets: NDArray[np.int64], width: int
+) -> NDArray[np.bool_] | None:
+    """The lower-case residues, but for rows that were only typed so: all in lower case, and mostly below upper case."""
+    lower = typed >= ord("a")
+    upper = ~lower & (typed != ord("*"))
+    if not lower.any() or not upper.any():
+        return None
+    has_upper = np.zeros(width, np.bool_)
+    has_upper[columns[upper]] = True
+    for span in map(slice, offsets[:-1].tolist(), offsets[1:].tolist()):
+        if not upper[span].any() and 2 * has_upper[columns[span]].sum() > span.stop - span.start:
+            lower[span] = False
+    return lower if lower.any() else None
 
 
 def sequences_of(rows: Sequence[Row], letters: NDArray[np.uint8], lengths: Iterable[int]) -> Sequences:

@@ -73,6 +73,7 @@ def test_several_alignments_in_a_file(tmp_path, format):
     ("content", "expected"),
     [
         pytest.param(">a\nmk-v\n>b\nm-lv\n", ["MK-V", "M-LV"], id="all lower case"),
+        pytest.param(">a\nMK-V\n>b\nm-lv\n", ["MK-V", "M-LV"], id="one row in lower case"),
         pytest.param(">a\nMK.V\n>b\nM.LV\n", ["MK-V", "M-LV"], id="dots for gaps"),
         pytest.param(">a\n1 MK -V 3\n>b\n1 M- LV 3\n", ["MK-V", "M-LV"], id="position numbers"),
         pytest.param(">a\nMK-V*\n>b\nM-LV\n", ["MK-V", "M-LV"], id="stop added to a row"),
