@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from phmm.errors import (
     AlphabetError,
+    ClusterError,
     FormatError,
     InputError,
+    MissingExtraError,
     ModelError,
     OptionError,
     OutputError,
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from phmm.alignment import Alignment
     from phmm.api.aligning import align
     from phmm.api.building import build
+    from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
     from phmm.api.searching import SearchResult, search
     from phmm.api.training import Training, train
@@ -33,6 +36,7 @@ _HOMES = {
     "alignment": ["Alignment"],
     "api.aligning": ["align"],
     "api.building": ["build"],
+    "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
     "api.searching": ["SearchResult", "search"],
     "api.training": ["Training", "train"],
@@ -43,10 +47,12 @@ _HOMES = {
 __all__ = [
     "Alignment",
     "AlphabetError",
+    "ClusterError",
     "Domain",
     "FormatError",
     "Hit",
     "InputError",
+    "MissingExtraError",
     "Model",
     "ModelError",
     "OptionError",
@@ -64,6 +70,7 @@ __all__ = [
     "read_sequences",
     "search",
     "train",
+    "train_many",
     "write_alignment",
     "write_models",
 ]

@@ -29,5 +29,13 @@ class OptionError(PhmmError, ValueError):
     """An option is out of range or contradicts another."""
 
 
+class ClusterError(PhmmError):
+    """A scheduler does not answer, or its workers cannot do the work."""
+
+
+class MissingExtraError(PhmmError, ImportError):
+    """A package that a plain install leaves out is needed."""
+
+
 class PhmmWarning(UserWarning):
     """Something was skipped or changed, and the work went on."""

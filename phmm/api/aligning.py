@@ -3,7 +3,7 @@
 import numpy as np
 
 from phmm.alignment import Alignment
-from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, title_of
+from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.errors import InputError
 from phmm.parallel import Workers
 from phmm.profile import Mode
@@ -16,6 +16,7 @@ def align(
     *,
     mode: str | None = None,
     viterbi: bool = False,
+    alphabet: str | None = None,
     threads: int | None = None,
     skip_bad: bool = False,
 ) -> Alignment:
@@ -30,7 +31,7 @@ def align(
     """
     chosen = as_model(model)
     profile = alignment_profile(chosen, as_choice(Mode, mode or chosen.provenance.get("mode", "local")))
-    records = as_sequences(sequences, chosen.alphabet, skip_bad)
+    records = as_sequences(sequences, chosen.alphabet, skip_bad, is_declared(alphabet, chosen))
     if not len(records):
         raise InputError(f"{title_of(sequences)} holds no sequences to align")
     with Workers(threads) as workers:

@@ -46,16 +46,21 @@ def stem_of(given: object, otherwise: str) -> str:
     return otherwise if source is None else source_stem(source, otherwise)
 
 
-def sequence_blocks(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool) -> Iterator[Sequences]:
+def sequence_blocks(
+    given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False
+) -> Iterator[Sequences]:
+    """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
     if isinstance(given, Sequences):
+        if alphabet and not declared:
+            check_molecule(given.residues, alphabet, "the input")
         check_alphabet(given, alphabet, "the input")
         yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
     elif (source := as_source(given)) is not None:
-        yield from stream_sequences(source, alphabet, skip_bad)
+        yield from stream_sequences(source, alphabet, skip_bad, declared=declared)
     else:
         records = enumerate(given.items() if hasattr(given, "items") else given, 1)  # type: ignore[arg-type]
         while text := "".join(_as_fasta(*numbered) for numbered in islice(records, _RECORDS_A_BLOCK)):
-            yield from stream_sequences(io.StringIO(text), alphabet, skip_bad)
+            yield from stream_sequences(io.StringIO(text), alphabet, skip_bad, declared=declared)
 
 
 def _as_fasta(number: int, record: Any) -> str:
@@ -72,16 +77,14 @@ def _as_fasta(number: int, record: Any) -> str:
     return f">{' '.join(str(header).split())}\n{''.join(residues.split())}\n"
 
 
-def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool) -> Sequences:
-    return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad)))
+def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False) -> Sequences:
+    return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad, declared)))
 
 
 def check_alphabet(sequences: Sequences, alphabet: Alphabet | None, title: str) -> None:
     """For sequences that were read before their alphabet was known."""
-    if alphabet is None:
-        return
-    check_molecule(sequences.residues, alphabet, title)
-    if len(foreign := np.flatnonzero(~alphabet.allowed[sequences.residues])):
+    if alphabet and len(foreign := np.flatnonzero(~alphabet.allowed[sequences.residues])):
+        check_molecule(sequences.residues, alphabet, title)
         record, letter = int(sequences.owners[foreign[0]]), SYMBOLS[sequences.residues[foreign[0]]]
         raise AlphabetError(
             f"{title}, record {sequences.name(record)}: {letter!r} is not {alphabet.name}; "
@@ -124,6 +127,13 @@ def as_model(given: ModelsLike, name: str | None = None) -> Model:
 
 def as_alphabet(name: str | None) -> Alphabet | None:
     return None if name is None else alphabet_named(name)
+
+
+def is_declared(name: str | None, model: Model) -> bool:
+    """Whether the caller named the alphabet of the sequences, which must suit the model's."""
+    if name is not None and len(alphabet_named(name)) != len(model.alphabet):
+        raise AlphabetError(f"the sequences are said to be {name}, but model {model.name} is {model.alphabet.name}")
+    return name is not None
 
 
 def as_choice(kind: type[Choice], value: str) -> Choice:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from phmm.alignment import Alignment
-from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, sequence_blocks
+from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, is_declared, sequence_blocks
 from phmm.errors import AlphabetError, OptionError
 from phmm.formats import hit_tables, hmmer_tables
 from phmm.formats.streams import Target, open_output
@@ -15,6 +16,9 @@ from phmm.searching.annotation import without_overlaps
 from phmm.searching.pipeline import Settings, conclude, scan
 from phmm.searching.query import Query
 from phmm.searching.thresholds import CUTOFF_NAMES, Threshold, Thresholds
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,8 @@ def search(
     alignments: bool = False,
     seed: int = 0,
     threads: int | None = None,
+    client: "Client | str | None" = None,
+    alphabet: str | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
 ) -> SearchResult:
@@ -85,7 +91,8 @@ def search(
 
     The thresholds are HMMER's -E, -T, --domE, --domT, --incE, --incT, --incdomE and --incdomT; `cutoffs` is "GA",
     "TC" or "NC"; the two spaces are -Z and --domZ. `everything` scores and reports every sequence. `annotate`
-    keeps only the best of overlapping domains, across models.
+    keeps only the best of overlapping domains, across models. `client` is a dask client or a scheduler's address.
+    `alphabet="protein"` insists that a database which looks like DNA is not.
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEECWKYMF\\n>b\\nHDAGSWGHKECWRYMF\\n")
@@ -99,17 +106,29 @@ def search(
     settings = Settings(
         as_choice(Mode, mode), thresholds, everything, filters, search_space, domain_space, alignments, check_seed(seed)
     )
-    queries = [Query(model, settings.mode) for model in as_models(models)]
-    alphabet = queries[0].model.alphabet
-    for query in queries:
-        if len(query.model.alphabet) != len(alphabet):
-            raise AlphabetError(f"models {queries[0].model.name} and {query.model.name} have different alphabets")
-    with Workers(threads) as workers:
-        findings = scan(queries, sequence_blocks(database, alphabet, skip_bad), settings, workers, progress)
-        results = conclude(queries, findings, settings, workers)
-    return SearchResult(
-        findings.targets, findings.residues, without_overlaps(results) if annotate else results, annotate
-    )
+    library = as_models(models)
+    declared = is_declared(alphabet, library[0])
+    for model in library:
+        if len(model.alphabet) != len(library[0].alphabet):
+            raise AlphabetError(f"models {library[0].name} and {model.name} have different alphabets")
+    if client is None:
+        queries = [Query(model, settings.mode) for model in library]
+        blocks = sequence_blocks(database, library[0].alphabet, skip_bad, declared)
+        with Workers(threads) as workers:
+            findings = scan(queries, blocks, settings, workers, progress)
+            targets, residues, found = (
+                findings.targets,
+                findings.residues,
+                conclude(queries, findings, settings, workers),
+            )
+    else:
+        from phmm.remote import connected, shared_path
+        from phmm.searching.distributed import Database, search_remotely
+
+        shared = Database(shared_path(database, "the database"), skip_bad, declared)
+        with connected(client) as connection:
+            targets, residues, found, _ = search_remotely(connection, library, shared, settings, progress)
+    return SearchResult(targets, residues, without_overlaps(found) if annotate else found, annotate)
 
 
 def _thresholds(four: list[Threshold], cutoffs: str | None) -> Thresholds:

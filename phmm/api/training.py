@@ -1,7 +1,6 @@
 """`train`."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -24,11 +23,12 @@ from phmm.api.inputs import (
     stem_of,
     title_of,
 )
-from phmm.errors import InputError, OptionError, PhmmWarning
+from phmm.errors import InputError, OptionError
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode
+from phmm.remarks import Tally, warn
 from phmm.searching.calibration import calibrated
 from phmm.training.estimation import standard_background
 from phmm.training.recipe import PRESETS, Method, Recipe
@@ -94,12 +94,12 @@ def train(
     letters = start.alphabet if start else as_alphabet(alphabet)
     if alphabet and as_alphabet(alphabet) is not letters:
         raise OptionError(f"the alphabet {alphabet} is not that of the starting model")
-    everything = as_sequences(sequences, letters, skip_bad)
+    everything = as_sequences(sequences, letters, skip_bad, declared=bool(alphabet))
     family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
     if not len(family):
         raise InputError(f"{title_of(sequences)} holds no residues to train on")
     if empty := len(everything) - len(family):
-        warnings.warn(f"{title_of(sequences)}: skipped {empty:,} empty record(s)", PhmmWarning, stacklevel=2)
+        warn(Tally(f"{title_of(sequences)}: skipped", empty, "empty record"))
     letters = letters or guess_alphabet(family.residues)
     check_alphabet(family, letters, title_of(sequences))
     if start_alignment is not None:

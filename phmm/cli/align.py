@@ -18,6 +18,7 @@ def align(
     name: options.ModelName = None,
     mode: Annotated[options.ModeName | None, option(help="By default as the model was trained, or local.")] = None,
     viterbi: Annotated[bool, option("--viterbi", help="Take the likeliest path, not the most accurate.")] = False,
+    alphabet: options.DeclaredAlphabet = None,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
@@ -34,6 +35,12 @@ def align(
     format = alignment_format(output, format)
     with progress_bar("aligning", quiet):
         alignment = phmm.align(
-            as_model(model, name), sequences, mode=mode, viterbi=viterbi, threads=threads, skip_bad=skip_bad
+            as_model(model, name),
+            sequences,
+            mode=mode,
+            viterbi=viterbi,
+            alphabet=alphabet,
+            threads=threads,
+            skip_bad=skip_bad,
         )
     phmm.write_alignment(alignment, output, format=format)

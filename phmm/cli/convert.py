@@ -38,12 +38,16 @@ def convert(
     ] = None,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Write models, alignments or sequences in another format, or as a scoring matrix."""
+    """Write models, alignments or sequences in another format, or as a scoring matrix.
+
+    Example: phmm convert globins.phmm -o globins.hmm
+    """
     from phmm.formats.alignments import ALIGNMENT_FORMATS, named, parse_alignments
     from phmm.formats.models import MODEL_FORMATS, parse_models
     from phmm.formats.recognition import EMPTY, recognise
     from phmm.formats.streams import check_outputs, choose_format, open_output
-    from phmm.formats.text import Text, warn
+    from phmm.formats.text import Text
+    from phmm.remarks import warn
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")

@@ -20,6 +20,10 @@ ModelFormat = Annotated[str | None, option("--format", metavar="phmm|hmm", help=
 AlphabetName = Annotated[
     str | None, option("--alphabet", metavar="protein|dna|rna", help="Guessed from the residues if not given.")
 ]
+DeclaredAlphabet = Annotated[
+    str | None,
+    option("--alphabet", metavar="protein", help="Take the sequences as protein even if they look like DNA."),
+]
 PriorSpec = Annotated[
     str | None, option("--prior", metavar="PRIOR", help="For emissions: a file, or a name from `phmm prior list`.")
 ]
@@ -32,5 +36,8 @@ EffectiveCount = Annotated[
 ]
 Seed = Annotated[int, option("--seed", metavar="S", help="The same seed gives the same output.")]
 Threads = Annotated[int | None, option("--threads", "--cpu", metavar="N", help="By default, every usable core.")]
+Scheduler = Annotated[
+    str | None, option("--scheduler", metavar="ADDRESS", help="Do the work on the dask cluster with this scheduler.")
+]
 SkipBad = Annotated[bool, option("--skip-bad", help="Leave out records with foreign characters, and count them.")]
 Quiet = Annotated[bool, option("--quiet", "-q", help="Print only warnings and errors on standard error.")]

@@ -50,6 +50,8 @@ def search(
     ] = False,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
+    alphabet: options.DeclaredAlphabet = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
     _hmmer_noali: Annotated[bool, option("--noali", "--notextw", hidden=True, help="Already the default.")] = False,
@@ -66,8 +68,6 @@ def search(
     cutoffs = [name for name, wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if wanted]
     if len(cutoffs) > 1:
         raise phmm.OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
-    if models == database == "-":
-        raise phmm.OptionError("the models and the database cannot both come from standard input")
     with progress_bar("searching", quiet) as progress:
         library = phmm.read_models(models)
         if alignment:
@@ -93,6 +93,8 @@ def search(
             alignments=bool(alignment) or show_alignments,
             seed=seed,
             threads=threads,
+            client=scheduler,
+            alphabet=alphabet,
             skip_bad=skip_bad,
             progress=progress,
         )

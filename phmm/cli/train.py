@@ -1,6 +1,6 @@
 """`phmm train`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -8,9 +8,6 @@ import phmm
 from phmm.cli import options
 from phmm.cli.options import option
 from phmm.cli.terminal import progress_bar, summarise
-
-if TYPE_CHECKING:
-    from phmm.parallel import Progress
 
 
 def train(
@@ -39,6 +36,7 @@ def train(
     effective_count: options.EffectiveCount = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -49,7 +47,6 @@ def train(
     from phmm.api.files import format_for_alignments
     from phmm.formats.models import model_format
     from phmm.formats.streams import check_outputs
-    from phmm.parallel import Workers, no_progress
 
     check_outputs([output, alignment], [*files, start_model, start_alignment, prior, transition_prior])
     format = model_format(output, format)
@@ -58,9 +55,10 @@ def train(
     if name and len(files) > 1:
         raise phmm.OptionError("--name needs a single family; several are named after their files")
 
-    def learn(file: str, threads: int | None, progress: "Progress") -> phmm.Training:
-        return phmm.train(
-            file,
+    models, alignments = [], []
+    with progress_bar("training", quiet) as progress:
+        for trained in phmm.train_many(
+            files,
             name=name,
             alphabet=alphabet,
             preset=preset,
@@ -78,17 +76,12 @@ def train(
             start_alignment=start_alignment,
             seed=seed,
             threads=threads,
+            client=scheduler,
             skip_bad=skip_bad,
             progress=progress,
-        )
-
-    models, alignments = [], []
-    with progress_bar("training", quiet) as progress, Workers(threads if len(files) > 1 else 1) as workers:
-        each = (threads, progress) if len(files) == 1 else (1, no_progress)
-        for trained in workers.map(lambda file: learn(file, *each), files):
+        ):
             models.append(trained.model)
             alignments += [trained.alignment] if alignment else []
-            progress("families", len(models), len(files))
     phmm.write_models(models, output, format=format)
     if alignment:
         phmm.write_alignment(alignments, alignment)

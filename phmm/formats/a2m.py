@@ -12,7 +12,7 @@ from phmm.alignment import Alignment
 from phmm.formats.layout import gaps_of, letters_of, match_columns_of, whole_rows
 from phmm.formats.names import header_line
 from phmm.formats.rows import Row, batches, sequences_of, without_final_stops
-from phmm.formats.text import counted, warn
+from phmm.remarks import counted, warn
 
 _INSERTED = string.ascii_lowercase.encode() + b"."
 _IS_MATCH = bytes(byte not in _INSERTED for byte in range(256))

@@ -12,9 +12,10 @@ from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
 from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
-from phmm.formats.text import BadRecords, LongLineError, Text, character_at, counted, warn
+from phmm.formats.text import BadRecords, LongLineError, Text, character_at
 from phmm.kernels import fasta as parser
 from phmm.kernels.target import VECTOR_BYTES
+from phmm.remarks import Tally, warn
 from phmm.sequences import Sequences
 
 LINE_WIDTH = 60
@@ -28,7 +29,7 @@ def as_fasta(text: Text) -> Iterator[bytes]:
 class FastaParser:
     """Cuts records into blocks by their content alone, however the lines are wrapped and the reads fall."""
 
-    def __init__(self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int) -> None:
+    def __init__(self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int, declared: bool) -> None:
         self._text, self._alphabet, self._bad = text, alphabet, BadRecords(skip_bad)
         meanings = CODE_OF_LETTER.copy()
         if alphabet:
@@ -41,7 +42,7 @@ class FastaParser:
         )
         self._state = np.zeros(parser.GAPS + 1, np.int64)
         self._state[[parser.LINE, parser.SKIPPING]] = 1
-        self._molecule_checked = False
+        self._molecule_checked = declared
 
     def blocks(self, chunks: Iterable[bytes]) -> Iterator[Sequences]:
         """Parse runs of whole lines."""
@@ -54,7 +55,7 @@ class FastaParser:
             parser.drop_final_stops(self._block, self._state[parser.RECORDS])
             yield self._take_block()
         if gaps := int(self._state[parser.GAPS]):
-            warn(f"{self._text.name}: ignored {counted(gaps, 'gap character')}")
+            warn(Tally(f"{self._text.name}: ignored", gaps, "gap character"))
         self._bad.report()
 
     def _parse(self, chunk: bytes) -> Iterator[Sequences]:

@@ -36,4 +36,7 @@ def check_molecule(residues: NDArray[np.uint8], alphabet: Alphabet, name: str) -
     elif (guess := guess_alphabet(sample)) is not PROTEIN and np.count_nonzero(
         np.bincount(sample, None, 27)[_BASES]
     ) > 3:
-        raise AlphabetError(f"{name} looks like {guess.name.upper()}, but the model is protein; translate it first")
+        raise AlphabetError(
+            f"{name} looks like {guess.name.upper()}, but the model is protein; translate it first, "
+            "or insist with --alphabet protein"
+        )

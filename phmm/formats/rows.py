@@ -12,7 +12,8 @@ from phmm.alignment import Alignment
 from phmm.alphabet import CODE_OF_LETTER, NOT_A_CODE
 from phmm.errors import PhmmError
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, foreign_character, record_label
-from phmm.formats.text import BadRecords, Text, character_at, counted
+from phmm.formats.text import BadRecords, Text, character_at
+from phmm.remarks import counted
 from phmm.sequences import Sequences, offsets_of
 
 ROW_CHARACTERS = string.ascii_letters.encode() + b"*" + GAP_CHARACTERS

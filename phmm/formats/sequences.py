@@ -16,6 +16,7 @@ from phmm.formats.text import BadRecords, Text
 from phmm.sequences import Sequences
 
 BLOCK_BYTES = 1 << 22
+EXPECTED = "sequences, such as FASTA with a >name line above each"
 
 
 def read_sequences(source: Source, alphabet: Alphabet | None = None, skip_bad: bool = False) -> Sequences:
@@ -24,19 +25,29 @@ def read_sequences(source: Source, alphabet: Alphabet | None = None, skip_bad: b
 
 
 def stream_sequences(
-    source: Source, alphabet: Alphabet | None = None, skip_bad: bool = False, block_bytes: int = BLOCK_BYTES
+    source: Source,
+    alphabet: Alphabet | None = None,
+    skip_bad: bool = False,
+    block_bytes: int = BLOCK_BYTES,
+    declared: bool = False,
 ) -> Iterator[Sequences]:
     """The records in blocks of about `block_bytes` residues. An empty file gives no block.
 
-    With an alphabet, a letter outside it is a fault, and so is a file of the other kind of molecule.
+    With an alphabet, a letter outside it is a fault, and so is a file of the other kind of molecule, unless
+    the user has `declared` the alphabet.
     """
     with Text(source) as text:
-        found = recognise(text, "sequences, such as FASTA with a >name line above each")
-        yield from parse_sequences(text, found, alphabet, skip_bad, block_bytes)
+        found = recognise(text, EXPECTED)
+        yield from parse_sequences(text, found, alphabet, skip_bad, block_bytes, declared)
 
 
 def parse_sequences(
-    text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int = BLOCK_BYTES
+    text: Text,
+    found: Format,
+    alphabet: Alphabet | None,
+    skip_bad: bool,
+    block_bytes: int = BLOCK_BYTES,
+    declared: bool = False,
 ) -> Iterator[Sequences]:
     """`stream_sequences` for an input that is already open and recognised."""
     if found.kind == "model":
@@ -44,21 +55,28 @@ def parse_sequences(
             f"{text.name} is a {found.title} model where sequences were expected; are the arguments swapped? "
             "The model comes first"
         )
-    if found.kind == "alignment" or (found is FASTA and text.head.lstrip().startswith((b">ss_pred", b">ss_dssp"))):
-        yield from _rows_of_alignments(text, found, alphabet, skip_bad)
+    if found.kind == "alignment" or (found is FASTA and is_a3m_with_annotation(text)):
+        yield from _rows_of_alignments(text, found, alphabet, skip_bad, declared)
     else:
         chunks = import_module(f"phmm.formats.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
-        yield from fasta.FastaParser(text, alphabet, skip_bad, block_bytes).blocks(chunks)
+        yield from fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared).blocks(chunks)
 
 
-def _rows_of_alignments(text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool) -> Iterator[Sequences]:
+def is_a3m_with_annotation(text: Text) -> bool:
+    return text.head.lstrip().startswith((b">ss_pred", b">ss_dssp"))
+
+
+def _rows_of_alignments(
+    text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool, declared: bool
+) -> Iterator[Sequences]:
     from phmm.formats.alignments import parse_alignments
 
     bad = BadRecords(skip_bad)
     for alignment in parse_alignments(text, found, skip_bad):
         rows = alignment.sequences
         if alphabet:
-            check_molecule(rows.residues, alphabet, text.name)
+            if not declared:
+                check_molecule(rows.residues, alphabet, text.name)
             foreign = np.flatnonzero(~alphabet.allowed[rows.residues])
             faulty, firsts = np.unique(np.searchsorted(rows.offsets, foreign, "right") - 1, return_index=True)
             for row, at in zip(faulty, foreign[firsts], strict=True):

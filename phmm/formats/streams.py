@@ -50,6 +50,9 @@ def choose_format(target: Target | None, explicit: str | None, known: Mapping[st
 
 def check_outputs(outputs: Iterable[Target | None], inputs: Iterable[Source | None] = ()) -> None:
     """Refuse, before any work is done, an output that cannot be written or that would overwrite an input or another."""
+    inputs = list(inputs)
+    if inputs.count("-") > 1:
+        raise OptionError("only one input can come from standard input")
     read = {_identity(source, sys.stdin) for source in inputs if source is not None}
     written = set()
     for target in outputs:

@@ -5,7 +5,6 @@ import contextlib
 import os
 import re
 import sys
-import warnings
 from collections.abc import Generator, Iterator
 from itertools import chain
 from typing import IO, Any
@@ -13,9 +12,10 @@ from typing import IO, Any
 import numpy as np
 
 from phmm import limits
-from phmm.errors import FormatError, InputError, PhmmError, PhmmWarning
+from phmm.errors import FormatError, InputError, PhmmError
 from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
 from phmm.formats.streams import Source, source_name
+from phmm.remarks import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
 HEAD_BYTES = 1 << 16
@@ -29,8 +29,8 @@ class LongLineError(Exception):
 class Text:
     """An input that can be walked through once. Its `head` shows what it is."""
 
-    def __init__(self, source: Source) -> None:
-        self.name = source_name(source)
+    def __init__(self, source: Source, lines_before: int = 0) -> None:
+        self.name, self._lines_before = source_name(source), lines_before
         self._raw = _read(source, self.name)
         self._chunks: Iterator[bytes] = _whole_lines(_with_newlines(_in_utf8(self._unpacked(), self.name)))
 
@@ -100,7 +100,7 @@ class Text:
             raise self.error(line, "there are residues before the first header; put a >name line above them")
 
     def where(self, line: int) -> str:
-        return f"{self.name}, line {line}"
+        return f"{self.name}, line {self._lines_before + line}"
 
     def error(self, line: int, problem: str) -> FormatError:
         return FormatError(f"{self.where(line)}: {problem}")
@@ -123,15 +123,7 @@ class BadRecords:
 
     def report(self) -> None:
         if self._count:
-            warn(f"skipped {counted(self._count, 'bad record')}; the first: {self._first}")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, PhmmWarning, stacklevel=3)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+            warn(Tally("skipped", self._count, "bad record", self._first))
 
 
 def decode(raw: bytes) -> str:

@@ -2,18 +2,18 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from phmm.errors import OptionError, PhmmWarning
+from phmm.errors import OptionError
 from phmm.hits import ModelHits
 from phmm.kernels.stripes import Spans
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, batches
 from phmm.profile import Mode
+from phmm.remarks import Tally, warn
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
 from phmm.searching.thresholds import Threshold, Thresholds
@@ -121,7 +121,7 @@ def _scan_block(
 def conclude(queries: list[Query], findings: Findings, settings: Settings, workers: Workers) -> list[ModelHits]:
     """Work out E-values and z-scores, and apply the thresholds."""
     if findings.empty_records:
-        warnings.warn(f"skipped {findings.empty_records:,} empty record(s) of the database", PhmmWarning, stacklevel=2)
+        warn(Tally("the database: skipped", findings.empty_records, "empty record"))
     search_space = settings.search_space or max(findings.targets, 1)
 
     def work(index: int) -> ModelHits:
@@ -129,14 +129,14 @@ def conclude(queries: list[Query], findings: Findings, settings: Settings, worke
         scored = ModelHits.concatenate(query.model, findings.hits[index])
         hits = settings.thresholds_for(query.model).applied(scored, search_space, settings.domain_space)
         if len(hits):
-            curve = _null_curve(query, scored, findings.sample, settings)
+            curve = null_curve(query, scored, findings.sample, settings)
             hits.targets["z"] = curve.z(hits.targets["length"], hits.targets["bits"])
         return hits
 
     return list(workers.map(work, range(len(queries))))
 
 
-def _null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Settings) -> NullCurve:
+def null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Settings) -> NullCurve:
     """From the database if it has enough unrelated sequences, unless it is declared to be part of a larger one."""
     if settings.everything:
         unrelated = scored.targets[~scored.targets["related"]]

@@ -1,0 +1,97 @@
+"""A database file in stretches of whole records, which different machines can read at the same time."""
+
+import contextlib
+import io
+import os
+import re
+from collections.abc import Iterator
+from typing import IO, NamedTuple, cast
+
+from phmm.alphabet import Alphabet
+from phmm.errors import InputError
+from phmm.formats.compression import compression_of
+from phmm.formats.fasta import FastaParser
+from phmm.formats.recognition import FASTA, recognise
+from phmm.formats.sequences import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
+from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines
+from phmm.sequences import Sequences
+
+_LEAST_BYTES, _MOST_BYTES = 1 << 14, 1 << 28
+
+
+class Shard(NamedTuple):
+    path: str  # absolute
+    name: str  # for messages
+    file_size: int
+    start: int
+    stop: int
+
+
+def shards_of(name: str, wanted: int) -> list[Shard]:
+    """About as many as wanted. Only plain FASTA can be entered in the middle; any other file is one shard."""
+    with Text(name) as text:
+        is_fasta = recognise(text, EXPECTED) is FASTA and not is_a3m_with_annotation(text)
+    size, starts = os.path.getsize(name), [0]
+    shard_bytes = min(max(size // wanted + 1, _LEAST_BYTES), _MOST_BYTES)
+    with open(name, "rb") as file:
+        if is_fasta and _is_plain(head := file.read(HEAD_BYTES)):
+            shard_bytes = max(shard_bytes, head.find(b">"))  # the first shard must reach the first record
+            while (start := _next_record(file, starts[-1] + shard_bytes)) is not None:
+                starts.append(start)
+    stops = [*starts[1:], size]
+    return [Shard(os.path.abspath(name), name, size, *span) for span in zip(starts, stops, strict=True)]
+
+
+def _is_plain(head: bytes) -> bool:
+    """Neither compressed nor in UTF-16 or UTF-32."""
+    return not compression_of(head) and b"\0" not in head
+
+
+def _next_record(file: IO[bytes], position: int) -> int | None:
+    file.seek(position)
+    while len(chunk := file.read(CHUNK_BYTES)) > 1:
+        if found := re.search(rb"[\r\n]>", chunk):
+            return position + found.start() + 1
+        position = file.seek(position + len(chunk) - 1)
+    return None
+
+
+def lines_in(shard: Shard) -> int:
+    """How many lines the shard adds to the numbers of later ones."""
+    lines = 0
+    with _opened(shard) as file:
+        if shard.stop < shard.file_size:
+            with Text(file) as text, contextlib.suppress(LongLineError):  # reading the records will report it
+                for chunk in text.chunks():
+                    lines += count_lines(chunk)
+    return lines
+
+
+def stream_shard(
+    shard: Shard, lines_before: int, alphabet: Alphabet, skip_bad: bool, declared: bool
+) -> Iterator[Sequences]:
+    """As `stream_sequences`. The kind of molecule is judged at the start of the file alone."""
+    with _opened(shard) as file:
+        if not shard.start:
+            yield from stream_sequences(file, alphabet, skip_bad, declared=declared)
+            return
+        with Text(file, lines_before) as text:
+            yield from FastaParser(text, alphabet, skip_bad, BLOCK_BYTES, declared=True).blocks(text.chunks())
+
+
+@contextlib.contextmanager
+def _opened(shard: Shard) -> Iterator[IO[bytes]]:
+    if not os.path.isfile(shard.path) or os.path.getsize(shard.path) != shard.file_size:
+        raise InputError(f"a worker finds no file, or another one, at {shard.path}; put it on a shared file system")
+    with open(shard.path, "rb") as file:
+        file.seek(shard.start)
+        yield cast(IO[bytes], _Stretch(file, shard))
+
+
+class _Stretch(io.RawIOBase):
+    def __init__(self, file: IO[bytes], shard: Shard) -> None:
+        self._file, self._stop, self.name = file, shard.stop, shard.name
+
+    def read(self, size: int = -1) -> bytes:
+        left = self._stop - self._file.tell()
+        return self._file.read(left if size < 0 else min(size, left))

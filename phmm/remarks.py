@@ -1,0 +1,60 @@
+"""Warnings. Work done on another machine holds its own back, for the caller to raise as if it had been done at home."""
+
+import contextlib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from phmm.errors import PhmmWarning
+
+
+class Tally(NamedTuple):
+    """A warning that counts things. Those about parts of one input add up."""
+
+    lead: str
+    number: int
+    noun: str
+    example: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.lead} {counted(self.number, self.noun)}" + (self.example and f"; the first: {self.example}")
+
+
+Remark = str | Tally
+_held: ContextVar[list[Remark] | None] = ContextVar("held", default=None)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def warn(remark: Remark) -> None:
+    if (held := _held.get()) is None:
+        warnings.warn(str(remark), PhmmWarning, stacklevel=3)
+    else:
+        held.append(remark)
+
+
+@contextlib.contextmanager
+def held_back() -> Iterator[list[Remark]]:
+    """Collect this thread's warnings. `warnings.catch_warnings` would take those of other threads too."""
+    remarks: list[Remark] = []
+    token = _held.set(remarks)
+    try:
+        yield remarks
+    finally:
+        _held.reset(token)
+
+
+def warn_once_each(remarks: Iterable[Remark]) -> None:
+    """Raise what was held back, with tallies of the same thing added up."""
+    merged: dict[object, Remark] = {}
+    for remark in remarks:
+        key = (remark.lead, remark.noun) if isinstance(remark, Tally) else remark
+        earlier = merged.get(key)
+        if isinstance(earlier, Tally) and isinstance(remark, Tally):
+            remark = earlier._replace(number=earlier.number + remark.number)
+        merged[key] = remark
+    for remark in merged.values():
+        warn(remark)
