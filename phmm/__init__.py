@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from phmm.alignment import Alignment
     from phmm.api.aligning import align
     from phmm.api.building import build
+    from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
+    from phmm.api.pictures import write_logo, write_report
     from phmm.api.searching import SearchResult, search
     from phmm.api.training import Training, train
     from phmm.hits import Domain, Hit
@@ -36,8 +38,10 @@ _HOMES = {
     "alignment": ["Alignment"],
     "api.aligning": ["align"],
     "api.building": ["build"],
+    "api.emitting": ["emit"],
     "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
+    "api.pictures": ["write_logo", "write_report"],
     "api.searching": ["SearchResult", "search"],
     "api.training": ["Training", "train"],
     "hits": ["Domain", "Hit"],
@@ -65,6 +69,7 @@ __all__ = [
     "__version__",
     "align",
     "build",
+    "emit",
     "read_alignments",
     "read_models",
     "read_sequences",
@@ -72,7 +77,9 @@ __all__ = [
     "train",
     "train_many",
     "write_alignment",
+    "write_logo",
     "write_models",
+    "write_report",
 ]
 
 

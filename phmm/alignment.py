@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,11 @@ from numpy.typing import NDArray
 from phmm.alphabet import LETTER_OF_CODE
 from phmm.sequences import Sequences
 
+if TYPE_CHECKING:
+    from Bio.Align import MultipleSeqAlignment
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Alignment:
     """Sequences and where their residues stand. The per-residue arrays run parallel to `sequences.residues`."""
 
@@ -28,6 +32,9 @@ class Alignment:
     def __len__(self) -> int:
         return len(self.sequences)
 
+    def __repr__(self) -> str:
+        return f"<Alignment of {len(self)} sequences in {self.width} columns>"
+
     def span(self, index: int) -> slice:
         """The part of the per-residue arrays that belongs to one sequence."""
         return slice(self.sequences.offsets[index], self.sequences.offsets[index + 1])
@@ -41,3 +48,16 @@ class Alignment:
         row = np.full(self.width, ord("-"), np.uint8)
         row[self.columns[span]] = letters
         return row.tobytes().decode()
+
+    def to_biopython(self) -> "MultipleSeqAlignment":
+        """The rows, with the match columns as `reference_annotation`. Its `.alignment` is a `Bio.Align.Alignment`."""
+        from Bio.Align import MultipleSeqAlignment
+        from Bio.Seq import Seq
+
+        records = self.sequences.to_biopython()
+        for index, record in enumerate(records):
+            record.seq = Seq(self.row(index))
+        alignment = MultipleSeqAlignment(records)
+        if self.match_columns is not None and records:
+            alignment.column_annotations["reference_annotation"] = "".join(np.where(self.match_columns, "x", "."))
+        return alignment

@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE
 from phmm.errors import AlphabetError
+
+if TYPE_CHECKING:
+    from Bio.SeqRecord import SeqRecord
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
@@ -25,7 +28,7 @@ def positions_in(starts: NDArray[Any], stops: NDArray[Any]) -> NDArray[np.int64]
     return positions
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sequences:
     """Record i has the codes `residues[offsets[i]:offsets[i + 1]]`, and likewise a header: name, space, description."""
 
@@ -69,6 +72,9 @@ class Sequences:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    def __repr__(self) -> str:
+        return f"<{len(self)} Sequences of {len(self.residues)} residues>"
+
     @cached_property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.offsets)
@@ -108,6 +114,14 @@ class Sequences:
 
     def name(self, index: int) -> str:
         return self.name_and_description(index)[0]
+
+    def to_biopython(self) -> list["SeqRecord"]:
+        """The records as `Bio.SeqIO` would read them from FASTA."""
+        from Bio.Seq import Seq
+        from Bio.SeqRecord import SeqRecord
+
+        labels = ((index, self.name(index), self.header(index).strip()) for index in range(len(self)))
+        return [SeqRecord(Seq(self.letters(index)), name, name, header) for index, name, header in labels]
 
 
 def _gather(

@@ -11,6 +11,14 @@ def option(*names: str, help: str, metavar: str | None = None, **more: Any) -> A
 
 ModeName = Literal["local", "glocal", "global"]
 ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A phmm, HMMER 3 or HMMER 2 file.")]
+Database = Annotated[str, typer.Argument(metavar="DATABASE", help="Sequences, compressed or not; - for a pipe.")]
+SearchMode = Annotated[ModeName, option("--mode", help="glocal finds whole domains; global, whole sequences.")]
+ReportEvalue = Annotated[
+    float | None, option("-E", metavar="X", help="Report sequences up to this E-value.  [default: 10]")
+]
+IncludeEvalue = Annotated[
+    float | None, option("--incE", metavar="X", help="Call sequences significant up to this E-value.  [default: 0.01]")
+]
 ModelName = Annotated[str | None, option("--name", metavar="NAME", help="Which model of a file that holds several.")]
 NewName = Annotated[str | None, option("--name", metavar="NAME", help="The model's name, if only one is made.")]
 ModelOutput = Annotated[

@@ -39,6 +39,9 @@ def show(
         str | None,
         option("--output", "-o", metavar="FILE", help="Write the prior: a mixture in UCSC's format, others as JSON."),
     ] = None,
+    plot: Annotated[
+        str | None, option("--plot", metavar="FILE", help="Draw a map of a mixture's components: .svg .png .pdf")
+    ] = None,
     transitions: Annotated[
         bool, option("--transitions", help="NAME is a transition prior: default, paper, hmmer or a file.")
     ] = False,
@@ -53,12 +56,26 @@ def show(
     from phmm.formats.streams import check_outputs
     from priors.describe import describe
 
-    prior = priors.load_transitions(name) if transitions else _load(name, alphabet)[0]
-    if output is None:
-        sys.stdout.write(describe(prior))
-    else:
-        check_outputs([output], [name])
+    check_outputs([output, plot], [name])
+    prior, letters = (priors.load_transitions(name), "") if transitions else _load(name, alphabet)
+    if plot is not None:
+        _draw(prior, letters, Path(name).name, plot)
+    if output is not None:
         write_text(output, priors.format_prior(prior, Path(name).name))
+    elif plot is None:
+        sys.stdout.write(describe(prior))
+
+
+def _draw(prior: "Regularizer", letters: str, name: str, path: str) -> None:
+    from phmm.api.pictures import picture_format, write_picture
+    from priors import DirichletMixture, PriorError
+
+    format = picture_format(path, None)
+    if not isinstance(prior, DirichletMixture):
+        raise PriorError(f"prior {name} is not a mixture of residues, so it has no components to draw")
+    from phmm.report.mixture import mixture_map
+
+    write_picture(mixture_map(prior, letters, name), path, format)
 
 
 def estimate(

@@ -1,0 +1,109 @@
+"""`write_logo` and `write_report`, which need the extra `plot`."""
+
+import os
+from typing import TYPE_CHECKING
+
+from phmm.api.inputs import (
+    ModelsLike,
+    SequencesLike,
+    as_choice,
+    as_model,
+    as_source,
+    check_seed,
+    is_declared,
+    sequence_blocks,
+    title_of,
+)
+from phmm.errors import OptionError
+from phmm.extras import require
+from phmm.formats.compression import split_extension
+from phmm.formats.streams import Target, check_outputs, choose_format, open_output, path_of
+from phmm.parallel import Progress, Workers, no_progress
+from phmm.profile import Mode
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORMATS = {name: name for name in ("svg", "png", "pdf")}
+_MOST_COLUMNS, _WRAPS = 5000, range(10, 501)
+
+
+def write_logo(
+    model: ModelsLike,
+    target: Target,
+    *,
+    columns: tuple[int, int] | None = None,
+    wrap: int = 60,
+    format: str | None = None,
+) -> None:
+    """Draw a model's logo, with its insert and delete rates, as SVG, PNG or PDF.
+
+    `columns` are the first and the last to draw, counted from 1. A row holds at most `wrap` of them.
+
+    >>> import io, phmm
+    >>> picture = io.BytesIO()
+    >>> phmm.write_logo(phmm.build(["HEAGAWGHEE", "HDAGSWGHKE"]), picture, format="png")
+    >>> picture.getvalue()[1:4]
+    b'PNG'
+    """
+    format, chosen = picture_format(target, format), as_model(model)
+    first, last = columns or (1, len(chosen))
+    if not 1 <= first <= last <= len(chosen):
+        raise OptionError(f"model {chosen.name} has the columns 1-{len(chosen)}, and not {first}-{last}")
+    if last - first >= _MOST_COLUMNS:
+        raise OptionError(f"a logo holds at most {_MOST_COLUMNS:,} columns; choose some, as in --columns 1-500")
+    if wrap not in _WRAPS:
+        raise OptionError(f"wrap must be between {_WRAPS[0]} and {_WRAPS[-1]} columns, not {wrap}")
+    from phmm.report.logo import logo
+
+    write_picture(logo(chosen, range(first, last + 1), wrap), target, format)
+
+
+def write_report(
+    model: ModelsLike,
+    database: SequencesLike,
+    target: Target,
+    *,
+    mode: str = "local",
+    evalue: float | None = None,
+    include_evalue: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    alphabet: str | None = None,
+    skip_bad: bool = False,
+    progress: Progress = no_progress,
+) -> None:
+    """Search with one model, and write a self-contained HTML page of the model, the scores and the hits.
+
+    The options are those of `search`.
+    """
+    require("plot")
+    from phmm.report.page import page
+    from phmm.searching.pipeline import Settings
+    from phmm.searching.query import Query
+    from phmm.searching.survey import survey
+    from phmm.searching.thresholds import Threshold, Thresholds
+
+    check_outputs([target], [as_source(model), as_source(database)])
+    thresholds = Thresholds(Threshold(evalue), include=Threshold(include_evalue))
+    settings = Settings(as_choice(Mode, mode), thresholds, seed=check_seed(seed))
+    query = Query(as_model(model), settings.mode)
+    blocks = sequence_blocks(database, query.model.alphabet, skip_bad, is_declared(alphabet, query.model))
+    with Workers(threads) as workers:
+        found = survey(query, blocks, settings, workers, progress)
+    with open_output(target) as file:
+        file.write(page(found, os.path.basename(title_of(database)), mode).encode(errors="replace"))
+
+
+def picture_format(target: Target, explicit: str | None) -> str:
+    """The format that was asked for, or else that of the extension. A stream, or a file without one, gets SVG."""
+    require("plot")
+    extension = split_extension(path_of(target) or "")[0].suffix
+    return choose_format(target, explicit or extension or None, _FORMATS, "a picture") or "svg"
+
+
+def write_picture(figure: "Figure", target: Target, format: str) -> None:
+    from phmm.report.figures import rendered
+
+    with open_output(target) as file:
+        file.write(rendered(figure, format))

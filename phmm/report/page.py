@@ -1,0 +1,108 @@
+"""One self-contained HTML page about a model and its search."""
+
+import base64
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from phmm.hits import Domain, Hit, ModelHits
+from phmm.model import Model
+from phmm.paths import Paths
+from phmm.report import plots
+from phmm.report.colours import residue_colours
+from phmm.report.figures import rendered
+from phmm.report.logo import logo
+from phmm.searching.survey import Survey
+from phmm.version import __version__
+
+_MOST_HITS, _MOST_LOGO_COLUMNS, _MOST_ALIGNED_CELLS = 1000, 1000, 15_000  # so that the page stays light
+
+
+class Row(NamedTuple):
+    hit: Hit
+    included: bool
+    domains: list[Domain]
+
+
+class Run(NamedTuple):
+    """Neighbouring match columns of one colour, and the residues inserted after the last of them."""
+
+    letters: str
+    colour: str
+    inserted: str
+
+
+def page(survey: Survey, database: str, mode: str) -> str:
+    model, shown = survey.hits.model, survey.hits.take(np.arange(min(len(survey.hits), _MOST_HITS)))
+    logo_columns = range(1, min(len(model), _MOST_LOGO_COLUMNS) + 1)
+    curve = _curve_of(model)
+    figures = {
+        "logo": logo(model, logo_columns, 60),
+        "scores": plots.scores_by_length(survey),
+        "z": plots.z_histogram(survey, simulated=False),
+        "simulated": plots.z_histogram(survey, simulated=True),
+    } | ({"training": plots.training_curve(curve)} if curve else {})
+    colours = residue_colours(model.alphabet)
+    classes = {colour: letter for letter, colour in colours.items()}
+    paths = shown.domain_paths()
+    count = min(len(paths.sequences), max(_MOST_ALIGNED_CELLS // len(model), 5))
+    aligned = paths.take(np.linspace(0, len(paths.sequences) - 1, count).astype(np.int64))
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("phmm.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return templates.get_template("page.html").render(
+        model=model,
+        survey=survey,
+        database=database,
+        mode=mode,
+        version=__version__,
+        images={name: _data_url(figure) for name, figure in figures.items()},
+        logo_columns=len(logo_columns),
+        significant=int(survey.hits.targets["included"].sum()),
+        significant_domains=int(survey.hits.domains["included"].sum()),
+        rows=_rows(shown),
+        classes=classes,
+        ruler="".join(f"{column:>10}" for column in range(10, len(model) + 1, 10)),
+        alignment=list(_aligned_rows(aligned, {letter: classes[colour] for letter, colour in colours.items()})),
+    )
+
+
+def _curve_of(model: Model) -> list[float]:
+    with contextlib.suppress(ValueError):
+        return [float(bits) for bits in model.provenance.get("curve", "").split()]
+    return []
+
+
+def _data_url(figure: Figure) -> str:
+    """As an image, a drawing shares no identifiers with the page and can run nothing."""
+    return "data:image/svg+xml;base64," + base64.b64encode(rendered(figure, "svg")).decode()
+
+
+def _rows(hits: ModelHits) -> list[Row]:
+    domains = defaultdict(list)
+    for owner, domain in zip(hits.domains["target"][hits.domains["reported"]], hits.domain_rows(), strict=True):
+        domains[owner].append(domain)
+    return [Row(hit, hits.targets["included"][row], domains[row]) for row, hit in enumerate(hits.hit_rows())]
+
+
+def _aligned_rows(paths: Paths, classes: dict[str, str]) -> Iterator[tuple[str, list[Run]]]:
+    for index in range(len(paths.sequences)):
+        matched, inserted = ["-"] * paths.nodes, [""] * paths.nodes
+        places = paths.places[slice(*paths.sequences.offsets[index : index + 2])].tolist()
+        for place, letter in zip(places, paths.sequences.letters(index), strict=True):
+            if place % 2:
+                matched[place // 2] = letter
+            else:
+                inserted[max(place // 2 - 1, 0)] += letter
+        cells = zip(matched, inserted, strict=True)
+        runs = []
+        for (colour, after), group in groupby(cells, lambda cell: (classes.get(cell[0], ""), cell[1])):
+            letters = [letter for letter, _ in group]
+            runs += [Run(run, colour, after) for run in (letters if after else ["".join(letters)])]
+        yield paths.sequences.name(index), runs

@@ -1,0 +1,79 @@
+"""One model's search, together with the scores of everything else: what the report page draws."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.hits import ModelHits, Table
+from phmm.parallel import Progress, Workers, no_progress
+from phmm.sampling import background_sequences, random_walks
+from phmm.searching.pipeline import Settings, conclude, null_curve, scan
+from phmm.searching.query import Query
+from phmm.searching.zscores import NullCurve
+from phmm.sequences import Sequences
+
+_SAMPLED, _LONGEST_SAMPLED = 10_000, 10_000  # sequences, and residues in one
+_WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as long as in Haussler et al. (1993)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Every z-score here is from `null`, which is fitted to the sample. The tables have `hits.TARGET_COLUMNS`."""
+
+    targets: int
+    residues: int
+    hits: ModelHits  # with their alignments
+    null: NullCurve
+    sampled: int
+    others: Table  # the sample, less the included hits
+    walks: Table  # sequences drawn from the model
+    random: Table  # and from its background
+
+
+def survey(
+    query: Query, blocks: Iterable[Sequences], settings: Settings, workers: Workers, progress: Progress
+) -> Survey:
+    """Search as usual, and then score a sample of the database, or all of a small one, without filters."""
+    rng = np.random.default_rng(settings.seed)
+    sample = _Sample(rng)
+    settings = dataclasses.replace(settings, alignments=True)
+    findings = scan([query], sample.passing(blocks), settings, workers, progress)
+    [hits] = conclude([query], findings, settings, workers)
+    unfiltered = Settings(settings.mode, everything=True)
+
+    def scored(sequences: Sequences) -> ModelHits:
+        return ModelHits.concatenate(query.model, scan([query], [sequences], unfiltered, workers, no_progress).hits[0])
+
+    sampled = scored(sample.sequences)
+    null = null_curve(query, sampled, findings.sample, unfiltered)
+    is_hit = np.isin(sample.records[sampled.targets["record"]], hits.targets["record"][hits.targets["included"]])
+    walks = scored(random_walks(query.model, _WALKS, rng).sequences).targets
+    random = scored(background_sequences(query.model, _RANDOM_LENGTHS, rng)).targets
+    others = sampled.targets[~is_hit]
+    for table in (hits.targets, others, walks, random):
+        table["z"] = null.z(table["length"], table["bits"])
+    return Survey(findings.targets, findings.residues, hits, null, len(sampled), others, walks, random)
+
+
+class _Sample:
+    """The records of a stream that draw the lowest random numbers."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng, self._draws = rng, np.empty(0)
+        self.sequences = Sequences.from_text([])
+        self.records: NDArray[np.int64] = np.empty(0, np.int64)
+
+    def passing(self, blocks: Iterable[Sequences]) -> Iterator[Sequences]:
+        first = 0
+        for block in blocks:
+            draws, bar = self._rng.random(len(block)), self._draws.max() if len(self._draws) == _SAMPLED else 1
+            new = np.flatnonzero((draws < bar) & (block.lengths > 0) & (block.lengths <= _LONGEST_SAMPLED))
+            draws = np.concatenate([self._draws, draws[new]])
+            kept = np.argsort(draws)[:_SAMPLED]
+            self._draws, self.records = draws[kept], np.concatenate([self.records, first + new])[kept]
+            self.sequences = Sequences.concatenate([self.sequences, block.take(new)]).take(kept)
+            first += len(block)
+            yield block
