@@ -14,12 +14,25 @@ MATCH, INSERT, DELETE = range(3)
 
 
 class Calibration(NamedTuple):
-    """How local scores of random sequences fall, in bits: HMMER's three STATS lines."""
+    """How local scores of random sequences fall, in bits, and the way of scoring that this holds for.
+
+    The first four are HMMER's STATS lines. With the last two at zero, the way of scoring is HMMER's too.
+    """
 
     slope: float  # lambda, shared by all three
     ungapped: float  # Gumbel location of the first filter's score
     viterbi: float  # Gumbel location of the second filter's score
     forward: float  # where the exponential tail of the Forward score reaches probability 1
+    whole: float = 0.0  # the chance that a hit reaches a given end of the model
+    bias_share: float = 0.0  # the least share of its composition's score that a hit gives up
+
+    @property
+    def is_hmmers(self) -> bool:
+        return self.whole == self.bias_share == 0
+
+    @property
+    def is_proper(self) -> bool:
+        return bool(np.isfinite(self).all()) and self.slope > 0 and 0 <= self.whole < 1 and 0 <= self.bias_share <= 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +69,10 @@ class Model:
             raise ModelError(f"model {self.name}: the last node leads to a delete state that does not exist")
         if not self.background.all():
             raise ModelError(f"model {self.name}: the background gives a residue no probability")
-        if self.calibration and not (np.isfinite(self.calibration).all() and self.calibration.slope > 0):
-            raise ModelError(f"model {self.name}: the calibration must be finite, with a positive slope")
+        if self.calibration and not self.calibration.is_proper:
+            raise ModelError(
+                f"model {self.name}: the calibration must be finite, with a positive slope and shares below 1"
+            )
 
     def _checked(self, part: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
         values = np.array(getattr(self, part), np.float64, order="C")

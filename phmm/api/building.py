@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import priors
-from phmm.alphabet import Alphabet, guess_alphabet
+from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
 from phmm.errors import InputError, OptionError
 from phmm.model import Model
@@ -67,7 +67,9 @@ def check_effective_count(count: float | None) -> None:
 def estimator_for(
     alphabet: Alphabet, background: NDArray[np.float64], prior: Prior, transition_prior: TransitionPrior
 ) -> Estimator:
-    return Estimator(alphabet, background, priors.load(prior, background), priors.load_transitions(transition_prior))
+    is_default = alphabet is PROTEIN and prior == transition_prior == "default"
+    loaded = priors.load(prior, background), priors.load_transitions(transition_prior)
+    return Estimator(alphabet, background, *loaded, uses_context=is_default)
 
 
 def provenance_of(command: str, sequences: Sequences, settings: dict[str, object]) -> dict[str, str]:

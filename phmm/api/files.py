@@ -29,11 +29,11 @@ def read_models(source: ModelsLike) -> list[Model]:
 
 def write_models(models: Model | Iterable[Model], target: Target, *, format: str | None = None) -> None:
     """Write a native file, or HMMER3/f for the format or extension `hmm`."""
-    from phmm.searching.calibration import calibrated
+    from phmm.searching.calibration import calibrated_for_hmmer
 
     format, chosen = model_files.model_format(target, format), as_models(models)
     with open_output(target) as file:
-        model_files.write_models(map(calibrated, chosen) if format == "hmmer3" else chosen, file, format)
+        model_files.write_models(map(calibrated_for_hmmer, chosen) if format == "hmmer3" else chosen, file, format)
 
 
 def write_alignment(alignment: Alignment | Iterable[Alignment], target: Target, *, format: str | None = None) -> None:

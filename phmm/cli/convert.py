@@ -5,6 +5,7 @@ from typing import IO, TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+import phmm
 from phmm.cli.options import SkipBad
 from phmm.errors import InputError, OptionError
 
@@ -95,22 +96,12 @@ def _only(items: Iterator[Named], format: str) -> Named:
 
 
 def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> None:
-    from phmm.formats.models import write_models
-
     if format == "tsv":
         from phmm.formats.score_matrix import matrix_of_model
 
         file.write(matrix_of_model(_only(models, format)).encode())
     else:
-        write_models(map(_calibrated, models) if format == "hmmer3" else models, file, format)
-
-
-def _calibrated(model: "Model") -> "Model":
-    if model.calibration:
-        return model
-    from phmm.searching.calibration import calibrated
-
-    return calibrated(model)
+        phmm.write_models(list(models), file, format=format)
 
 
 def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format: str, prior: str) -> None:

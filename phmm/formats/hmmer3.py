@@ -125,8 +125,8 @@ def write(models: Sequence[Model], file: IO[bytes]) -> None:
 
 
 def _header(model: Model) -> Iterator[str]:
-    if model.calibration is None:
-        raise ModelError(f"model {model.name} is not calibrated, and HMMER would silently find nothing with it")
+    if model.calibration is None or not model.calibration.is_hmmers:
+        raise ModelError(f"model {model.name} is not calibrated for HMMER, which would silently find nothing with it")
     fields = {
         "NAME": one_word(model.name),
         "ACC": model.accession and one_word(model.accession),
@@ -145,7 +145,7 @@ def _header(model: Model) -> Iterator[str]:
         fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][: 2 if model.alphabet is PROTEIN else 1])
     yield f"HMMER3/f [phmm {__version__}]"
     yield from (f"{tag:6}{value}" for tag, value in fields.items() if value)
-    slope, *locations = model.calibration
+    slope, *locations = model.calibration[:4]
     for score, location in zip(("MSV", "VITERBI", "FORWARD"), locations, strict=True):
         yield f"STATS LOCAL {score:8} {location:8.4f} {slope:8.5f}"
 

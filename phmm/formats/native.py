@@ -23,7 +23,7 @@ def read(entry: Entry) -> Model:
     table = entry.split("nodes")
     alphabet, length = entry.alphabet("alphabet"), entry.length("nodes")
     emissions, insert, transitions = _parameters(table, length, len(alphabet))
-    calibration = _json(entry, "calibration", None, "four named numbers", _is_calibration)
+    calibration = _json(entry, "calibration", None, "six named numbers", _is_calibration)
     cutoffs = _json(entry, "cutoffs", {}, "names with two numbers each", _are_cutoffs)
     return Model(
         _json(entry, "name", entry.value("name"), "text in quotes", _is_text),

@@ -8,16 +8,18 @@ from phmm.kernels.backward import Posteriors
 from phmm.kernels.composition import envelope_odds, patch_scores, summed_scores
 from phmm.kernels.stripes import Spans
 from phmm.kernels.vector import Vectors, aligned
-from phmm.model import Model
+from phmm.model import Calibration, Model
 
 _PRIOR_NATS = np.log(1 / 256)  # how likely the envelope's own null is, against the background
 _CODE_LANES = 32
+_WEAK_NATS, _MOST_PATCH_NATS = 20 * np.log(2), 3 * np.log(2)
 
 
 class Bias:
     """Both corrections are in nats. Letters that are not plain residues count as background."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, calibration: Calibration) -> None:
+        self._calibration = calibration
         # Kept as odds less 1, so that the residues outside match states add nothing to a mean.
         excess = np.zeros((len(model) + 1, _CODE_LANES))
         excess[:, model.alphabet.codes] = np.vstack([model.match, model.composition]) / model.background - 1
@@ -39,7 +41,14 @@ class Bias:
         summed_scores(np.log1p(np.maximum(excess, np.float32(-0.999))), envelopes, nats)
         return nats
 
-
-def penalty(envelope_nats: NDArray[np.float64]) -> NDArray[np.float64]:
-    """What a score loses when the envelopes' null is mixed into the background."""
-    return np.asarray(np.logaddexp(0, envelope_nats + _PRIOR_NATS))
+    def penalty(
+        self, nats: NDArray[np.float64], spans: Spans, envelope_nats: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """What log-odds scores lose for their composition, given what their envelopes score against their own null."""
+        mixed: NDArray[np.float64] = np.logaddexp(0, envelope_nats + _PRIOR_NATS)
+        if not self._calibration.is_hmmers:
+            return np.maximum(mixed, self._calibration.bias_share * envelope_nats)
+        # HMMER keeps weak biased hits out by a strict last filter. Here they pay a little for their patches instead,
+        # and scores from 20 bits up, where Pfam's cutoffs lie, stay HMMER's.
+        room = np.clip(_WEAK_NATS - (nats - mixed), 0, _MOST_PATCH_NATS)
+        return mixed + np.clip(self.of_patches(spans) - mixed, 0, room)

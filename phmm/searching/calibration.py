@@ -1,4 +1,4 @@
-"""How local scores fall by chance (Eddy, 2008): the slope follows from the model, and the rest from simulation."""
+"""How local scores fall by chance (Eddy, 2008): the slope follows from the model, and the rest from decoys."""
 
 import dataclasses
 
@@ -10,24 +10,33 @@ from phmm.kernels.stripes import Spans
 from phmm.model import Calibration, Model
 from phmm.profile import Mode, Profile, null_nats
 from phmm.sampling import background_sequences
+from phmm.searching.decoys import PIECE_LENGTH, PIECES, decoys_for
 from phmm.searching.filters import LN2, Filters
 
-_SEED = 42
-_FILTER_LENGTHS, _FORWARD_LENGTHS = np.full(300, 200), np.full(1000, 100)
-_TAIL = 0.04  # the share of Forward scores taken to lie in the exponential tail
+_WHOLE, _BIAS_SHARE = 0.4, 0.5
+_FILTER_LENGTHS = np.full(300, 200)
+_TAIL = 0.005, 0.04  # the shares of decoys between which the exponential tail is placed
+_RELATED_BITS = 25  # a decoy that scores more is a relative, and no guide to chance
 
 
 def calibrated(model: Model) -> Model:
-    """The model with its calibration, made now if it has none."""
-    if model.calibration:
-        return model
+    """The model with a calibration for phmm's own scoring, unless it has one already."""
+    return model if model.calibration else _with_calibration(model, _WHOLE, _BIAS_SHARE)
+
+
+def calibrated_for_hmmer(model: Model) -> Model:
+    """The model with a calibration for HMMER's way of scoring."""
+    return model if model.calibration and model.calibration.is_hmmers else _with_calibration(model, 0.0, 0.0)
+
+
+def _with_calibration(model: Model, whole: float, bias_share: float) -> Model:
     slope = LN2 + 1.44 / max(float(model.information.sum()), 1.0)
-    rng, filters = np.random.default_rng(_SEED), Filters(model)
-    decoys = Spans.of(background_sequences(model, _FILTER_LENGTHS, rng))
-    ungapped, gapped = (_gumbel_location(score(decoys), slope) for score in (filters.ungapped, filters.gapped))
-    decoys = Spans.of(background_sequences(model, _FORWARD_LENGTHS, rng))
-    nats = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True)).forward(decoys) - null_nats(decoys.lengths)
-    return dataclasses.replace(model, calibration=Calibration(slope, ungapped, gapped, _tail_origin(nats / LN2, slope)))
+    filters, shuffled = Filters(model), Spans.of(background_sequences(model, _FILTER_LENGTHS, np.random.default_rng(0)))
+    ungapped, gapped = (_gumbel_location(score(shuffled), slope) for score in (filters.ungapped, filters.gapped))
+    decoys = Spans.of(decoys_for(model, np.full(PIECES, PIECE_LENGTH)))
+    nats = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True, whole=whole)).forward(decoys)
+    forward = _tail_origin((nats - null_nats(decoys.lengths)) / LN2, slope)
+    return dataclasses.replace(model, calibration=Calibration(slope, ungapped, gapped, forward, whole, bias_share))
 
 
 def _gumbel_location(bits: NDArray[np.float64], slope: float) -> float:
@@ -36,11 +45,13 @@ def _gumbel_location(bits: NDArray[np.float64], slope: float) -> float:
 
 
 def _tail_origin(bits: NDArray[np.float64], slope: float) -> float:
-    """Each score near the tail's start tells where the tail would reach 1; their mean is steadier than any one."""
-    ranks = np.arange(round(len(bits) * _TAIL / 4), round(len(bits) * _TAIL * 2))
-    return float(np.mean(np.sort(np.maximum(bits, -100))[::-1][ranks] + np.log((ranks + 1) / len(bits)) / slope))
+    """Each high score and its rank tell where the tail would reach probability 1; their median is steady."""
+    ranked = np.sort(np.maximum(bits, -100))[::-1]
+    ranked = ranked[min(int((ranked > _RELATED_BITS).sum()), len(ranked) // 2) :]
+    ranks = np.arange(round(len(ranked) * _TAIL[0]), round(len(ranked) * _TAIL[1]))
+    return float(np.median(ranked[ranks] + np.log((ranks + 1) / len(ranked)) / slope))
 
 
 def gumbel_threshold(probability: float, location: float, slope: float) -> float:
     """The score that this share of chance scores exceed."""
-    return float(location - np.log(-np.log1p(-probability)) / slope) if probability < 1 else -np.inf
+    return float(location - np.log(-np.log1p(-probability)) / slope)

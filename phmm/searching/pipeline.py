@@ -14,13 +14,12 @@ from phmm.model import Model
 from phmm.parallel import Progress, Workers, batches
 from phmm.profile import Mode
 from phmm.remarks import Tally, warn
-from phmm.searching.query import Query
-from phmm.searching.scoring import score_fully
+from phmm.searching.query import DECOY_WINDOW, Query
+from phmm.searching.scoring import DECODED_RESIDUES, chance_bits, score_fully
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.searching.zscores import FEWEST_UNRELATED, WINDOW, NullCurve, sample_of
 from phmm.sequences import Sequences
 
-_DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors
 _UNFILTERED_RESIDUES = 200_000  # in a task, so that threads share slow work evenly
 
 
@@ -103,13 +102,17 @@ def _scan_block(
     query: Query, block: Sequences, settings: Settings, thresholds: Thresholds, least_space: float
 ) -> list[ModelHits]:
     spans = Spans.of(block)
-    chosen = query.candidates(spans) if settings.filtered and not settings.everything else np.flatnonzero(block.lengths)
-    if not settings.everything and len(chosen):
-        bits = query.uncorrected_bits(spans.take(chosen))
+    if settings.everything:
+        chosen = np.flatnonzero(block.lengths)
+    else:
+        if settings.filtered:
+            chosen, bits = query.candidates(spans)
+        else:
+            bits = query.uncorrected_bits(spans.take(chosen := np.flatnonzero(block.lengths)))
         evalues = np.exp(query.log_probability(block.lengths[chosen], bits)) * least_space
         chosen = chosen[thresholds.worth_keeping(bits, evalues)]
     pieces = []
-    for records in batches(block.lengths[chosen], _DECODED_RESIDUES):
+    for records in batches(block.lengths[chosen], DECODED_RESIDUES):
         hits = score_fully(query, block.take(chosen[records]), settings.alignments)
         hits.targets["record"] = chosen[records]
         if settings.everything:
@@ -142,6 +145,6 @@ def null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Set
         unrelated = scored.targets[~scored.targets["related"]]
         if len(unrelated) >= FEWEST_UNRELATED:
             return query.curve(unrelated["length"], unrelated["bits"], WINDOW)
-    elif settings.search_space is None and len((spans := query.unrelated(sample)).starts) >= FEWEST_UNRELATED:
-        return query.curve(spans.lengths, query.uncorrected_bits(spans), FEWEST_UNRELATED)
-    return query.simulated_curve
+    elif settings.search_space is None and len(sample := query.unrelated(sample)) >= FEWEST_UNRELATED:
+        return query.curve(sample.lengths, chance_bits(query, sample), FEWEST_UNRELATED)
+    return query.curve(query.decoys.lengths, chance_bits(query, query.decoys), DECOY_WINDOW)

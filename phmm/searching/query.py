@@ -1,7 +1,8 @@
-"""One model made ready to search: its filter cascade, and the scoring of what passes."""
+"""One model made ready to search: its filter cascade, its scores and what they are worth."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +11,26 @@ from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import Calibration, Model
 from phmm.profile import Mode, Profile, null_nats
-from phmm.sampling import background_sequences
 from phmm.searching.bias import Bias
 from phmm.searching.calibration import calibrated, gumbel_threshold
+from phmm.searching.decoys import decoys_for
 from phmm.searching.filters import LN2, Filters
 from phmm.searching.zscores import NullCurve
 from phmm.sequences import Sequences
 
-_PASS_UNGAPPED, _PASS_GAPPED = 0.02, 0.001  # the share of random sequences that each filter lets through
+
+class _Cascade(NamedTuple):
+    ungapped: float  # the share of shuffled sequences that pass
+    gapped: float
+    free_bias: float  # bits of composition that the filters overlook
+
+
+_HMMERS_CASCADE, _OWN_CASCADE = _Cascade(0.02, 0.001, 0), _Cascade(0.05, 0.004, 4)
+_MOST_FILTER_BIAS = 7.0  # bits; the filters score one hit, so cannot be charged for patches all along a repeat
+_PASS_FORWARD = 0.01  # the P-value that a Forward score must reach when charged in full for its patches
 _RELATED = 1e-4  # a sequence with a local P-value below this is kept out of the z-score's curve
-_SIMULATED_LENGTHS = np.geomspace(10, 2000, 600).astype(np.int64)
-_SIMULATED_WINDOW = 150
+_DECOY_LENGTHS = np.random.default_rng(0).permutation(np.geomspace(10, 2000, 600).astype(np.int64))
+DECOY_WINDOW = 150
 _EULER, _GUMBEL_SCALE = 0.5772, np.pi / np.sqrt(6)
 
 
@@ -30,41 +40,52 @@ class Query:
     mode: Mode
 
     @cached_property
+    def calibration(self) -> Calibration:
+        calibration = calibrated(self.model).calibration
+        assert calibration
+        return calibration
+
+    @cached_property
     def scorer(self) -> Scorer:
-        return Scorer(Profile.of(self.model, self.mode, several_hits=True))
+        return Scorer(Profile.of(self.model, self.mode, several_hits=True, whole=self.calibration.whole))
 
     @cached_property
     def bias(self) -> Bias:
-        return Bias(self.model)
+        return Bias(self.model, self.calibration)
 
     @cached_property
     def _filters(self) -> Filters:
         return Filters(self.model)
 
-    @cached_property
-    def _calibration(self) -> Calibration:
-        calibration = calibrated(self.model).calibration
-        assert calibration
-        return calibration
-
-    def candidates(self, spans: Spans) -> NDArray[np.int64]:
-        """The spans that pass both filters, after allowing for their composition. The filters are always local."""
-        slope, ungapped_location, gapped_location, _ = self._calibration
-        needed = gumbel_threshold(_PASS_UNGAPPED, ungapped_location, slope)
+    def candidates(self, spans: Spans) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The spans that pass the cascade, and their uncorrected scores. The first two filters are always local."""
+        slope, ungapped_location, gapped_location, *_ = self.calibration
+        cascade = _HMMERS_CASCADE if self.calibration.is_hmmers else _OWN_CASCADE
+        needed = gumbel_threshold(cascade.ungapped, ungapped_location, slope)
         bits = self._filters.ungapped(spans)
         chosen = np.flatnonzero((bits >= needed) & (spans.lengths > 0))
-        bias = self.bias.of_patches(spans.take(chosen)) / LN2
+        patches = self.bias.of_patches(spans.take(chosen)) / LN2
+        patches -= np.clip(patches, 0, cascade.free_bias)
+        bias = np.minimum(patches, _MOST_FILTER_BIAS)
         bits = bits[chosen] - bias
-        passed = bits >= gumbel_threshold(_PASS_GAPPED, ungapped_location, slope)
+        passed = bits >= gumbel_threshold(cascade.gapped, ungapped_location, slope)
         unsure = np.flatnonzero((bits >= needed) & ~passed)
         bits = self._filters.gapped(spans.take(chosen[unsure])) - bias[unsure]
-        passed[unsure] = bits >= gumbel_threshold(_PASS_GAPPED, gapped_location, slope)
-        return np.asarray(chosen[passed])
+        passed[unsure] = bits >= gumbel_threshold(cascade.gapped, gapped_location, slope)
+        chosen, patches = chosen[passed], patches[passed]
+        bits = self.uncorrected_bits(spans.take(chosen))
+        if self.mode is Mode.LOCAL:
+            passed = self.log_probability(spans.lengths[chosen], bits - patches) <= np.log(_PASS_FORWARD)
+            return chosen[passed], bits[passed]
+        return chosen, bits
 
     def related(self, spans: Spans) -> NDArray[np.bool_]:
         """Which spans are probably family members, whatever the mode."""
-        needed = gumbel_threshold(_RELATED, self._calibration.viterbi, self._calibration.slope)
+        needed = gumbel_threshold(_RELATED, self.calibration.viterbi, self.calibration.slope)
         return self._filters.gapped(spans) - self.bias.of_patches(spans) / LN2 >= needed
+
+    def unrelated(self, sequences: Sequences) -> Sequences:
+        return sequences.take(~self.related(Spans.of(sequences)))
 
     def uncorrected_bits(self, spans: Spans) -> NDArray[np.float64]:
         """Forward scores, before any allowance for composition."""
@@ -73,19 +94,20 @@ class Query:
     def log_probability(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
         """The natural log of the chance that an unrelated sequence scores as much."""
         if self.mode is Mode.LOCAL:
-            return np.minimum(0, -self._calibration.slope * (bits - self._calibration.forward))
-        # A Gumbel tail with the simulated mean and deviation; and odds against the null exceed 2**s once in 2**s.
-        reduced = _GUMBEL_SCALE * self.simulated_curve.z(lengths, bits) + _EULER
+            return np.minimum(0, -self.calibration.slope * (bits - self.calibration.forward))
+        # A Gumbel tail with the decoys' mean and deviation; far out, each further bit at least halves the chance.
+        reduced = _GUMBEL_SCALE * self._decoy_curve.z(lengths, bits) + _EULER
         gumbel = np.where(reduced > 30, -reduced, np.log(-np.expm1(-np.exp(-np.clip(reduced, -30, 30)))))
         return np.asarray(np.minimum(gumbel, -LN2 * bits))
 
     @cached_property
-    def simulated_curve(self) -> NullCurve:
-        decoys = background_sequences(self.model, _SIMULATED_LENGTHS, np.random.default_rng(0))
-        return self.curve(decoys.lengths, self.uncorrected_bits(Spans.of(decoys)), _SIMULATED_WINDOW)
+    def decoys(self) -> Sequences:
+        """Unrelated sequences of all lengths."""
+        return self.unrelated(decoys_for(self.model, _DECOY_LENGTHS))
+
+    @cached_property
+    def _decoy_curve(self) -> NullCurve:
+        return self.curve(self.decoys.lengths, self.uncorrected_bits(Spans.of(self.decoys)), DECOY_WINDOW)
 
     def curve(self, lengths: NDArray[np.int64], bits: NDArray[np.float64], window: int) -> NullCurve:
         return NullCurve.fit(lengths, bits, self.mode is not Mode.GLOBAL, window)
-
-    def unrelated(self, sequences: Sequences) -> Spans:
-        return Spans.of(sequences).take(~self.related(Spans.of(sequences)))

@@ -15,11 +15,23 @@ from phmm.kernels.domains import (
     find_domains,
 )
 from phmm.kernels.stripes import Spans
+from phmm.parallel import batches
 from phmm.profile import Mode, null_nats
-from phmm.searching.bias import penalty
 from phmm.searching.filters import LN2
 from phmm.searching.query import Query
 from phmm.sequences import Sequences
+
+DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors
+
+
+def chance_bits(query: Query, unrelated: Sequences) -> NDArray[np.float64]:
+    """The corrected scores of sequences that hold no domain."""
+    if query.mode is Mode.LOCAL and query.calibration.is_hmmers:
+        # HMMER's envelope correction is next to nothing for these, and would triple the cost.
+        bits = query.uncorrected_bits(spans := Spans.of(unrelated))
+        return bits - query.bias.penalty(bits * LN2, spans, np.zeros(len(bits))) / LN2
+    parts = map(unrelated.part, batches(unrelated.lengths, DECODED_RESIDUES))
+    return np.concatenate([np.empty(0), *(score_fully(query, part, False).targets["bits"] for part in parts)])
 
 
 def score_fully(query: Query, sequences: Sequences, keep_alignments: bool) -> ModelHits:
@@ -32,21 +44,20 @@ def score_fully(query: Query, sequences: Sequences, keep_alignments: bool) -> Mo
     domains, targets = _located(query, found, sequences, confidence), np.zeros(count, TARGET_COLUMNS)
     targets["length"], targets["expected"] = spans.lengths, posteriors.hits
 
+    null = null_nats(spans.lengths)
+    nats -= null
     if is_global:  # the paper's score: one domain, and no correction
         _fill_scores(query, targets, spans.lengths, nats, np.zeros(count))
         _fill_scores(query, domains, envelopes.lengths, nats[owners], np.zeros(len(owners)))
     else:
         composition = query.bias.of_envelopes(posteriors, envelopes)
-        flank_nats = -np.log1p(3 / spans.lengths)
-        gains = query.scorer.forward(envelopes) - (stops - starts) * flank_nats[owners]
-        _fill_scores(
-            query, domains, envelopes.lengths, gains + (spans.lengths * flank_nats)[owners], penalty(composition)
-        )
+        outside = (envelopes.lengths - (stops - starts)) * -np.log1p(3 / envelopes.lengths)
+        alone = query.scorer.forward(envelopes) + outside - null[owners]
+        _fill_scores(query, domains, envelopes.lengths, alone, query.bias.penalty(alone, envelopes, composition))
         # A biased stretch elsewhere must not hide a good domain, so a sequence scores at least what its best does.
-        bias = penalty(np.bincount(owners, composition, count).astype(float))
-        best = np.lexsort((-domains["bits"], owners))[np.searchsorted(owners, np.arange(count))]
-        floor = domains["bits"][best] * LN2 + null_nats(spans.lengths)
-        _fill_scores(query, targets, spans.lengths, nats, np.clip(np.fmin(bias, nats - floor), 0, None))
+        best = np.maximum.reduceat(domains["bits"], np.searchsorted(owners, np.arange(count))) * LN2
+        bias = query.bias.penalty(nats, spans, np.bincount(owners, composition, count).astype(float))
+        _fill_scores(query, targets, spans.lengths, nats, np.maximum(np.fmin(bias, nats - best), 0))
     if not keep_alignments:
         matches, confidence = np.empty(0, np.int32), np.empty(0, np.float32)
         no_residues = np.empty(0, np.uint8), np.zeros_like(sequences.offsets)
@@ -71,5 +82,5 @@ def _located(query: Query, found: NDArray[np.int64], sequences: Sequences, confi
 def _fill_scores(
     query: Query, table: Table, lengths: NDArray[np.int64], nats: NDArray[np.float64], bias: NDArray[np.float64]
 ) -> None:
-    table["bias"], table["bits"] = bias / LN2, (nats - bias - null_nats(lengths)) / LN2
+    table["bias"], table["bits"] = bias / LN2, (nats - bias) / LN2
     table["log_p"] = query.log_probability(lengths, table["bits"])

@@ -2,22 +2,25 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN
+from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import InputError
 from phmm.limits import check_model_length
 from phmm.model import Model, relative_entropy
 from phmm.paths import Paths
+from phmm.training.context import in_context, plain_model
 from phmm.training.counts import Counts, count_paths
 from phmm.training.estimation import Estimator
 from phmm.training.weights import position_weights
 
 _BITS_A_COLUMN = 0.55
-_BITS_A_MODEL = 45  # above what it costs to choose a hit's two ends, so that a short model can still be significant
+_SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds
+_BITS_A_MODEL = 40  # above what it costs to choose a hit's two ends, so that a short model can still be significant
 
 
 def paths_of(alignment: Alignment, estimator: Estimator) -> Paths:
@@ -27,17 +30,17 @@ def paths_of(alignment: Alignment, estimator: Estimator) -> Paths:
         raise InputError(f"alignment {alignment.name} has no residues")
     is_match = alignment.match_columns
     if is_match is None or not is_match.any():
-        is_match = _occupied_columns(alignment, estimator)
+        is_match = occupied_columns(alignment, estimator.alphabet)
     check_model_length(int(is_match.sum()), f"the model of {alignment.name}")
-    return _through(alignment, is_match).take(filled)
+    return paths_through(alignment, is_match).take(filled)
 
 
-def _through(alignment: Alignment, is_match: NDArray[np.bool_]) -> Paths:
+def paths_through(alignment: Alignment, is_match: NDArray[np.bool_]) -> Paths:
     places = (2 * np.cumsum(is_match) - is_match).astype(np.int32)
     return Paths(alignment.sequences, int(is_match.sum()), places[alignment.columns])
 
 
-def _occupied_columns(alignment: Alignment, estimator: Estimator) -> NDArray[np.bool_]:
+def occupied_columns(alignment: Alignment, alphabet: Alphabet) -> NDArray[np.bool_]:
     sequences, width = alignment.sequences, alignment.width
     filled = sequences.lengths > 0
     starts = alignment.columns[sequences.offsets[:-1][filled]]
@@ -52,7 +55,7 @@ def _occupied_columns(alignment: Alignment, estimator: Estimator) -> NDArray[np.
         share: NDArray[np.float64] = residues / np.maximum(edges.cumsum()[:-1], 1e-9)
         return share >= min(0.5, share.max()) - 1e-9
 
-    return occupied(position_weights(_through(alignment, occupied(np.ones(len(sequences)))), estimator.alphabet))
+    return occupied(position_weights(paths_through(alignment, occupied(np.ones(len(sequences)))), alphabet))
 
 
 def fragments_of(paths: Paths) -> NDArray[np.bool_]:
@@ -61,34 +64,46 @@ def fragments_of(paths: Paths) -> NDArray[np.bool_]:
     return 2 * matched < paths.nodes
 
 
+def weighted_counts(paths: Paths, alphabet: Alphabet, weighted: bool = True) -> Counts:
+    """Counts of total weight 1. Ragged ends are not deletions, as a local hit may start and stop anywhere."""
+    depth = len(paths.sequences)
+    return count_paths(paths, (position_weights(paths, alphabet) if weighted else np.ones(depth)) / depth, True)
+
+
 def search_model(
     paths: Paths, estimator: Estimator, name: str, weighted: bool = True, effective_count: float | None = None
 ) -> Model:
-    """Estimate from weighted counts, scaled down until the model is general enough to find remote relatives."""
-    depth = len(paths.sequences)
-    weights = position_weights(paths, estimator.alphabet) if weighted else np.ones(depth)
-    counts = count_paths(paths, weights / depth, fragments_of(paths))
-    effective_count = effective_count or _effective_count(counts, estimator, depth)
+    """Estimate a model that is general enough to find remote relatives, unless the total weight is given."""
+    depth, counts = len(paths.sequences), weighted_counts(paths, estimator.alphabet, weighted)
+    floor = _BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6
+    target = max(floor, (_BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)) / paths.nodes)
+
+    def excess(emissions: NDArray[np.float64]) -> float:
+        return float(relative_entropy(emissions, estimator.background).mean()) - target
+
+    if estimator.uses_context and not effective_count:
+        model = in_context(plain_model(counts, depth, estimator), estimator.residue_counts(counts.match))
+        power = _root(lambda power: excess(_sharpened(model, power)), *_SHARPNESS)
+        return dataclasses.replace(model, name=name, match=_sharpened(model, power))
+    if not effective_count:  # entropy weighting (Johnson, 2006)
+        effective_count = _root(lambda weight: excess(estimator.match_emissions(counts.match * weight)), 0.1, depth)
     model = estimator.model(counts.scaled(effective_count), name)
     return dataclasses.replace(model, sequence_count=depth, effective_count=float(effective_count))
 
 
-def _effective_count(counts: Counts, estimator: Estimator, depth: int) -> float:
-    """The total weight, up to `depth`, that gives the columns their target information (Johnson, 2006)."""
-    nodes = len(counts.match)
-    floor = _BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6
-    target = max(floor, (_BITS_A_MODEL + math.log2(nodes * (nodes + 1) / 2)) / nodes)
+def _sharpened(model: Model, power: float) -> NDArray[np.float64]:
+    weights = model.background * (model.match / model.background) ** power
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
-    def excess(log_weight: float) -> float:
-        emissions = estimator.match_emissions(counts.match * math.exp(log_weight))
-        return float(relative_entropy(emissions, estimator.background).mean()) - target
 
-    low, high = math.log(0.1), math.log(depth)
-    if (above := excess(high)) <= 0 or (below := excess(low)) >= 0:
-        return depth
-    for _ in range(20):  # false position, shrinking the end that stays so that it cannot stall
-        middle = (low * above - high * below) / (above - below)
-        if abs(found := excess(middle)) < 0.002:
+def _root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Where a rising function is within 0.002 of zero. If it is always below, `high`; if always above, 1."""
+    if (above := rising(high)) <= 0 or (below := rising(low)) >= 0:
+        return high if above <= 0 else min(max(low, 1.0), high)
+    for _ in range(20):  # false position, on a log scale
+        middle = math.exp((math.log(low) * above - math.log(high) * below) / (above - below))
+        if abs(found := rising(middle)) < 0.002:
             break
+        # Shrinking the value at the end that stays keeps the search from stalling there.
         low, below, high, above = (low, below * 0.7, middle, found) if found > 0 else (middle, found, high, above * 0.7)
-    return math.exp(middle)
+    return middle

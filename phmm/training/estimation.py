@@ -25,6 +25,7 @@ class Estimator:
     background: NDArray[np.float64]
     emission_prior: Regularizer
     transition_prior: TransitionPrior
+    uses_context: bool = False  # whether a final model is refined by `context.py`, which suits the default priors
 
     def residue_counts(self, by_code: NDArray[np.float64]) -> NDArray[np.float64]:
         """Share out ambiguous letters among their residues. One that could be any residue says nothing."""

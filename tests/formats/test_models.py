@@ -82,7 +82,7 @@ def test_a_version_1_file_stays_readable():
     assert model.background.tolist() == [0.3, 0.2, 0.2, 0.3]
     assert model.insert.tolist() == [[0.25] * 4, [0.25] * 4, [0.4, 0.1, 0.1, 0.4]]
     assert model.transitions[1].tolist() == [[0.9, 0.06, 0.04], [0.5, 0.4, 0.1], [0.6, 0.1, 0.3]]
-    assert (model.cutoffs, model.calibration) == ({"GA": (3, 2.5)}, Calibration(0.7, -4, -5, -2))
+    assert (model.cutoffs, model.calibration) == ({"GA": (3, 2.5)}, Calibration(0.7, -4, -5, -2, 0.4, 0.5))
     assert model.provenance == {"method": "example"}
 
 
@@ -133,7 +133,7 @@ def test_a_value_that_is_no_probability_is_refused_with_its_line(content, start,
         (NATIVE, "alphabet", "protein", "expected 22 fields, and found 6"),
         (NATIVE, "name", "3", "name must be text"),
         (NATIVE, "match 2", "3", "expected node 2"),
-        (NATIVE, "calibration", '{"tilt":', "four named numbers"),
+        (NATIVE, "calibration", '{"tilt":', "six named numbers"),
         (HMMER3, "LENG", "4", "ends before its declared length"),
         (HMMER3, "LENG", "-3", "whole number"),
         (HMMER3, "ALPH", "coins", "protein, DNA or RNA"),
@@ -166,7 +166,7 @@ def test_hmmer3_is_read_as_hmmer_holds_it(hmmer_model):
     assert seven[1:] == pytest.approx(np.asarray(hmm.transition_probabilities)[1:], abs=2e-5)
     stats = {line.split()[2]: line.split()[3:] for line in content.splitlines() if line.startswith("STATS")}
     expected = stats["MSV"][1], stats["MSV"][0], stats["VITERBI"][0], stats["FORWARD"][0]
-    assert model.calibration == tuple(map(float, expected))
+    assert model.calibration[:4] == tuple(map(float, expected))
     assert (model.name, model.cutoffs) == (hmm.name, {"GA": (25, 20.5)})
     assert (model.background == AMINO_BACKGROUND).all()
 

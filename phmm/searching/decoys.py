@@ -1,0 +1,31 @@
+"""Sequences to measure chance scores on.
+
+Real proteins score higher by chance than shuffled ones do, as they share helices, strands and loops with any
+model. So a protein model's decoys are pieces of real proteins, and a nucleotide model's are random.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import CODE_OF_LETTER, PROTEIN
+from phmm.model import Model
+from phmm.sampling import background_sequences
+from phmm.sequences import Sequences
+
+PIECES, PIECE_LENGTH = 1500, 150
+
+
+@cache
+def _protein_pieces() -> NDArray[np.uint8]:
+    _source, *pieces = Path(__file__).with_name("decoys.txt").read_bytes().splitlines()
+    return CODE_OF_LETTER[np.frombuffer(b"".join(pieces), np.uint8)]
+
+
+def decoys_for(model: Model, lengths: NDArray[np.int64]) -> Sequences:
+    """The same sequences at every call."""
+    if model.alphabet is PROTEIN:
+        return Sequences.from_codes(np.resize(_protein_pieces(), lengths.sum()), lengths)
+    return background_sequences(model, lengths, np.random.default_rng(0))
