@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
 from phmm.errors import ModelError
+from phmm.lazy import lazy
 
 MATCH, INSERT, DELETE = range(3)
 
@@ -99,7 +100,7 @@ class Model:
         """Each column's relative entropy against the background, in bits."""
         return relative_entropy(self.match, self.background)
 
-    @property
+    @lazy
     def occupancy(self) -> NDArray[np.float64]:
         """For each column, the chance that a walk through the model uses its match state."""
         from_match, from_delete = self._next_match()
@@ -107,7 +108,9 @@ class Model:
         for stay, recover in zip(from_match[:-1].tolist(), from_delete[:-1].tolist(), strict=True):
             used = used * stay + (1 - used) * recover
             occupancy.append(used)
-        return np.array(occupancy)
+        chances = np.array(occupancy)
+        chances.flags.writeable = False
+        return chances
 
     def _next_match(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The chance of reaching the next match state, directly or after inserting, from match and from delete."""

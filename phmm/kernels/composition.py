@@ -11,6 +11,7 @@ from phmm.kernels.stripes import Spans
 from phmm.kernels.vector import Grid
 
 _SWITCH_AT_START = 0.001
+_STRIDE = 32  # residues between checks for overflow, which would otherwise double the time
 
 
 @kernel
@@ -20,10 +21,11 @@ def patch_scores(odds: NDArray[np.float64], patch_length: float, spans: Spans, n
     for index in range(len(nats)):
         enter = 1 / (spans.lengths[index] + 1)
         plain, patch, scaled = 1 - _SWITCH_AT_START, _SWITCH_AT_START, 0.0
-        for code in spans.residues[spans.starts[index] : spans.stops[index]]:
-            patch *= odds[code]
-            plain, patch = plain * (1 - enter) + patch * leave, plain * enter + patch * (1 - leave)
-            if patch > 1e100:
+        for start in range(spans.starts[index], spans.stops[index], _STRIDE):
+            for code in spans.residues[start : min(start + _STRIDE, spans.stops[index])]:
+                leaving, staying = odds[code] * leave, odds[code] * (1 - leave)
+                plain, patch = plain * (1 - enter) + patch * leaving, plain * enter + patch * staying
+            if plain + patch > 1e100:
                 plain, patch, scaled = plain * 1e-100, patch * 1e-100, scaled + math.log(1e100)
         nats[index] = scaled + math.log(plain + patch)
 

@@ -11,7 +11,7 @@ from phmm.model import Calibration, Model
 from phmm.profile import Mode, Profile, null_nats
 from phmm.sampling import background_sequences
 from phmm.searching.decoys import PIECE_LENGTH, PIECES, decoys_for
-from phmm.searching.filters import LN2, Filters
+from phmm.searching.filters import LN2, GappedScores, UngappedScores
 
 _WHOLE, _BIAS_SHARE = 0.4, 0.5
 _FILTER_LENGTHS = np.full(300, 200)
@@ -31,8 +31,9 @@ def calibrated_for_hmmer(model: Model) -> Model:
 
 def _with_calibration(model: Model, whole: float, bias_share: float) -> Model:
     slope = LN2 + 1.44 / max(float(model.information.sum()), 1.0)
-    filters, shuffled = Filters(model), Spans.of(background_sequences(model, _FILTER_LENGTHS, np.random.default_rng(0)))
-    ungapped, gapped = (_gumbel_location(score(shuffled), slope) for score in (filters.ungapped, filters.gapped))
+    shuffled = Spans.of(background_sequences(model, _FILTER_LENGTHS, np.random.default_rng(0)))
+    filters = UngappedScores([model]), GappedScores(model)
+    ungapped, gapped = (_gumbel_location(score(shuffled), slope) for score in filters)
     decoys = Spans.of(decoys_for(model, np.full(PIECES, PIECE_LENGTH)))
     nats = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True, whole=whole)).forward(decoys)
     forward = _tail_origin((nats - null_nats(decoys.lengths)) / LN2, slope)

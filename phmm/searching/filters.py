@@ -1,5 +1,7 @@
 """The two fast scores that decide which sequences are worth Forward, in bits like Forward's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,18 +14,33 @@ from phmm.profile import emission_odds, null_nats
 LN2 = float(np.log(2))
 
 
-class Filters:
+class UngappedScores:
+    """Gives (models, spans)."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        self._filter = UngappedFilter([_match_bits(model) for model in models])
+        self._entry = np.array([[_entry_bits(model)] for model in models])
+
+    def __call__(self, spans: Spans) -> NDArray[np.float64]:
+        return np.asarray(self._filter(spans) + self._entry + _flank_bits(spans.lengths))
+
+
+class GappedScores:
     def __init__(self, model: Model) -> None:
-        bits = np.log2(np.maximum(emission_odds(model, model.match), 1e-30))
-        self._ungapped, self._gapped = UngappedFilter(bits), GappedFilter(bits, model.transitions)
-        self._entry_nats = -np.log(len(model) * (len(model) + 1) / 2)
+        self._filter, self._entry = GappedFilter(_match_bits(model), model.transitions), _entry_bits(model)
 
-    def ungapped(self, spans: Spans) -> NDArray[np.float64]:
-        return self._ungapped(spans) + self._path_bits(spans.lengths)
+    def __call__(self, spans: Spans) -> NDArray[np.float64]:
+        return self._filter(spans) + self._entry + _flank_bits(spans.lengths)
 
-    def gapped(self, spans: Spans) -> NDArray[np.float64]:
-        return self._gapped(spans) + self._path_bits(spans.lengths)
 
-    def _path_bits(self, lengths: NDArray[np.int64]) -> NDArray[np.float64]:
-        """Everything on a one-hit path but the hit: entry, the flanks (whose loops cost about 3 nats) and the null."""
-        return np.asarray((self._entry_nats + 2 * np.log(3 / (lengths + 3)) - LN2 - 3 - null_nats(lengths)) / LN2)
+def _match_bits(model: Model) -> NDArray[np.float64]:
+    return np.log2(np.maximum(emission_odds(model, model.match), 1e-30))
+
+
+def _entry_bits(model: Model) -> float:
+    return float(-np.log2(len(model) * (len(model) + 1) / 2))
+
+
+def _flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The flanks of a one-hit path, whose loops cost about 3 nats, against the null model."""
+    return np.asarray((2 * np.log(3 / (lengths + 3)) - LN2 - 3 - null_nats(lengths)) / LN2)

@@ -6,20 +6,25 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.errors import OptionError
 from phmm.hits import ModelHits
 from phmm.kernels.stripes import Spans
+from phmm.kernels.ungapped import bundles
+from phmm.lazy import lazy
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, batches
 from phmm.profile import Mode
 from phmm.remarks import Tally, warn
+from phmm.searching.filters import UngappedScores
 from phmm.searching.query import DECOY_WINDOW, Query
 from phmm.searching.scoring import DECODED_RESIDUES, chance_bits, score_fully
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.searching.zscores import FEWEST_UNRELATED, WINDOW, NullCurve, sample_of
 from phmm.sequences import Sequences
 
+_COLUMNS_KEPT_READY = 200_000  # a larger library's tables, at 600 bytes a column, are made afresh for each block
 _UNFILTERED_RESIDUES = 200_000  # in a task, so that threads share slow work evenly
 
 
@@ -60,6 +65,25 @@ class Findings:
     def targets(self) -> int:
         return self.records - self.empty_records
 
+    def note(self, block: Sequences, seed: int) -> None:
+        self.records += len(block)
+        self.empty_records += int((block.lengths == 0).sum())
+        self.residues += len(block.residues)
+        self.sample = sample_of(Sequences.concatenate([self.sample, sample_of(block, seed)]), seed)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Consecutive models that share a pass of the first filter."""
+
+    queries: list[Query]
+    thresholds: list[Thresholds]
+    places: slice
+
+    @lazy
+    def first_filter(self) -> UngappedScores:
+        return UngappedScores([query.model for query in self.queries])
+
 
 def scan(
     queries: list[Query], blocks: Iterable[Sequences], settings: Settings, workers: Workers, progress: Progress
@@ -69,54 +93,62 @@ def scan(
     thresholds = [settings.thresholds_for(query.model) for query in queries]
     is_filtered = settings.filtered and not settings.everything
 
-    def tasks() -> Iterator[tuple[int, Sequences, int, float]]:
+    groups = [
+        _Group(queries[bundle], thresholds[bundle], bundle) for bundle in bundles([len(q.model) for q in queries])
+    ]
+    is_large = sum(len(query.model) for query in queries) > _COLUMNS_KEPT_READY
+
+    def tasks() -> Iterator[tuple[_Group, Sequences, int, float]]:
         for block in blocks:
             first_record = findings.records
-            findings.records += len(block)
-            findings.empty_records += int((block.lengths == 0).sum())
-            findings.residues += len(block.residues)
-            sampled = Sequences.concatenate([findings.sample, sample_of(block, settings.seed)])
-            findings.sample = sample_of(sampled, settings.seed)
+            findings.note(block, settings.seed)
             # The database is at least this large, so a hit that fails now would fail in the end.
             least_space = settings.search_space or max(findings.targets, 1)
             for records in [slice(0, len(block))] if is_filtered else batches(block.lengths, _UNFILTERED_RESIDUES):
                 part = block.part(records)
-                yield from ((index, part, first_record + records.start, least_space) for index in range(len(queries)))
+                yield from ((group, part, first_record + records.start, least_space) for group in groups)
 
-    def work(task: tuple[int, Sequences, int, float]) -> tuple[int, int, list[ModelHits]]:
-        index, block, first_record, least_space = task
-        pieces = _scan_block(queries[index], block, settings, thresholds[index], least_space)
-        for piece in pieces:
-            piece.targets["record"] += first_record
-        return index, len(block.residues), pieces
+    def work(task: tuple[_Group, Sequences, int, float]) -> tuple[_Group, int, list[list[ModelHits]]]:
+        group, block, first_record, least_space = task
+        firsts = group.first_filter(Spans.of(block)) if is_filtered else [None] * len(group.queries)
+        found = []
+        for query, limits, ungapped in zip(group.queries, group.thresholds, firsts, strict=True):
+            chosen = _worth_scoring(query, block, ungapped, None if settings.everything else limits, least_space)
+            found.append(_scored(query, block, chosen, first_record, settings))
+            if is_large:
+                query.release()
+        return group, len(block.residues), found
 
     done = 0.0
-    for index, residues, pieces in workers.map(work, tasks(), ahead=max(3, min(len(queries), 32))):
-        findings.hits[index] += pieces
-        done += residues / len(queries)
+    for group, residues, found in workers.map(work, tasks(), ahead=max(3, min(len(groups), 32))):
+        for kept, pieces in zip(findings.hits[group.places], found, strict=True):
+            kept += pieces
+        done += residues / len(groups)
         progress("residues", done, None)
     return findings
 
 
-def _scan_block(
-    query: Query, block: Sequences, settings: Settings, thresholds: Thresholds, least_space: float
-) -> list[ModelHits]:
-    spans = Spans.of(block)
-    if settings.everything:
-        chosen = np.flatnonzero(block.lengths)
+def _worth_scoring(
+    query: Query, block: Sequences, ungapped: NDArray[np.float64] | None, thresholds: Thresholds | None, space: float
+) -> NDArray[np.int64]:
+    if thresholds is None:
+        return np.flatnonzero(block.lengths)
+    if ungapped is None:
+        bits = query.uncorrected_bits(Spans.of(block).take(chosen := np.flatnonzero(block.lengths)))
     else:
-        if settings.filtered:
-            chosen, bits = query.candidates(spans)
-        else:
-            bits = query.uncorrected_bits(spans.take(chosen := np.flatnonzero(block.lengths)))
-        evalues = np.exp(query.log_probability(block.lengths[chosen], bits)) * least_space
-        chosen = chosen[thresholds.worth_keeping(bits, evalues)]
+        chosen, bits = query.candidates(Spans.of(block), ungapped)
+    return chosen[thresholds.worth_keeping(bits, np.exp(query.log_probability(block.lengths[chosen], bits)) * space)]
+
+
+def _scored(
+    query: Query, block: Sequences, chosen: NDArray[np.int64], first_record: int, settings: Settings
+) -> list[ModelHits]:
     pieces = []
     for records in batches(block.lengths[chosen], DECODED_RESIDUES):
         hits = score_fully(query, block.take(chosen[records]), settings.alignments)
-        hits.targets["record"] = chosen[records]
+        hits.targets["record"] = first_record + chosen[records]
         if settings.everything:
-            hits.targets["related"] = query.related(spans.take(chosen[records]))
+            hits.targets["related"] = query.related(Spans.of(block).take(chosen[records]))
         pieces.append(hits)
     return pieces
 
@@ -134,6 +166,7 @@ def conclude(queries: list[Query], findings: Findings, settings: Settings, worke
         if len(hits):
             curve = null_curve(query, scored, findings.sample, settings)
             hits.targets["z"] = curve.z(hits.targets["length"], hits.targets["bits"])
+        query.release()
         return hits
 
     return list(workers.map(work, range(len(queries))))

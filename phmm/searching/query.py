@@ -1,7 +1,6 @@
 """One model made ready to search: its filter cascade, its scores and what they are worth."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +8,13 @@ from numpy.typing import NDArray
 
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
+from phmm.lazy import lazy
 from phmm.model import Calibration, Model
 from phmm.profile import Mode, Profile, null_nats
 from phmm.searching.bias import Bias
 from phmm.searching.calibration import calibrated, gumbel_threshold
 from phmm.searching.decoys import decoys_for
-from phmm.searching.filters import LN2, Filters
+from phmm.searching.filters import LN2, GappedScores
 from phmm.searching.zscores import NullCurve
 from phmm.sequences import Sequences
 
@@ -39,38 +39,42 @@ class Query:
     model: Model
     mode: Mode
 
-    @cached_property
+    @lazy
     def calibration(self) -> Calibration:
         calibration = calibrated(self.model).calibration
         assert calibration
         return calibration
 
-    @cached_property
+    @lazy
     def scorer(self) -> Scorer:
         return Scorer(Profile.of(self.model, self.mode, several_hits=True, whole=self.calibration.whole))
 
-    @cached_property
+    @lazy
     def bias(self) -> Bias:
         return Bias(self.model, self.calibration)
 
-    @cached_property
-    def _filters(self) -> Filters:
-        return Filters(self.model)
+    @lazy
+    def _gapped(self) -> GappedScores:
+        return GappedScores(self.model)
 
-    def candidates(self, spans: Spans) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The spans that pass the cascade, and their uncorrected scores. The first two filters are always local."""
+    def release(self) -> None:
+        """Give up the tables, which take more memory than the model. They are made again when needed."""
+        for name in ("scorer", "bias", "_gapped", "decoys"):
+            vars(self).pop(name, None)
+
+    def candidates(self, spans: Spans, ungapped: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Given the first filter's scores, the spans that pass the cascade and their uncorrected scores."""
         slope, ungapped_location, gapped_location, *_ = self.calibration
         cascade = _HMMERS_CASCADE if self.calibration.is_hmmers else _OWN_CASCADE
         needed = gumbel_threshold(cascade.ungapped, ungapped_location, slope)
-        bits = self._filters.ungapped(spans)
-        chosen = np.flatnonzero((bits >= needed) & (spans.lengths > 0))
+        chosen = np.flatnonzero((ungapped >= needed) & (spans.lengths > 0))
         patches = self.bias.of_patches(spans.take(chosen)) / LN2
         patches -= np.clip(patches, 0, cascade.free_bias)
         bias = np.minimum(patches, _MOST_FILTER_BIAS)
-        bits = bits[chosen] - bias
+        bits = ungapped[chosen] - bias
         passed = bits >= gumbel_threshold(cascade.gapped, ungapped_location, slope)
         unsure = np.flatnonzero((bits >= needed) & ~passed)
-        bits = self._filters.gapped(spans.take(chosen[unsure])) - bias[unsure]
+        bits = self._gapped(spans.take(chosen[unsure])) - bias[unsure]
         passed[unsure] = bits >= gumbel_threshold(cascade.gapped, gapped_location, slope)
         chosen, patches = chosen[passed], patches[passed]
         bits = self.uncorrected_bits(spans.take(chosen))
@@ -82,7 +86,7 @@ class Query:
     def related(self, spans: Spans) -> NDArray[np.bool_]:
         """Which spans are probably family members, whatever the mode."""
         needed = gumbel_threshold(_RELATED, self.calibration.viterbi, self.calibration.slope)
-        return self._filters.gapped(spans) - self.bias.of_patches(spans) / LN2 >= needed
+        return self._gapped(spans) - self.bias.of_patches(spans) / LN2 >= needed
 
     def unrelated(self, sequences: Sequences) -> Sequences:
         return sequences.take(~self.related(Spans.of(sequences)))
@@ -100,12 +104,12 @@ class Query:
         gumbel = np.where(reduced > 30, -reduced, np.log(-np.expm1(-np.exp(-np.clip(reduced, -30, 30)))))
         return np.asarray(np.minimum(gumbel, -LN2 * bits))
 
-    @cached_property
+    @lazy
     def decoys(self) -> Sequences:
         """Unrelated sequences of all lengths."""
         return self.unrelated(decoys_for(self.model, _DECOY_LENGTHS))
 
-    @cached_property
+    @lazy
     def _decoy_curve(self) -> NullCurve:
         return self.curve(self.decoys.lengths, self.uncorrected_bits(Spans.of(self.decoys)), DECOY_WINDOW)
 

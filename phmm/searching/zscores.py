@@ -10,8 +10,8 @@ from phmm.sequences import Sequences
 
 WINDOW = 300  # sequences, as in the paper's footnote 5
 FEWEST_UNRELATED = 80
-_SAMPLE_SIZE = 160
-_LONGEST_SAMPLED = 2000
+_SAMPLE_SIZE = 140
+_LONGEST_SAMPLED = 1000
 _OUTLIER = 5.0  # deviations above the curve at which a sequence is taken for a family member
 _MOST_KNOTS = 400
 

@@ -24,7 +24,7 @@ def test_ungapped_filter_finds_the_best_diagonal(nodes):
     _, bits, rows = case(nodes)
     units = np.rint(bits * ungapped.UNITS_PER_BIT)
     wanted = [recursions.best_diagonal(units, codes) / ungapped.UNITS_PER_BIT for codes in rows]
-    assert ungapped.UngappedFilter(bits)(Spans.of(packed(rows))) == pytest.approx(wanted)
+    assert ungapped.UngappedFilter([bits])(Spans.of(packed(rows)))[0] == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("zeros", [0, 0.3])
@@ -39,7 +39,17 @@ def test_gapped_filter_finds_the_best_local_path(nodes, zeros):
     assert gapped.GappedFilter(bits, model.transitions)(Spans.of(packed(rows))) == pytest.approx(wanted)
 
 
+def test_models_that_share_a_row_score_as_they_do_alone():
+    cases = [case(nodes) for nodes in (1, 60, 23, 300, 11, 1000, 12, 10, 150)]
+    joined = np.concatenate([consensus(model)[-40:] for model, *_ in cases])
+    spans = Spans.of(packed([joined, *(codes for *_, rows in cases for codes in rows)]))
+    alone = [ungapped.UngappedFilter([bits])(spans)[0] for _, bits, _ in cases]
+    np.testing.assert_array_equal(ungapped.UngappedFilter([bits for _, bits, _ in cases])(spans), alone)
+
+
 def test_a_score_that_overflows_is_infinite():
     model, bits, _ = case(600)
     spans = Spans.of(packed([consensus(model)]))
-    assert ungapped.UngappedFilter(bits)(spans)[0] == gapped.GappedFilter(bits, model.transitions)(spans)[0] == np.inf
+    assert (
+        ungapped.UngappedFilter([bits])(spans)[0, 0] == gapped.GappedFilter(bits, model.transitions)(spans)[0] == np.inf
+    )
