@@ -2,15 +2,16 @@
 
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named
+from phmm.api.records import fasta_of, with_reference
 from phmm.errors import AlphabetError, InputError, OptionError
 from phmm.formats.alignments import read_alignments
 from phmm.formats.models import read_models
@@ -21,15 +22,16 @@ from phmm.model import Model
 from phmm.parallel import batches
 from phmm.sequences import Sequences
 
-SequencesLike = Source | Sequences | Iterable[Any]
+SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any
 ModelsLike = Source | Model | Iterable[Model]
 Choice = TypeVar("Choice", bound=StrEnum)
-_RECORDS_A_BLOCK = 10_000
 
 
 def as_source(given: object) -> Source | None:
-    """A path or an open file as it is, and a string of several lines as a file's contents. None for anything else."""
+    """A path or an open file as it is; bytes, or a string of several lines, as a file's contents. Otherwise None."""
+    if isinstance(given, bytes):
+        return io.BytesIO(given)
     if isinstance(given, str):
         return io.StringIO(given) if "\n" in given else given
     return given if isinstance(given, os.PathLike) or hasattr(given, "read") else None  # type: ignore[return-value]
@@ -50,31 +52,17 @@ def sequence_blocks(
     given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False
 ) -> Iterator[Sequences]:
     """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
+    given = given.sequences if isinstance(given, Alignment) else given
     if isinstance(given, Sequences):
         if alphabet and not declared:
             check_molecule(given.residues, alphabet, "the input")
         check_alphabet(given, alphabet, "the input")
         yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
-    elif (source := as_source(given)) is not None:
-        yield from stream_sequences(source, alphabet, skip_bad, declared=declared)
-    else:
-        records = enumerate(given.items() if hasattr(given, "items") else given, 1)  # type: ignore[arg-type]
-        while text := "".join(_as_fasta(*numbered) for numbered in islice(records, _RECORDS_A_BLOCK)):
-            yield from stream_sequences(io.StringIO(text), alphabet, skip_bad, declared=declared)
-
-
-def _as_fasta(number: int, record: Any) -> str:
-    if hasattr(record, "seq"):
-        name, description = str(record.id), record.description.replace("<unknown description>", "")
-        header, letters = description if description.split()[:1] == [name] else f"{name} {description}", record.seq
-    elif isinstance(record, tuple) and len(record) == 2:
-        header, letters = record[0], getattr(record[1], "seq", record[1])
-    elif hasattr(record, "upper"):
-        header, letters = f"seq{number}", record
-    else:
-        raise InputError(f"item {number} is of type {type(record).__name__}; expected a SeqRecord, a string or a pair")
-    residues = letters.decode("latin-1") if isinstance(letters, bytes) else str(letters)
-    return f">{' '.join(str(header).split())}\n{''.join(residues.split())}\n"
+        return
+    if isinstance(given, str) and re.fullmatch("[A-Z]{20,}", given) and not os.path.exists(given):
+        raise InputError(f"there is no file {given[:20]}...; if those are residues, put the string in a list")
+    source = as_source(given)
+    yield from stream_sequences(fasta_of(given) if source is None else source, alphabet, skip_bad, declared=declared)
 
 
 def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False) -> Sequences:
@@ -97,9 +85,8 @@ def as_alignments(given: AlignmentLike, skip_bad: bool) -> Iterator[Alignment]:
         return iter([given])
     if (source := as_source(given)) is not None:
         return read_alignments(source, skip_bad)
-    is_biopython = hasattr(given, "coordinates") or hasattr(given, "get_alignment_length")
-    text = format(given, "fasta") if is_biopython else "".join(_as_fasta(*row) for row in enumerate(given, 1))  # type: ignore[arg-type]
-    return read_alignments(io.StringIO(text), skip_bad)
+    rows = io.StringIO(format(given, "fasta")) if hasattr(given, "coordinates") else fasta_of(given)
+    return (with_reference(alignment, given) for alignment in read_alignments(rows, skip_bad))
 
 
 def as_models(given: ModelsLike) -> list[Model]:

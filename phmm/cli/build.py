@@ -8,10 +8,11 @@ import phmm
 from phmm.cli import options
 from phmm.cli.options import option
 from phmm.cli.terminal import progress_bar, summarise
+from phmm.remarks import counted
 
 
 def build(
-    files: Annotated[list[str], typer.Argument(metavar="ALIGNMENT...", help="Files of one or more alignments.")],
+    files: Annotated[list[str], typer.Argument(metavar="ALIGNMENT", help="Files of one or more alignments.")],
     output: options.ModelOutput = "-",
     format: options.ModelFormat = None,
     name: options.NewName = None,
@@ -55,4 +56,4 @@ def build(
             models.append(model)
             progress("models", len(models), None)
     phmm.write_models(models, output, format=format)
-    summarise(f"built {len(models):,} model(s) of {sum(map(len, models)):,} columns", quiet)
+    summarise(f"built {counted(len(models), 'model')} of {sum(map(len, models)):,} columns", quiet)

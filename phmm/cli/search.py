@@ -10,6 +10,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.options import option
 from phmm.cli.terminal import print_table, progress_bar, summarise
+from phmm.remarks import counted
 
 
 def _file(*names: str, help: str) -> Any:
@@ -105,7 +106,9 @@ def search(
         phmm.write_alignment(result.alignments, alignment)
     if show_alignments or not (output or {"-", "/dev/stdout"} & {*tables.values(), alignment}):
         print_result(result, show_alignments)
-    summarise(f"{sum(map(len, result._by_model)):,} hit(s) in {result.targets:,} sequences", quiet)
+    hits = counted(sum(map(len, result._by_model)), "hit")
+    significant = sum(int(each.targets["included"].sum()) for each in result._by_model)
+    summarise(f"{hits} in {counted(result.targets, 'sequence')}; {significant:,} significant", quiet)
 
 
 def print_result(result: "phmm.SearchResult", with_alignments: bool = False) -> None:

@@ -11,7 +11,7 @@ from phmm.cli.terminal import progress_bar, summarise
 
 
 def train(
-    files: Annotated[list[str], typer.Argument(metavar="FASTA...", help="Unaligned sequences, one file a family.")],
+    files: Annotated[list[str], typer.Argument(metavar="FASTA", help="Unaligned sequences, one file a family.")],
     output: options.ModelOutput = "-",
     alignment: Annotated[
         str | None, option("--alignment", metavar="FILE", help="Also write the alignment: .sto .afa .a2m .a3m .aln")

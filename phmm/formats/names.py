@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from phmm.sequences import Sequences
 
 UNNAMED = "unnamed"
-_CONTROLS = re.compile("[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
+_CONTROLS = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def one_line(text: str) -> str:

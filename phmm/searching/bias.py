@@ -16,13 +16,14 @@ _WEAK_NATS, _MOST_PATCH_NATS = 20 * np.log(2), 3 * np.log(2)
 
 
 class Bias:
-    """Both corrections are in nats. Letters that are not plain residues count as background."""
+    """Both corrections are in nats. Letters that stand for several residues count as background."""
 
     def __init__(self, model: Model, calibration: Calibration) -> None:
         self._calibration = calibration
         # Kept as odds less 1, so that the residues outside match states add nothing to a mean.
         excess = np.zeros((len(model) + 1, _CODE_LANES))
-        excess[:, model.alphabet.codes] = np.vstack([model.match, model.composition]) / model.background - 1
+        meant = model.alphabet.meanings & (model.alphabet.meanings.sum(axis=1, keepdims=True) == 1)
+        excess[:, : len(SYMBOLS)] = (np.vstack([model.match, model.composition]) / model.background - 1) @ meant.T
         self._excess_odds = Vectors(aligned(excess, np.float32))
         self._patch_odds, self._patch_length = 1 + excess[-1, : len(SYMBOLS)], len(model) / 8
 

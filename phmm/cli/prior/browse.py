@@ -23,6 +23,8 @@ def list_priors() -> None:
     """List the priors.
 
     Parameters follow the name, as in step:weight=3,matrix=blosum45.
+
+    Example: phmm prior list
     """
     from priors.registry import METHODS
 
@@ -51,6 +53,8 @@ def show(
 
     A mixture has a line for each component, with a symbol for each residue. Against the background, upper case
     means over 4 times as frequent, lower case over 2, + over 1.4; . means under 1/2, - under 1/4, = under 1/16.
+
+    Example: phmm prior show blocks9 --plot blocks9.svg
     """
     import priors
     from phmm.formats.streams import check_outputs
@@ -86,7 +90,10 @@ def estimate(
     ] = False,
     alphabet: AlphabetName = None,
 ) -> None:
-    """Turn the counts of one column into probabilities."""
+    """Turn the counts of one column into probabilities.
+
+    Example: phmm prior estimate blocks9 --counts I=3,V=1
+    """
     import numpy as np
 
     from priors import DirichletMixture, PriorError

@@ -10,7 +10,7 @@ from phmm.cli.options import option
 from phmm.cli.terminal import print_table
 
 Inputs = Annotated[
-    list[str], typer.Argument(metavar="COLUMNS...", help="Alignments, or tables of counts with a row for each column.")
+    list[str], typer.Argument(metavar="COLUMNS", help="Alignments, or tables of counts with a row for each column.")
 ]
 Output = Annotated[str, option("--output", "-o", metavar="FILE", help="Where to write.")]
 Occupancy = Annotated[float, option(metavar="F", min=0, max=1, help="Use the columns that are at least this full.")]

@@ -1,0 +1,154 @@
+"""A real scheduler and workers, on loopback, give what a local run gives."""
+
+import codecs
+import gzip
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+import phmm
+from tests.examples import DNA, ENVIRONMENT, FAMILY, GLOBINS, STRANGERS, fasta
+
+pytestmark = pytest.mark.xdist_group("dask")  # one cluster for all
+RECORDS = [record for pair in zip(STRANGERS[:500], GLOBINS, strict=False) for record in pair][::3] + STRANGERS[500:700]
+
+
+class Cluster:
+    """Its processes run in a folder of their own, as on other machines."""
+
+    def __init__(self, folder):
+        self._folder, self._processes, self.workers = folder, [], {}
+        self._start("scheduler", "--port=0")
+        self.client = Client(scheduler_file=folder / "scheduler.json", set_as_default=False)
+        self.address = self.client.scheduler.address
+
+    def _start(self, role, *options):
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file=scheduler.json", *options]
+        command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        self._processes.append(subprocess.Popen(command, cwd=self._folder, env=ENVIRONMENT, stderr=subprocess.DEVNULL))
+        return self._processes[-1]
+
+    def add_worker(self, name, threads):
+        self.workers[name] = self._start("worker", "--no-nanny", f"--name={name}", f"--nthreads={threads}")
+        self.client.submit(int, workers=[name], pure=False).result(timeout=120)
+
+    def close(self):
+        self.client.close()
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        cluster.add_worker("steady", 2)
+        yield cluster
+    finally:
+        cluster.close()
+
+
+@pytest.fixture
+def models(folder):
+    Path("big.fa").write_text(fasta(RECORDS))
+    models = [*phmm.read_models("model.phmm"), phmm.build("family.afa"), phmm.build(STRANGERS[600:601], name="lone")]
+    phmm.write_models(models, "three.phmm")
+    return models
+
+
+def everything_in(result):
+    return result.targets, result.residues, result.hits, result.domains
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"everything": True}, {"mode": "glocal", "seed": 3}, {"annotate": True}, {"search_space": 1e6, "bits": 8}],
+    ids=str,
+)
+def test_results_equal_a_local_runs(cluster, models, options):
+    totals = set()
+    remote = phmm.search(models, "big.fa", client=cluster.client, progress=lambda *r: totals.add(r[2]), **options)
+    assert min(totals) > 4
+    assert {hit.model for hit in remote.hits} >= {"lone"}
+    assert everything_in(remote) == everything_in(phmm.search(models, "big.fa", **options))
+
+
+def test_killing_a_worker_mid_run_changes_nothing(cluster, models):
+    cluster.add_worker("doomed", 1)
+    tasks_lost = []
+
+    def kill(*_):
+        if not tasks_lost:
+            workers = cluster.client.run(lambda dask_worker: (dask_worker.name, len(dask_worker.state.tasks)))
+            tasks_lost.append(dict(workers.values())["doomed"])
+            cluster.workers["doomed"].kill()
+
+    remote = phmm.search(models * 3, "big.fa", client=cluster.client, everything=True, progress=kill)
+    assert tasks_lost[0] > 0
+    assert everything_in(remote) == everything_in(phmm.search(models * 3, "big.fa", everything=True))
+
+
+@pytest.mark.parametrize(
+    "encode",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text.encode("utf-16"),
+        lambda text: codecs.BOM_UTF8 + b"A title\r\n" + text.replace("\n", "\r\n").encode(),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda _: b"",
+    ],
+    ids=["gzip", "UTF-16", "CRLF", "CR", "empty"],
+)
+@pytest.mark.usefixtures("models")
+def test_the_command_writes_the_same_bytes_from_any_file(cluster, run, encode):
+    Path("odd").write_bytes(encode(fasta(RECORDS)))
+    line = "search three.phmm odd -A -"
+    assert run(f"{line} --scheduler {cluster.address} -o remote") == run(f"{line} -o local")
+    assert Path("remote").read_text() == Path("local").read_text()
+
+
+@pytest.mark.parametrize(("options", "status"), [("", 1), ("--skip-bad", 0)])
+@pytest.mark.usefixtures("models")
+def test_warnings_and_errors_are_those_of_a_local_run(cluster, run, options, status):
+    odd = [("gaps", "MK--V"), ("void", ""), ("bad", "MK?V")]
+    Path("odd").write_text(fasta(RECORDS[:300] + odd + RECORDS[300:] + odd).replace("\n", "\r\n"))
+    local = run(f"search three.phmm odd {options}", status)
+    assert "odd, line 606" in local.err
+    assert run(f"search three.phmm odd {options} --scheduler {cluster.address}", status) == local
+
+
+def test_families_are_trained_as_at_home(cluster, run):
+    Path("second.fa").write_text(fasta([*GLOBINS[:6], ("void", "")]))
+    run("prior show blocks9 -o mine.mix")
+    line = "train family.fa second.fa --prior mine.mix --alignment"
+    remote = run(f"{line} remote.sto --scheduler {cluster.address}")
+    assert remote.out == run(f"{line} local.sto").out
+    assert "second.fa: skipped 1 empty record" in remote.err
+    assert Path("remote.sto").read_text() == Path("local.sto").read_text()
+
+
+def test_families_in_memory_are_sent_along(cluster):
+    remote = list(phmm.train_many([iter(FAMILY), fasta(DNA)], client=cluster.client))
+    assert [each.model.consensus for each in remote] == [phmm.train(each).model.consensus for each in (FAMILY, DNA)]
+
+
+def test_what_a_cluster_cannot_do_is_said_plainly(cluster, run, monkeypatch):
+    assert "not a pipe" in run(f"search model.phmm - --scheduler {cluster.address}", 2).err
+    assert "cannot read lost" in run(f"search model.phmm lost --scheduler {cluster.address}", 1).err
+    monkeypatch.setattr("phmm.remote.__version__", "0.0")
+    assert "install the same on all" in run(f"search model.phmm db.fa --scheduler {cluster.address}", 1).err
+
+
+def test_a_scheduler_that_does_not_answer(run, monkeypatch):
+    monkeypatch.setattr("phmm.remote._CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert (
+            "no dask scheduler" in run(f"search model.phmm db.fa --scheduler 127.0.0.1:{deaf.getsockname()[1]}", 1).err
+        )
+    assert "no scheduler's address" in run("search model.phmm db.fa --scheduler nonsense://127.0.0.1", 2).err

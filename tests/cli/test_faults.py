@@ -1,0 +1,192 @@
+"""Nothing is lost when a run goes wrong."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from phmm.formats import streams
+from phmm.kernels import cache
+from phmm.kernels.scorer import Scorer
+from tests.examples import ENVIRONMENT, FAMILY, ROOT, STRANGERS, fasta, finish, start
+
+WRITERS = [
+    "train family.fa -o {}",
+    "train family.fa -o other --alignment {}",
+    "build family.afa -o {}",
+    "align model.phmm family.fa -o {}",
+    *(f"search model.phmm db.fa {flag} {{}}" for flag in ("-o", "--domains", "--tblout", "--domtblout", "-A")),
+    "report model.phmm db.fa -o {}",
+    "emit model.phmm -o {}",
+    "convert family.afa -o {}",
+    "logo model.phmm --format svg -o {}",
+]
+MORE_THAN_A_PIPE_HOLDS = fasta(STRANGERS).encode() * 8
+
+
+@pytest.fixture
+def spared(folder):
+    """Checks afterwards that the file `old` is as it was, and that nothing was left beside it."""
+    Path("old").write_text("precious")
+    before = set(os.listdir())
+    yield
+    assert Path("old").read_text() == "precious"
+    assert set(os.listdir()) - {"other"} == before
+
+
+def feed(process):
+    """Return once the command is at work, and waiting for more."""
+    process.stdin.write(MORE_THAN_A_PIPE_HOLDS)
+    process.stdin.flush()
+
+
+@pytest.mark.usefixtures("spared")
+@pytest.mark.parametrize("line", ["train - -o old", "search model.phmm - -o old --all --threads 2", "convert - -o old"])
+def test_ctrl_c_stops_a_command_quietly(line):
+    with start(line) as process:
+        feed(process)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        assert not [said for said in process.stderr if b"compiling" not in said]
+
+
+@pytest.mark.usefixtures("spared")
+def test_ctrl_c_stops_a_command_inside_a_kernel(monkeypatch):
+    # Like a kernel, this call lets other threads run but does not return for a signal.
+    script = """if True:
+        import ctypes, signal, phmm.cli.main, phmm.api.emitting
+        def endless(*_):
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            print(flush=True)
+            ctypes.CDLL(None).sleep(100)
+        phmm.api.emitting.random_walks = endless
+        phmm.cli.main.main()
+    """
+    monkeypatch.setattr("tests.examples.COMMAND", [sys.executable, "-c", script])
+    with start("emit model.phmm -o old") as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+
+
+@pytest.mark.usefixtures("spared")
+@pytest.mark.parametrize("kill", [signal.SIGTERM, signal.SIGKILL])
+def test_a_kill_while_writing_spares_the_old_file(kill):
+    with start("convert - -o old") as process:
+        for _ in range(5):  # past the first block, which is written at once
+            feed(process)
+        process.send_signal(kill)
+        assert process.wait(30) == -kill
+
+
+@pytest.mark.usefixtures("spared")
+@pytest.mark.parametrize("line", WRITERS)
+def test_a_full_disk_spares_the_old_file(run, monkeypatch, line):
+    write = streams._Writer.write
+
+    def write_on_a_full_disk(writer, data):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50 if writer._name == "old" else limits[0], limits[1]))
+        try:
+            return write(writer, data)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    monkeypatch.setattr(streams._Writer, "write", write_on_a_full_disk)
+    assert "cannot write old: File too large" in run(line.format("old"), 1).err
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize("line", ["info model.phmm", "emit model.phmm"])
+def test_a_full_standard_output_is_one_line_of_error(folder, line):
+    with open("/dev/full", "wb") as full:
+        status, _, said = finish(start(line, stdout=full))
+    assert (status, said.count("\n")) == (1, 1)
+    assert "No space left on device" in said
+
+
+@pytest.mark.usefixtures("spared")
+@pytest.mark.parametrize(
+    "line",
+    ["train family.fa family.fa", "build family.afa", "align model.phmm family.fa", "search model.phmm db.fa"],
+)
+def test_an_error_in_a_worker_spares_the_old_file(run, monkeypatch, line):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Scorer, "_tables", fail)
+    assert "out of memory" in run(f"{line} --threads 2 -o old", 1).err
+
+
+@pytest.mark.parametrize("line", WRITERS)
+def test_an_output_never_overwrites_an_input(run, line):
+    inputs = set(line.split()) & set(os.listdir())
+    assert inputs
+    for path in inputs:
+        content = Path(path).read_bytes()
+        assert "is also an input" in run(line.format(f"./{path}"), 1).err
+        assert Path(path).read_bytes() == content
+
+
+@pytest.mark.parametrize("line", WRITERS)
+@pytest.mark.parametrize("path", ["nowhere/out", ".", "''"])
+def test_a_bad_output_path_is_refused_before_any_input_is_read(run, line, path):
+    for name in os.listdir():
+        Path(name).write_text("unreadable")
+    assert "cannot write" in run(line.format(path), 1).err
+
+
+@pytest.mark.parametrize("line", ["train family.fa -o x --alignment x", "search model.phmm db.fa -o x --tblout ./x"])
+def test_two_outputs_cannot_share_a_file(run, line):
+    assert "two outputs" in run(line, 1).err
+
+
+@pytest.mark.parametrize("line", ["emit model.phmm -n 5000", "info model.phmm", "search model.phmm db.fa", "--help"])
+def test_a_closed_pipe_is_quiet(folder, line):
+    reader, writer = os.pipe()
+    os.close(reader)
+    outcome = finish(start(line, stdout=writer))
+    os.close(writer)
+    assert (outcome.status, outcome.err) == (141, "")
+
+
+# Converting FASTA needs just one small kernel.
+def convert(kernels, **variables):
+    return start("convert family.fa", env=ENVIRONMENT | {"PHMM_CACHE": str(kernels)} | variables)
+
+
+def test_two_first_runs_at_once(folder):
+    outcomes = list(map(finish, [convert(folder / "kernels"), convert(folder / "kernels")]))
+    assert [(outcome.status, outcome.out.count(">")) for outcome in outcomes] == [(0, len(FAMILY))] * 2
+    assert any("compiling kernels" in outcome.err for outcome in outcomes)
+    assert finish(convert(folder / "kernels")) == (0, outcomes[0].out, "")
+
+
+def test_a_damaged_cache_is_mended(run, folder):
+    expected = run("convert family.fa").out
+    Path("kernels").mkdir()
+    for kernel in cache.folder().glob("parse_lines-*"):
+        code = kernel.read_bytes()
+        Path("kernels", kernel.name).write_bytes(code[:1000] + bytes(1000) + code[2000:])
+    for kernel in cache.folder().glob("drop_final_stops-*"):
+        Path("kernels", kernel.name).touch()
+    assert os.listdir("kernels")
+    assert finish(convert(folder / "kernels"))[:2] == (0, expected)
+    assert finish(convert(folder / "kernels")) == (0, expected, "")
+
+
+def test_a_read_only_install_and_no_place_for_a_cache(run, folder):
+    install = folder / "install"
+    for package in ("phmm", "priors"):
+        shutil.copytree(ROOT / package, install / package, ignore=shutil.ignore_patterns("__pycache__"))
+    files = set(install.rglob("*"))
+    subprocess.run(["chmod", "-R", "a-w", install], check=True)
+    outcome = finish(convert(folder / "family.fa/kernels", PYTHONPATH=str(install), PYTHONDONTWRITEBYTECODE="1"))
+    subprocess.run(["chmod", "-R", "u+w", install], check=True)
+    assert outcome[:2] == (0, run("convert family.fa").out)
+    assert set(install.rglob("*")) == files  # root could have written in spite of the modes
