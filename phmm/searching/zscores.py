@@ -11,7 +11,7 @@ from phmm.sequences import Sequences
 WINDOW = 300  # sequences, as in the paper's footnote 5
 FEWEST_UNRELATED = 80
 _SAMPLE_SIZE = 140
-_LONGEST_SAMPLED = 1000
+_SHORTEST_SAMPLED, _LONGEST_SAMPLED = 16, 1000
 _OUTLIER = 5.0  # deviations above the curve at which a sequence is taken for a family member
 _MOST_KNOTS = 400
 
@@ -71,11 +71,17 @@ def _axis(lengths: NDArray[np.int64], logarithmic: bool) -> NDArray[np.float64]:
 
 
 def sample_of(sequences: Sequences, seed: int) -> Sequences:
-    """The few distinct sequences whose hash is lowest. The sample of samples of parts is the sample of the whole."""
-    usable = np.flatnonzero((sequences.lengths > 0) & (sequences.lengths <= _LONGEST_SAMPLED))
-    lengths, starts = sequences.lengths[usable], sequences.offsets[usable]
-    keys = lengths.astype(np.uint64) + np.uint64(seed << 16 & 2**64 - 1)
-    for eighth in range(1, 8):
-        keys = (keys ^ sequences.residues[starts + lengths * eighth // 8]) * np.uint64(0x9E3779B97F4A7C15)
+    """The few sequences whose length and eight middle residues have the lowest hashes, one for each hash.
+
+    So the sample of the samples of a database's parts is the sample of the whole.
+    """
+    usable = np.flatnonzero((sequences.lengths >= _SHORTEST_SAMPLED) & (sequences.lengths <= _LONGEST_SAMPLED))
+    lengths = sequences.lengths[usable]
+    words = np.ndarray(max(len(sequences.residues) - 7, 0), "<u8", sequences.residues, strides=(1,))
+    keys = np.full(len(usable), seed % 2**64, np.uint64)
+    for part in (words[sequences.offsets[usable] + lengths // 2], lengths.astype(np.uint64)):
+        keys = (keys ^ part) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(29)
-    return sequences.take(usable[np.unique(keys, return_index=True)[1][:_SAMPLE_SIZE]])
+    ordered = np.sort(keys)
+    low = np.flatnonzero(keys <= ordered[np.diff(ordered, prepend=~ordered[:1]) != 0][:_SAMPLE_SIZE].max(initial=0))
+    return sequences.take(usable[low[np.unique(keys[low], return_index=True)[1]]])
