@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +20,13 @@ from phmm.profile import Mode
 from phmm.remarks import Tally, warn
 from phmm.searching.filters import UngappedScores
 from phmm.searching.query import DECOY_WINDOW, Query
-from phmm.searching.scoring import DECODED_RESIDUES, chance_bits, score_fully
+from phmm.searching.scoring import DECODED_RESIDUES, chance_scores, score_fully
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.searching.zscores import FEWEST_UNRELATED, WINDOW, NullCurve, sample_of
 from phmm.sequences import Sequences
 
 _COLUMNS_KEPT_READY = 200_000  # a larger library's tables, at 600 bytes a column, are made afresh for each block
+_MOST_BLOCKS_MERGED = 4  # with many models there are tasks enough, and longer ones spend less time in Python
 _UNFILTERED_RESIDUES = 200_000  # in a task, so that threads share slow work evenly
 
 
@@ -99,7 +101,7 @@ def scan(
     is_large = sum(len(query.model) for query in queries) > _COLUMNS_KEPT_READY
 
     def tasks() -> Iterator[tuple[_Group, Sequences, int, float]]:
-        for block in blocks:
+        for block in _merged(blocks, min(len(groups), _MOST_BLOCKS_MERGED)):
             first_record = findings.records
             findings.note(block, settings.seed)
             # The database is at least this large, so a hit that fails now would fail in the end.
@@ -120,12 +122,18 @@ def scan(
         return group, len(block.residues), found
 
     done = 0.0
-    for group, residues, found in workers.map(work, tasks(), ahead=max(3, min(len(groups), 32))):
+    for group, residues, found in workers.map(work, tasks(), ahead=max(3, min(len(groups) // 2, 32))):
         for kept, pieces in zip(findings.hits[group.places], found, strict=True):
             kept += pieces
         done += residues / len(groups)
         progress("residues", done, None)
     return findings
+
+
+def _merged(blocks: Iterable[Sequences], count: int) -> Iterator[Sequences]:
+    stream = iter(blocks)
+    while parts := list(islice(stream, count)):
+        yield parts[0] if len(parts) == 1 else Sequences.concatenate(parts)
 
 
 def _worth_scoring(
@@ -178,6 +186,8 @@ def null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Set
         unrelated = scored.targets[~scored.targets["related"]]
         if len(unrelated) >= FEWEST_UNRELATED:
             return query.curve(unrelated["length"], unrelated["bits"], WINDOW)
-    elif settings.search_space is None and len(sample := query.unrelated(sample)) >= FEWEST_UNRELATED:
-        return query.curve(sample.lengths, chance_bits(query, sample), FEWEST_UNRELATED)
-    return query.curve(query.decoys.lengths, chance_bits(query, query.decoys), DECOY_WINDOW)
+    elif settings.search_space is None:
+        lengths, bits = chance_scores(query, sample)
+        if len(lengths) >= FEWEST_UNRELATED:
+            return query.curve(lengths, bits, FEWEST_UNRELATED)
+    return query.curve(*chance_scores(query, query.decoys), DECOY_WINDOW)

@@ -28,8 +28,8 @@ class _Cascade(NamedTuple):
 _HMMERS_CASCADE, _OWN_CASCADE = _Cascade(0.02, 0.001, 0), _Cascade(0.05, 0.004, 4)
 _MOST_FILTER_BIAS = 7.0  # bits; the filters score one hit, so cannot be charged for patches all along a repeat
 _PASS_FORWARD = 0.01  # the P-value that a Forward score must reach when charged in full for its patches
-_RELATED = 1e-4  # a sequence with a local P-value below this is kept out of the z-score's curve
-_DECOY_LENGTHS = np.random.default_rng(0).permutation(np.geomspace(10, 2000, 600).astype(np.int64))
+RELATED = 1e-4  # a sequence with a P-value below this is kept out of the z-score's curve
+_DECOY_LENGTHS = np.geomspace(10, 2000, 600).astype(np.int64)
 DECOY_WINDOW = 150
 _EULER, _GUMBEL_SCALE = 0.5772, np.pi / np.sqrt(6)
 
@@ -59,7 +59,7 @@ class Query:
 
     def release(self) -> None:
         """Give up the tables, which take more memory than the model. They are made again when needed."""
-        for name in ("scorer", "bias", "_gapped", "decoys"):
+        for name in ("scorer", "bias", "_gapped"):
             vars(self).pop(name, None)
 
     def candidates(self, spans: Spans, ungapped: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -85,7 +85,7 @@ class Query:
 
     def related(self, spans: Spans) -> NDArray[np.bool_]:
         """Which spans are probably family members, whatever the mode."""
-        needed = gumbel_threshold(_RELATED, self.calibration.viterbi, self.calibration.slope)
+        needed = gumbel_threshold(RELATED, self.calibration.viterbi, self.calibration.slope)
         return self._gapped(spans) - self.bias.of_patches(spans) / LN2 >= needed
 
     def unrelated(self, sequences: Sequences) -> Sequences:
@@ -104,14 +104,15 @@ class Query:
         gumbel = np.where(reduced > 30, -reduced, np.log(-np.expm1(-np.exp(-np.clip(reduced, -30, 30)))))
         return np.asarray(np.minimum(gumbel, -LN2 * bits))
 
-    @lazy
+    @property
     def decoys(self) -> Sequences:
-        """Unrelated sequences of all lengths."""
-        return self.unrelated(decoys_for(self.model, _DECOY_LENGTHS))
+        """Sequences of all lengths, nearly all unrelated."""
+        return decoys_for(self.model, _DECOY_LENGTHS)
 
     @lazy
     def _decoy_curve(self) -> NullCurve:
-        return self.curve(self.decoys.lengths, self.uncorrected_bits(Spans.of(self.decoys)), DECOY_WINDOW)
+        decoys = self.unrelated(self.decoys)
+        return self.curve(decoys.lengths, self.uncorrected_bits(Spans.of(decoys)), DECOY_WINDOW)
 
     def curve(self, lengths: NDArray[np.int64], bits: NDArray[np.float64], window: int) -> NullCurve:
         return NullCurve.fit(lengths, bits, self.mode is not Mode.GLOBAL, window)

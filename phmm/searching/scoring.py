@@ -18,20 +18,25 @@ from phmm.kernels.stripes import Spans
 from phmm.parallel import batches
 from phmm.profile import Mode, null_nats
 from phmm.searching.filters import LN2
-from phmm.searching.query import Query
+from phmm.searching.query import RELATED, Query
 from phmm.sequences import Sequences
 
 DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors
 
 
-def chance_bits(query: Query, unrelated: Sequences) -> NDArray[np.float64]:
-    """The corrected scores of sequences that hold no domain."""
+def chance_scores(query: Query, sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The lengths and corrected scores of the sequences that are not family members."""
+    if query.mode is not Mode.LOCAL:
+        sequences = query.unrelated(sequences)
     if query.mode is Mode.LOCAL and query.calibration.is_hmmers:
-        # HMMER's envelope correction is next to nothing for these, and would triple the cost.
-        bits = query.uncorrected_bits(spans := Spans.of(unrelated))
-        return bits - query.bias.penalty(bits * LN2, spans, np.zeros(len(bits))) / LN2
-    parts = map(unrelated.part, batches(unrelated.lengths, DECODED_RESIDUES))
-    return np.concatenate([np.empty(0), *(score_fully(query, part, False).targets["bits"] for part in parts)])
+        # HMMER's envelope correction is next to nothing for unrelated sequences, and would triple the cost.
+        bits = query.uncorrected_bits(spans := Spans.of(sequences))
+        bits -= query.bias.penalty(bits * LN2, spans, np.zeros(len(bits))) / LN2
+    else:
+        parts = map(sequences.part, batches(sequences.lengths, DECODED_RESIDUES))
+        bits = np.concatenate([np.empty(0), *(score_fully(query, part, False).targets["bits"] for part in parts)])
+    is_chance = query.log_probability(sequences.lengths, bits) > np.log(RELATED)
+    return sequences.lengths[is_chance], bits[is_chance]
 
 
 def score_fully(query: Query, sequences: Sequences, keep_alignments: bool) -> ModelHits:

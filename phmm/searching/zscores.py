@@ -10,7 +10,7 @@ from phmm.sequences import Sequences
 
 WINDOW = 300  # sequences, as in the paper's footnote 5
 FEWEST_UNRELATED = 80
-_SAMPLE_SIZE = 140
+_SAMPLE_SIZE = 120
 _SHORTEST_SAMPLED, _LONGEST_SAMPLED = 16, 1000
 _OUTLIER = 5.0  # deviations above the curve at which a sequence is taken for a family member
 _MOST_KNOTS = 400
@@ -47,12 +47,13 @@ class NullCurve:
         if not len(x):
             return cls(logarithmic, np.zeros(1), np.zeros(1), np.zeros(1), np.ones(1))
         window = min(window, len(x))
-        knots = np.unique(x[np.linspace(0, len(x) - 1, _MOST_KNOTS).astype(int)])
+        knots = x[np.linspace(0, len(x) - 1, min(len(x) // 8 + 2, _MOST_KNOTS)).astype(int)]
         centres = (np.searchsorted(x, knots, "left") + np.searchsorted(x, knots, "right")) // 2
         firsts = np.clip(centres - window // 2, 0, len(x) - window)
         # A window takes in all the sequences of its shortest and longest lengths, so the order of ties cannot matter.
         firsts, stops = np.searchsorted(x, x[firsts], "left"), np.searchsorted(x, x[firsts + window - 1], "right")
-        sums = np.pad(np.cumsum([x, y, x * x, x * y, y * y], axis=1), ((0, 0), (1, 0)))
+        sums = np.zeros((5, len(x) + 1))
+        np.cumsum([x, y, x * x, x * y, y * y], axis=1, out=sums[:, 1:])
         mean_x, mean_y, xx, xy, yy = (sums[:, stops] - sums[:, firsts]) / (stops - firsts)
         spread, covariance = xx - mean_x**2, xy - mean_x * mean_y
         slopes = covariance / (np.maximum(spread, 0) + (1e-3 if logarithmic else 1.0))
