@@ -32,7 +32,7 @@ def mixture_map(mixture: DirichletMixture, letters: str, title: str) -> Figure:
     odds.tick_params(labeltop=True, length=0)
     labelled = range(count if count <= _MOST_LABELLED else 0)
     odds.set_yticks(labelled, map(str, ranks[order][labelled]), size=7)
-    odds.set_ylabel("component, by rank of weight")
+    odds.set_ylabel("rank by weight")
     figure.colorbar(image, ax=odds, location="bottom", shrink=0.6, aspect=25, pad=0.01, label="log odds (bits)")
 
     weights.barh(range(count), 100 * mixture.weights[order], color=FAINT)

@@ -27,7 +27,7 @@ _MOST_HITS, _MOST_LOGO_COLUMNS, _MOST_ALIGNED_CELLS = 1000, 1000, 15_000  # so t
 class Row(NamedTuple):
     hit: Hit
     included: bool
-    domains: list[Domain]
+    domains: list[tuple[Domain, bool]]  # and whether each is significant
 
 
 class Run(NamedTuple):
@@ -86,8 +86,8 @@ def _data_url(figure: Figure) -> str:
 
 def _rows(hits: ModelHits) -> list[Row]:
     domains = defaultdict(list)
-    for owner, domain in zip(hits.domains["target"][hits.domains["reported"]], hits.domain_rows(), strict=True):
-        domains[owner].append(domain)
+    for reported, domain in zip(hits.domains[hits.domains["reported"]], hits.domain_rows(), strict=True):
+        domains[reported["target"]].append((domain, reported["included"]))
     return [Row(hit, hits.targets["included"][row], domains[row]) for row, hit in enumerate(hits.hit_rows())]
 
 

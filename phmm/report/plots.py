@@ -35,7 +35,7 @@ def scores_by_length(survey: Survey) -> Figure:
         axes.plot(lengths, (z - at_zero) / (at_one - at_zero), style, color=INK, linewidth=1, label=label)
     axes.set_xscale("log")
     if survey.null.logarithmic and included["bits"].max(initial=0) > 5 * _LINEAR_BITS:  # or hits would flatten the null
-        bottom, top = min(survey.others["bits"].min(initial=0), -5) - 1, 1.2 * included["bits"].max()
+        bottom, top = min(axes.dataLim.y0, -5) - 1, 1.2 * included["bits"].max()
         axes.set_yscale("symlog", linthresh=_LINEAR_BITS, linscale=0.6)
         axes.set_yticks(_TICKS, map(str, _TICKS))
         axes.set_ylim(bottom, top)

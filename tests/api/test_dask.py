@@ -1,6 +1,7 @@
 """A real scheduler and workers, on loopback, give what a local run gives."""
 
 import codecs
+import contextlib
 import gzip
 import socket
 import subprocess
@@ -22,7 +23,7 @@ class Cluster:
 
     def __init__(self, folder):
         self._folder, self._processes, self.workers = folder, [], {}
-        self._start("scheduler", "--port=0")
+        self.scheduler = self._start("scheduler", "--port=0")
         self.client = Client(scheduler_file=folder / "scheduler.json", set_as_default=False)
         self.address = self.client.scheduler.address
 
@@ -45,12 +46,9 @@ class Cluster:
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
-    try:
+    with contextlib.closing(Cluster(tmp_path_factory.mktemp("cluster"))) as cluster:
         cluster.add_worker("steady", 2)
         yield cluster
-    finally:
-        cluster.close()
 
 
 @pytest.fixture
@@ -142,6 +140,13 @@ def test_what_a_cluster_cannot_do_is_said_plainly(cluster, run, monkeypatch):
     assert "cannot read lost" in run(f"search model.phmm lost --scheduler {cluster.address}", 1).err
     monkeypatch.setattr("phmm.remote.__version__", "0.0")
     assert "install the same on all" in run(f"search model.phmm db.fa --scheduler {cluster.address}", 1).err
+
+
+def test_a_scheduler_that_dies_mid_run(models, tmp_path_factory):
+    with contextlib.closing(Cluster(tmp_path_factory.mktemp("doomed"))) as doomed:
+        doomed.add_worker("orphan", 1)
+        with pytest.raises(phmm.ClusterError, match="went away"):
+            phmm.search(models, "big.fa", client=doomed.address, progress=lambda *_: doomed.scheduler.kill())
 
 
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
