@@ -27,11 +27,13 @@ if TYPE_CHECKING:
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
+    from phmm.api.iterating import Iteration, iterate
     from phmm.api.pictures import write_logo, write_report
     from phmm.api.searching import SearchResult, search
     from phmm.api.training import Training, train
     from phmm.hits import Domain, Hit
     from phmm.model import Model
+    from phmm.searching.iteration import Round
     from phmm.sequences import Sequences
 
 _HOMES = {
@@ -41,11 +43,13 @@ _HOMES = {
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
+    "api.iterating": ["Iteration", "iterate"],
     "api.pictures": ["write_logo", "write_report"],
     "api.searching": ["SearchResult", "search"],
     "api.training": ["Training", "train"],
     "hits": ["Domain", "Hit"],
     "model": ["Model"],
+    "searching.iteration": ["Round"],
     "sequences": ["Sequences"],
 }
 __all__ = [
@@ -56,6 +60,7 @@ __all__ = [
     "FormatError",
     "Hit",
     "InputError",
+    "Iteration",
     "MissingExtraError",
     "Model",
     "ModelError",
@@ -63,6 +68,7 @@ __all__ = [
     "OutputError",
     "PhmmError",
     "PhmmWarning",
+    "Round",
     "SearchResult",
     "Sequences",
     "Training",
@@ -70,6 +76,7 @@ __all__ = [
     "align",
     "build",
     "emit",
+    "iterate",
     "read_alignments",
     "read_models",
     "read_sequences",

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import os
 import zlib
+from collections.abc import Mapping
 from itertools import islice
 
 import numpy as np
@@ -72,7 +73,7 @@ def estimator_for(
     return Estimator(alphabet, background, *loaded, uses_context=is_default)
 
 
-def provenance_of(command: str, sequences: Sequences, settings: dict[str, object]) -> dict[str, str]:
+def provenance_of(command: str, sequences: Sequences, settings: Mapping[str, object]) -> dict[str, str]:
     """How a model was made. It holds no date or thread count, so that the same run gives the same bytes."""
     checksum = zlib.crc32(sequences.offsets.data, zlib.crc32(sequences.residues.data))
     record = {"program": f"phmm {__version__}", "command": command}

@@ -18,6 +18,7 @@ from phmm.cli.build import build
 from phmm.cli.convert import convert
 from phmm.cli.emit import emit
 from phmm.cli.info import info
+from phmm.cli.iterate import iterate
 from phmm.cli.logo import logo
 from phmm.cli.report import report
 from phmm.cli.search import search
@@ -37,7 +38,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (train, build, align, search, emit, info, convert, logo, report):
+for command in (train, build, align, search, iterate, emit, info, convert, logo, report):
     app.command(no_args_is_help=True)(command)
 app.add_typer(prior.app, name="prior")
 

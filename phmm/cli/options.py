@@ -19,6 +19,14 @@ ReportEvalue = Annotated[
 IncludeEvalue = Annotated[
     float | None, option("--incE", metavar="X", help="Call sequences significant up to this E-value.  [default: 0.01]")
 ]
+SearchSpace = Annotated[float | None, option("-Z", metavar="X", help="The number of sequences for E-values.")]
+HitsOutput = Annotated[str | None, option("--output", "-o", metavar="FILE", help="Write the hits as TSV.")]
+DomainsOutput = Annotated[str | None, option("--domains", metavar="FILE", help="Write the domains as TSV.")]
+Tblout = Annotated[str | None, option("--tblout", metavar="FILE", help="Write HMMER's table of hits.")]
+Domtblout = Annotated[str | None, option("--domtblout", metavar="FILE", help="Write HMMER's table of domains.")]
+HitAlignment = Annotated[
+    str | None, option("--alignment", "-A", metavar="FILE", help="Write the included domains, aligned.")
+]
 ModelName = Annotated[str | None, option("--name", metavar="NAME", help="Which model of a file that holds several.")]
 NewName = Annotated[str | None, option("--name", metavar="NAME", help="The model's name, if only one is made.")]
 ModelOutput = Annotated[

@@ -13,10 +13,6 @@ from phmm.cli.terminal import print_table, progress_bar, summarise
 from phmm.remarks import counted
 
 
-def _file(*names: str, help: str) -> Any:
-    return option(*names, metavar="FILE", help=help)
-
-
 def _number(name: str, help: str) -> Any:
     return option(name, metavar="X", help=help)
 
@@ -24,11 +20,11 @@ def _number(name: str, help: str) -> Any:
 def search(
     models: Annotated[str, typer.Argument(metavar="MODELS", help="A phmm, HMMER 3 or HMMER 2 file of models.")],
     database: options.Database,
-    output: Annotated[str | None, _file("--output", "-o", help="Write the hits as TSV.")] = None,
-    domains: Annotated[str | None, _file("--domains", help="Write the domains as TSV.")] = None,
-    tblout: Annotated[str | None, _file("--tblout", help="Write HMMER's table of hits.")] = None,
-    domtblout: Annotated[str | None, _file("--domtblout", help="Write HMMER's table of domains.")] = None,
-    alignment: Annotated[str | None, _file("--alignment", "-A", help="Write the included domains, aligned.")] = None,
+    output: options.HitsOutput = None,
+    domains: options.DomainsOutput = None,
+    tblout: options.Tblout = None,
+    domtblout: options.Domtblout = None,
+    alignment: options.HitAlignment = None,
     show_alignments: Annotated[bool, option("--show-alignments", help="Print each domain under the model.")] = False,
     mode: options.SearchMode = "local",
     evalue: options.ReportEvalue = None,
@@ -42,7 +38,7 @@ def search(
     gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,
     trusted: Annotated[bool, option("--cut_tc", help="Use each model's trusted cutoffs.")] = False,
     noise: Annotated[bool, option("--cut_nc", help="Use each model's noise cutoffs.")] = False,
-    search_space: Annotated[float | None, _number("-Z", "The number of sequences for E-values.")] = None,
+    search_space: options.SearchSpace = None,
     domain_space: Annotated[float | None, _number("--domZ", "The same for conditional E-values.")] = None,
     everything: Annotated[bool, option("--all", help="Score and report every sequence.")] = False,
     unfiltered: Annotated[bool, option("--max", help="Turn the filters off.")] = False,
@@ -99,19 +95,26 @@ def search(
             skip_bad=skip_bad,
             progress=progress,
         )
-    for format, path in tables.items():
-        if path:
-            result.write(path, format)
     if alignment:
         phmm.write_alignment(result.alignments, alignment)
-    if show_alignments or not (output or {"-", "/dev/stdout"} & {*tables.values(), alignment}):
-        print_result(result, show_alignments)
+    deliver(result, tables, [alignment], show_alignments)
     hits = counted(sum(map(len, result._by_model)), "hit")
     significant = sum(int(each.targets["included"].sum()) for each in result._by_model)
     summarise(f"{hits} in {counted(result.targets, 'sequence')}; {significant:,} significant", quiet)
 
 
-def print_result(result: "phmm.SearchResult", with_alignments: bool = False) -> None:
+def deliver(
+    result: "phmm.SearchResult", tables: dict[str, str | None], others: list[str | None], with_alignments: bool = False
+) -> None:
+    """Write the tables asked for. Unless -o was given or standard output is taken, print the hits there too."""
+    for format, path in tables.items():
+        if path:
+            result.write(path, format)
+    if with_alignments or not (tables["hits"] or {"-", "/dev/stdout"} & {*tables.values(), *others}):
+        _print_hits(result, with_alignments)
+
+
+def _print_hits(result: "phmm.SearchResult", with_alignments: bool) -> None:
     """A readable table for a terminal, and TSV for a pipe."""
     if not (with_alignments or sys.stdout.isatty()):
         result.write("-")

@@ -27,6 +27,7 @@ from phmm.sequences import Sequences
 
 _COLUMNS_KEPT_READY = 200_000  # a larger library's tables, at 600 bytes a column, are made afresh for each block
 _MOST_BLOCKS_MERGED = 4  # with many models there are tasks enough, and longer ones spend less time in Python
+_RELATED_EVALUE = 0.01
 _UNFILTERED_RESIDUES = 200_000  # in a task, so that threads share slow work evenly
 
 
@@ -155,7 +156,7 @@ def _scored(
     for records in batches(block.lengths[chosen], DECODED_RESIDUES):
         hits = score_fully(query, block.take(chosen[records]), settings.alignments)
         hits.targets["record"] = first_record + chosen[records]
-        if settings.everything:
+        if settings.everything and query.mode is not Mode.LOCAL:
             hits.targets["related"] = query.related(Spans.of(block).take(chosen[records]))
         pieces.append(hits)
     return pieces
@@ -183,11 +184,12 @@ def conclude(queries: list[Query], findings: Findings, settings: Settings, worke
 def null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Settings) -> NullCurve:
     """From the database if it has enough unrelated sequences, unless it is declared to be part of a larger one."""
     if settings.everything:
-        unrelated = scored.targets[~scored.targets["related"]]
+        is_significant = np.exp(scored.targets["log_p"]) * len(scored) <= _RELATED_EVALUE
+        unrelated = scored.targets[~(is_significant | scored.targets["related"])]
         if len(unrelated) >= FEWEST_UNRELATED:
             return query.curve(unrelated["length"], unrelated["bits"], WINDOW)
     elif settings.search_space is None:
         lengths, bits = chance_scores(query, sample)
         if len(lengths) >= FEWEST_UNRELATED:
-            return query.curve(lengths, bits, FEWEST_UNRELATED)
+            return query.curve(lengths, bits, len(lengths) if query.mode is Mode.LOCAL else FEWEST_UNRELATED)
     return query.curve(*chance_scores(query, query.decoys), DECOY_WINDOW)

@@ -1,6 +1,6 @@
 """One model made ready to search: its filter cascade, its scores and what they are worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ _HMMERS_CASCADE, _OWN_CASCADE = _Cascade(0.02, 0.001, 0), _Cascade(0.05, 0.004, 
 _MOST_FILTER_BIAS = 7.0  # bits; the filters score one hit, so cannot be charged for patches all along a repeat
 _PASS_FORWARD = 0.01  # the P-value that a Forward score must reach when charged in full for its patches
 RELATED = 1e-4  # a sequence with a P-value below this is kept out of the z-score's curve
+_OUTLIER = 5.0  # and so is one with a z-score above this, unless the mode is local
 _DECOY_LENGTHS = np.geomspace(10, 2000, 600).astype(np.int64)
 DECOY_WINDOW = 150
 _EULER, _GUMBEL_SCALE = 0.5772, np.pi / np.sqrt(6)
@@ -47,7 +48,8 @@ class Query:
 
     @lazy
     def scorer(self) -> Scorer:
-        return Scorer(Profile.of(self.model, self.mode, several_hits=True, whole=self.calibration.whole))
+        profile = Profile.of(self.model, self.mode, several_hits=True, whole=self.calibration.whole)
+        return Scorer(replace(profile, insert_odds=None))  # or a long insertion would score for its composition
 
     @lazy
     def bias(self) -> Bias:
@@ -115,4 +117,6 @@ class Query:
         return self.curve(decoys.lengths, self.uncorrected_bits(Spans.of(decoys)), DECOY_WINDOW)
 
     def curve(self, lengths: NDArray[np.int64], bits: NDArray[np.float64], window: int) -> NullCurve:
-        return NullCurve.fit(lengths, bits, self.mode is not Mode.GLOBAL, window)
+        """Local E-values pick out the family well, and a high score that they leave in belongs to the long tail."""
+        outlier = np.inf if self.mode is Mode.LOCAL else _OUTLIER
+        return NullCurve.fit(lengths, bits, self.mode is not Mode.GLOBAL, window, outlier)

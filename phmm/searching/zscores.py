@@ -12,7 +12,6 @@ WINDOW = 300  # sequences, as in the paper's footnote 5
 FEWEST_UNRELATED = 80
 _SAMPLE_SIZE = 120
 _SHORTEST_SAMPLED, _LONGEST_SAMPLED = 16, 1000
-_OUTLIER = 5.0  # deviations above the curve at which a sequence is taken for a family member
 _MOST_KNOTS = 400
 
 
@@ -28,15 +27,15 @@ class NullCurve:
 
     @classmethod
     def fit(
-        cls, lengths: NDArray[np.int64], bits: NDArray[np.float64], logarithmic: bool, window: int = WINDOW
+        cls, lengths: NDArray[np.int64], bits: NDArray[np.float64], logarithmic: bool, window: int, outlier: float
     ) -> Self:
-        """Fit a line in a running window of sequences sorted by length, then again without those far above it."""
+        """Fit a line in a running window of sequences sorted by length, then again without those `outlier` deviations up."""
         order = np.lexsort((bits, lengths))
         lengths, bits = lengths[order], bits[order]
         kept = np.isfinite(bits)
         for _ in range(5):
             curve = cls._smoothed(_axis(lengths[kept], logarithmic), bits[kept], logarithmic, window)
-            outliers = kept & (curve.z(lengths, bits) > _OUTLIER)
+            outliers = kept & (curve.z(lengths, bits) > outlier)
             if not outliers.any():
                 break
             kept &= ~outliers

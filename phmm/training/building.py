@@ -45,7 +45,7 @@ def occupied_columns(alignment: Alignment, alphabet: Alphabet) -> NDArray[np.boo
     filled = sequences.lengths > 0
     starts = alignment.columns[sequences.offsets[:-1][filled]]
     stops = alignment.columns[sequences.offsets[1:][filled] - 1] + 1
-    is_fragment = 2 * sequences.lengths[filled] < np.median(sequences.lengths[filled])
+    is_fragment = 2 * sequences.lengths[filled] < np.quantile(sequences.lengths[filled], 0.9, method="lower")
     starts, stops = np.where(is_fragment, starts, 0), np.where(is_fragment, stops, width)
     aligned = np.ones(len(alignment.columns)) if alignment.unaligned is None else ~alignment.unaligned
 

@@ -1,0 +1,72 @@
+"""`phmm iterate`."""
+
+from typing import Annotated
+
+import typer
+
+import phmm
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.search import deliver
+from phmm.cli.terminal import progress_bar, say
+
+
+def iterate(
+    sequences: Annotated[str, typer.Argument(metavar="SEQUENCES", help="One sequence, or a few of one family.")],
+    database: options.Database,
+    output: options.HitsOutput = None,
+    model: Annotated[str | None, option("--model", metavar="FILE", help="Write the last model: .phmm or .hmm.")] = None,
+    alignment: options.HitAlignment = None,
+    domains: options.DomainsOutput = None,
+    tblout: options.Tblout = None,
+    domtblout: options.Domtblout = None,
+    rounds: Annotated[int, option("--rounds", "-N", metavar="N", help="Search at most this many times.")] = 5,
+    evalue: options.ReportEvalue = None,
+    include_evalue: Annotated[float, option("--incE", metavar="X", help="Learn from hits up to this E-value.")] = 0.001,
+    search_space: options.SearchSpace = None,
+    name: options.NewName = None,
+    alphabet: options.AlphabetName = None,
+    prior: options.PriorSpec = None,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    skip_bad: options.SkipBad = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Search, retrain on the hits, and repeat until the family stops growing.
+
+    Example: phmm iterate query.fa proteins.fa -o hits.tsv --model family.phmm -A family.sto
+    """
+    from phmm.formats.streams import check_outputs
+
+    tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
+    check_outputs([*tables.values(), model, alignment], [sequences, database, prior])
+    if sequences == database == "-":
+        raise phmm.OptionError("the sequences and the database cannot both come from standard input")
+
+    def report(round: phmm.Round) -> None:
+        if not quiet:
+            ending = "" if round.new else "; converged"
+            say(f"round {round.number}: {round.included:,} included, {round.new:,} new, {round.lost:,} lost{ending}")
+
+    with progress_bar("searching", quiet) as progress:
+        found = phmm.iterate(
+            sequences,
+            database,
+            rounds=rounds,
+            evalue=evalue,
+            include_evalue=include_evalue,
+            search_space=search_space,
+            name=name,
+            alphabet=alphabet,
+            prior=prior or "default",
+            seed=seed,
+            threads=threads,
+            skip_bad=skip_bad,
+            on_round=report,
+            progress=progress,
+        )
+    if model:
+        phmm.write_models(found.model, model)
+    if alignment:
+        phmm.write_alignment(found.alignment, alignment)
+    deliver(found.result, tables, [model, alignment])

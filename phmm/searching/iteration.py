@@ -1,0 +1,72 @@
+"""Search, retrain on the hits, and search again (Sjölander et al., 1996, section 4.2).
+
+Three things keep the model from drifting to another family. Its columns stay those of the start. Hits that owe
+most of their score to composition are not learned from. A model that loses the starting sequences, or many of
+the last round's hits, is discarded.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phmm.hits import ModelHits
+from phmm.model import Model
+from phmm.paths import Paths
+from phmm.profile import Mode
+from phmm.remarks import warn
+from phmm.searching.calibration import calibrated
+from phmm.searching.query import Query
+from phmm.searching.scoring import score_fully
+from phmm.sequences import Sequences
+from phmm.training.building import search_model
+from phmm.training.estimation import Estimator
+
+_MOST_LOST = 0.25  # of the last round's hits
+_FEW = 2  # hits that may always be lost, as borderline ones come and go
+
+
+class Round(NamedTuple):
+    """How many sequences a round included, how many of them no earlier round had, and how many the last had."""
+
+    number: int
+    included: int
+    new: int
+    lost: int
+
+
+def rounds(
+    start: Paths, model: Model, estimator: Estimator, search: Callable[[Model], ModelHits], include_evalue: float
+) -> Iterator[tuple[Round, ModelHits]]:
+    """Each round's summary and hits, until one finds nothing new or the model drifts."""
+    seen, previous, number = set[int](), set[int](), 1
+    hits = search(model)
+    while True:
+        included = set(hits.targets["record"][hits.targets["included"]].tolist())
+        lost = len(previous - included)
+        if lost > max(_FEW, _MOST_LOST * len(previous)):
+            return _drifted(number, f"lost {lost:,} of {len(previous):,} hits")
+        yield Round(number, len(included), len(included - seen), lost), hits
+        if included <= seen:
+            return None
+        seen, previous, number = seen | included, included, number + 1
+        trusted = hits.take(np.flatnonzero(hits.targets["included"] & (hits.targets["bias"] < hits.targets["bits"])))
+        retrained = calibrated(search_model(with_hits(start, trusted), estimator, model.name))
+        bar = np.log(include_evalue / hits.search_space)
+        if _best_log_p(retrained, start.sequences) > bar >= _best_log_p(hits.model, start.sequences):
+            return _drifted(number, "no longer finds the starting sequences")
+        hits = search(retrained)
+
+
+def with_hits(start: Paths, hits: ModelHits) -> Paths:
+    """The starting sequences, then the included domains."""
+    found = hits.domain_paths()
+    return Paths.concatenate(Sequences.concatenate([start.sequences, found.sequences]), start.nodes, [start, found])
+
+
+def _best_log_p(model: Model, sequences: Sequences) -> float:
+    return float(score_fully(Query(model, Mode.LOCAL), sequences, False).targets["log_p"].min())
+
+
+def _drifted(number: int, symptom: str) -> None:
+    warn(f"round {number}'s model {symptom}, so it has drifted; keeping round {number - 1}. A lower --incE may help")

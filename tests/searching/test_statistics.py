@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import phmm
+from phmm.sampling import background_sequences
+from phmm.searching.zscores import NullCurve, sample_of
+from tests.examples import GLOBINS
+
+
+def numbers(hits):
+    return {hit.target: hit[2:] for hit in hits}
+
+
+def test_evalues_of_random_sequences_keep_their_promise(hmmer_model):
+    random = background_sequences(hmmer_model, np.full(4000, 150), np.random.default_rng(0))
+    assert 20 <= len(phmm.search(hmmer_model, random, evalue=60, filters=False).hits) <= 90
+
+
+@pytest.mark.parametrize("mode", ["local", "glocal", "global"])
+def test_evalues_of_reversed_proteins_are_not_optimistic(own_model, strangers, mode):
+    reversed_ = [(header, letters[::-1][:300]) for header, letters in strangers[:2000]]
+    assert len(phmm.search(own_model, reversed_, evalue=10, filters=False, mode=mode).hits) <= 20
+
+
+@pytest.mark.parametrize("mode", ["local", "global"])
+def test_z_of_unrelated_sequences_is_standard_at_every_length(model, strangers, mode):
+    # Global scores bend sharply below the model's length, where there are too few here to fill a window.
+    short = [record for record in strangers if len(model) * (mode == "global") < len(record[1]) < 600][:1500]
+    hits = phmm.search(model, short + GLOBINS[::2], everything=True, mode=mode).hits
+    others = sorted((hit for hit in hits if hit.target.startswith("sp|")), key=lambda hit: hit.length)
+    for fifth in np.array_split([hit.z for hit in others], 5):
+        assert (fifth.mean(), fifth.std()) == pytest.approx((0, 1), abs=0.2)
+    assert np.median([hit.z for hit in hits if not hit.target.startswith("sp|")]) > 15
+
+
+def test_z_from_a_sample_or_from_decoys_is_of_the_size_of_z_from_all(model, database):
+    whole = numbers(phmm.search(model, database, everything=True).hits)["flanked"][3]
+    sampled = numbers(phmm.search(model, database).hits)["flanked"][3]
+    [alone] = phmm.search(model, [("flanked", dict(database)["flanked"])]).hits
+    assert 0.6 < sampled / whole < 1.7
+    assert 0.6 < alone.z / whole < 1.7
+
+
+def test_the_curve_follows_a_known_trend_and_ignores_a_family():
+    rng = np.random.default_rng(0)
+    lengths = rng.integers(50, 2000, 6000)
+    truth = rng.normal(size=6000) + 30 * (np.arange(6000) < 100)
+    z = NullCurve.fit(lengths, bits := -0.5 * lengths + truth * np.sqrt(lengths), False, 300, 5).z(lengths, bits)
+    assert np.abs(z - truth)[100:].mean() < 0.12
+
+
+def test_the_sample_is_the_same_however_the_database_is_cut(strangers):
+    whole = phmm.read_sequences(strangers + strangers[:500])
+    parts = [sample_of(whole.part(slice(start, start + 700)), 3) for start in range(0, len(whole), 700)]
+    merged = sample_of(phmm.Sequences.concatenate(parts), 3)
+    np.testing.assert_array_equal(merged.residues, sample_of(whole, 3).residues)
+    assert merged.header(0) != sample_of(whole, 4).header(0)
+
+
+@pytest.mark.parametrize("mode", ["local", "glocal", "global"])
+def test_runs_of_one_letter_never_score_well(model, mode):
+    runs = [letter * length for letter in "XALK" for length in (150, 1000)]
+    assert min(hit.evalue for hit in phmm.search(model, runs, everything=True, mode=mode, search_space=1000).hits) > 1
+
+
+def test_a_biased_model_does_not_take_composition_for_kinship():
+    rng = np.random.default_rng(0)
+    relative, *strangers = ("".join(rng.choice(list("NNNNKKKDDIEYS"), 200)) for _ in range(30))
+    hits = phmm.search(phmm.build([relative]), [relative, *strangers], everything=True, search_space=1000).hits
+    assert [hit.target for hit in hits if hit.evalue < 0.01] == ["seq1"]
+    assert min(hit.bias for hit in hits) > 20
