@@ -115,10 +115,10 @@ def _announce_compilation() -> None:
 @functools.cache
 def _toolchain() -> tuple[object, ...]:
     numba = PathFinder.find_spec("numba")
-    numba_installed = Path(numba.origin).stat().st_mtime_ns if numba and numba.origin else 0
+    numba_version = [file.read_bytes() for file in Path((numba and numba.origin) or "").parent.glob("_version.py")]
     processor = target.TRIPLE, target.CPU_NAME, target.CPU_FEATURES
     bounds_checks = os.environ.get("NUMBA_BOUNDSCHECK")
-    return numba_installed, llvmlite.__version__, processor, bounds_checks, _source_digest("phmm.kernels.compiler")
+    return numba_version, llvmlite.__version__, processor, bounds_checks, _source_digest("phmm.kernels.compiler")
 
 
 @functools.cache
