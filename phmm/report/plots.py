@@ -58,7 +58,7 @@ def z_histogram(survey: Survey, simulated: bool) -> Figure:
     for table, colour, label in groups[2:] if simulated else groups[:2]:
         counts = np.histogram(np.clip(table["z"], edges[0], edges[-1]), edges)[0]
         axes.stairs(counts, edges, fill=True, color=colour, alpha=0.75, label=label)
-        most = max(most, counts.max())
+        most = max(most, int(counts.max()))
     axes.axvline(_PAPERS_CUTOFF, color=INK, linestyle="--", linewidth=1)
     axes.set_xscale("symlog", linthresh=_LINEAR_Z, linscale=0.8)
     axes.set_xticks(_TICKS)
