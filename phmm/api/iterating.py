@@ -70,7 +70,8 @@ def iterate(
     """
     if not 1 <= rounds <= _MOST_ROUNDS:
         raise OptionError(f"rounds must be between 1 and {_MOST_ROUNDS}, not {rounds}")
-    Threshold(include_evalue)
+    for threshold in (evalue, include_evalue):
+        Threshold(threshold)
     trained = train(sequences, name=name, alphabet=alphabet, prior=prior, seed=seed, threads=threads, skip_bad=skip_bad)
     model, start = trained.model, trained._paths.take(np.flatnonzero(trained._paths.sequences.lengths))
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))

@@ -40,8 +40,6 @@ def iterate(
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
     check_outputs([*tables.values(), model, alignment], [sequences, database, prior])
-    if sequences == database == "-":
-        raise phmm.OptionError("the sequences and the database cannot both come from standard input")
 
     def report(round: phmm.Round) -> None:
         if not quiet:

@@ -142,6 +142,7 @@ def test_errors_are_specific(call, error):
         lambda **options: phmm.train("family.fa", **options),
         lambda **options: list(phmm.train_many([FAMILY, DNA], **options)),
         lambda **options: phmm.search("model.phmm", "db.fa", **options),
+        lambda **options: phmm.iterate("family.fa", "db.fa", **options),
     ],
 )
 def test_progress_is_reported_and_can_stop_the_work(call):

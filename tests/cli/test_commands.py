@@ -188,7 +188,7 @@ def test_commands_join_in_a_pipe(run):
     assert printed == run("search model.phmm db.fa -E 1e-5").out.replace("\nglobin\t", "\nfamily\t")
 
 
-@pytest.mark.parametrize("line", ["search - -", "align - -", "train - -", "report - - -o x"])
+@pytest.mark.parametrize("line", ["search - -", "align - -", "train - -", "iterate - -", "report - - -o x"])
 def test_standard_input_is_read_once(run, line):
     assert "only one input" in run(line, 2).err
 
@@ -210,6 +210,7 @@ def test_a_missing_file_is_named(run, line):
         "align model.phmm mixed.fa",
         "search two.phmm mixed.fa --domains -",
         "search two.phmm mixed.fa --all",
+        "iterate family.fa mixed.fa -N 2",
     ],
 )
 def test_the_same_bytes_at_any_thread_count(run, line):

@@ -21,6 +21,7 @@ WRITERS = [
     "build family.afa -o {}",
     "align model.phmm family.fa -o {}",
     *(f"search model.phmm db.fa {flag} {{}}" for flag in ("-o", "--domains", "--tblout", "--domtblout", "-A")),
+    *(f"iterate family.fa db.fa -N 1 -q {flag} {{}}" for flag in ("-o", "--model", "-A")),
     "report model.phmm db.fa -o {}",
     "emit model.phmm -o {}",
     "convert family.afa -o {}",

@@ -17,6 +17,7 @@ OUT_OF_RANGE = {
     "align model.phmm family.fa": "--threads=-1 --mode=x --format=hmm --alphabet=x",
     "search model.phmm db.fa": "-E0 -E-1 -Enan -Tnan --domE=0 --domT=nan --incE=-1 --incdomE=0 -Z0 -Zinf --domZ=-1 "
     "--seed=-1 --threads=-1 --mode=x --cut_ga --alphabet=x",
+    "iterate family.fa db.fa": "-N0 -N101 -E0 -Enan --incE=0 -Z0 --seed=-1 --threads=-1 --alphabet=x",
     "report model.phmm db.fa": "-E0 --incE=nan --seed=-1 --threads=-1",
     "emit model.phmm": "-n0 -n-5 --seed=-1",
     "logo model.phmm": "--wrap=0 --wrap=9999 --columns=0-5 --columns=9-3 --columns=1-9999 --columns=x --format=gif",

@@ -15,6 +15,8 @@ READERS = {
     "train": "train in -o out",
     "align": "align model.phmm in -o out",
     "search": "search model.phmm in -o out",
+    "iterate": "iterate family.fa in -o out -N 2 -q",
+    "iterate from": "iterate in db.fa -o hits --model out -N 1 -q",
     "report": "report model.phmm in -o out",
     "convert": "convert in -o out",
     "build": "build in -o out",
@@ -93,7 +95,7 @@ def test_u_o_and_j_score_as_their_nearest_residues(output):
     assert min(bits["I"], bits["L"]) < bits["J"] < max(bits["I"], bits["L"])
 
 
-@commands("train", "search")
+@commands("train", "search", "iterate", "iterate from")
 def test_an_empty_record_is_skipped_with_a_warning(output, line):
     made, said = output(line, [("void", ""), *FAMILY])
     assert made == output(line, FAMILY)[0]
@@ -109,12 +111,15 @@ def test_an_empty_record_is_a_row_of_gaps(run, line):
 
 
 @pytest.mark.parametrize("content", [b"", b"\n\n", gzip.compress(b""), b">void\n"], ids=["", "blank", "gz", "record"])
-@pytest.mark.parametrize("options", ["", "--all", "--annotate -A hits.sto --domains d --tblout t --domtblout dt"])
-def test_an_empty_database_gives_a_header(output, content, options):
-    assert output(f"{READERS['search']} {options}", content)[0] == "\t".join(phmm.Hit._fields) + "\n"
+@pytest.mark.parametrize("line", [READERS["search"], READERS["search"] + " --all --annotate", READERS["iterate"]])
+def test_an_empty_database_gives_a_header(output, content, line):
+    assert (
+        output(f"{line} -A hits.sto --domains d --tblout t --domtblout dt", content)[0]
+        == "\t".join(phmm.Hit._fields) + "\n"
+    )
 
 
-@commands("train", "build")
+@commands("train", "build", "iterate from")
 @pytest.mark.parametrize("content", [b"", b">void\n"])
 def test_an_empty_training_set_is_an_error(refusal, line, content):
     assert re.search("empty|no residues", refusal(line, content))
@@ -137,12 +142,13 @@ def test_a_single_residue_makes_a_model(output, line):
 NAMES = ["twin", "twin", "", "", "sp|||", "|", "#hash", "twin_2"]
 
 
-def test_search_merges_no_names(output):
-    line = f"{READERS['search']} --tblout t --domtblout dt -A hits.sto"
+@commands("search", "iterate")
+def test_a_search_merges_no_names(output, line):
+    line += " --tblout t --domtblout dt -A hits.sto"
     hits = table(output(line, [(name, GLOBIN) for name in NAMES])[0])
     assert [hit["target"] for hit in hits] == NAMES
     assert len(SearchIO.read("t", "hmmer3-tab")) == len(SearchIO.read("dt", "hmmsearch3-domtab")) == len(NAMES)
-    assert len(AlignIO.read("hits.sto", "stockholm")) == len(NAMES)
+    assert len(AlignIO.read("hits.sto", "stockholm")) == len(NAMES) + len(FAMILY) * line.startswith("iterate")
 
 
 @pytest.mark.parametrize("line", ["align model.phmm in -o", "train in -o model --alignment", "convert in -o"])
@@ -153,13 +159,13 @@ def test_alignments_merge_no_names(run, line, path, format):
     assert [str(row.seq).replace("-", "").upper() for row in AlignIO.read(path, format)] == [GLOBIN] * len(NAMES)
 
 
-@commands("train", "build")
+@commands("train", "build", "iterate from")
 def test_a_first_record_like_dna_does_not_decide_the_alphabet(output, line):
     output(line, [("first", "ACGT" * 25), *EVEN])
     assert phmm.read_models("out")[0].alphabet.name == "protein"
 
 
-@commands("align", "search", "report")
+@commands("align", "search", "iterate", "report")
 def test_dna_given_to_a_protein_model_is_called_that(refusal, line):
     assert "looks like DNA, but the model is protein" in refusal(line, DNA)
 
@@ -238,8 +244,9 @@ def is_inert(cell):
     return cell.isprintable() and not cell.startswith(("=", "+", "-", "@"))
 
 
-def test_headers_break_no_table_and_run_no_formula(output):
-    output(f"{READERS['search']} --domains domains --tblout t", [(header, GLOBIN) for header in AWKWARD])
+@commands("search", "iterate")
+def test_headers_break_no_table_and_run_no_formula(output, line):
+    output(f"{line} --domains domains --tblout t", [(header, GLOBIN) for header in AWKWARD])
     for text in (Path("out").read_text(), Path("domains").read_text()):
         assert len(text.splitlines()) == len(AWKWARD) + 1
         assert len({line.count("\t") for line in text.splitlines()}) == 1
