@@ -4,27 +4,32 @@ import dataclasses
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 
 import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.api.building import Prior, estimator_for, provenance_of
-from phmm.api.inputs import SequencesLike, as_sequences, as_source
-from phmm.api.searching import SearchResult, search
+from phmm.api.inputs import SequencesLike, as_source, check_seed, sequence_blocks
+from phmm.api.searching import SearchResult
 from phmm.api.training import train
 from phmm.errors import OptionError
+from phmm.formats.streams import path_of
 from phmm.hits import ModelHits
 from phmm.model import Model
-from phmm.parallel import Progress, no_progress
+from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
+from phmm.profile import Mode
 from phmm.remarks import held_back, warn_once_each
 from phmm.searching import iteration
 from phmm.searching.iteration import Round
-from phmm.searching.thresholds import Threshold
+from phmm.searching.pipeline import Settings, conclude, scan
+from phmm.searching.query import Query
+from phmm.searching.thresholds import Threshold, Thresholds
 
 _MOST_ROUNDS = 100
+_LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ def iterate(
 ) -> Iteration:
     """From one sequence or a few relatives, search and retrain on the hits until no new one is found.
 
-    Hits up to `include_evalue` are learned from. A database that is not a regular file is held in memory.
+    Hits up to `include_evalue` are learned from. The database is held in memory unless it is a large file.
 
     >>> import phmm
     >>> database = {"kin": "PPSHEAGAWGHKECWKYMFHDCWTT", "stranger": "PPSTTLLVAKQQ"}
@@ -70,42 +75,39 @@ def iterate(
     """
     if not 1 <= rounds <= _MOST_ROUNDS:
         raise OptionError(f"rounds must be between 1 and {_MOST_ROUNDS}, not {rounds}")
-    for threshold in (evalue, include_evalue):
-        Threshold(threshold)
+    include = Threshold(include_evalue)
+    report = include if evalue is not None and 0 < evalue < include_evalue else Threshold(evalue)
+    thresholds = Thresholds(report, include=include, include_domain=include)
+    settings = Settings(Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed))
     trained = train(sequences, name=name, alphabet=alphabet, prior=prior, seed=seed, threads=threads, skip_bad=skip_bad)
     model, start = trained.model, trained._paths.take(np.flatnonzero(trained._paths.sequences.lengths))
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
-    source = as_source(database)
-    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source) and not str(source).startswith("/dev/")):
-        database = as_sequences(database, model.alphabet, skip_bad, declared=bool(alphabet))
+    read = partial(sequence_blocks, database, model.alphabet, skip_bad, bool(alphabet))
+    kept = None if _is_large_file(database) else list(read())
     sizes: list[tuple[int, int]] = []
 
-    def search_with(model: Model) -> ModelHits:
-        with held_back() as remarks:
-            found = search(
-                model,
-                database,
-                evalue=evalue if evalue is None or evalue > include_evalue else include_evalue,
-                include_evalue=include_evalue,
-                include_domain_evalue=include_evalue,
-                search_space=search_space,
-                alignments=True,
-                seed=seed,
-                threads=threads,
-                alphabet=alphabet,
-                skip_bad=skip_bad,
-                progress=progress,
-            )
+    def search(model: Model) -> ModelHits:
+        queries = [Query(model, Mode.LOCAL, hasty=True)]
+        with held_back() as remarks, Workers(threads) as workers:
+            findings = scan(queries, read() if kept is None else kept, settings, workers, progress)
+            [hits] = conclude(queries, findings, settings, workers)
         warn_once_each([] if sizes else remarks)  # every round meets the same oddities
-        sizes.append((found.targets, found.residues))
-        return found._by_model[0]
+        sizes.append((findings.targets, findings.residues))
+        return hits
 
     history = []
     estimator = estimator_for(model.alphabet, model.background, prior, "default")
-    for summary, hits in islice(iteration.rounds(start, model, estimator, search_with, include_evalue), rounds):
+    for summary, hits in islice(iteration.rounds(start, model, estimator, search, include_evalue), rounds):
         history.append(summary)
         last = hits
         on_round(summary)
-    settings = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
-    model = dataclasses.replace(last.model, provenance=provenance_of("iterate", start.sequences, settings))
+    choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
+    model = dataclasses.replace(last.model, provenance=provenance_of("iterate", start.sequences, choices))
     return Iteration(model, SearchResult(*sizes[0], [last], False), tuple(history), start)
+
+
+def _is_large_file(database: SequencesLike) -> bool:
+    path = path_of(as_source(database))
+    if path is None or path.startswith(("/dev/", "/proc/")) or not os.path.isfile(path):
+        return False
+    return os.path.getsize(path) > _LARGEST_FILE_KEPT

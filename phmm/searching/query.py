@@ -26,6 +26,7 @@ class _Cascade(NamedTuple):
 
 
 _HMMERS_CASCADE, _OWN_CASCADE = _Cascade(0.02, 0.001, 0), _Cascade(0.05, 0.004, 4)
+_HASTY_CASCADE = _Cascade(0.01, 0.0002, 2)
 _MOST_FILTER_BIAS = 7.0  # bits; the filters score one hit, so cannot be charged for patches all along a repeat
 _PASS_FORWARD = 0.01  # the P-value that a Forward score must reach when charged in full for its patches
 RELATED = 1e-4  # a sequence with a P-value below this is kept out of the z-score's curve
@@ -39,6 +40,7 @@ _EULER, _GUMBEL_SCALE = 0.5772, np.pi / np.sqrt(6)
 class Query:
     model: Model
     mode: Mode
+    hasty: bool = False  # only clear hits are wanted, so the filters may be strict
 
     @lazy
     def calibration(self) -> Calibration:
@@ -67,7 +69,7 @@ class Query:
     def candidates(self, spans: Spans, ungapped: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Given the first filter's scores, the spans that pass the cascade and their uncorrected scores."""
         slope, ungapped_location, gapped_location, *_ = self.calibration
-        cascade = _HMMERS_CASCADE if self.calibration.is_hmmers else _OWN_CASCADE
+        cascade = _HASTY_CASCADE if self.hasty else _HMMERS_CASCADE if self.calibration.is_hmmers else _OWN_CASCADE
         needed = gumbel_threshold(cascade.ungapped, ungapped_location, slope)
         chosen = np.flatnonzero((ungapped >= needed) & (spans.lengths > 0))
         patches = self.bias.of_patches(spans.take(chosen)) / LN2

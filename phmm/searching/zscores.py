@@ -29,7 +29,7 @@ class NullCurve:
     def fit(
         cls, lengths: NDArray[np.int64], bits: NDArray[np.float64], logarithmic: bool, window: int, outlier: float
     ) -> Self:
-        """Fit a line in a running window of sequences sorted by length, then drop those `outlier` deviations up."""
+        """Fit a line in a running window of sequences sorted by length, and again without those of z > `outlier`."""
         order = np.lexsort((bits, lengths))
         lengths, bits = lengths[order], bits[order]
         kept = np.isfinite(bits)

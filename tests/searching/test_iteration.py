@@ -26,7 +26,7 @@ def test_later_rounds_find_more_of_the_family_and_no_stranger(mixed):
     assert found.rounds[-1].included == len(significant(found.result))
     assert found.alignment.sequences.name(0) == "LGB2_LUPLU"
     assert found.alignment.match_columns.sum() == len(found.model) == len(QUERY[0][1])
-    assert phmm.search(found.model, mixed).hits == found.result.hits
+    assert set(found.result.hits) <= set(phmm.search(found.model, mixed).hits)
 
 
 def test_a_query_without_relatives_stops_after_one_round(strangers):
