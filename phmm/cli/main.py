@@ -60,6 +60,7 @@ def _options(
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that kernels need
+    _prepare_streams()
     _watch_for_interrupts()
     status = run(sys.argv[1:])
     if status:
@@ -111,6 +112,14 @@ def _explained(error: Exception) -> str:
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
+
+
+def _prepare_streams() -> None:
+    """A job may be started with its outputs closed, or in a locale that lacks some letters of a description."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        getattr(sys, name).reconfigure(errors="replace")
 
 
 def _watch_for_interrupts() -> None:

@@ -10,8 +10,8 @@ _CONTROLS = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def one_line(text: str) -> str:
-    """Text that cannot start a new line."""
-    return _CONTROLS.sub(" ", text).strip()
+    """Text that cannot start a new line, and can be written as UTF-8."""
+    return _CONTROLS.sub(" ", text).encode(errors="replace").decode().strip()
 
 
 def one_word(text: str) -> str:

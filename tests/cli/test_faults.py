@@ -156,6 +156,17 @@ def test_a_closed_pipe_is_quiet(folder, line):
     assert (outcome.status, outcome.err) == (141, "")
 
 
+def test_closed_standard_streams_do_not_stop_a_run(run):
+    assert finish(start("search model.phmm db.fa -o hits", preexec_fn=lambda: os.closerange(1, 3))).status == 0
+    assert Path("hits").read_text() == run("search model.phmm db.fa").out
+
+
+def test_a_name_in_another_encoding_can_be_printed_in_any_locale(run):
+    run("train family.fa --name é\udce9 -o odd --alignment odd.sto")
+    assert "\né?\t" in run("search odd db.fa").out
+    assert "\n??\t" in finish(start("info odd", env=ENVIRONMENT | {"PYTHONIOENCODING": "ascii"})).out
+
+
 # Converting FASTA needs just one small kernel.
 def convert(kernels, **variables):
     return start("convert family.fa", env=ENVIRONMENT | {"PHMM_CACHE": str(kernels)} | variables)
