@@ -1,5 +1,6 @@
 """The `phmm` command: its subcommands, and how errors, warnings and signals end it."""
 
+import gc
 import logging
 import os
 import signal
@@ -62,10 +63,9 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that kernels need
     _prepare_streams()
     _watch_for_interrupts()
-    status = run(sys.argv[1:])
-    if status:
-        os._exit(status)  # a normal exit would wait for threads that are still inside a kernel
-    sys.exit(0)
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    # A normal exit would wait for threads that are still inside a kernel, and take 0.1 s to free what the system frees.
+    os._exit(run(sys.argv[1:]))
 
 
 def run(arguments: list[str]) -> int:

@@ -50,7 +50,7 @@ def _tail_origin(bits: NDArray[np.float64], slope: float) -> float:
     ranked = np.sort(np.maximum(bits, -100))[::-1]
     ranked = ranked[min(int((ranked > _RELATED_BITS).sum()), len(ranked) // 2) :]
     ranks = np.arange(round(len(ranked) * _TAIL[0]), round(len(ranked) * _TAIL[1]))
-    return float(np.median(ranked[ranks] + np.log((ranks + 1) / len(ranked)) / slope))
+    return float(np.sort(ranked[ranks] + np.log((ranks + 1) / len(ranked)) / slope)[len(ranks) // 2])
 
 
 def gumbel_threshold(probability: float, location: float, slope: float) -> float:

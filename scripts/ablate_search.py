@@ -1,0 +1,49 @@
+"""The phmm command with one ingredient of `build` or `search` taken out, for measuring what it is worth.
+
+    python scripts/ablate_search.py context build family.sto -o family.phmm
+
+A benchmark that runs "$PHMM build" and "$PHMM search" takes PHMM="python scripts/ablate_search.py context".
+"""
+
+import dataclasses
+import sys
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+
+from phmm.cli.main import run
+from phmm.sampling import background_sequences
+from phmm.searching import query
+from phmm.training import building, context
+from phmm.training.counts import count_paths
+from phmm.training.estimation import Estimator
+
+
+def shifting_only(part: str, model, frequencies):
+    return dataclasses.replace(model, **{part: getattr(context.in_context(model, frequencies), part)})
+
+
+ABLATIONS = {
+    "context": ("phmm.api.building.Estimator", lambda *parts, uses_context: Estimator(*parts)),
+    "context-emissions": ("phmm.training.building.in_context", partial(shifting_only, "transitions")),
+    "context-gaps": ("phmm.training.building.in_context", partial(shifting_only, "match")),
+    "information-target": ("phmm.training.building._sharpened", lambda model, _: model.match),
+    "ragged-ends": (
+        "phmm.training.building.count_paths",
+        lambda paths, weights, _: count_paths(paths, weights, building.fragments_of(paths)),
+    ),
+    "whole-hits": ("phmm.searching.calibration._WHOLE", 0.0),
+    "bias-share": ("phmm.searching.calibration._BIAS_SHARE", 0.0),
+    "real-decoys": (
+        "phmm.searching.calibration.decoys_for",
+        lambda model, lengths: background_sequences(model, lengths, np.random.default_rng(0)),
+    ),
+    "wide-filters": ("phmm.searching.query._OWN_CASCADE", query._HMMERS_CASCADE),
+}
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == [] or sys.argv[1] not in ABLATIONS:
+        sys.exit(f"{__doc__}\nIngredients: {', '.join(ABLATIONS)}")
+    with patch(*ABLATIONS[sys.argv[1]]):
+        sys.exit(run(sys.argv[2:]))
