@@ -72,13 +72,33 @@ class Paths:
         starts = np.flatnonzero(is_start)
         return starts, np.diff(starts, append=len(self.places))
 
-    def alignment(self, name: str = "") -> Alignment:
-        """Give each match state a column, and each insert state as many as its longest insertion needs."""
-        starts, lengths = self.runs()
+    def insertions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Like `runs`, for insert states alone."""
+        inserted = np.flatnonzero(self.places & 1 == 0)
+        goes_on = (np.diff(inserted, prepend=-2) == 1) & (self.places[inserted] == self.places[inserted - 1])
+        goes_on &= self.sequences.owners[inserted] == self.sequences.owners[inserted - 1]
+        firsts = np.flatnonzero(~goes_on)
+        return inserted[firsts], np.diff(firsts, append=len(inserted))
+
+    def restricted(self, kept: NDArray[np.bool_]) -> "Paths":
+        """The paths through some of the nodes. What matched the others is inserted."""
+        is_match = np.zeros(2 * self.nodes + 1, np.bool_)
+        is_match[1::2] = kept
+        places = (2 * np.cumsum(is_match) - is_match).astype(np.int32)
+        return Paths(self.sequences, int(kept.sum()), places[self.places], self.confidence)
+
+    def alignment(self, name: str = "", modelled: NDArray[np.bool_] | None = None) -> Alignment:
+        """Give each match state a column, and each insert state as many as its longest insertion needs.
+
+        If only some nodes are a model's, `modelled` says which.
+        """
+        starts, lengths = self.insertions()
         widths = np.arange(2 * self.nodes + 1) % 2
         np.maximum.at(widths, self.places[starts], lengths)
+        first_columns = offsets_of(widths).astype(np.int32)
+        columns = first_columns[self.places]
         indents = np.where(self.places[starts] == 0, widths[0] - lengths, 0)
-        first_columns = offsets_of(widths)[self.places[starts]] + indents
-        columns = positions_in(first_columns, first_columns + lengths).astype(np.int32)
-        is_match = np.repeat(np.arange(len(widths)) % 2 == 1, widths)
-        return Alignment(self.sequences, columns, len(is_match), is_match, self.places % 2 == 0, self.confidence, name)
+        columns[positions_in(starts, starts + lengths)] += positions_in(indents, indents + lengths)
+        is_match = np.zeros(first_columns[-1], np.bool_)
+        is_match[first_columns[1:-1:2]] = True if modelled is None else modelled
+        return Alignment(self.sequences, columns, len(is_match), is_match, self.places & 1 == 0, self.confidence, name)

@@ -5,9 +5,10 @@ import numpy as np
 from phmm.alignment import Alignment
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.errors import InputError
-from phmm.parallel import Workers
+from phmm.parallel import Progress, Workers, no_progress
 from phmm.profile import Mode
 from phmm.training.aligning import accurate_paths, alignment_profile, likeliest_paths
+from phmm.training.insertions import with_aligned_insertions
 
 
 def align(
@@ -16,13 +17,16 @@ def align(
     *,
     mode: str | None = None,
     viterbi: bool = False,
+    align_insertions: bool = False,
     alphabet: str | None = None,
     threads: int | None = None,
     skip_bad: bool = False,
+    progress: Progress = no_progress,
 ) -> Alignment:
     """Align sequences to a model, for maximum expected accuracy or else by their likeliest paths.
 
-    `mode` is by default the one that the model was trained in, or "local".
+    `mode` is by default the one that the model was trained in, or "local". `align_insertions` also aligns the
+    residues between the model's columns, with each other.
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEE\\n>b\\nHDAGSWGHKE\\n")
@@ -35,7 +39,10 @@ def align(
     if not len(records):
         raise InputError(f"{title_of(sequences)} holds no sequences to align")
     with Workers(threads) as workers:
-        nats, paths = (likeliest_paths if viterbi else accurate_paths)(profile, records, workers)
+        nats, paths = (likeliest_paths if viterbi else accurate_paths)(profile, records, workers, progress)
+        modelled = np.ones(len(chosen), np.bool_)
+        if align_insertions:
+            paths, modelled = with_aligned_insertions(paths, modelled, chosen.alphabet, workers)
     if profile.mode is not Mode.LOCAL and len(stuck := np.flatnonzero(np.isinf(nats) & (records.lengths > 0))):
         raise InputError(f"no {profile.mode} path through {chosen.name} emits {records.name(stuck[0])}; align locally")
-    return paths.alignment(chosen.name)
+    return paths.alignment(chosen.name, modelled)

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS, guess_alphabet
+from phmm.alphabet import SYMBOLS, Alphabet, guess_alphabet
 from phmm.api.building import Prior, TransitionPrior, build, check_effective_count, estimator_for, provenance_of
 from phmm.api.inputs import (
     AlignmentLike,
@@ -28,25 +29,36 @@ from phmm.model import Model
 from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode
-from phmm.remarks import Tally, warn
+from phmm.remarks import Tally, counted, warn
 from phmm.searching.calibration import calibrated
+from phmm.sequences import Sequences
 from phmm.training.estimation import standard_background
 from phmm.training.recipe import PRESETS, Method, Recipe
-from phmm.training.trainer import train_family
+from phmm.training.family import train_family
+from phmm.training.insertions import with_aligned_insertions
+
+
+_NAMED_STRANGERS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """What `train` learned. `curve` is the mean log odds of a sequence at each iteration, in bits."""
+    """What `train` learned.
+
+    `curve` is the mean log odds of a sequence at each iteration, in bits; the default method has no iterations.
+    `strangers` names the sequences that do not fit the family. They are in the alignment but not in the model.
+    """
 
     model: Model
     curve: tuple[float, ...] = field(repr=False)
+    strangers: tuple[str, ...] = field(repr=False)
     _paths: Paths = field(repr=False)
+    _modelled: NDArray[np.bool_] = field(repr=False)
 
     @cached_property
     def alignment(self) -> Alignment:
         """The training sequences, aligned, in their order."""
-        return self._paths.alignment(self.model.name)
+        return self._paths.alignment(self.model.name, self._modelled)
 
 
 def train(
@@ -67,6 +79,7 @@ def train(
     effective_count: float | None = None,
     start_model: ModelsLike | None = None,
     start_alignment: AlignmentLike | None = None,
+    align_insertions: bool = False,
     seed: int = 0,
     threads: int | None = None,
     skip_bad: bool = False,
@@ -74,8 +87,10 @@ def train(
 ) -> Training:
     """Learn a model, and an alignment, from unaligned sequences.
 
-    An option left as None takes the value of the preset, "default" or "paper". `method` is "baum-welch" or
-    "viterbi", and `mode` "local", "glocal" or "global". `length` asks for a flat start with that many columns.
+    An option left as None takes the value of the preset, "default" or "paper". `method` is "consistency",
+    "baum-welch" or "viterbi". The options from `mode` to `restarts`, and the starts, belong to the last two, and
+    choose "baum-welch" if no method is named. `mode` is "local", "glocal" or "global", and `length` asks for a flat
+    start with that many columns. `align_insertions` also aligns the residues between the model's columns.
 
     >>> import phmm
     >>> trained = phmm.train(["MKVLAAGIWHDEC", "MKVLSAGIWHDEC", "MKVLAAGWHDEC"], name="toy")
@@ -83,8 +98,9 @@ def train(
     'MKVLAAG-WHDEC'
     """
     check_effective_count(effective_count)
-    chosen = {"length": length, "noise": noise, "surgery": surgery, "restarts": restarts, "weights": weights}
-    recipe = _recipe(preset, method, mode, chosen | {"effective_count": effective_count})
+    iterative = {"mode": mode, "length": length, "noise": noise, "surgery": surgery, "restarts": restarts}
+    has_start = start_model is not None or start_alignment is not None
+    recipe = _recipe(preset, method, has_start, iterative, {"weights": weights, "effective_count": effective_count})
     if sum(option is not None for option in (start_model, start_alignment, length)) > 1:
         raise OptionError("choose one start: a model, an alignment or a length")
     prior = recipe.prior if prior is None else prior
@@ -94,14 +110,7 @@ def train(
     letters = start.alphabet if start else as_alphabet(alphabet)
     if alphabet and as_alphabet(alphabet) is not letters:
         raise OptionError(f"the alphabet {alphabet} is not that of the starting model")
-    everything = as_sequences(sequences, letters, skip_bad, declared=bool(alphabet))
-    family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
-    if not len(family):
-        raise InputError(f"{title_of(sequences)} holds no residues to train on")
-    if empty := len(everything) - len(family):
-        warn(Tally(f"{title_of(sequences)}: skipped", empty, "empty record"))
-    letters = letters or guess_alphabet(family.residues)
-    check_alphabet(family, letters, title_of(sequences))
+    everything, family, letters = read_family(sequences, letters, skip_bad, declared=bool(alphabet))
     if start_alignment is not None:
         start = build(start_alignment, alphabet=letters.name, prior=prior, transition_prior=transition_prior)
 
@@ -111,18 +120,61 @@ def train(
         background = seen / seen.sum()
     estimator = estimator_for(letters, background, prior, transition_prior)
     with Workers(threads) as workers:
-        model, paths, nats = train_family(family, recipe, estimator, start, check_seed(seed), workers, progress)
+        model, paths, modelled, nats, is_stranger = train_family(
+            family, recipe, estimator, start, check_seed(seed), workers, progress
+        )
+        if align_insertions:
+            paths, modelled = with_aligned_insertions(paths, modelled, letters, workers)
+        else:
+            paths, modelled = paths.restricted(modelled), modelled[modelled]
+    strangers = named_strangers(family, is_stranger, title_of(sequences))
 
     curve = tuple((np.array(nats) / np.log(2)).tolist())
     settings = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
-    settings |= {"start": start and start.name, "seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
+    settings |= {"start": start and start.name, "seed": seed}
+    settings["curve"] = " ".join(f"{bits:.2f}" for bits in curve) or None
     provenance = provenance_of("train", family, settings)
     model = dataclasses.replace(model, name=name or stem_of(sequences, "family"), provenance=provenance)
-    return Training(calibrated(model), curve, dataclasses.replace(paths, sequences=everything))
+    return Training(calibrated(model), curve, strangers, dataclasses.replace(paths, sequences=everything), modelled)
 
 
-def _recipe(preset: str, method: str | None, mode: str | None, chosen: dict[str, Any]) -> Recipe:
+def read_family(
+    sequences: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool
+) -> tuple[Sequences, Sequences, Alphabet]:
+    """All the records, those that have residues, and their alphabet."""
+    everything = as_sequences(sequences, alphabet, skip_bad, declared=declared)
+    family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
+    if not len(family):
+        raise InputError(f"{title_of(sequences)} holds no residues to train on")
+    if empty := len(everything) - len(family):
+        warn(Tally(f"{title_of(sequences)}: skipped", empty, "empty record"))
+    alphabet = alphabet or guess_alphabet(family.residues)
+    check_alphabet(family, alphabet, title_of(sequences))
+    return everything, family, alphabet
+
+
+def named_strangers(family: Sequences, is_stranger: NDArray[np.bool_], title: str) -> tuple[str, ...]:
+    """Their names, of which a warning gives the first few."""
+    names = tuple(map(family.name, np.flatnonzero(is_stranger).tolist()))
+    if names:
+        more = f" and {len(names) - _NAMED_STRANGERS:,} more" if len(names) > _NAMED_STRANGERS else ""
+        listed = ", ".join(names[:_NAMED_STRANGERS]) + more
+        warn(f"{title}: {counted(len(names), 'sequence')} did not fit the family and had no say in the model: {listed}")
+    return names
+
+
+def _recipe(
+    preset: str, method: str | None, has_start: bool, iterative: dict[str, Any], general: dict[str, Any]
+) -> Recipe:
     if preset not in PRESETS:
         raise OptionError(f"preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-    chosen = chosen | {"method": method and as_choice(Method, method), "mode": mode and as_choice(Mode, mode)}
-    return dataclasses.replace(PRESETS[preset], **{key: value for key, value in chosen.items() if value is not None})
+    chosen = {key: value for key, value in (iterative | general).items() if value is not None}
+    if "mode" in chosen:
+        chosen["mode"] = as_choice(Mode, chosen["mode"])
+    chosen["method"] = as_choice(Method, method) if method else PRESETS[preset].method
+    needs_iteration = [key for key in iterative if key in chosen] + ["a start"] * has_start
+    if needs_iteration and chosen["method"] is Method.CONSISTENCY:
+        if method:
+            raise OptionError(f"{needs_iteration[0]} needs the method baum-welch or viterbi")
+        chosen["method"] = Method.BAUM_WELCH
+    return dataclasses.replace(PRESETS[preset], **chosen)

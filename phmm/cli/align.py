@@ -18,6 +18,7 @@ def align(
     name: options.ModelName = None,
     mode: Annotated[options.ModeName | None, option(help="By default as the model was trained, or local.")] = None,
     viterbi: Annotated[bool, option("--viterbi", help="Take the likeliest path, not the most accurate.")] = False,
+    align_insertions: options.AlignInsertions = None,
     alphabet: options.DeclaredAlphabet = None,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
@@ -33,14 +34,16 @@ def align(
 
     check_outputs([output], [model, sequences])
     format = alignment_format(output, format)
-    with progress_bar("aligning", quiet):
+    with progress_bar("aligning", quiet) as progress:
         alignment = phmm.align(
             as_model(model, name),
             sequences,
             mode=mode,
             viterbi=viterbi,
+            align_insertions=format == "afa" if align_insertions is None else align_insertions,
             alphabet=alphabet,
             threads=threads,
             skip_bad=skip_bad,
+            progress=progress,
         )
     phmm.write_alignment(alignment, output, format=format)

@@ -50,6 +50,10 @@ EffectiveCount = Annotated[
     float | None,
     option("--effective-count", metavar="N", help="The sequences' total weight; by default set by information."),
 ]
+AlignInsertions = Annotated[
+    bool | None,
+    option("--align-insertions/--no-align-insertions", help="Align what lies between columns; the default for .afa."),
+]
 Seed = Annotated[int, option("--seed", metavar="S", help="The same seed gives the same output.")]
 Threads = Annotated[int | None, option("--threads", "--cpu", metavar="N", help="By default, every usable core.")]
 Scheduler = Annotated[

@@ -16,6 +16,7 @@ def train(
     alignment: Annotated[
         str | None, option("--alignment", metavar="FILE", help="Also write the alignment: .sto .afa .a2m .a3m .aln")
     ] = None,
+    align_insertions: options.AlignInsertions = None,
     format: options.ModelFormat = None,
     name: options.NewName = None,
     alphabet: options.AlphabetName = None,
@@ -24,7 +25,7 @@ def train(
     ] = "default",
     prior: options.PriorSpec = None,
     transition_prior: options.TransitionSpec = None,
-    method: Annotated[Literal["baum-welch", "viterbi"] | None, option(help="Count all paths, or the best.")] = None,
+    method: Annotated[Literal["consistency", "baum-welch", "viterbi"] | None, option(help="Align and count (the default), or iterate over all paths or the best.")] = None,
     mode: Annotated[options.ModeName | None, option(help="How sequences meet the model.")] = None,
     length: Annotated[int | None, option(metavar="M", help="Start from a flat model of this many columns.")] = None,
     start_model: Annotated[str | None, option(metavar="MODEL", help="Start from this model.")] = None,
@@ -51,7 +52,10 @@ def train(
     check_outputs([output, alignment], [*files, start_model, start_alignment, prior, transition_prior])
     format = model_format(output, format)
     if alignment:
-        format_for_alignments(len(files), alignment, None)
+        is_fasta = format_for_alignments(len(files), alignment, None) == "afa"
+        align_insertions = is_fasta if align_insertions is None else align_insertions
+    elif align_insertions:
+        raise phmm.OptionError("--align-insertions needs --alignment")
     if name and len(files) > 1:
         raise phmm.OptionError("--name needs a single family; several are named after their files")
 
@@ -74,6 +78,7 @@ def train(
             effective_count=effective_count,
             start_model=start_model,
             start_alignment=start_alignment,
+            align_insertions=bool(align_insertions),
             seed=seed,
             threads=threads,
             client=scheduler,

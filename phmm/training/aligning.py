@@ -11,15 +11,30 @@ from phmm.kernels.accuracy import best_chains
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import Model
-from phmm.parallel import Result, Workers, batches
+from phmm.parallel import Progress, Result, Workers, batches, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
-from phmm.training.counts import Counts
+from phmm.training.building import fragments_of
+from phmm.training.counts import Counts, count_paths
+from phmm.training.estimation import Estimator
+from phmm.training.weights import position_weights
 
 _WHOLE = 0.9  # most members of a family reach both ends of its model, but a fragment must not be forced to
 _CAUTION = 0.1
 _BATCH_CELLS = 2_500_000
+_EMISSION_DEPTH, _TRANSITION_DEPTH = 12, 50  # sequences' worth of counts
+
+
+def tempered(counts: Counts, depth: int) -> Counts:
+    """Scale the counts of `depth` sequences down, as relatives are not independent witnesses."""
+    return counts.scaled(min(1, _EMISSION_DEPTH / depth), min(1, _TRANSITION_DEPTH / depth))
+
+
+def aligning_model(paths: Paths, estimator: Estimator) -> Model:
+    """Sharper than a model for searching."""
+    counts = count_paths(paths, position_weights(paths, estimator.alphabet), fragments_of(paths))
+    return estimator.model(tempered(counts, len(paths.sequences)))
 
 
 def alignment_profile(model: Model, mode: Mode) -> Profile:
@@ -27,7 +42,12 @@ def alignment_profile(model: Model, mode: Mode) -> Profile:
     return Profile.of(model, mode, whole=_WHOLE)
 
 
-def accurate_paths(profile: Profile, sequences: Sequences, workers: Workers) -> tuple[NDArray[np.float64], Paths]:
+def forward_nats(profile: Profile, sequences: Sequences, workers: Workers) -> NDArray[np.float64]:
+    scores = _in_batches(lambda scorer, part, _: scorer.forward(Spans.of(part)), profile, sequences, workers)
+    return np.concatenate(list(scores))
+
+
+def accurate_paths(profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress) -> tuple[NDArray[np.float64], Paths]:
     """Forward scores in nats, and maximum-expected-accuracy paths with their posterior probabilities."""
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
@@ -35,17 +55,17 @@ def accurate_paths(profile: Profile, sequences: Sequences, workers: Workers) -> 
         matches, confidence = best_chains(posteriors, Spans.of(part), len(profile), _CAUTION)
         return nats, Paths.from_matches(part, len(profile), matches, confidence)
 
-    return _joined(profile, sequences, list(_in_batches(decode, profile, sequences, workers)))
+    return _joined(profile, sequences, _in_batches(decode, profile, sequences, workers), progress)
 
 
-def likeliest_paths(profile: Profile, sequences: Sequences, workers: Workers) -> tuple[NDArray[np.float64], Paths]:
+def likeliest_paths(profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress) -> tuple[NDArray[np.float64], Paths]:
     """Viterbi scores in nats, and their paths."""
 
     def trace(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
         nats, places = scorer.viterbi(Spans.of(part))
         return nats, Paths.with_flanks(part, len(profile), places)
 
-    return _joined(profile, sequences, list(_in_batches(trace, profile, sequences, workers)))
+    return _joined(profile, sequences, _in_batches(trace, profile, sequences, workers), progress)
 
 
 def expected_counts(
@@ -70,7 +90,11 @@ def _in_batches(
 
 
 def _joined(
-    profile: Profile, sequences: Sequences, parts: list[tuple[NDArray[np.float64], Paths]]
+    profile: Profile, sequences: Sequences, results: Iterator[tuple[NDArray[np.float64], Paths]], progress: Progress
 ) -> tuple[NDArray[np.float64], Paths]:
-    scores = np.concatenate([np.empty(0), *(nats for nats, _ in parts)])
-    return scores, Paths.concatenate(sequences, len(profile), [paths for _, paths in parts])
+    scores, parts, done = [np.empty(0)], [], 0
+    for nats, paths in results:
+        scores.append(nats)
+        parts.append(paths)
+        progress("sequences", done := done + len(nats), len(sequences))
+    return np.concatenate(scores), Paths.concatenate(sequences, len(profile), parts)

@@ -9,13 +9,14 @@ from phmm.profile import Mode
 
 
 class Method(StrEnum):
+    CONSISTENCY = "consistency"  # align first, by the agreement of pairwise posteriors, and then count
     BAUM_WELCH = "baum-welch"
     VITERBI = "viterbi"
 
 
 @dataclass(frozen=True)
 class Recipe:
-    method: Method = Method.BAUM_WELCH
+    method: Method = Method.CONSISTENCY
     mode: Mode = Mode.LOCAL
     prior: str = "default"
     transition_prior: str = "default"

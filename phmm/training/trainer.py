@@ -1,6 +1,5 @@
 """Expectation maximisation from unaligned sequences (Haussler et al., 1993, section 3)."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,9 +12,9 @@ from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
-from phmm.training.aligning import accurate_paths, alignment_profile, expected_counts, likeliest_paths
+from phmm.training.aligning import accurate_paths, alignment_profile, expected_counts, likeliest_paths, tempered
 from phmm.training.annealing import noise, temperature
-from phmm.training.building import fragments_of, search_model
+from phmm.training.building import fragments_of
 from phmm.training.counts import Counts, count_paths
 from phmm.training.estimation import Estimator
 from phmm.training.recipe import Method, Recipe
@@ -25,13 +24,13 @@ from phmm.training.weights import position_weights
 _CONVERGED = 0.1  # nats a sequence, as in the appendix
 _MOST_ITERATIONS = 50
 _MOST_SURGERIES = 10
-_EMISSION_DEPTH, _TRANSITION_DEPTH = 12, 50  # sequences' worth of counts, when tempered
 
 
-class Trained(NamedTuple):
+class Run(NamedTuple):
+    nats: float  # the mean score of a sequence
     model: Model
     paths: Paths
-    curve: list[float]  # the mean log odds of a sequence at each iteration, in nats
+    curve: list[float]  # that score at each iteration
 
 
 @dataclass
@@ -46,20 +45,21 @@ class Trainer:
     progress: Progress
     curve: list[float] = field(default_factory=list)
 
-    def run(self, start: Model | None) -> tuple[float, Trained]:
-        """The mean score of a sequence, and what was learned."""
-        model, weights = start or self._start(), np.ones(len(self.sequences))
+    def run(self, start: Model | None) -> Run:
+        """Surgery goes on until it has nothing to change, or comes back to a length that it has had."""
+        model, weights, lengths = start or self._start(), np.ones(len(self.sequences)), set()
         for surgeries in range(_MOST_SURGERIES + 1):
             model = self._converged(model, weights)
             nats, paths = self._paths(model)
             if self.recipe.weights:
                 weights = position_weights(paths, model.alphabet)
-            may_operate = self.recipe.surgery and surgeries < _MOST_SURGERIES
+            may_operate = self.recipe.surgery and surgeries < _MOST_SURGERIES and len(model) not in lengths
+            lengths.add(len(model))
             altered = operated(paths, weights, grow_ends=True) if may_operate else None
             if not altered and (surgeries or not self.recipe.weights):
                 break
             model = self._estimate(self._count(altered or paths, weights))
-        return float(nats.mean()), Trained(model, paths, self.curve)
+        return Run(float(nats.mean()), model, paths, self.curve)
 
     def _start(self) -> Model:
         lengths = self.sequences.lengths
@@ -102,26 +102,4 @@ class Trainer:
         return count_paths(paths, weights, self.recipe.mode is Mode.LOCAL and fragments_of(paths))
 
     def _estimate(self, counts: Counts) -> Model:
-        if self.recipe.tempered:
-            depth = len(self.sequences)
-            counts = counts.scaled(min(1, _EMISSION_DEPTH / depth), min(1, _TRANSITION_DEPTH / depth))
-        return self.estimator.model(counts)
-
-
-def train_family(
-    sequences: Sequences,
-    recipe: Recipe,
-    estimator: Estimator,
-    start: Model | None,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-) -> Trained:
-    """The best of the recipe's restarts. No sequence may be empty."""
-    rngs = np.random.default_rng(seed).spawn(recipe.restarts)
-    runs = (Trainer(sequences, recipe, estimator, rng, workers, progress).run(start) for rng in rngs)
-    _, best = max(runs, key=lambda run: run[0])
-    if recipe.tempered or recipe.effective_count:
-        return best._replace(model=search_model(best.paths, estimator, "", recipe.weights, recipe.effective_count))
-    depth = len(sequences)
-    return best._replace(model=dataclasses.replace(best.model, sequence_count=depth, effective_count=depth))
+        return self.estimator.model(tempered(counts, len(self.sequences)) if self.recipe.tempered else counts)

@@ -1,0 +1,63 @@
+"""Smith-Waterman scores of many sequences against a few, one of the few in each lane."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.kernels.jit import kernel
+from phmm.kernels.stripes import Spans
+from phmm.kernels.target import VECTOR_BYTES
+from phmm.kernels.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum
+from phmm.sequences import Sequences
+
+_LANES = VECTOR_BYTES // 2
+_UNITS_PER_BIT = 3
+_FLOOR = -(2**15)  # the score of an empty path, so that saturation restarts it
+
+
+class Panel:
+    """Sequences to compare others with, by a (codes, codes) table of bits and a cost for each gapped residue.
+
+    Threads may share one.
+    """
+
+    def __init__(self, members: Sequences, bits: NDArray[np.float64], gap_bits: float) -> None:
+        self._gap = round(gap_bits * _UNITS_PER_BIT)
+        self._order = np.argsort(members.lengths, kind="stable")
+        units = np.pad(np.rint(bits * _UNITS_PER_BIT), ((0, 0), (0, 1)), constant_values=-self._gap).astype(np.int16)
+        self._tables = []
+        for start in range(0, len(members), _LANES):
+            group = self._order[start : start + _LANES]
+            codes = np.full((members.lengths[group].max(), _LANES), len(bits))
+            for lane, member in enumerate(group):
+                codes[: members.lengths[member], lane] = members.codes(member)
+            self._tables.append(aligned(units[:, codes], np.int16))
+
+    def bits(self, spans: Spans) -> NDArray[np.float32]:
+        """(spans, members): the score of the best local alignment."""
+        best = np.empty((len(self._tables), len(spans.starts), _LANES), np.int16)
+        for table, scores in zip(self._tables, best, strict=True):
+            row = Vectors(aligned_empty(table.shape[1:], np.int16))
+            _best_scores(Vectors(table), self._gap, spans, row, Vectors(scores))
+        units: NDArray[Any] = np.hstack(list(best))[:, np.argsort(self._order)]
+        return (units.astype(np.float32) - _FLOOR) / np.float32(_UNITS_PER_BIT)
+
+
+@kernel
+def _best_scores(table: Grid, gap: int, spans: Spans, row: Grid, best: Grid) -> None:
+    """Two residues a sweep, whose chains of dependence overlap. An odd last residue is left out."""
+    floor = constant(row[0], _FLOOR)
+    for index in range(len(best)):
+        peak = floor
+        for j in range(len(row)):
+            row[j] = floor
+        for at in range(spans.starts[index], spans.stops[index] - 1, 2):
+            upper_scores, lower_scores = table[spans.residues[at]], table[spans.residues[at + 1]]
+            corner = upper = lower = floor
+            for j in range(len(row)):
+                above, diagonal = row[j], upper + lower_scores[j]
+                upper = maximum(corner + upper_scores[j], maximum(above, upper) - gap)
+                row[j] = lower = maximum(diagonal, maximum(upper, lower) - gap)
+                corner, peak = above, maximum(peak, lower)
+        best[index] = peak

@@ -1,0 +1,25 @@
+"""Which columns of a wide alignment a group of its sequences should have in its model."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import Alphabet
+from phmm.limits import check_model_length
+from phmm.paths import Paths
+from phmm.training.building import occupied_columns
+
+_MOST_COUNTED = 3000  # sequences; more would hardly change a model
+
+
+def modelled_part(
+    paths: Paths, members: NDArray[np.int64], alphabet: Alphabet, most: int = _MOST_COUNTED
+) -> tuple[NDArray[np.bool_], Paths]:
+    """The nodes that the members occupy, and the paths through those of an even sample of the members."""
+    sample = paths.take(members[np.linspace(0, len(members) - 1, min(len(members), most)).astype(np.int64)])
+    alignment = sample.alignment()
+    modelled = occupied_columns(alignment, alphabet)[alignment.match_columns]
+    if not modelled.any():  # nothing is aligned
+        modelled[:] = True
+    check_model_length(int(modelled.sum()))
+    narrow = sample.restricted(modelled)
+    return modelled, Paths.from_matches(narrow.sequences, narrow.nodes, narrow.matches)

@@ -1,0 +1,87 @@
+"""Turns each representative into a small profile, with the residues and gaps of its relatives."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.kernels.pairs import Strands
+from phmm.kernels.stripes import Spans
+from phmm.kernels.votes import lend_residues
+from phmm.model import DELETE, INSERT, MATCH
+from phmm.parallel import Workers
+from phmm.sequences import Sequences
+from phmm.training.context import in_context, plain_model
+from phmm.training.counts import Counts, no_counts
+from phmm.training.estimation import Estimator
+from phmm.training.representatives import Representatives
+from phmm.training.strands import LONGEST_STRAND, against_sequences, compared, of_profiles
+
+_LENDERS = 16
+_NEAR_COPY = 0.9  # a similarity at which a relative has nothing new to lend
+_TRUST = 3  # the power of a pair's expected accuracy, in the lender's weight
+_SHARED = 8  # sequences' worth of the rest of the family
+_KINSHIP = 2  # the power of a representative's accuracy against another, in what it shares
+_USUAL_OPENING = 0.03
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """What has been seen at each position of some sequences."""
+
+    sequences: Sequences
+    seen: NDArray[np.float64]  # (positions, codes + 1); the last field counts matches that a gap follows
+    depths: NDArray[np.float64]  # per sequence: the total weight
+
+    def profiles(self, estimator: Estimator, workers: Workers) -> Strands:
+        def estimate(index: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+            counts = self._counts(index)
+            model = plain_model(counts, round(self.depths[index]), estimator)
+            if estimator.uses_context:
+                model = in_context(model, estimator.residue_counts(counts.match))
+            return model.match, np.minimum(1 - model.transitions[1:, MATCH, MATCH], 0.5)
+
+        emissions, gaps = map(np.concatenate, zip(*workers.map(estimate, range(len(self.depths))), strict=True))
+        return of_profiles(self.sequences, estimator.alphabet, emissions, np.sqrt(gaps / _USUAL_OPENING))
+
+    def _counts(self, index: int) -> Counts:
+        seen = self.seen[self.sequences.offsets[index] : self.sequences.offsets[index + 1]] / self.depths[index]
+        counts, broken = replace(no_counts(len(seen)), match=seen[:, :-1]), seen[:, -1]
+        counts.moves[:, MATCH, MATCH] = np.append(1, np.maximum(counts.match.sum(axis=1) - broken, 0))
+        counts.moves[1:, MATCH, INSERT] = counts.moves[1:, MATCH, DELETE] = broken / 2
+        return counts
+
+    def shared(self, columns: NDArray[np.int32], weights: NDArray[np.float64], accuracy: NDArray[np.float64]) -> "Tallies":
+        """Once the sequences are aligned, add to each position what the others have in its column."""
+        owners, width = self.sequences.owners, int(columns.max()) + 1
+        common = np.cumsum(2 * np.bincount(columns, weights[owners], width) > weights.sum())
+        table = np.zeros((len(weights), width, self.seen.shape[1]), np.float32)
+        table[owners, columns] = self.seen / self.depths[owners, None]
+        table[owners, columns, -1] = np.append((np.diff(common[columns]) != 1) & (np.diff(owners) == 0), False)
+        table[..., -1] = np.minimum(table[..., -1], table[..., :-1].sum(axis=-1))
+        shares = weights * accuracy**_KINSHIP * (1 - np.eye(len(weights)))
+        shares *= _SHARED / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
+        added = np.tensordot(shares.astype(np.float32), table, 1)[owners, columns]
+        return Tallies(self.sequences, self.seen + added, self.depths + shares.sum(axis=1))
+
+
+def enriched(sequences: Sequences, representatives: Representatives, alphabet: Alphabet, workers: Workers) -> Tallies:
+    """Align each representative's nearest relatives to it, and count their residues by posterior probability."""
+    takers, similarity = sequences.take(representatives.chosen), representatives.similarity
+    appeal = np.where(similarity > _NEAR_COPY, 0, similarity) * (sequences.lengths <= LONGEST_STRAND)[:, None]
+    appeal[representatives.chosen, np.arange(len(takers))] = 0
+    most = min(_LENDERS, len(sequences))
+    nearest = np.sort(np.argpartition(-appeal.T, most - 1, axis=1)[:, :most])
+    taker, rank = np.nonzero(np.take_along_axis(appeal.T, nearest, axis=1))
+    lender = nearest[taker, rank]
+    seen = np.eye(len(SYMBOLS) + 1)[takers.residues]
+    if not len(lender):
+        return Tallies(takers, seen, np.ones(len(takers)))
+    lenders = sequences.take(lender)
+    pairs = np.column_stack([np.arange(len(lender)), taker])
+    cells = compared(against_sequences(lenders, alphabet), against_sequences(takers, alphabet), pairs, workers)
+    accuracy = cells.agreement / np.minimum(lenders.lengths, takers.lengths[taker])
+    weights = (1 - similarity[lender, taker]) * accuracy**_TRUST
+    lend_residues(cells, Spans.of(lenders), takers.offsets[taker], weights, seen)
+    return Tallies(takers, seen, 1 + np.bincount(taker, weights, len(takers)))

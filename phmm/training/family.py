@@ -1,0 +1,70 @@
+"""From a family's unaligned sequences to its model and its alignment, by any recipe."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.model import Model
+from phmm.parallel import Progress, Workers
+from phmm.paths import Paths
+from phmm.sequences import Sequences
+from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, likeliest_paths
+from phmm.training.building import search_model
+from phmm.training.columns import modelled_part
+from phmm.training.consistency import align_family
+from phmm.training.estimation import Estimator
+from phmm.training.recipe import Method, Recipe
+from phmm.training.representatives import choose_representatives
+from phmm.training.strands import LONGEST_STRAND
+from phmm.training.strangers import find_strangers
+from phmm.training.trainer import Trainer
+
+
+class Trained(NamedTuple):
+    model: Model
+    paths: Paths  # these may have more nodes than the model
+    modelled: NDArray[np.bool_]  # per node
+    curve: list[float]  # the mean log odds of a sequence at each iteration, in nats
+    is_stranger: NDArray[np.bool_]
+
+
+def train_family(
+    sequences: Sequences,
+    recipe: Recipe,
+    estimator: Estimator,
+    start: Model | None,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+) -> Trained:
+    """No sequence may be empty. Iteration starts from the family's alignment, unless it is given another start."""
+    rngs, is_stranger = np.random.default_rng(seed).spawn(recipe.restarts), np.zeros(len(sequences), np.bool_)
+    starts = [start] * recipe.restarts
+    if not (start or recipe.flat_start or recipe.length) and np.median(sequences.lengths) <= LONGEST_STRAND:
+        representatives = choose_representatives(sequences, estimator.alphabet, rngs[0], workers)
+        paths = align_family(sequences, representatives, estimator, workers, progress)
+        is_stranger = find_strangers(paths, representatives, estimator, workers)
+        modelled, counted = modelled_part(paths, np.flatnonzero(~is_stranger), estimator.alphabet)
+        if recipe.method is Method.CONSISTENCY:
+            return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, [], is_stranger)
+        starts[0] = aligning_model(counted, estimator)  # later restarts each begin from one sequence
+
+    members = sequences.take(~is_stranger) if is_stranger.any() else sequences
+    trainers = (Trainer(members, recipe, estimator, rng, workers, progress) for rng in rngs)
+    best = max(map(Trainer.run, trainers, starts), key=lambda run: run.nats)
+    if recipe.tempered or recipe.effective_count:
+        model = _final(best.paths, recipe, estimator, is_stranger)
+    else:
+        model = dataclasses.replace(best.model, sequence_count=len(members), effective_count=len(members))
+    paths = best.paths
+    if is_stranger.any():
+        align = likeliest_paths if recipe.method is Method.VITERBI else accurate_paths
+        _, paths = align(alignment_profile(best.model, recipe.mode), sequences, workers)
+    return Trained(model, paths, np.ones(paths.nodes, np.bool_), best.curve, is_stranger)
+
+
+def _final(paths: Paths, recipe: Recipe, estimator: Estimator, is_stranger: NDArray[np.bool_]) -> Model:
+    model = search_model(paths, estimator, "", recipe.weights, recipe.effective_count)
+    return dataclasses.replace(model, sequence_count=int(np.count_nonzero(~is_stranger)))

@@ -1,0 +1,70 @@
+"""Aligns the residues that paths leave in insert states, so that an alignment can serve a tree builder."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import Alphabet
+from phmm.kernels.votes import Layout
+from phmm.parallel import Workers, batches
+from phmm.paths import Paths
+from phmm.sequences import Sequences, offsets_of, positions_in
+from phmm.training.placing import Voters, placed
+from phmm.training.strands import LONGEST_STRAND, against_sequences
+
+_ROUNDS = 3
+_CENTRE_QUANTILE = 0.9  # of the lengths of a state's insertions
+_LEAST_CHANCE = 0.2
+_BATCH_CELLS = 10_000_000
+
+
+def with_aligned_insertions(
+    paths: Paths, modelled: NDArray[np.bool_], alphabet: Alphabet, workers: Workers
+) -> tuple[Paths, NDArray[np.bool_]]:
+    """Paths through more nodes, and `modelled`, which marks some of the old nodes, for the new ones.
+
+    In each insert state one long insertion becomes new nodes, and the others are aligned to it.
+    What finds no place there has its turn in the next round.
+    """
+    for _ in range(_ROUNDS):
+        starts, lengths = paths.insertions()
+        if not (lengths <= LONGEST_STRAND).any():
+            break
+        paths, old_nodes = _round(paths, starts, lengths, alphabet, workers)
+        marked, modelled = old_nodes[modelled], np.zeros(paths.nodes, np.bool_)
+        modelled[marked] = True
+    return paths, modelled
+
+
+def _round(
+    paths: Paths, starts: NDArray[np.int64], lengths: NDArray[np.int64], alphabet: Alphabet, workers: Workers
+) -> tuple[Paths, NDArray[np.int64]]:
+    order = np.lexsort((lengths, paths.places[starts]))
+    order = order[lengths[order] <= LONGEST_STRAND]
+    starts, lengths = starts[order], lengths[order]
+    states, firsts, state_of, users = np.unique(paths.places[starts] >> 1, True, True, True)
+    centres = firsts + np.ceil(_CENTRE_QUANTILE * (users - 1)).astype(np.int64)
+    added = np.zeros(paths.nodes + 1, np.int64)
+    added[states] = lengths[centres]
+    nodes_before = offsets_of(added + 1)  # each insert state's new nodes
+
+    def pieces(chosen: slice | NDArray[np.int64]) -> tuple[NDArray[np.int64], Sequences]:
+        positions = positions_in(starts[chosen], starts[chosen] + lengths[chosen])
+        return positions, Sequences.from_codes(paths.sequences.residues[positions], lengths[chosen])
+
+    strands = against_sequences(pieces(centres)[1], alphabet)
+    own_columns = positions_in(np.zeros_like(centres), lengths[centres]).astype(np.int32)
+    voters = Voters(strands, Layout(strands.offsets, own_columns), int(added.max()))
+    renumbered = np.repeat(2 * nodes_before, 2)[1:-2] - np.arange(2 * paths.nodes + 1) % 2
+    places = renumbered.astype(np.int32)[paths.places]
+
+    def place(runs: slice) -> None:
+        (positions, part), own = pieces(runs), state_of[runs]
+        columns, _ = placed(against_sequences(part, alphabet), voters, own[:, None], np.ones((len(own), 1)), _LEAST_CHANCE)
+        is_centre = (centres[own] == np.arange(runs.start, runs.stop))[part.owners]
+        columns[is_centre] = (positions - starts[runs][part.owners])[is_centre]
+        within = Paths.from_matches(part, voters.width, columns + 1).places
+        places[positions] += np.minimum(within, 2 * lengths[centres][own][part.owners]).astype(np.int32)
+
+    for _ in workers.map(place, batches(lengths * (lengths[centres][state_of] + 100), _BATCH_CELLS)):
+        pass
+    return Paths(paths.sequences, int(nodes_before[-1]) - 1, places, paths.confidence), nodes_before[1:-1] - 1

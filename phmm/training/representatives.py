@@ -1,0 +1,48 @@
+"""A few sequences that stand for a family, chosen so that every member has one near it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import PROTEIN, Alphabet
+from phmm.kernels.similarity import Panel
+from phmm.kernels.stripes import Spans
+from phmm.parallel import Workers, batches
+from phmm.sequences import Sequences
+from phmm.training.strands import LONGEST_STRAND, meanings, substitutions
+
+_MOST = 64
+_ROUND = 32  # chosen at a time; a panel of these fills a vector
+_CELLS = 1e9  # to compare all of them with each other
+_REMOTENESS = 10  # the power of a sequence's distance from those chosen, in its chance to be next
+_LONGEST = 3  # times the median length
+_BATCH_RESIDUES = 20_000
+
+
+class Representatives(NamedTuple):
+    chosen: NDArray[np.int64]
+    bits: NDArray[np.float32]  # (sequences, chosen): local alignment scores
+    similarity: NDArray[np.float32]  # those as a share of the two sequences' scores against themselves
+
+
+def choose_representatives(
+    sequences: Sequences, alphabet: Alphabet, rng: np.random.Generator, workers: Workers
+) -> Representatives:
+    """The seeding of k-means++ (Arthur and Vassilvitskii, 2007), with a stronger pull towards outliers."""
+    lengths, typical = sequences.lengths, float(np.median(sequences.lengths))
+    table = np.log2(meanings(alphabet) @ substitutions(alphabet) @ meanings(alphabet).T)
+    own_bits = np.maximum(np.diag(table), 0.1).astype(np.float32)
+    selves = np.add.reduceat(own_bits[sequences.residues], sequences.offsets[:-1])
+    is_open = lengths <= min(_LONGEST * typical, LONGEST_STRAND)
+    wanted = min(_MOST, int(np.sqrt(2 * _CELLS) / typical), int(is_open.sum()))
+    chosen, bits = np.empty(0, np.int64), np.empty((len(sequences), 0), np.float32)
+    while len(chosen) < wanted:
+        distances = np.clip(1 - bits.max(axis=1, initial=0) / selves, 0.1, 1).astype(np.float64)
+        chances = distances**_REMOTENESS * np.minimum(lengths / typical, 1) * is_open
+        new = np.argsort(-chances / rng.exponential(size=len(chances)))[: min(_ROUND, wanted - len(chosen))]
+        panel = Panel(sequences.take(new), table, gap_bits=3 if alphabet is PROTEIN else 4)
+        parts = (Spans.of(sequences.part(records)) for records in batches(lengths, _BATCH_RESIDUES))
+        chosen, bits = np.append(chosen, new), np.hstack([bits, np.vstack(list(workers.map(panel.bits, parts)))])
+        is_open[new] = False
+    return Representatives(chosen, bits, np.clip(bits / np.sqrt(np.outer(selves, selves[chosen])), 1e-3, 1))

@@ -1,0 +1,49 @@
+"""Finds the sequences that do not belong to a family, so that they are kept out of its model."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.parallel import Workers
+from phmm.paths import Paths
+from phmm.profile import Mode, Profile, null_nats
+from phmm.training.aligning import forward_nats
+from phmm.training.building import search_model
+from phmm.training.estimation import Estimator
+from phmm.training.representatives import Representatives
+
+_LINK_BITS = 12  # above the logarithm of a pair's cells
+_LINK_SIMILARITY = 0.6  # enough, however short the sequences are
+_MEMBER_BITS = 3
+_SAMPLE = 300
+
+
+def find_strangers(
+    paths: Paths, representatives: Representatives, estimator: Estimator, workers: Workers
+) -> NDArray[np.bool_]:
+    """A model would recognise whatever it was made from, so suspects are judged by a model made without them.
+
+    A suspect has no chain of clear pairwise matches to the largest group. If most are strangers, none is named.
+    """
+    is_member = _largest_group(paths.sequences.lengths, representatives)
+    while not is_member.all() and is_member.any():
+        members, suspects = np.flatnonzero(is_member), np.flatnonzero(~is_member)
+        model = search_model(paths.take(members[:: -(-len(members) // _SAMPLE)]), estimator, "")
+        judged = paths.sequences.take(suspects)
+        nats = forward_nats(Profile.of(model, Mode.LOCAL, several_hits=True), judged, workers)
+        cleared = suspects[nats - null_nats(judged.lengths) > _MEMBER_BITS * np.log(2)]
+        is_member[cleared] = True
+        if 100 * len(cleared) <= len(members):  # too few to change the model
+            break
+    return ~is_member & (2 * np.count_nonzero(is_member) > len(is_member))
+
+
+def _largest_group(lengths: NDArray[np.int64], representatives: Representatives) -> NDArray[np.bool_]:
+    chosen, bits, similarity = representatives
+    logs = np.log2(lengths).astype(np.float32)
+    links = (bits > logs[:, None] + logs[chosen] + _LINK_BITS) | (similarity > _LINK_SIMILARITY)
+    linked = links.astype(np.float32)
+    joined = linked.T @ linked + np.eye(len(chosen)) > 0
+    for _ in range(len(chosen).bit_length()):
+        joined = joined @ joined
+    groups = linked @ np.unique(joined, axis=0).T.astype(np.float32) > 0
+    return np.asarray(groups[:, groups.sum(axis=0).argmax()])
