@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from phmm.alignment import Alignment
     from phmm.api.aligning import align
     from phmm.api.building import build
+    from phmm.api.clustering import Assignment, Clustering, cluster
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
@@ -40,6 +41,7 @@ _HOMES = {
     "alignment": ["Alignment"],
     "api.aligning": ["align"],
     "api.building": ["build"],
+    "api.clustering": ["Assignment", "Clustering", "cluster"],
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
@@ -55,7 +57,9 @@ _HOMES = {
 __all__ = [
     "Alignment",
     "AlphabetError",
+    "Assignment",
     "ClusterError",
+    "Clustering",
     "Domain",
     "FormatError",
     "Hit",
@@ -75,6 +79,7 @@ __all__ = [
     "__version__",
     "align",
     "build",
+    "cluster",
     "emit",
     "iterate",
     "read_alignments",

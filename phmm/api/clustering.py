@@ -91,13 +91,13 @@ def cluster(
     if subfamilies and len(found.members) < subfamilies:
         warn(f"{title}: only {len(found.members)} of the {subfamilies} subfamilies kept any sequences")
 
-    settings = {"subfamilies": subfamilies, "prior": prior, "transition_prior": transition_prior, "seed": seed}
-    provenance, models = provenance_of("cluster", family, settings), []
+    settings: dict[str, object] = {"subfamilies": subfamilies, "prior": prior, "transition_prior": transition_prior}
+    provenance, models = provenance_of("cluster", family, settings | {"seed": seed}), []
     for number, group in enumerate(found.members, 1):
         model = search_model(modelled_part(paths, group, letters)[1], estimator, f"{name}.{number}")
         models.append(calibrated(dataclasses.replace(model, sequence_count=len(group), provenance=provenance)))
     assignments = [Assignment(family.name(index), None, None, ()) for index in range(len(family))]
-    for index, nats, chances in zip(members, found.nats, found.chances, strict=True):
+    for index, nats, chances in zip(members.tolist(), found.nats, found.chances, strict=True):
         best = chances.argmax()
         bits = float(nats[best] / np.log(2))
         assignments[index] = Assignment(family.name(index), models[best].name, bits, tuple(chances.tolist()))

@@ -33,10 +33,9 @@ from phmm.remarks import Tally, counted, warn
 from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
 from phmm.training.estimation import standard_background
-from phmm.training.recipe import PRESETS, Method, Recipe
 from phmm.training.family import train_family
 from phmm.training.insertions import with_aligned_insertions
-
+from phmm.training.recipe import PRESETS, Method, Recipe
 
 _NAMED_STRANGERS = 10
 
@@ -45,7 +44,8 @@ _NAMED_STRANGERS = 10
 class Training:
     """What `train` learned.
 
-    `curve` is the mean log odds of a sequence at each iteration, in bits; the default method has no iterations.
+    `curve` is the mean log odds of a sequence at each iteration, in bits. The default method has two:
+    the model of its representatives, and that of the whole family.
     `strangers` names the sequences that do not fit the family. They are in the alignment but not in the model.
     """
 
@@ -131,8 +131,7 @@ def train(
 
     curve = tuple((np.array(nats) / np.log(2)).tolist())
     settings = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
-    settings |= {"start": start and start.name, "seed": seed}
-    settings["curve"] = " ".join(f"{bits:.2f}" for bits in curve) or None
+    settings |= {"start": start and start.name, "seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
     provenance = provenance_of("train", family, settings)
     model = dataclasses.replace(model, name=name or stem_of(sequences, "family"), provenance=provenance)
     return Training(calibrated(model), curve, strangers, dataclasses.replace(paths, sequences=everything), modelled)

@@ -16,6 +16,7 @@ import typer
 from phmm.cli import prior
 from phmm.cli.align import align
 from phmm.cli.build import build
+from phmm.cli.cluster import cluster
 from phmm.cli.convert import convert
 from phmm.cli.emit import emit
 from phmm.cli.info import info
@@ -39,7 +40,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (train, build, align, search, iterate, emit, info, convert, logo, report):
+for command in (train, build, align, search, iterate, cluster, emit, info, convert, logo, report):
     app.command(no_args_is_help=True)(command)
 app.add_typer(prior.app, name="prior")
 

@@ -25,7 +25,10 @@ def train(
     ] = "default",
     prior: options.PriorSpec = None,
     transition_prior: options.TransitionSpec = None,
-    method: Annotated[Literal["consistency", "baum-welch", "viterbi"] | None, option(help="Align and count (the default), or iterate over all paths or the best.")] = None,
+    method: Annotated[
+        Literal["consistency", "baum-welch", "viterbi"] | None,
+        option(help="Align and count (the default), or iterate over all paths or the best."),
+    ] = None,
     mode: Annotated[options.ModeName | None, option(help="How sequences meet the model.")] = None,
     length: Annotated[int | None, option(metavar="M", help="Start from a flat model of this many columns.")] = None,
     start_model: Annotated[str | None, option(metavar="MODEL", help="Start from this model.")] = None,

@@ -85,11 +85,12 @@ class _Room(NamedTuple):
 
 
 def pair_posteriors(left: Strands, right: Strands, pairs: NDArray[np.int64], gaps: Gaps) -> Cells:
-    """`pairs` is (n, 2), best sorted by the right strand. One whose alternatives outrun even double precision gets no cells."""
+    """`pairs` is (n, 2), best sorted by the right strand. One that outruns even double precision gets no cells."""
     heights, widths = np.diff(left.offsets)[pairs[:, 0]], np.diff(right.offsets)[pairs[:, 1]]
     cells = _empty_cells(len(pairs), _CELLS_A_ROW * int(np.minimum(heights, widths).sum()))
     rooms: dict[type, _Room] = {}
-    done, dtype = 0, np.float32
+    dtype: type = np.float32
+    done = 0
     while done < len(pairs):
         if dtype not in rooms:
             rooms[dtype] = _room(dtype, heights, widths + 2 * _PAD, left.letters.shape[1], gaps)

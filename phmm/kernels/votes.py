@@ -41,6 +41,21 @@ class Layout(NamedTuple):
     columns: NDArray[np.int32]  # per position
 
 
+class ModelVotes(NamedTuple):
+    posteriors: Posteriors
+    columns: NDArray[np.int32]  # per node
+
+
+class Ballots(NamedTuple):
+    """Who has a say about each sequence. The three tables are (sequences, voters)."""
+
+    cells: Cells
+    pairs: NDArray[np.int64]  # the number in `cells`, or -1 for none
+    voters: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    model_weights: NDArray[np.float64]
+
+
 def sheet_of(height: int, columns: int) -> Sheet:
     width = (columns // _LANES + 2) * _LANES
     return Sheet(np.zeros(height * width, np.float32), width, np.full(height, width), np.zeros(height, np.int64))
@@ -54,7 +69,7 @@ def chains_for(height: int, columns: int, least: float) -> Chains:
 
 
 @helper
-def _vote(sheet: Sheet, row: int, column: int, weight: float) -> None:
+def _vote(sheet: Sheet, row: int, column: int, weight: float | np.float32) -> None:
     at = np.uint64(row)
     sheet.votes[np.uint64(row * sheet.width + column)] += weight
     sheet.starts[at], sheet.stops[at] = min(sheet.starts[at], column), max(sheet.stops[at], column + 1)
@@ -185,13 +200,8 @@ def lend_residues(
 @kernel
 def place_by_votes(
     offsets: NDArray[np.int64],
-    family: Posteriors,
-    family_columns: NDArray[np.int32],
-    family_weights: NDArray[np.float64],
-    cells: Cells,
-    pair_numbers: NDArray[np.int64],
-    neighbours: NDArray[np.int64],
-    weights: NDArray[np.float64],
+    model: ModelVotes,
+    ballots: Ballots,
     layout: Layout,
     least: float,
     sheet: Sheet,
@@ -199,21 +209,19 @@ def place_by_votes(
     matches: NDArray[np.int32],
     votes: NDArray[np.float32],
 ) -> None:
-    """Give each residue a column, by the votes of the family's model and of its sequence's aligned neighbours.
-
-    `pair_numbers`, `neighbours` and `weights` are (sequences, neighbours); pair -1 is none.
-    """
+    """`best_chain` for each sequence, by the votes of a model and of aligned strands."""
+    posteriors, cells = model.posteriors, ballots.cells
     for index in range(len(offsets) - 1):
         start, stop = offsets[index], offsets[index + 1]
         for residue in range(start, stop):
-            for cell in range(family.cell_starts[residue], family.cell_stops[residue]):
-                column = family_columns[family.cell_nodes[cell] - 1]
-                _vote(sheet, residue - start, column, family_weights[index] * family.cell_chances[cell])
-        for rank in range(neighbours.shape[1]):
-            pair, base = pair_numbers[index, rank], layout.offsets[neighbours[index, rank]]
+            for cell in range(posteriors.cell_starts[residue], posteriors.cell_stops[residue]):
+                column = model.columns[posteriors.cell_nodes[cell] - 1]
+                _vote(sheet, residue - start, column, ballots.model_weights[index] * posteriors.cell_chances[cell])
+        for rank in range(ballots.pairs.shape[1]):
+            pair, base = ballots.pairs[index, rank], layout.offsets[ballots.voters[index, rank]]
             if pair < 0:
                 continue
             for cell in range(cells.offsets[pair], cells.offsets[pair + 1]):
                 column = layout.columns[base + cells.places[cell, 1]]
-                _vote(sheet, cells.places[cell, 0], column, weights[index, rank] * cells.chances[cell])
+                _vote(sheet, cells.places[cell, 0], column, ballots.weights[index, rank] * cells.chances[cell])
         _best_chain(sheet, stop - start, least, chains, matches[start:stop], votes[start:stop])

@@ -47,7 +47,9 @@ def forward_nats(profile: Profile, sequences: Sequences, workers: Workers) -> ND
     return np.concatenate(list(scores))
 
 
-def accurate_paths(profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress) -> tuple[NDArray[np.float64], Paths]:
+def accurate_paths(
+    profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress
+) -> tuple[NDArray[np.float64], Paths]:
     """Forward scores in nats, and maximum-expected-accuracy paths with their posterior probabilities."""
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
@@ -58,7 +60,9 @@ def accurate_paths(profile: Profile, sequences: Sequences, workers: Workers, pro
     return _joined(profile, sequences, _in_batches(decode, profile, sequences, workers), progress)
 
 
-def likeliest_paths(profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress) -> tuple[NDArray[np.float64], Paths]:
+def likeliest_paths(
+    profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress
+) -> tuple[NDArray[np.float64], Paths]:
     """Viterbi scores in nats, and their paths."""
 
     def trace(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:

@@ -5,14 +5,16 @@ from numpy.typing import NDArray
 
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
+from phmm.kernels.votes import ModelVotes
+from phmm.model import Model
 from phmm.parallel import Progress, Workers, batches
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
-from phmm.training.aligning import alignment_profile, aligning_model
+from phmm.training.aligning import aligning_model, alignment_profile
 from phmm.training.enrichment import enriched
 from phmm.training.estimation import Estimator
-from phmm.training.placing import ModelVotes, Voters, placed
+from phmm.training.placing import Voters, placed
 from phmm.training.progressive import align_profiles
 from phmm.training.representatives import Representatives
 from phmm.training.strands import against_profiles
@@ -28,12 +30,16 @@ _BATCH_CELLS = 20_000_000
 
 def align_family(
     sequences: Sequences, representatives: Representatives, estimator: Estimator, workers: Workers, progress: Progress
-) -> Paths:
-    """Paths with a node for each column of the representatives, however rare. No sequence may be empty."""
+) -> tuple[Model, Paths]:
+    """The representatives' model, and paths with a node for each of their columns, however rare.
+
+    No sequence may be empty.
+    """
     voters, paths, weights = _aligned_representatives(sequences, representatives, estimator, workers)
     occupancy = np.bincount(voters.layout.columns, weights[paths.sequences.owners]) / weights.sum()
     is_modelled = occupancy >= min(_OCCUPANCY, occupancy.max())
-    scorer = Scorer(alignment_profile(aligning_model(paths.restricted(is_modelled), estimator), Mode.LOCAL))
+    model = aligning_model(paths.restricted(is_modelled), estimator)
+    scorer = Scorer(alignment_profile(model, Mode.LOCAL))
     model_columns = np.flatnonzero(is_modelled).astype(np.int32)
     areas = sequences.lengths * int(paths.sequences.lengths.mean())
     asked = _voters_to_ask(representatives.similarity.max(axis=1), areas)
@@ -52,7 +58,7 @@ def align_family(
     for records, part in zip(runs, workers.map(place, runs), strict=True):
         parts.append(part)
         progress("sequences", records.stop, len(sequences))
-    return Paths.concatenate(sequences, voters.width, parts)
+    return model, Paths.concatenate(sequences, voters.width, parts)
 
 
 def _aligned_representatives(

@@ -52,7 +52,9 @@ class Tallies:
         counts.moves[1:, MATCH, INSERT] = counts.moves[1:, MATCH, DELETE] = broken / 2
         return counts
 
-    def shared(self, columns: NDArray[np.int32], weights: NDArray[np.float64], accuracy: NDArray[np.float64]) -> "Tallies":
+    def shared(
+        self, columns: NDArray[np.int32], weights: NDArray[np.float64], accuracy: NDArray[np.float64]
+    ) -> "Tallies":
         """Once the sequences are aligned, add to each position what the others have in its column."""
         owners, width = self.sequences.owners, int(columns.max()) + 1
         common = np.cumsum(2 * np.bincount(columns, weights[owners], width) > weights.sum())
@@ -84,4 +86,4 @@ def enriched(sequences: Sequences, representatives: Representatives, alphabet: A
     accuracy = cells.agreement / np.minimum(lenders.lengths, takers.lengths[taker])
     weights = (1 - similarity[lender, taker]) * accuracy**_TRUST
     lend_residues(cells, Spans.of(lenders), takers.offsets[taker], weights, seen)
-    return Tallies(takers, seen, 1 + np.bincount(taker, weights, len(takers)))
+    return Tallies(takers, seen, np.ones(len(takers)) + np.bincount(taker, weights, len(takers)))

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from phmm.model import Model
 from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
+from phmm.profile import Mode
 from phmm.sequences import Sequences
-from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, likeliest_paths
+from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
 from phmm.training.building import search_model
 from phmm.training.columns import modelled_part
 from phmm.training.consistency import align_family
@@ -20,6 +21,8 @@ from phmm.training.representatives import choose_representatives
 from phmm.training.strands import LONGEST_STRAND
 from phmm.training.strangers import find_strangers
 from phmm.training.trainer import Trainer
+
+_SCORED = 100  # sequences, for the curve of a method that does not score them all
 
 
 class Trained(NamedTuple):
@@ -44,12 +47,15 @@ def train_family(
     starts = [start] * recipe.restarts
     if not (start or recipe.flat_start or recipe.length) and np.median(sequences.lengths) <= LONGEST_STRAND:
         representatives = choose_representatives(sequences, estimator.alphabet, rngs[0], workers)
-        paths = align_family(sequences, representatives, estimator, workers, progress)
+        first, paths = align_family(sequences, representatives, estimator, workers, progress)
         is_stranger = find_strangers(paths, representatives, estimator, workers)
         modelled, counted = modelled_part(paths, np.flatnonzero(~is_stranger), estimator.alphabet)
+        starts[0] = second = aligning_model(counted, estimator)  # later restarts each begin from one sequence
         if recipe.method is Method.CONSISTENCY:
-            return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, [], is_stranger)
-        starts[0] = aligning_model(counted, estimator)  # later restarts each begin from one sequence
+            sample = counted.sequences.take(rngs[0].permutation(len(counted.sequences))[:_SCORED])
+            profiles = (alignment_profile(model, Mode.LOCAL) for model in (first, second))
+            curve = [float(forward_nats(profile, sample, workers).mean()) for profile in profiles]
+            return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, curve, is_stranger)
 
     members = sequences.take(~is_stranger) if is_stranger.any() else sequences
     trainers = (Trainer(members, recipe, estimator, rng, workers, progress) for rng in rngs)

@@ -59,7 +59,9 @@ def _round(
 
     def place(runs: slice) -> None:
         (positions, part), own = pieces(runs), state_of[runs]
-        columns, _ = placed(against_sequences(part, alphabet), voters, own[:, None], np.ones((len(own), 1)), _LEAST_CHANCE)
+        columns, _ = placed(
+            against_sequences(part, alphabet), voters, own[:, None], np.ones((len(own), 1)), _LEAST_CHANCE
+        )
         is_centre = (centres[own] == np.arange(runs.start, runs.stop))[part.owners]
         columns[is_centre] = (positions - starts[runs][part.owners])[is_centre]
         within = Paths.from_matches(part, voters.width, columns + 1).places

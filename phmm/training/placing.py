@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from phmm.kernels.backward import Posteriors
 from phmm.kernels.pairs import Strands, pair_posteriors
-from phmm.kernels.votes import Layout, chains_for, place_by_votes, sheet_of
+from phmm.kernels.votes import Ballots, Layout, ModelVotes, chains_for, place_by_votes, sheet_of
 from phmm.training.strands import GAPS, LARGEST_PAIR
 
 _MODEL_SHARE = 0.3
@@ -19,11 +19,6 @@ class Voters(NamedTuple):
     strands: Strands
     layout: Layout
     width: int
-
-
-class ModelVotes(NamedTuple):
-    posteriors: Posteriors
-    columns: NDArray[np.int32]  # per node
 
 
 def placed(
@@ -53,9 +48,10 @@ def placed(
 
     positions, height = len(strands.kinds), int(lengths.max())
     columns, votes = np.empty(positions, np.int32), np.empty(positions, np.float32)
-    room = sheet_of(height, voters.width), chains_for(height, voters.width, least)
-    asked = cells, numbers, np.ascontiguousarray(neighbours), weights, voters.layout
-    place_by_votes(strands.offsets, *(model or _no_votes(positions)), model_shares, *asked, least, *room, columns, votes)
+    sheet, chains = sheet_of(height, voters.width), chains_for(height, voters.width, least)
+    ballots = Ballots(cells, numbers, np.ascontiguousarray(neighbours), weights, model_shares)
+    model = model or _no_votes(positions)
+    place_by_votes(strands.offsets, model, ballots, voters.layout, least, sheet, chains, columns, votes)
     return columns, np.clip(votes, 0, 1)
 
 

@@ -32,7 +32,12 @@ class Subfamilies(NamedTuple):
 
 
 def find_subfamilies(
-    paths: Paths, wanted: int | None, estimator: Estimator, rng: np.random.Generator, workers: Workers, progress: Progress
+    paths: Paths,
+    wanted: int | None,
+    estimator: Estimator,
+    rng: np.random.Generator,
+    workers: Workers,
+    progress: Progress,
 ) -> Subfamilies:
     """Start from a cut through a tree. Then each sequence goes to its likeliest model, and the models are made again.
 
