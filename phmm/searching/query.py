@@ -33,7 +33,7 @@ RELATED = 1e-4  # a sequence with a P-value below this is kept out of the z-scor
 _OUTLIER = 5.0  # and so is one with a z-score above this, unless the mode is local
 _DECOY_LENGTHS = np.geomspace(10, 2000, 600).astype(np.int64)
 DECOY_WINDOW = 150
-_EULER, _GUMBEL_SCALE = 0.5772, np.pi / np.sqrt(6)
+_LOGISTIC_SCALE = np.pi / np.sqrt(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +103,10 @@ class Query:
         """The natural log of the chance that an unrelated sequence scores as much."""
         if self.mode is Mode.LOCAL:
             return np.minimum(0, -self.calibration.slope * (bits - self.calibration.forward))
-        # A Gumbel tail with the decoys' mean and deviation; far out, each further bit at least halves the chance.
-        reduced = _GUMBEL_SCALE * self._decoy_curve.z(lengths, bits) + _EULER
-        gumbel = np.where(reduced > 30, -reduced, np.log(-np.expm1(-np.exp(-np.clip(reduced, -30, 30)))))
-        return np.asarray(np.minimum(gumbel, -LN2 * bits))
+        # A logistic tail with the decoys' mean and deviation; a Gumbel's is far too heavy for these scores.
+        # Odds against the null reach 2**s at most once in 2**s, which is the tighter bound for a clear hit.
+        logistic = -np.logaddexp(0, _LOGISTIC_SCALE * self._decoy_curve.z(lengths, bits))
+        return np.asarray(np.minimum(logistic, -LN2 * bits))
 
     @property
     def decoys(self) -> Sequences:
