@@ -66,10 +66,10 @@ def _aligned_representatives(
 ) -> tuple[Voters, Paths, NDArray[np.float64]]:
     tallies = enriched(sequences, representatives, estimator.alphabet, workers)
     weights = 1 / np.square(representatives.similarity[representatives.chosen], dtype=np.float64).sum(axis=1)
-    layout, accuracy = align_profiles(tallies.profiles(estimator, workers), weights, workers)
+    profiles = tallies.profiles(estimator, workers)
+    layout = align_profiles(profiles, weights, workers)
     width = int(layout.columns.max()) + 1
-    voters = Voters(tallies.shared(layout.columns, weights, accuracy).profiles(estimator, workers), layout, width)
-    return voters, Paths(tallies.sequences, width, 2 * layout.columns + 1), weights
+    return Voters(profiles, layout, width), Paths(tallies.sequences, width, 2 * layout.columns + 1), weights
 
 
 def _voters_to_ask(nearest: NDArray[np.float32], areas: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -21,8 +21,6 @@ from phmm.training.strands import LONGEST_STRAND, against_sequences, compared, o
 _LENDERS = 16
 _NEAR_COPY = 0.9  # a similarity at which a relative has nothing new to lend
 _TRUST = 3  # the power of a pair's expected accuracy, in the lender's weight
-_SHARED = 8  # sequences' worth of the rest of the family
-_KINSHIP = 2  # the power of a representative's accuracy against another, in what it shares
 _USUAL_OPENING = 0.03
 
 
@@ -51,21 +49,6 @@ class Tallies:
         counts.moves[:, MATCH, MATCH] = np.append(1, np.maximum(counts.match.sum(axis=1) - broken, 0))
         counts.moves[1:, MATCH, INSERT] = counts.moves[1:, MATCH, DELETE] = broken / 2
         return counts
-
-    def shared(
-        self, columns: NDArray[np.int32], weights: NDArray[np.float64], accuracy: NDArray[np.float64]
-    ) -> "Tallies":
-        """Once the sequences are aligned, add to each position what the others have in its column."""
-        owners, width = self.sequences.owners, int(columns.max()) + 1
-        common = np.cumsum(2 * np.bincount(columns, weights[owners], width) > weights.sum())
-        table = np.zeros((len(weights), width, self.seen.shape[1]), np.float32)
-        table[owners, columns] = self.seen / self.depths[owners, None]
-        table[owners, columns, -1] = np.append((np.diff(common[columns]) != 1) & (np.diff(owners) == 0), False)
-        table[..., -1] = np.minimum(table[..., -1], table[..., :-1].sum(axis=-1))
-        shares = weights * accuracy**_KINSHIP * (1 - np.eye(len(weights)))
-        shares *= _SHARED / np.maximum(shares.sum(axis=1, keepdims=True), 1e-30)
-        added = np.tensordot(shares.astype(np.float32), table, 1)[owners, columns]
-        return Tallies(self.sequences, self.seen + added, self.depths + shares.sum(axis=1))
 
 
 def enriched(sequences: Sequences, representatives: Representatives, alphabet: Alphabet, workers: Workers) -> Tallies:

@@ -1,7 +1,6 @@
 """Progressive alignment of profiles by probabilistic consistency (Do et al., 2005)."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +16,8 @@ _LEAST_VOTE = 0.01
 _NEAREST_SHARE = 0.3  # of the nearer half's similarity in a merged group's; the rest is the mean
 
 
-class Progressive(NamedTuple):
-    layout: Layout
-    accuracy: NDArray[np.float64]  # (profiles, profiles): the expected share of a pair's matches that are right
-
-
-def align_profiles(profiles: Strands, weights: NDArray[np.float64], workers: Workers) -> Progressive:
+def align_profiles(profiles: Strands, weights: NDArray[np.float64], workers: Workers) -> Layout:
+    """Merge along a tree of expected accuracy: the share of a pair's matches that should be right."""
     lengths, count = np.diff(profiles.offsets), len(weights)
     later, earlier = np.tril_indices(count, -1)
     cells = compared(profiles, profiles, np.column_stack([earlier, later]), workers)
@@ -51,7 +46,7 @@ def align_profiles(profiles: Strands, weights: NDArray[np.float64], workers: Wor
             layout.columns[positions] = columns[layout.columns[positions]]
         groups[upper] = members
         widths[upper] += widths[lower] - np.count_nonzero(matches >= 0)
-    return Progressive(layout, accuracy)
+    return layout
 
 
 def guide_tree(similarity: NDArray[np.float64]) -> Iterator[tuple[int, int]]:
