@@ -11,6 +11,7 @@ from phmm.api.building import Prior, TransitionPrior, estimator_for, provenance_
 from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, stem_of, title_of
 from phmm.api.training import named_strangers, read_family
 from phmm.errors import InputError, OptionError
+from phmm.formats.hit_tables import cell
 from phmm.formats.streams import Target, open_output
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, no_progress
@@ -47,12 +48,13 @@ class Clustering:
                 file.write(("\t".join(row) + "\n").encode())
 
     def _rows(self) -> Iterator[list[str]]:
-        yield ["sequence", "subfamily", "probability", "bits", *(model.name for model in self.models)]
+        yield ["sequence", "subfamily", "probability", "bits", *(cell(model.name) for model in self.models)]
         for name, subfamily, bits, chances in self.assignments:
             if subfamily is None:
-                yield [name, *[""] * (3 + len(self.models))]
+                yield [cell(name), *[""] * (3 + len(self.models))]
             else:
-                yield [name, subfamily, f"{max(chances):.4f}", f"{bits:.1f}", *(f"{chance:.4f}" for chance in chances)]
+                scores = f"{max(chances):.4f}", f"{bits:.1f}", *(f"{chance:.4f}" for chance in chances)
+                yield [cell(name), cell(subfamily), *scores]
 
 
 def cluster(

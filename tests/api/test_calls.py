@@ -142,6 +142,8 @@ def test_errors_are_specific(call, error):
         lambda **options: phmm.train("family.fa", **options),
         lambda **options: list(phmm.train_many([FAMILY, DNA], **options)),
         lambda **options: phmm.search("model.phmm", "db.fa", **options),
+        lambda **options: phmm.align("model.phmm", "db.fa", **options),
+        lambda **options: phmm.cluster("family.fa", **options),
         lambda **options: phmm.iterate("family.fa", "db.fa", **options),
     ],
 )

@@ -205,6 +205,7 @@ def test_a_missing_file_is_named(run, line):
     "line",
     [
         "train many.fa",
+        "cluster family.fa",
         "train family.fa db.fa",
         "build two.sto family.afa",
         "align model.phmm mixed.fa",

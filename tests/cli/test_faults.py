@@ -19,6 +19,8 @@ WRITERS = [
     "train family.fa -o {}",
     "train family.fa -o other --alignment {}",
     "build family.afa -o {}",
+    "cluster family.fa --table {}",
+    "cluster family.fa --table other -o {}",
     "align model.phmm family.fa -o {}",
     *(f"search model.phmm db.fa {flag} {{}}" for flag in ("-o", "--domains", "--tblout", "--domtblout", "-A")),
     *(f"iterate family.fa db.fa -N 1 -q {flag} {{}}" for flag in ("-o", "--model", "-A")),

@@ -18,6 +18,7 @@ OUT_OF_RANGE = {
     "search model.phmm db.fa": "-E0 -E-1 -Enan -Tnan --domE=0 --domT=nan --incE=-1 --incdomE=0 -Z0 -Zinf --domZ=-1 "
     "--seed=-1 --threads=-1 --mode=x --cut_ga --alphabet=x",
     "iterate family.fa db.fa": "-N0 -N101 -E0 -Enan --incE=0 -Z0 --seed=-1 --threads=-1 --alphabet=x",
+    "cluster family.fa": "-k0 -k99999 --seed=-1 --threads=-1 --alphabet=x --format=x",
     "report model.phmm db.fa": "-E0 --incE=nan --seed=-1 --threads=-1",
     "emit model.phmm": "-n0 -n-5 --seed=-1",
     "logo model.phmm": "--wrap=0 --wrap=9999 --columns=0-5 --columns=9-3 --columns=1-9999 --columns=x --format=gif",
@@ -58,7 +59,7 @@ def test_endless_input_is_refused_within_2_gb(folder, line, start_of_file, repea
     assert f"limit of {limit:,}" in said
 
 
-@pytest.mark.parametrize("command", ["train", "build"])
+@pytest.mark.parametrize("command", ["train", "build", "cluster"])
 def test_a_model_beyond_the_limit_is_refused(run, command):
     Path("long.fa").write_text(fasta([("a", GLOBIN * 800), ("b", GLOBIN * 800)]))
     assert f"over the limit of {limits.MAX_MODEL_LENGTH:,}" in run(f"{command} long.fa", 1).err

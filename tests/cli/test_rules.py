@@ -17,6 +17,7 @@ READERS = {
     "search": "search model.phmm in -o out",
     "iterate": "iterate family.fa in -o out -N 2 -q",
     "iterate from": "iterate in db.fa -o hits --model out -N 1 -q",
+    "cluster": "cluster in -o out --table table",
     "report": "report model.phmm in -o out",
     "convert": "convert in -o out",
     "build": "build in -o out",
@@ -95,7 +96,7 @@ def test_u_o_and_j_score_as_their_nearest_residues(output):
     assert min(bits["I"], bits["L"]) < bits["J"] < max(bits["I"], bits["L"])
 
 
-@commands("train", "search", "iterate", "iterate from")
+@commands("train", "cluster", "search", "iterate", "iterate from")
 def test_an_empty_record_is_skipped_with_a_warning(output, line):
     made, said = output(line, [("void", ""), *FAMILY])
     assert made == output(line, FAMILY)[0]
@@ -119,13 +120,13 @@ def test_an_empty_database_gives_a_header(output, content, line):
     )
 
 
-@commands("train", "build", "iterate from")
+@commands("train", "build", "cluster", "iterate from")
 @pytest.mark.parametrize("content", [b"", b">void\n"])
 def test_an_empty_training_set_is_an_error(refusal, line, content):
     assert re.search("empty|no residues", refusal(line, content))
 
 
-@commands("train", "build")
+@commands("train", "build", "cluster")
 @pytest.mark.parametrize("copies", [1, 40])
 def test_one_sequence_or_identical_ones_make_its_model(output, line, copies):
     output(line, [("same", GLOBIN)] * copies)
@@ -133,7 +134,7 @@ def test_one_sequence_or_identical_ones_make_its_model(output, line, copies):
     assert len(phmm.read_models("out")[0]) == len(GLOBIN)
 
 
-@commands("train", "build")
+@commands("train", "build", "cluster")
 def test_a_single_residue_makes_a_model(output, line):
     output(line, [("tiny", "W")])
     assert phmm.read_models("out")[0].consensus.upper() == "W"
@@ -159,7 +160,7 @@ def test_alignments_merge_no_names(run, line, path, format):
     assert [str(row.seq).replace("-", "").upper() for row in AlignIO.read(path, format)] == [GLOBIN] * len(NAMES)
 
 
-@commands("train", "build", "iterate from")
+@commands("train", "build", "cluster", "iterate from")
 def test_a_first_record_like_dna_does_not_decide_the_alphabet(output, line):
     output(line, [("first", "ACGT" * 25), *EVEN])
     assert phmm.read_models("out")[0].alphabet.name == "protein"
@@ -179,7 +180,7 @@ def test_protein_given_to_a_dna_model_is_called_that(refusal, line):
 @commands(but=["convert"])
 def test_an_explicit_alphabet_overrules_the_guess(output, line):
     assert output(f"{line} --alphabet protein", DNA)[0]
-    if line.startswith(("train", "build")):
+    if line.startswith(("train", "build", "cluster")):
         assert phmm.read_models("out")[0].alphabet.name == "protein"
 
 
@@ -261,6 +262,14 @@ def test_a_models_name_breaks_no_table_and_runs_no_formula(run, line):
     rows = table(run(line).out)
     assert {next(iter(row.values())) for row in rows} == {"'=cmd | 1"}
     assert all(None not in (*row, *row.values()) for row in rows)
+
+
+def test_the_table_of_subfamilies_merges_no_names_and_runs_no_formula(output):
+    output(f"{READERS['cluster']} --name '=a\tb'", [(header, GLOBIN) for header in NAMES + AWKWARD])
+    rows = table(Path("table").read_text())
+    assert [row["sequence"] for row in rows[: len(NAMES)]] == NAMES
+    assert len(rows) == len(NAMES + AWKWARD)
+    assert all(is_inert(title) and is_inert(text) for row in rows for title, text in row.items())
 
 
 def test_headers_send_no_control_codes_to_a_terminal(run):
