@@ -15,8 +15,7 @@ import numpy as np
 from phmm.cli.main import run
 from phmm.sampling import background_sequences
 from phmm.searching import query
-from phmm.training import building, context
-from phmm.training.counts import count_paths
+from phmm.training import context
 from phmm.training.estimation import Estimator
 
 
@@ -29,10 +28,6 @@ ABLATIONS = {
     "context-emissions": ("phmm.training.building.in_context", partial(shifting_only, "transitions")),
     "context-gaps": ("phmm.training.building.in_context", partial(shifting_only, "match")),
     "information-target": ("phmm.training.building._sharpened", lambda model, _: model.match),
-    "ragged-ends": (
-        "phmm.training.building.count_paths",
-        lambda paths, weights, _: count_paths(paths, weights, building.fragments_of(paths)),
-    ),
     "whole-hits": ("phmm.searching.calibration._WHOLE", 0.0),
     "bias-share": ("phmm.searching.calibration._BIAS_SHARE", 0.0),
     "real-decoys": (
