@@ -27,7 +27,7 @@ from phmm.searching.filters import GappedScores, UngappedScores
 from phmm.training.aligning import alignment_profile, expected_counts
 
 DATA = Path(__file__).parents[1] / "data"
-REPEATS, MOST_TARGETS, FAMILY_SIZE = 5, 3200, 300
+REPEATS, MOST_TARGETS, FAMILY_SIZE = 20, 3200, 300
 
 
 def best_seconds(work: Callable[[], object]) -> float:

@@ -61,7 +61,7 @@ from phmm.kernels.vector import (
 )
 from phmm.model import DELETE, INSERT, MATCH
 
-_NEGLIGIBLE = 1e-5  # a stripe whose states are all less likely than this adds nothing to the counts
+_NEGLIGIBLE = 1e-4  # a stripe whose states are all less likely than this adds nothing to the counts
 
 
 class Posteriors(NamedTuple):

@@ -109,14 +109,22 @@ def next_row(tables: Tables, flanks: Flanks, code: int, above: Grid, row: Grid, 
     for step in range(SCAN_STEPS):
         into_delete += shift_up(into_delete, nothing, 1 << step) * tables.lanes[SCAN_UP + step]
 
-    matched = total(matches)
-    first_insert = (begin * edges[MI] + first_insert * edges[II]) * tables.first_insert[code]
-    end = matched * edges[EXIT] + last(into_delete) + first_insert * edges[ID] * edges[ALL_DELETED]
-    n, j = before[N] * flanks.loop, before[J] * flanks.loop + end * flanks.again
+    # Branches, where a weight of zero would do, spare the next row from waiting for sums that it does not need.
+    matched, carry = total(matches), shift_up(into_delete, nothing, 1)
+    end, n, j = matched * edges[EXIT], before[N] * flanks.loop, before[J]
+    if tables.uses_ends:
+        end += last(into_delete)
+    if not tables.flanked:
+        first_insert = (begin * edges[MI] + first_insert * edges[II]) * tables.first_insert[code]
+        end += first_insert * edges[ID] * edges[ALL_DELETED]
+        carry += tables.lanes[BEFORE_LANE] * (first_insert * edges[ID])
+    if tables.several_hits:
+        j = j * flanks.loop + end * flanks.again
     begin = (n + j) * flanks.leave
     c = before[C] * flanks.loop + end * flanks.finish + begin * edges[EMPTY_HIT]
-    from_node_zero = begin * edges[MD] + first_insert * edges[ID]
-    row[stripes, 0] = shift_up(into_delete, nothing, 1) + tables.lanes[BEFORE_LANE] * from_node_zero
+    if tables.uses_ends:
+        carry += tables.lanes[BEFORE_LANE] * (begin * edges[MD])
+    row[stripes, 0] = carry
     outer[N], outer[J], outer[C], outer[BEGIN], outer[END], outer[FIRST_INSERT] = n, j, c, begin, end, first_insert
     outer[SCALE] = constant(end, 1)
     if is_plain(end):

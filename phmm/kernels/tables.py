@@ -54,6 +54,7 @@ class Tables(NamedTuple):
     scores_inserts: bool
     flanked: bool
     several_hits: bool
+    uses_ends: bool  # whether node 0 and the last node's way to the end have any weight
 
 
 def lay_out(profile: Profile, numbers: Numbers) -> Tables:
@@ -89,7 +90,8 @@ def lay_out(profile: Profile, numbers: Numbers) -> Tables:
             (held_log(_lane_products(deleted[-1])), True),
         ]
         grids: Any = [numbers.vectors(aligned(values, numbers.dtype), fixed) for values, fixed in parts]
-    return Tables._make([*grids, profile.insert_odds is not None, profile.mode != Mode.GLOBAL, profile.several_hits])
+    flags = profile.insert_odds is not None, profile.mode != Mode.GLOBAL, profile.several_hits
+    return Tables._make([*grids, *flags, profile.moves[[0, -1]].any()])
 
 
 def _lane_products(across: NDArray[np.float64]) -> NDArray[np.float64]:
