@@ -25,7 +25,7 @@ class Panel:
     def __init__(self, members: Sequences, bits: NDArray[np.float64], gap_bits: float) -> None:
         self._gap = round(gap_bits * _UNITS_PER_BIT)
         self._order = np.argsort(members.lengths, kind="stable")
-        units = np.pad(np.rint(bits * _UNITS_PER_BIT), ((0, 0), (0, 1)), constant_values=-self._gap).astype(np.int16)
+        units = np.pad(np.rint(bits * _UNITS_PER_BIT), (0, 1), constant_values=-self._gap).astype(np.int16)
         self._tables = []
         for start in range(0, len(members), _LANES):
             group = self._order[start : start + _LANES]
@@ -46,18 +46,19 @@ class Panel:
 
 @kernel
 def _best_scores(table: Grid, gap: int, spans: Spans, row: Grid, best: Grid) -> None:
-    """Two residues a sweep, whose chains of dependence overlap. An odd last residue is left out."""
+    """Two residues a sweep, whose chains of dependence overlap. The last row of the table pads an odd length."""
     floor = constant(row[0], _FLOOR)
     for index in range(len(best)):
         peak = floor
         for j in range(len(row)):
             row[j] = floor
-        for at in range(spans.starts[index], spans.stops[index] - 1, 2):
-            upper_scores, lower_scores = table[spans.residues[at]], table[spans.residues[at + 1]]
+        for at in range(spans.starts[index], spans.stops[index], 2):
+            following = int(spans.residues[at + 1]) if at + 1 < spans.stops[index] else len(table) - 1
+            upper_scores, lower_scores = table[spans.residues[at]], table[following]
             corner = upper = lower = floor
             for j in range(len(row)):
                 above, diagonal = row[j], upper + lower_scores[j]
                 upper = maximum(corner + upper_scores[j], maximum(above, upper) - gap)
                 row[j] = lower = maximum(diagonal, maximum(upper, lower) - gap)
-                corner, peak = above, maximum(peak, lower)
+                corner, peak = above, maximum(peak, maximum(upper, lower))
         best[index] = peak

@@ -7,7 +7,9 @@ from phmm.alphabet import Alphabet
 from phmm.limits import check_model_length
 from phmm.paths import Paths
 from phmm.training.building import occupied_columns
+from phmm.training.weights import position_weights
 
+_LEAST_OCCUPANCY = 0.4  # of the fullest column's, so that a minority's extra domain does not make fragments of the rest
 _MOST_COUNTED = 3000  # sequences; more would hardly change a model
 
 
@@ -18,6 +20,10 @@ def modelled_part(
     sample = paths.take(members[np.linspace(0, len(members) - 1, min(len(members), most)).astype(np.int64)])
     alignment = sample.alignment()
     modelled = occupied_columns(alignment, alphabet)[alignment.match_columns]
+    users = np.bincount(sample.matches, minlength=sample.nodes + 1)[1:]
+    weights = position_weights(sample.restricted(2 * users >= users.max()), alphabet)[sample.sequences.owners]
+    occupancy = np.bincount(sample.matches, weights, sample.nodes + 1)[1:]
+    modelled &= occupancy >= _LEAST_OCCUPANCY * occupancy.max()
     if not modelled.any():  # nothing is aligned
         modelled[:] = True
     check_model_length(int(modelled.sum()))

@@ -54,7 +54,8 @@ class Tallies:
 def enriched(sequences: Sequences, representatives: Representatives, alphabet: Alphabet, workers: Workers) -> Tallies:
     """Align each representative's nearest relatives to it, and count their residues by posterior probability."""
     takers, similarity = sequences.take(representatives.chosen), representatives.similarity
-    appeal = np.where(similarity > _NEAR_COPY, 0, similarity) * (sequences.lengths <= LONGEST_STRAND)[:, None]
+    may_lend = representatives.related & (similarity <= _NEAR_COPY) & (sequences.lengths <= LONGEST_STRAND)[:, None]
+    appeal = similarity * may_lend
     appeal[representatives.chosen, np.arange(len(takers))] = 0
     most = min(_LENDERS, len(sequences))
     nearest = np.sort(np.argpartition(-appeal.T, most - 1, axis=1)[:, :most])

@@ -57,8 +57,11 @@ def train_family(
             curve = [float(forward_nats(profile, sample, workers).mean()) for profile in profiles]
             return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, curve, is_stranger)
 
+    limits = {}
+    if recipe.method is Method.CONSISTENCY:  # too long to compare in pairs, or to iterate over for long
+        recipe, limits = dataclasses.replace(recipe, method=Method.VITERBI), {"most_iterations": 1, "most_surgeries": 1}
     members = sequences.take(~is_stranger) if is_stranger.any() else sequences
-    trainers = (Trainer(members, recipe, estimator, rng, workers, progress) for rng in rngs)
+    trainers = (Trainer(members, recipe, estimator, rng, workers, progress, **limits) for rng in rngs)
     best = max(map(Trainer.run, trainers, starts), key=lambda run: run.nats)
     if recipe.tempered or recipe.effective_count:
         model = _final(best.paths, recipe, estimator, is_stranger)

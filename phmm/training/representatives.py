@@ -17,13 +17,15 @@ _ROUND = 32  # chosen at a time; a panel of these fills a vector
 _CELLS = 1e9  # to compare all of them with each other
 _REMOTENESS = 10  # the power of a sequence's distance from those chosen, in its chance to be next
 _LONGEST = 3  # times the median length
+_RELATED_BITS = 12  # above the logarithm of a pair's cells
+_RELATED_SIMILARITY = 0.6  # enough, however short the sequences are
 _BATCH_RESIDUES = 20_000
 
 
 class Representatives(NamedTuple):
     chosen: NDArray[np.int64]
-    bits: NDArray[np.float32]  # (sequences, chosen): local alignment scores
-    similarity: NDArray[np.float32]  # those as a share of the two sequences' scores against themselves
+    similarity: NDArray[np.float32]  # (sequences, chosen): a local score, over the two sequences' own scores
+    related: NDArray[np.bool_]  # whether the score is beyond chance
 
 
 def choose_representatives(
@@ -45,4 +47,7 @@ def choose_representatives(
         parts = (Spans.of(sequences.part(records)) for records in batches(lengths, _BATCH_RESIDUES))
         chosen, bits = np.append(chosen, new), np.hstack([bits, np.vstack(list(workers.map(panel.bits, parts)))])
         is_open[new] = False
-    return Representatives(chosen, bits, np.clip(bits / np.sqrt(np.outer(selves, selves[chosen])), 1e-3, 1))
+    similarity = np.clip(bits / np.sqrt(np.outer(selves, selves[chosen])), 1e-3, 1)
+    logs = np.log2(lengths).astype(np.float32)
+    related = (bits > logs[:, None] + logs[chosen] + _RELATED_BITS) | (similarity > _RELATED_SIMILARITY)
+    return Representatives(chosen, similarity, related)

@@ -11,8 +11,6 @@ from phmm.training.building import search_model
 from phmm.training.estimation import Estimator
 from phmm.training.representatives import Representatives
 
-_LINK_BITS = 12  # above the logarithm of a pair's cells
-_LINK_SIMILARITY = 0.6  # enough, however short the sequences are
 _MEMBER_BITS = 3
 _SAMPLE = 300
 
@@ -24,7 +22,7 @@ def find_strangers(
 
     A suspect has no chain of clear pairwise matches to the largest group. If most are strangers, none is named.
     """
-    is_member = _largest_group(paths.sequences.lengths, representatives)
+    is_member = _largest_group(representatives.related)
     while not is_member.all() and is_member.any():
         members, suspects = np.flatnonzero(is_member), np.flatnonzero(~is_member)
         model = search_model(paths.take(members[:: -(-len(members) // _SAMPLE)]), estimator, "")
@@ -37,13 +35,10 @@ def find_strangers(
     return ~is_member & (2 * np.count_nonzero(is_member) > len(is_member))
 
 
-def _largest_group(lengths: NDArray[np.int64], representatives: Representatives) -> NDArray[np.bool_]:
-    chosen, bits, similarity = representatives
-    logs = np.log2(lengths).astype(np.float32)
-    links = (bits > logs[:, None] + logs[chosen] + _LINK_BITS) | (similarity > _LINK_SIMILARITY)
-    linked = links.astype(np.float32)
-    joined = linked.T @ linked + np.eye(len(chosen)) > 0
-    for _ in range(len(chosen).bit_length()):
+def _largest_group(related: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    linked = related.astype(np.float32)
+    joined = linked.T @ linked + np.eye(related.shape[1]) > 0
+    for _ in range(len(joined).bit_length()):
         joined = joined @ joined
     groups = linked @ np.unique(joined, axis=0).T.astype(np.float32) > 0
     return np.asarray(groups[:, groups.sum(axis=0).argmax()])

@@ -18,6 +18,7 @@ _SAMPLE = 1000  # sequences in the tree
 _FINEST_CUT = 50  # groups, beyond the number asked for
 _SMALLEST_SHARE = 0.02  # of a subfamily that nobody asked for
 _LEAST_SILHOUETTE = 0.15  # under this, the family is one
+_AS_GOOD = 0.9  # a coarser cut is preferred if it has this share of the best silhouette
 _LEAST_OVERLAP = 20  # columns; identity over fewer is discounted
 _MOST_ROUNDS = 10
 _MOST_COUNTED = 500
@@ -92,7 +93,7 @@ def _best_cut(distances: NDArray[np.float64], wanted: int | None) -> NDArray[np.
     from scipy.cluster.hierarchy import linkage
 
     count = len(distances)
-    best, best_width = np.zeros(count, np.int64), -np.inf if wanted else _LEAST_SILHOUETTE
+    best, enough = np.zeros(count, np.int64), -np.inf if wanted else _LEAST_SILHOUETTE
     if count < 2 or wanted == 1:
         return best
     merges = linkage(distances[np.triu_indices(count, 1)], "average")[:, :2].astype(np.int64)
@@ -105,8 +106,8 @@ def _best_cut(distances: NDArray[np.float64], wanted: int | None) -> NDArray[np.
             seeds = np.full(count, -1)
             for label, group in enumerate(groups):
                 seeds[group] = label
-            if len(groups) > 1 and (width := _silhouette(distances, seeds)) > best_width:
-                best, best_width = seeds, width
+            if len(groups) > 1 and (width := _silhouette(distances, seeds)) > enough:
+                best, enough = seeds, width if wanted else max(enough, _AS_GOOD * width)
         labels[np.isin(labels, merge)] = count + step
     return best
 

@@ -16,7 +16,10 @@ def random_letters(rng, length, alphabet=PROTEIN):
 def descendant(rng, ancestor, changed=0.3, indels=2, alphabet=PROTEIN):
     """A list of (letter, the ancestor's position or None)."""
     others = random_letters(rng, len(ancestor), alphabet)
-    row = [(other if rng.random() < changed else own, at) for at, (own, other) in enumerate(zip(ancestor, others))]
+    row = [
+        (other if rng.random() < changed else own, at)
+        for at, (own, other) in enumerate(zip(ancestor, others, strict=True))
+    ]
     for _ in range(indels):
         at, size = rng.integers(8, len(row) - 12), rng.integers(1, 4)
         if rng.random() < 0.5:

@@ -74,8 +74,8 @@ def test_copies_share_one_weight():
 
 
 def test_surgery_drops_what_most_skip_and_adds_what_most_insert():
-    altered = operated(paths_of("A-DeeF", "A-DeeF", "ACDF"), np.ones(3), grow_ends=True)
-    assert rows_of(altered) == ["A-DEEF", "A-DEEF", "AcD--F"]
+    altered = operated(paths_of("A-DeeF", "A-DeeF", "ACDeF"), np.ones(3), grow_ends=True)
+    assert rows_of(altered) == ["A-DEEF", "A-DEEF", "AcDE-F"]
     assert operated(altered, np.ones(3), grow_ends=True) is None
 
 

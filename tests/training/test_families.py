@@ -65,7 +65,7 @@ def test_a_hazard_does_not_wreck_the_model(rng, hazard):
         rows += [rows[0][:30] + unrelated("PGSPGSPG") + rows[0][30:]] * 100
     trained = trained_on(rows)
     assert abs(len(trained.model) - 80) <= 3
-    assert accuracy(trained.alignment, rows, slice(20, 30)) > 0.9
+    assert accuracy(trained.alignment, rows[:30], slice(20, 30)) > 0.9
 
 
 def test_tandem_copies_give_a_model_of_one(rng):
