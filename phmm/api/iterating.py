@@ -5,18 +5,19 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import islice
+from itertools import islice, tee
 
 import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.api.building import Prior, estimator_for, provenance_of
-from phmm.api.inputs import SequencesLike, as_source, check_seed, sequence_blocks
+from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, sequence_blocks, stem_of
 from phmm.api.searching import SearchResult
-from phmm.api.training import train
+from phmm.api.training import read_family, train
 from phmm.errors import OptionError
 from phmm.formats.streams import path_of
 from phmm.hits import ModelHits
+from phmm.limits import check_model_length
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
@@ -24,9 +25,10 @@ from phmm.profile import Mode
 from phmm.remarks import held_back, warn_once_each
 from phmm.searching import iteration
 from phmm.searching.iteration import Round
-from phmm.searching.pipeline import Settings, conclude, scan
+from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
 from phmm.searching.query import Query
 from phmm.searching.thresholds import Threshold, Thresholds
+from phmm.training.estimation import standard_background
 
 _MOST_ROUNDS = 100
 _LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
@@ -79,31 +81,39 @@ def iterate(
     report = include if evalue is not None and 0 < evalue < include_evalue else Threshold(evalue)
     thresholds = Thresholds(report, include=include, include_domain=include)
     settings = Settings(Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed))
-    trained = train(sequences, name=name, alphabet=alphabet, prior=prior, seed=seed, threads=threads, skip_bad=skip_bad)
-    model, start = trained.model, trained._paths.take(np.flatnonzero(trained._paths.sequences.lengths))
+    _, family, letters = read_family(sequences, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
+    estimator = estimator_for(letters, standard_background(letters), prior, "default")
+    if len(family) > 1:
+        start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
+    else:
+        check_model_length(nodes := len(family.residues))
+        start = Paths(family, nodes, np.arange(1, 2 * nodes, 2, dtype=np.int32))
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
-    read = partial(sequence_blocks, database, model.alphabet, skip_bad, bool(alphabet))
-    kept = None if _is_large_file(database) else list(read())
-    sizes: list[tuple[int, int]] = []
+    read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet))
+    kept = None if _is_large_file(database) else read()
+    scans: list[tuple[Query, Findings]] = []
 
     def search(model: Model) -> ModelHits:
-        queries = [Query(model, Mode.LOCAL, hasty=True)]
-        with held_back() as remarks, Workers(threads) as workers:
-            findings = scan(queries, read() if kept is None else kept, settings, workers, progress)
-            [hits] = conclude(queries, findings, settings, workers)
-        warn_once_each([] if sizes else remarks)  # every round meets the same oddities
-        sizes.append((findings.targets, findings.residues))
-        return hits
+        nonlocal kept
+        blocks, kept = (read(), None) if kept is None else tee(kept)
+        query = Query(model, Mode.LOCAL, hasty=True)
+        with held_back() as remarks:
+            findings = scan([query], blocks, settings, workers, progress)
+        warn_once_each([] if scans else remarks)  # every round meets the same oddities
+        scans.append((query, findings))
+        return reported(ModelHits.concatenate(model, findings.hits[0]), findings, settings)
 
     history = []
-    estimator = estimator_for(model.alphabet, model.background, prior, "default")
-    for summary, hits in islice(iteration.rounds(start, model, estimator, search, include_evalue), rounds):
-        history.append(summary)
-        last = hits
-        on_round(summary)
+    with Workers(threads) as workers:
+        title = name or stem_of(sequences, "family")
+        for summary in islice(iteration.rounds(start, title, estimator, search, include_evalue), rounds):
+            history.append(summary)
+            on_round(summary)
+        query, findings = scans[len(history) - 1]
+        found = SearchResult(findings.targets, findings.residues, conclude([query], findings, settings, workers), False)
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
-    model = dataclasses.replace(last.model, provenance=provenance_of("iterate", start.sequences, choices))
-    return Iteration(model, SearchResult(*sizes[0], [last], False), tuple(history), start)
+    model = dataclasses.replace(query.model, provenance=provenance_of("iterate", family, choices))
+    return Iteration(model, found, tuple(history), start)
 
 
 def _is_large_file(database: SequencesLike) -> bool:

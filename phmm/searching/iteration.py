@@ -36,22 +36,22 @@ class Round(NamedTuple):
 
 
 def rounds(
-    start: Paths, model: Model, estimator: Estimator, search: Callable[[Model], ModelHits], include_evalue: float
-) -> Iterator[tuple[Round, ModelHits]]:
-    """Each round's summary and hits, until one finds nothing new or the model drifts."""
+    start: Paths, name: str, estimator: Estimator, search: Callable[[Model], ModelHits], include_evalue: float
+) -> Iterator[Round]:
+    """Each round's summary, until one finds nothing new or the model drifts."""
     seen, previous, number = set[int](), set[int](), 1
-    hits = search(model)
+    hits = search(calibrated(search_model(start, estimator, name)))
     while True:
         included = set(hits.targets["record"][hits.targets["included"]].tolist())
         lost = len(previous - included)
         if lost > max(_FEW, _MOST_LOST * len(previous)):
             return _drifted(number, f"lost {lost:,} of {len(previous):,} hits")
-        yield Round(number, len(included), len(included - seen), lost), hits
+        yield Round(number, len(included), len(included - seen), lost)
         if included <= seen:
             return None
         seen, previous, number = seen | included, included, number + 1
         trusted = hits.take(np.flatnonzero(hits.targets["included"] & (hits.targets["bias"] < hits.targets["bits"])))
-        retrained = calibrated(search_model(with_hits(start, trusted), estimator, model.name))
+        retrained = calibrated(search_model(with_hits(start, trusted), estimator, name))
         bar = np.log(include_evalue / hits.search_space)
         if _best_log_p(retrained, start.sequences) > bar >= _best_log_p(hits.model, start.sequences):
             return _drifted(number, "no longer finds the starting sequences")

@@ -166,12 +166,11 @@ def conclude(queries: list[Query], findings: Findings, settings: Settings, worke
     """Work out E-values and z-scores, and apply the thresholds."""
     if findings.empty_records:
         warn(Tally("the database: skipped", findings.empty_records, "empty record"))
-    search_space = settings.search_space or max(findings.targets, 1)
 
     def work(index: int) -> ModelHits:
         query = queries[index]
         scored = ModelHits.concatenate(query.model, findings.hits[index])
-        hits = settings.thresholds_for(query.model).applied(scored, search_space, settings.domain_space)
+        hits = reported(scored, findings, settings)
         if len(hits):
             curve = null_curve(query, scored, findings.sample, settings)
             hits.targets["z"] = curve.z(hits.targets["length"], hits.targets["bits"])
@@ -179,6 +178,12 @@ def conclude(queries: list[Query], findings: Findings, settings: Settings, worke
         return hits
 
     return list(workers.map(work, range(len(queries))))
+
+
+def reported(scored: ModelHits, findings: Findings, settings: Settings) -> ModelHits:
+    """Those that pass the thresholds, still without z-scores."""
+    search_space = settings.search_space or max(findings.targets, 1)
+    return settings.thresholds_for(scored.model).applied(scored, search_space, settings.domain_space)
 
 
 def null_curve(query: Query, scored: ModelHits, sample: Sequences, settings: Settings) -> NullCurve:

@@ -29,6 +29,12 @@ def test_later_rounds_find_more_of_the_family_and_no_stranger(mixed):
     assert set(found.result.hits) <= set(phmm.search(found.model, mixed).hits)
 
 
+def test_a_few_sequences_are_aligned_first(mixed):
+    found = phmm.iterate(GLOBINS[1:300:100], mixed, rounds=2)
+    assert [found.alignment.sequences.name(row) for row in range(3)] == [name for name, _ in GLOBINS[1:300:100]]
+    assert len(significant(found.result)) >= 103
+
+
 def test_a_query_without_relatives_stops_after_one_round(strangers):
     found = phmm.iterate(QUERY, strangers[:50])
     assert (found.rounds, len(found.alignment)) == (((1, 0, 0, 0),), 1)
@@ -39,7 +45,10 @@ def test_a_drifting_model_is_discarded(mixed, strangers, monkeypatch, symptom):
     astray = phmm.build(
         [strangers[-1][1][:20] + (QUERY[0][1][:40] if symptom == "lost" else "") + strangers[-1][1][20:99]]
     )
-    monkeypatch.setattr(iteration, "search_model", lambda *_: astray)
+    honest = iteration.search_model
+    monkeypatch.setattr(
+        iteration, "search_model", lambda paths, *rest: astray if len(paths.sequences) > 1 else honest(paths, *rest)
+    )
     with pytest.warns(phmm.PhmmWarning, match=f"round 2's model {symptom}"):
         found = phmm.iterate(QUERY, mixed)
     assert len(found.rounds) == 1
