@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.backward import Posteriors
 from phmm.kernels.jit import helper, kernel
 from phmm.kernels.pairs import Cells
 from phmm.kernels.stripes import Spans
@@ -41,11 +40,6 @@ class Layout(NamedTuple):
     columns: NDArray[np.int32]  # per position
 
 
-class ModelVotes(NamedTuple):
-    posteriors: Posteriors
-    columns: NDArray[np.int32]  # per node
-
-
 class Ballots(NamedTuple):
     """Who has a say about each sequence. The three tables are (sequences, voters)."""
 
@@ -53,7 +47,6 @@ class Ballots(NamedTuple):
     pairs: NDArray[np.int64]  # the number in `cells`, or -1 for none
     voters: NDArray[np.int64]
     weights: NDArray[np.float64]
-    model_weights: NDArray[np.float64]
 
 
 def sheet_of(height: int, columns: int) -> Sheet:
@@ -200,7 +193,6 @@ def lend_residues(
 @kernel
 def place_by_votes(
     offsets: NDArray[np.int64],
-    model: ModelVotes,
     ballots: Ballots,
     layout: Layout,
     least: float,
@@ -209,14 +201,10 @@ def place_by_votes(
     matches: NDArray[np.int32],
     votes: NDArray[np.float32],
 ) -> None:
-    """`best_chain` for each sequence, by the votes of a model and of aligned strands."""
-    posteriors, cells = model.posteriors, ballots.cells
+    """`best_chain` for each sequence, by the votes of aligned strands."""
+    cells = ballots.cells
     for index in range(len(offsets) - 1):
         start, stop = offsets[index], offsets[index + 1]
-        for residue in range(start, stop):
-            for cell in range(posteriors.cell_starts[residue], posteriors.cell_stops[residue]):
-                column = model.columns[posteriors.cell_nodes[cell] - 1]
-                _vote(sheet, residue - start, column, ballots.model_weights[index] * posteriors.cell_chances[cell])
         for rank in range(ballots.pairs.shape[1]):
             pair, base = ballots.pairs[index, rank], layout.offsets[ballots.voters[index, rank]]
             if pair < 0:

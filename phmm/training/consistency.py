@@ -3,28 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.scorer import Scorer
-from phmm.kernels.stripes import Spans
-from phmm.kernels.votes import ModelVotes
 from phmm.model import Model
-from phmm.parallel import Progress, Workers, batches
+from phmm.parallel import SERIAL, Progress, Workers, batches
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
-from phmm.training.aligning import aligning_model, alignment_profile
+from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile
 from phmm.training.enrichment import enriched
 from phmm.training.estimation import Estimator
 from phmm.training.placing import Voters, placed
 from phmm.training.progressive import align_profiles
 from phmm.training.representatives import Representatives
-from phmm.training.strands import against_profiles
+from phmm.training.strands import LARGEST_PAIR, against_profiles, of_models
 
-_FEWEST_VOTERS, _MOST_VOTERS = 2, 12
-_VOTING_CELLS = 1.2e9  # beyond this much work, only the sequences furthest from any representative ask many
+_FEWEST_VOTERS, _MOST_VOTERS = 3, 12
+_VOTING_CELLS = 2e9  # beyond this much work, only the sequences furthest from any representative ask many
 _REMOTE_SHARE = 0.1  # but this share always does
 _NEARNESS = 2  # the power of a voter's similarity, in its weight
 _LEAST_VOTE = 0.05
-_OCCUPANCY = 0.3  # of a column of the voting model
+_OCCUPANCY = 0.3  # of a column of the representatives' model
 _BATCH_CELLS = 20_000_000
 
 
@@ -35,41 +32,41 @@ def align_family(
 
     No sequence may be empty.
     """
-    voters, paths, weights = _aligned_representatives(sequences, representatives, estimator, workers)
-    occupancy = np.bincount(voters.layout.columns, weights[paths.sequences.owners]) / weights.sum()
-    is_modelled = occupancy >= min(_OCCUPANCY, occupancy.max())
-    model = aligning_model(paths.restricted(is_modelled), estimator)
-    scorer = Scorer(alignment_profile(model, Mode.LOCAL))
-    model_columns = np.flatnonzero(is_modelled).astype(np.int32)
-    areas = sequences.lengths * int(paths.sequences.lengths.mean())
+    voters, model, model_columns = _voters(sequences, representatives, estimator, workers)
+    areas = sequences.lengths * len(model)
     asked = _voters_to_ask(representatives.similarity.max(axis=1), areas)
 
     def place(records: slice) -> Paths:
         part, similarity = sequences.part(records), representatives.similarity[records]
-        neighbours = np.argsort(-similarity, axis=1, kind="stable")[:, :_MOST_VOTERS]
-        say = np.take_along_axis(similarity, neighbours, axis=1).astype(np.float64) ** _NEARNESS
+        if part.lengths.max() * np.diff(voters.strands.offsets).max() > LARGEST_PAIR:
+            _, paths = accurate_paths(alignment_profile(model, Mode.LOCAL), part, SERIAL)
+            nodes = np.append(0, model_columns + 1)
+            return Paths.from_matches(part, voters.width, nodes[paths.matches], paths.confidence)
+        nearest = np.argsort(-similarity, axis=1, kind="stable")[:, :_MOST_VOTERS]
+        say = np.take_along_axis(similarity, nearest, axis=1).astype(np.float64) ** _NEARNESS
         say *= np.arange(say.shape[1]) < asked[records, None]
-        _, posteriors = scorer.posteriors(Spans.of(part))
-        strands = against_profiles(part, estimator.alphabet)
-        columns, votes = placed(strands, voters, neighbours, say, _LEAST_VOTE, ModelVotes(posteriors, model_columns))
+        columns, votes = placed(against_profiles(part, estimator.alphabet), voters, nearest, say, _LEAST_VOTE)
         return Paths.from_matches(part, voters.width, columns + 1, votes)
 
-    parts, runs = [], batches(areas * (asked + 1) + 100 * sequences.lengths, _BATCH_CELLS)
+    parts, runs = [], batches(areas * asked + 100 * sequences.lengths, _BATCH_CELLS)
     for records, part in zip(runs, workers.map(place, runs), strict=True):
         parts.append(part)
         progress("sequences", records.stop, len(sequences))
     return model, Paths.concatenate(sequences, voters.width, parts)
 
 
-def _aligned_representatives(
+def _voters(
     sequences: Sequences, representatives: Representatives, estimator: Estimator, workers: Workers
-) -> tuple[Voters, Paths, NDArray[np.float64]]:
+) -> tuple[Voters, Model, NDArray[np.int64]]:
+    """The aligned representatives, the model of them all, and its columns among theirs."""
     tallies = enriched(sequences, representatives, estimator.alphabet, workers)
+    profiles = of_models(list(workers.map(lambda index: tallies.model(index, estimator), range(len(tallies.depths)))))
     weights = 1 / np.square(representatives.similarity[representatives.chosen], dtype=np.float64).sum(axis=1)
-    profiles = tallies.profiles(estimator, workers)
     layout = align_profiles(profiles, weights, workers)
-    width = int(layout.columns.max()) + 1
-    return Voters(profiles, layout, width), Paths(tallies.sequences, width, 2 * layout.columns + 1), weights
+    occupancy = np.bincount(layout.columns, weights[tallies.sequences.owners]) / weights.sum()
+    is_modelled = occupancy >= min(_OCCUPANCY, occupancy.max())
+    paths = Paths(tallies.sequences, len(occupancy), 2 * layout.columns + 1).restricted(is_modelled)
+    return Voters(profiles, layout, len(occupancy)), aligning_model(paths, estimator), np.flatnonzero(is_modelled)
 
 
 def _voters_to_ask(nearest: NDArray[np.float32], areas: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -6,22 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import SYMBOLS, Alphabet
-from phmm.kernels.pairs import Strands
 from phmm.kernels.stripes import Spans
 from phmm.kernels.votes import lend_residues
-from phmm.model import DELETE, INSERT, MATCH
+from phmm.model import DELETE, INSERT, MATCH, Model
 from phmm.parallel import Workers
 from phmm.sequences import Sequences
 from phmm.training.context import in_context, plain_model
 from phmm.training.counts import Counts, no_counts
 from phmm.training.estimation import Estimator
 from phmm.training.representatives import Representatives
-from phmm.training.strands import LONGEST_STRAND, against_sequences, compared, of_profiles
+from phmm.training.strands import LONGEST_STRAND, against_sequences, compared
 
 _LENDERS = 16
 _NEAR_COPY = 0.9  # a similarity at which a relative has nothing new to lend
 _TRUST = 3  # the power of a pair's expected accuracy, in the lender's weight
-_USUAL_OPENING = 0.03
 
 
 @dataclass(frozen=True)
@@ -32,16 +30,10 @@ class Tallies:
     seen: NDArray[np.float64]  # (positions, codes + 1); the last field counts matches that a gap follows
     depths: NDArray[np.float64]  # per sequence: the total weight
 
-    def profiles(self, estimator: Estimator, workers: Workers) -> Strands:
-        def estimate(index: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-            counts = self._counts(index)
-            model = plain_model(counts, round(self.depths[index]), estimator)
-            if estimator.uses_context:
-                model = in_context(model, estimator.residue_counts(counts.match))
-            return model.match, np.minimum(1 - model.transitions[1:, MATCH, MATCH], 0.5)
-
-        emissions, gaps = map(np.concatenate, zip(*workers.map(estimate, range(len(self.depths))), strict=True))
-        return of_profiles(self.sequences, estimator.alphabet, emissions, np.sqrt(gaps / _USUAL_OPENING))
+    def model(self, index: int, estimator: Estimator) -> Model:
+        counts = self._counts(index)
+        model = plain_model(counts, round(self.depths[index]), estimator)
+        return in_context(model, estimator.residue_counts(counts.match)) if estimator.uses_context else model
 
     def _counts(self, index: int) -> Counts:
         seen = self.seen[self.sequences.offsets[index] : self.sequences.offsets[index + 1]] / self.depths[index]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phmm.model import Model
 from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
-from phmm.profile import Mode
+from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
 from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
 from phmm.training.building import search_model
@@ -53,7 +53,7 @@ def train_family(
         starts[0] = second = aligning_model(counted, estimator)  # later restarts each begin from one sequence
         if recipe.method is Method.CONSISTENCY:
             sample = counted.sequences.take(rngs[0].permutation(len(counted.sequences))[:_SCORED])
-            profiles = (alignment_profile(model, Mode.LOCAL) for model in (first, second))
+            profiles = (Profile.of(model, Mode.LOCAL, several_hits=True) for model in (first, second))
             curve = [float(forward_nats(profile, sample, workers).mean()) for profile in profiles]
             return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, curve, is_stranger)
 

@@ -1,16 +1,13 @@
-"""Gives residues the columns of an alignment, by the votes of a few of its members and of its model."""
+"""Gives residues the columns of an alignment, by the votes of a few of its members."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.backward import Posteriors
 from phmm.kernels.pairs import Strands, pair_posteriors
-from phmm.kernels.votes import Ballots, Layout, ModelVotes, chains_for, place_by_votes, sheet_of
-from phmm.training.strands import GAPS, LARGEST_PAIR
-
-_MODEL_SHARE = 0.3
+from phmm.kernels.votes import Ballots, Layout, chains_for, place_by_votes, sheet_of
+from phmm.training.strands import GAPS
 
 
 class Voters(NamedTuple):
@@ -27,18 +24,12 @@ def placed(
     neighbours: NDArray[np.int64],
     weights: NDArray[np.float64],
     least: float,
-    model: ModelVotes | None = None,
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
     """Each position's column, or -1 if none has more than `least` of the votes, and the votes for that choice.
 
     `neighbours` and their `weights` are (strands, voters to ask). One of weight 0 is not asked.
     """
-    lengths = np.diff(strands.offsets)
-    weights = weights * (lengths[:, None] * np.diff(voters.strands.offsets)[neighbours] <= LARGEST_PAIR)
-    totals = weights.sum(axis=1, keepdims=True)
-    model_shares = np.where(totals[:, 0] > 0, _MODEL_SHARE if model else 0.0, 1.0)
-    weights *= (1 - model_shares[:, None]) / np.maximum(totals, 1e-300)
-
+    lengths, weights = np.diff(strands.offsets), weights / weights.sum(axis=1, keepdims=True)
     askers, ranks = np.nonzero(weights)
     order = np.argsort(neighbours[askers, ranks], kind="stable")
     askers, ranks = askers[order], ranks[order]
@@ -49,12 +40,6 @@ def placed(
     positions, height = len(strands.kinds), int(lengths.max())
     columns, votes = np.empty(positions, np.int32), np.empty(positions, np.float32)
     sheet, chains = sheet_of(height, voters.width), chains_for(height, voters.width, least)
-    ballots = Ballots(cells, numbers, np.ascontiguousarray(neighbours), weights, model_shares)
-    model = model or _no_votes(positions)
-    place_by_votes(strands.offsets, model, ballots, voters.layout, least, sheet, chains, columns, votes)
+    ballots = Ballots(cells, numbers, np.ascontiguousarray(neighbours), weights)
+    place_by_votes(strands.offsets, ballots, voters.layout, least, sheet, chains, columns, votes)
     return columns, np.clip(votes, 0, 1)
-
-
-def _no_votes(positions: int) -> ModelVotes:
-    edges, chances, nodes = np.zeros(positions, np.int64), np.empty(0, np.float32), np.empty(0, np.int32)
-    return ModelVotes(Posteriors(1.0, chances, chances, edges, edges, nodes, chances, edges, np.empty(0)), nodes)

@@ -1,5 +1,6 @@
 """Sequences and small profiles in the form that the pair HMM compares, and that model's parameters."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -8,17 +9,19 @@ from numpy.typing import NDArray
 import priors
 from phmm.alphabet import PROTEIN, SYMBOLS, Alphabet
 from phmm.kernels.pairs import Cells, Gaps, Strands, pair_posteriors
+from phmm.model import MATCH, Model
 from phmm.parallel import Workers, batches
-from phmm.sequences import Sequences, positions_in
+from phmm.sequences import Sequences, offsets_of, positions_in
 from phmm.training.estimation import standard_background
 
 GAPS = Gaps(short_open=0.015, short_extend=0.5, long_open=0.003, long_extend=0.88)
 LONGEST_STRAND = 4000
-LARGEST_PAIR = LONGEST_STRAND**2  # cells, of 8 bytes each
+LARGEST_PAIR = 2 * LONGEST_STRAND**2  # cells, of up to 8 bytes each
 _BATCH_CELLS = 8_000_000
 _OVERHANG, _OVERHANG_EXTEND, _LONG_OVERHANG = 0.05, 0.95, 0.01  # the last is as low as extending gets
 _SOFTNESS = 0.9  # the power of the substitution odds
 _SMOOTHING = 0.8  # of a residue that meets a profile
+_USUAL_GAP, _GAP_RANGE = 0.03, (1e-4, 0.5)  # the chance of one after a column
 _BASE_IDENTITY = 0.7
 _LOOP_RESIDUES = np.array([symbol in "DEGKNPQRS" for symbol in SYMBOLS])
 _LOOP_WINDOW, _LOOP_SHARE, _LOOP_NATS = np.array([1, 2, 3, 3, 2, 1]) / 12, 0.53, 2.5
@@ -54,12 +57,13 @@ def against_profiles(sequences: Sequences, alphabet: Alphabet) -> Strands:
     return _plain(sequences, alphabet, meanings(alphabet) @ smoothed / np.sqrt(background))
 
 
-def of_profiles(
-    sequences: Sequences, alphabet: Alphabet, emissions: NDArray[np.float64], openings: NDArray[np.float64]
-) -> Strands:
-    """A position for each residue. Two of them match with the odds that they emit the same residue."""
-    letters = (emissions / np.sqrt(standard_background(alphabet))).astype(np.float32)
-    return Strands(sequences.offsets, np.arange(len(letters), dtype=np.int32), letters, _weights(sequences, openings))
+def of_models(models: Sequence[Model]) -> Strands:
+    """A position for each column. Two of them match with the odds that they emit the same residue."""
+    lengths = np.array([len(model) for model in models])
+    letters = np.concatenate([model.match / np.sqrt(model.background) for model in models], dtype=np.float32)
+    gaps = np.concatenate([1 - model.transitions[1:, MATCH, MATCH] for model in models])
+    weights = _weights(lengths, np.sqrt(np.clip(gaps, *_GAP_RANGE) / _USUAL_GAP))
+    return Strands(offsets_of(lengths), np.arange(len(letters), dtype=np.int32), letters, weights)
 
 
 def _plain(sequences: Sequences, alphabet: Alphabet, letters: NDArray[np.float64]) -> Strands:
@@ -71,15 +75,14 @@ def _plain(sequences: Sequences, alphabet: Alphabet, letters: NDArray[np.float64
         loops[gapped] = _LOOP_RESIDUES[sequences.residues] - _LOOP_SHARE
         openings = np.exp(_LOOP_NATS * np.convolve(loops, _LOOP_WINDOW)[gapped + len(_LOOP_WINDOW) // 2])
     kinds = sequences.residues.astype(np.int32)
-    return Strands(sequences.offsets, kinds, letters.astype(np.float32), _weights(sequences, openings))
+    return Strands(sequences.offsets, kinds, letters.astype(np.float32), _weights(sequences.lengths, openings))
 
 
-def _weights(sequences: Sequences, openings: NDArray[np.float64]) -> NDArray[np.float32]:
-    before = positions_in(np.zeros_like(sequences.lengths), sequences.lengths)
-    overhangs = _OVERHANG * np.maximum(_OVERHANG_EXTEND ** np.arange(sequences.lengths.max()), _LONG_OVERHANG)
+def _weights(lengths: NDArray[np.int64], openings: NDArray[np.float64]) -> NDArray[np.float32]:
+    before = positions_in(np.zeros_like(lengths), lengths)
+    overhangs = _OVERHANG * np.maximum(_OVERHANG_EXTEND ** np.arange(lengths.max()), _LONG_OVERHANG)
     overhangs[0] = 1
-    after = sequences.lengths[sequences.owners] - 1 - before
-    return np.array([overhangs[before], overhangs[after], openings], np.float32)
+    return np.array([overhangs[before], overhangs[np.repeat(lengths - 1, lengths) - before], openings], np.float32)
 
 
 def compared(left: Strands, right: Strands, pairs: NDArray[np.int64], workers: Workers) -> Cells:

@@ -123,6 +123,13 @@ def test_a_large_family_is_counted_from_a_sample(rng, monkeypatch):
     assert (model.sequence_count, abs(len(model) - 80) <= 2) == (50, True)
 
 
+def test_a_sequence_too_long_for_pairs_is_placed_by_the_model(rng, monkeypatch):
+    monkeypatch.setattr(consistency, "LARGEST_PAIR", 50_000)
+    rows = family(rng, 10)
+    rows[0] = unrelated(random_letters(rng, 900)) + rows[0]
+    assert accuracy(trained_on(rows).alignment, rows, slice(1)) > 0.9
+
+
 def test_sequences_too_long_for_pairs_are_trained_by_iteration(rng, monkeypatch):
     monkeypatch.setattr(training, "LONGEST_STRAND", 50)
     rows = family(rng, 10)
