@@ -42,9 +42,7 @@ def compare(folder: str) -> None:
         print(f"{len(found)} of hmmsearch's {len(wanted)} {name} hits (E <= {evalue}) are significant in phmm")
     if len(found) > 1:
         gaps = [abs(ours[key][1] - theirs[key][1]) for key in found]
-        print(
-            f"their scores differ by {median(gaps):.1f} bits at the median, and 9 in 10 by {quantiles(gaps, n=10)[-1]:.1f} or less"
-        )
+        print(f"their scores differ by {median(gaps):.1f} bits at the median, {quantiles(gaps, n=10)[-1]:.1f} at 90%")
         print(
             f"{sum(ours[key][2] == theirs[key][2] for key in found) / len(found):.0%} have the same number of domains"
         )
