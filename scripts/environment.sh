@@ -12,6 +12,7 @@ find_python() {
 }
 
 use_environment() {
+    unset PYTHONDONTWRITEBYTECODE # modules are compiled when first used, which is quicker than compiling them all
     if ! .venv/bin/python -c 'import pip' 2>/dev/null; then
         python=$(find_python)
         "$python" -m venv --clear .venv
@@ -21,6 +22,7 @@ use_environment() {
     if [ ! -e "$installed" ]; then
         echo "Installing phmm and what it needs into .venv" >&2
         .venv/bin/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".[$1]"
+        .venv/bin/python -m compileall -q phmm priors
         touch "$installed"
     fi
     PATH="$PWD/.venv/bin:$PATH"
