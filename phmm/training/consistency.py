@@ -14,7 +14,7 @@ from phmm.training.estimation import Estimator
 from phmm.training.placing import Voters, placed
 from phmm.training.progressive import align_profiles
 from phmm.training.representatives import Representatives
-from phmm.training.strands import LARGEST_PAIR, against_profiles
+from phmm.training.strands import LARGEST_PAIR, against_profiles, of_models
 
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 12
 _VOTING_CELLS = 2e9  # beyond this much work, only the sequences furthest from any representative ask many
@@ -60,9 +60,9 @@ def _voters(
 ) -> tuple[Voters, Model, NDArray[np.int64]]:
     """The aligned representatives, the model of them all, and its columns among theirs."""
     tallies = enriched(sequences, representatives, estimator.alphabet, workers)
-    models = (tallies.model(index, estimator) for index in range(len(tallies.depths)))
+    profiles = of_models(list(workers.map(lambda index: tallies.model(index, estimator), range(len(tallies.depths)))))
     weights = 1 / np.square(representatives.similarity[representatives.chosen], dtype=np.float64).sum(axis=1)
-    profiles, layout = align_profiles(models, weights, workers)
+    layout = align_profiles(profiles, weights, workers)
     occupancy = np.bincount(layout.columns, weights[tallies.sequences.owners]) / weights.sum()
     is_modelled = occupancy >= min(_OCCUPANCY, occupancy.max())
     paths = Paths(tallies.sequences, len(occupancy), 2 * layout.columns + 1).restricted(is_modelled)

@@ -1,27 +1,26 @@
 """Progressive alignment of profiles by probabilistic consistency (Do et al., 2005)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.pairs import Cells, Strands, pair_posteriors
+from phmm.kernels.pairs import Strands
 from phmm.kernels.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
-from phmm.model import Model
 from phmm.parallel import Workers
 from phmm.sequences import positions_in
-from phmm.training.strands import GAPS, of_models
+from phmm.training.strands import compared
 
 _RELAYS = 32  # third profiles that are asked about each merge
 _LEAST_VOTE = 0.01
 _NEAREST_SHARE = 0.3  # of the nearer half's similarity in a merged group's; the rest is the mean
 
 
-def align_profiles(models: Iterable[Model], weights: NDArray[np.float64], workers: Workers) -> tuple[Strands, Layout]:
+def align_profiles(profiles: Strands, weights: NDArray[np.float64], workers: Workers) -> Layout:
     """Merge along a tree of expected accuracy: the share of a pair's matches that should be right."""
-    profiles, cells = _all_pairs(models, workers)
     lengths, count = np.diff(profiles.offsets), len(weights)
     later, earlier = np.tril_indices(count, -1)
+    cells = compared(profiles, profiles, np.column_stack([earlier, later]), workers)
     accuracy = np.eye(count)
     found = np.maximum(cells.agreement / np.minimum(lengths[earlier], lengths[later]), 1e-3)
     accuracy[earlier, later] = accuracy[later, earlier] = found
@@ -47,24 +46,7 @@ def align_profiles(models: Iterable[Model], weights: NDArray[np.float64], worker
             layout.columns[positions] = columns[layout.columns[positions]]
         groups[upper] = members
         widths[upper] += widths[lower] - np.count_nonzero(matches >= 0)
-    return profiles, layout
-
-
-def _all_pairs(models: Iterable[Model], workers: Workers) -> tuple[Strands, Cells]:
-    """Threads compare each model with the earlier ones while this one, which needs the GIL, makes the next."""
-    made: list[Model] = []
-
-    def rows() -> Iterator[int]:
-        for index, model in enumerate(models):
-            made.append(model)
-            yield index
-
-    def compare(later: int) -> Cells:
-        strands = of_models(made[: later + 1])
-        return pair_posteriors(strands, strands, np.column_stack([np.arange(later), np.full(later, later)]), GAPS)
-
-    cells = Cells.concatenate(workers.map(compare, rows()))
-    return of_models(made), cells
+    return layout
 
 
 def guide_tree(similarity: NDArray[np.float64]) -> Iterator[tuple[int, int]]:
