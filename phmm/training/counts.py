@@ -30,6 +30,12 @@ def no_counts(nodes: int) -> Counts:
 
 def count_paths(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.bool_] | bool = False) -> Counts:
     """Weighted counts. The nodes that a fragment lacks at either end are missing data, not deletions."""
+    is_fragment = np.broadcast_to(fragments, len(paths.sequences))
+    parts = (_counted(part, weights[records], is_fragment[records]) for records, part in paths.parts())
+    return sum(parts, no_counts(paths.nodes))
+
+
+def _counted(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.bool_]) -> Counts:
     sequences, nodes = paths.sequences, paths.nodes
     slots = paths.places.astype(np.int64) * len(SYMBOLS) + sequences.residues
     emitted = np.bincount(slots, weights[sequences.owners], (2 * nodes + 1) * len(SYMBOLS)).reshape(-1, len(SYMBOLS))
@@ -40,7 +46,7 @@ def count_paths(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[n
     first, last = (sources + 1) >> 1, targets >> 1
     source_state, target_state = np.where(sources & 1, MATCH, INSERT), np.where(targets & 1, MATCH, INSERT)
     deletes = last > first
-    is_missing = np.repeat(np.broadcast_to(fragments, len(sequences)), sequences.lengths + 1)
+    is_missing = np.repeat(fragments, sequences.lengths + 1)
     weight = np.repeat(weights, sequences.lengths + 1) * ~(is_missing & deletes & ((first == 0) | (last == nodes)))
 
     size = 9 * (nodes + 1)

@@ -13,12 +13,19 @@ def position_weights(paths: Paths, alphabet: Alphabet) -> NDArray[np.float64]:
     A column shares one vote equally among its distinct residues, and a residue's share among its copies.
     A sequence's weight is the mean vote of its matched residues.
     """
-    sequences = paths.sequences
-    voting = (paths.places & 1 == 1) & np.isin(np.arange(len(SYMBOLS)), alphabet.codes)[sequences.residues]
-    slots = (paths.places[voting] >> 1).astype(np.int64) * len(SYMBOLS) + sequences.residues[voting]
-    copies = np.bincount(slots, minlength=paths.nodes * len(SYMBOLS)).reshape(paths.nodes, -1)
-    votes = 1 / np.maximum(copies * np.count_nonzero(copies, axis=1)[:, None], 1)
-    owners = sequences.owners[voting]
-    earned = np.bincount(owners, votes.ravel()[slots], len(sequences))
-    weights: NDArray[np.float64] = earned / np.maximum(np.bincount(owners, minlength=len(sequences)), 1)
-    return weights / float(weights.mean()) if weights.any() else np.ones(len(sequences))
+    is_residue = np.isin(np.arange(len(SYMBOLS)), alphabet.codes)
+    copies = np.zeros((2 * paths.nodes + 1, len(SYMBOLS)))
+    for _, part in paths.parts():
+        copies += np.bincount(_slots(part), minlength=copies.size).reshape(copies.shape)
+    is_voting = is_residue & (np.arange(len(copies)) % 2 == 1)[:, None]
+    votes = is_voting / np.maximum(copies * np.count_nonzero(copies * is_voting, axis=1)[:, None], 1)
+    weights = np.zeros(len(paths.sequences))
+    for records, part in paths.parts():
+        slots, owners, count = _slots(part), part.sequences.owners, len(part.sequences)
+        earned, voters = (np.bincount(owners, each.ravel()[slots], count) for each in (votes, is_voting))
+        weights[records] = earned / np.maximum(voters, 1)
+    return weights / float(weights.mean()) if weights.any() else np.ones(len(weights))
+
+
+def _slots(paths: Paths) -> NDArray[np.int64]:
+    return paths.places.astype(np.int64) * len(SYMBOLS) + paths.sequences.residues

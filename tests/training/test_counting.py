@@ -7,12 +7,14 @@ import phmm
 from phmm.alphabet import PROTEIN, SYMBOLS
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.paths import Paths
+from phmm.sampling import random_walks
 from phmm.sequences import Sequences
 from phmm.training.annealing import COOLING_ITERATIONS, WALKS, noise, temperature
 from phmm.training.counts import count_paths
 from phmm.training.progressive import guide_tree
 from phmm.training.surgery import operated
 from phmm.training.weights import position_weights
+from tests.reference.random_models import random_model
 from tests.training.families import ESTIMATOR
 
 
@@ -97,3 +99,14 @@ def test_insertions_are_aligned_only_when_asked():
     assert plain.row(1) == "MKVLAAGIWrrstgtsrr-HDECYFPNQ"
     assert aligned.row(1) == "MKVLAAGIWRRST-GTSRRHDECYFPNQ"
     assert aligned.match_columns.tolist() == plain.match_columns.tolist()
+
+
+def test_counts_and_weights_are_the_same_in_small_parts(monkeypatch):
+    rng = np.random.default_rng(0)
+    paths, weights = random_walks(random_model(rng, 12), 40, rng), rng.random(40)
+    whole = count_paths(paths, weights, weights > 0.5), position_weights(paths, PROTEIN)
+    monkeypatch.setattr("phmm.paths._RESIDUES_A_PART", 50)
+    counts = count_paths(paths, weights, weights > 0.5)
+    np.testing.assert_allclose(counts.match, whole[0].match)
+    np.testing.assert_allclose(counts.moves, whole[0].moves, atol=1e-12)
+    np.testing.assert_allclose(position_weights(paths, PROTEIN), whole[1])
