@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
+from phmm.limits import check_model_length
 from phmm.parallel import batches
 from phmm.sequences import Sequences, offsets_of, positions_in
 
@@ -47,6 +48,12 @@ class Paths:
         is_trailing = (matched_so_far[1:] == matched_so_far[sequences.offsets[1:]][sequences.owners]) & (latest > 0)
         places = np.where(matches > 0, 2 * matches - 1, 2 * np.where(is_trailing, nodes, latest))
         return cls(sequences, nodes, places.astype(np.int32), confidence)
+
+    @classmethod
+    def of_one(cls, sequence: Sequences) -> Self:
+        """A single sequence through a model that has a match state for each of its residues."""
+        check_model_length(nodes := len(sequence.residues))
+        return cls(sequence, nodes, np.arange(1, 2 * nodes, 2, dtype=np.int32))
 
     @classmethod
     def concatenate(cls, sequences: Sequences, nodes: int, parts: Sequence["Paths"]) -> Self:

@@ -17,7 +17,6 @@ from phmm.api.training import read_family, train
 from phmm.errors import OptionError
 from phmm.formats.streams import path_of
 from phmm.hits import ModelHits
-from phmm.limits import check_model_length
 from phmm.model import Model
 from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
@@ -86,8 +85,7 @@ def iterate(
     if len(family) > 1:
         start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
     else:
-        check_model_length(nodes := len(family.residues))
-        start = Paths(family, nodes, np.arange(1, 2 * nodes, 2, dtype=np.int32))
+        start = Paths.of_one(family)
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
     read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet))
     kept = None if _is_large_file(database) else read()

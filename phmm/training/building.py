@@ -15,7 +15,7 @@ from phmm.model import Model, relative_entropy
 from phmm.paths import Paths
 from phmm.training.context import in_context, plain_model
 from phmm.training.counts import Counts, count_paths
-from phmm.training.estimation import Estimator
+from phmm.training.estimation import Estimator, normalised
 from phmm.training.weights import position_weights
 
 _BITS_A_COLUMN = 0.55
@@ -92,8 +92,7 @@ def search_model(
 
 
 def _sharpened(model: Model, power: float) -> NDArray[np.float64]:
-    weights = model.background * (model.match / model.background) ** power
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+    return normalised(model.background * (model.match / model.background) ** power)
 
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:

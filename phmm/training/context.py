@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from phmm.model import DELETE, INSERT, MATCH, Model, relative_entropy
 from phmm.training.counts import Counts
-from phmm.training.estimation import Estimator
+from phmm.training.estimation import Estimator, normalised
 
 REACH = 7  # columns to each side
 PARAMETERS = Path(__file__).with_name("context.npz")
@@ -74,8 +74,7 @@ def layers(network: Network, columns: Floats) -> tuple[Floats, Floats, Floats, F
 
 
 def shifted(probabilities: NDArray[np.float64], nats: NDArray[np.floating]) -> NDArray[np.float64]:
-    weights: NDArray[np.float64] = probabilities * np.exp(np.clip(nats, -20, 20))
-    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+    return normalised(probabilities * np.exp(np.clip(nats, -20, 20)))
 
 
 def in_context(model: Model, frequencies: NDArray[np.float64]) -> Model:

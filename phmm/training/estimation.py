@@ -37,19 +37,19 @@ class Estimator:
         emissions = np.asarray(self.emission_prior.estimate(counts), np.float64)
         if emissions.shape != counts.shape or not ((emissions > 0) & (emissions < np.inf)).all():
             raise OptionError(f"the prior must turn counts of shape {counts.shape} into as many positive numbers")
-        return _normalised(emissions)
+        return normalised(emissions)
 
     def transitions(self, moves: NDArray[np.float64]) -> NDArray[np.float64]:
         transitions = np.array(self.transition_prior.estimate(moves))
         transitions[0, DELETE] = np.eye(3)[MATCH]
         transitions[-1, :, DELETE] = 0
-        return _normalised(transitions)
+        return normalised(transitions)
 
     def model(self, counts: Counts, name: str = "") -> Model:
-        insert = _normalised(self.residue_counts(counts.insert) + INSERT_CONFIDENCE * self.background)
+        insert = normalised(self.residue_counts(counts.insert) + INSERT_CONFIDENCE * self.background)
         match, transitions = self.match_emissions(counts.match), self.transitions(counts.moves)
         return Model(name, self.alphabet, match, insert, transitions, self.background)
 
 
-def _normalised(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def normalised(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(values / values.sum(axis=-1, keepdims=True))

@@ -69,11 +69,7 @@ class Trainer:
             return self.estimator.model(noise(self.estimator, nodes, self.rng))
         typical = np.argsort(np.abs(lengths - np.median(lengths)), kind="stable")[: max(1, len(lengths) // 10)]
         seed = self.sequences.take(self.rng.choice(typical, 1))
-        nodes = len(seed.residues)
-        check_model_length(nodes)
-        return self.estimator.model(
-            count_paths(Paths(seed, nodes, np.arange(1, 2 * nodes, 2, dtype=np.int32)), np.ones(1))
-        )
+        return self.estimator.model(count_paths(Paths.of_one(seed), np.ones(1)))
 
     def _converged(self, model: Model, weights: NDArray[np.float64]) -> Model:
         previous = -np.inf
