@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
 from phmm.errors import ModelError
-from phmm.lazy import lazy
+from phmm.support.lazy import lazy
 
 MATCH, INSERT, DELETE = range(3)
 

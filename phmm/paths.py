@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.limits import check_model_length
-from phmm.parallel import batches
 from phmm.sequences import Sequences, offsets_of, positions_in
+from phmm.support.limits import check_model_length
+from phmm.support.parallel import batches
 
 _RESIDUES_A_PART = 200_000
 FLANK = -1  # the place that Viterbi gives a residue outside the model

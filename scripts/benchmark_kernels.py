@@ -20,10 +20,10 @@ import pyhmmer
 import phmm
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.kernels.target import CPU_NAME, VECTOR_BYTES
-from phmm.parallel import SERIAL
 from phmm.profile import Mode, Profile
 from phmm.searching.filters import GappedScores, UngappedScores
+from phmm.simd.target import CPU_NAME, VECTOR_BYTES
+from phmm.support.parallel import SERIAL
 from phmm.training.aligning import alignment_profile, expected_counts
 
 DATA = Path(__file__).parents[1] / "data"

@@ -14,9 +14,9 @@ from phmm.errors import InputError, OptionError
 from phmm.formats.hit_tables import cell
 from phmm.formats.streams import Target, open_output
 from phmm.model import Model
-from phmm.parallel import Progress, Workers, no_progress
-from phmm.remarks import counted, warn
 from phmm.searching.calibration import calibrated
+from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.support.remarks import counted, warn
 from phmm.training.building import search_model
 from phmm.training.columns import modelled_part
 from phmm.training.estimation import standard_background

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from phmm.api.inputs import SequencesLike, as_source
 from phmm.api.training import Training, train
-from phmm.parallel import Progress, Workers, no_progress
-from phmm.remarks import Remark, held_back, warn_once_each
-from phmm.remote import check_workers, connected, result_of, shared_path
+from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.support.remarks import Remark, held_back, warn_once_each
+from phmm.support.remote import check_workers, connected, result_of, shared_path
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -19,8 +19,8 @@ from phmm.formats.residues import check_molecule
 from phmm.formats.sequences import BLOCK_BYTES, stream_sequences
 from phmm.formats.streams import Source, source_name, source_stem
 from phmm.model import Model
-from phmm.parallel import batches
 from phmm.sequences import Sequences
+from phmm.support.parallel import batches
 
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any

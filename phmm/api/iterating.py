@@ -18,15 +18,15 @@ from phmm.errors import OptionError
 from phmm.formats.streams import path_of
 from phmm.hits import ModelHits
 from phmm.model import Model
-from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode
-from phmm.remarks import held_back, warn_once_each
 from phmm.searching import iteration
 from phmm.searching.iteration import Round
 from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
 from phmm.searching.query import Query
 from phmm.searching.thresholds import Threshold, Thresholds
+from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.support.remarks import held_back, warn_once_each
 from phmm.training.estimation import standard_background
 
 _MOST_ROUNDS = 100

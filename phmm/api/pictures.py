@@ -15,11 +15,11 @@ from phmm.api.inputs import (
     title_of,
 )
 from phmm.errors import OptionError
-from phmm.extras import require
 from phmm.formats.compression import split_extension
 from phmm.formats.streams import Target, check_outputs, choose_format, open_output, path_of
-from phmm.parallel import Progress, Workers, no_progress
 from phmm.profile import Mode
+from phmm.support.extras import require
+from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,12 +10,12 @@ from phmm.errors import AlphabetError, OptionError
 from phmm.formats import hit_tables, hmmer_tables
 from phmm.formats.streams import Target, open_output
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits
-from phmm.parallel import Progress, Workers, no_progress
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps
 from phmm.searching.pipeline import Settings, conclude, scan
 from phmm.searching.query import Query
 from phmm.searching.thresholds import CUTOFF_NAMES, Threshold, Thresholds
+from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -122,8 +122,8 @@ def search(
                 conclude(queries, findings, settings, workers),
             )
     else:
-        from phmm.remote import connected, shared_path
         from phmm.searching.distributed import Database, search_remotely
+        from phmm.support.remote import connected, shared_path
 
         shared = Database(shared_path(database, "the database"), skip_bad, declared)
         with connected(client) as connection:

@@ -26,12 +26,12 @@ from phmm.api.inputs import (
 )
 from phmm.errors import InputError, OptionError
 from phmm.model import Model
-from phmm.parallel import Progress, Workers, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode
-from phmm.remarks import Tally, counted, warn
 from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
+from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.support.remarks import Tally, counted, warn
 from phmm.training.estimation import standard_background
 from phmm.training.family import train_family
 from phmm.training.insertions import with_aligned_insertions

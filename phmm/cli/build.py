@@ -8,7 +8,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.options import option
 from phmm.cli.terminal import progress_bar, summarise
-from phmm.remarks import counted
+from phmm.support.remarks import counted
 
 
 def build(
@@ -32,7 +32,7 @@ def build(
     from phmm.formats.alignments import read_alignments
     from phmm.formats.models import model_format
     from phmm.formats.streams import check_outputs
-    from phmm.parallel import Workers
+    from phmm.support.parallel import Workers
 
     check_outputs([output], [*files, prior, transition_prior])
     format = model_format(output, format)

@@ -48,7 +48,7 @@ def convert(
     from phmm.formats.recognition import EMPTY, recognise
     from phmm.formats.streams import check_outputs, choose_format, open_output
     from phmm.formats.text import Text
-    from phmm.remarks import warn
+    from phmm.support.remarks import warn
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")

@@ -10,7 +10,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.options import option
 from phmm.cli.terminal import print_table, progress_bar, summarise
-from phmm.remarks import counted
+from phmm.support.remarks import counted
 
 
 def _number(name: str, help: str) -> Any:

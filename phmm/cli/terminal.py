@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from phmm.parallel import Progress
+    from phmm.support.parallel import Progress
 
 
 def say(message: str) -> None:

@@ -7,16 +7,16 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm import limits
 from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
 from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
 from phmm.formats.text import BadRecords, LongLineError, Text, character_at
 from phmm.kernels import fasta as parser
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.remarks import Tally, warn
 from phmm.sequences import Sequences
+from phmm.simd.target import VECTOR_BYTES
+from phmm.support import limits
+from phmm.support.remarks import Tally, warn
 
 LINE_WIDTH = 60
 

@@ -12,7 +12,7 @@ from phmm.errors import ModelError
 from phmm.formats.model_text import Entry, Floats, number_of
 from phmm.formats.names import one_line, one_word
 from phmm.model import DELETE, INSERT, MATCH, Calibration, Model
-from phmm.remarks import counted, warn
+from phmm.support.remarks import counted, warn
 from phmm.version import __version__
 
 _VERSIONS = tuple(f"HMMER3/{letter}" for letter in "abcdef")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from phmm.alphabet import Alphabet, alphabet_named
 from phmm.errors import FormatError, ModelError, OptionError
 from phmm.formats.text import Text, count_lines, decode, quoted
-from phmm.limits import MAX_MODEL_LENGTH, check_model_length
+from phmm.support.limits import MAX_MODEL_LENGTH, check_model_length
 
 Floats = NDArray[np.float64]
 _MOST_LINES = 10 * MAX_MODEL_LENGTH

@@ -11,7 +11,7 @@ from phmm.formats.recognition import PHYLIP
 from phmm.formats.residues import IGNORED_CHARACTERS
 from phmm.formats.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text
-from phmm.remarks import counted
+from phmm.support.remarks import counted
 
 _NAME_WIDTH = 10
 _SIZES = re.compile(rb"\s*" + PHYLIP.signature)

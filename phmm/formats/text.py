@@ -11,11 +11,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from phmm import limits
 from phmm.errors import FormatError, InputError, PhmmError
 from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
 from phmm.formats.streams import Source, source_name
-from phmm.remarks import Tally, warn
+from phmm.support import limits
+from phmm.support.remarks import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
 HEAD_BYTES = 1 << 16

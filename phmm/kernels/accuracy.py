@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.backward import Posteriors
-from phmm.kernels.jit import kernel
 from phmm.kernels.stripes import Spans
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import largest, load, maximum
+from phmm.simd.jit import kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import largest, load, maximum
 
 _LANES = VECTOR_BYTES // 8
 # A chain is one integer, so that a vector maximum picks it: its gain, above the number of its first cell plus 1.

@@ -25,7 +25,6 @@ from phmm.kernels.forward import (
     last_block,
     rescale,
 )
-from phmm.kernels.jit import helper, kernel
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import (
     AFTER_LANE,
@@ -46,7 +45,9 @@ from phmm.kernels.tables import (
     SCAN_STEPS,
     Tables,
 )
-from phmm.kernels.vector import (
+from phmm.model import DELETE, INSERT, MATCH
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import (
     Grid,
     Vector,
     as_plain,
@@ -59,7 +60,6 @@ from phmm.kernels.vector import (
     shift_down,
     total,
 )
-from phmm.model import DELETE, INSERT, MATCH
 
 _NEGLIGIBLE = 1e-4  # a stripe whose states are all less likely than this adds nothing to the counts
 

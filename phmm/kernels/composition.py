@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.backward import Posteriors
-from phmm.kernels.jit import kernel
 from phmm.kernels.stripes import Spans
-from phmm.kernels.vector import Grid
+from phmm.simd.jit import kernel
+from phmm.simd.vector import Grid
 
 _SWITCH_AT_START = 0.001
 _STRIDE = 32  # residues between checks for overflow, which would otherwise double the time

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from phmm.kernels.accuracy import best_chains
 from phmm.kernels.backward import Posteriors
-from phmm.kernels.jit import helper, kernel
 from phmm.kernels.stripes import Spans
+from phmm.simd.jit import helper, kernel
 
 # Columns of a table of domains. Residues are positions in the packed array, and stops are exclusive.
 TARGET, ENVELOPE_START, ENVELOPE_STOP, ALIGNED_START, ALIGNED_STOP, FIRST_NODE, LAST_NODE = range(7)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import STOP
-from phmm.kernels.jit import helper, kernel
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import load, lowest_bit, store
+from phmm.simd.jit import helper, kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import load, lowest_bit, store
 
 BLANK, GAP, FOREIGN = 253, 254, 255  # what a byte may mean, if not a residue code
 AT, LINE, RECORDS, SKIPPING, GAPS = range(5)  # fields of the state

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import helper, kernel
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import (
     ALL_DELETED,
@@ -32,8 +31,9 @@ from phmm.kernels.tables import (
     SCAN_UP,
     Tables,
 )
-from phmm.kernels.vector import Grid, Vector, constant, is_plain, last, shift_up, total
 from phmm.model import DELETE, INSERT, MATCH
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import Grid, Vector, constant, is_plain, last, shift_up, total
 
 # The states of a row that have no stripe: the three flanks, begin, end and node 0's insert state.
 N, J, C, BEGIN, END, FIRST_INSERT = range(6)

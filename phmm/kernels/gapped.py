@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import kernel
 from phmm.kernels.stripes import Spans, stripe
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import Grid, Vectors, aligned, aligned_empty, constant, largest, maximum, shift_up
 from phmm.model import DELETE, INSERT, MATCH
+from phmm.simd.jit import kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, largest, maximum, shift_up
 
 UNITS_PER_BIT = 4
 RAREST_MOVE = 2.0**-12  # keeps the folded costs finite

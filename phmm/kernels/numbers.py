@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import helper, kernel
+from phmm.simd.jit import helper, kernel
 
 _NEWLINE, _SPACE, _STAR, _MINUS, _POINT, _ZERO, _NINE, _LOWER_E = b"\n *-.09e"
 _MOST_PLACES = 250  # keeps every partial product clear of denormals

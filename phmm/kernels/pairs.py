@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import helper, kernel
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import (
+from phmm.sequences import offsets_of
+from phmm.simd.jit import helper, kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import (
     Vector,
     aligned_empty,
     constant,
@@ -27,7 +28,6 @@ from phmm.kernels.vector import (
     store,
     total,
 )
-from phmm.sequences import offsets_of
 
 Floats = NDArray[np.floating[Any]]
 ENTRY, EXIT, OPENING = range(3)

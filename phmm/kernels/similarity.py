@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import kernel
 from phmm.kernels.stripes import Spans
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum
 from phmm.sequences import Sequences
+from phmm.simd.jit import kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum
 
 _LANES = VECTOR_BYTES // 2
 _UNITS_PER_BIT = 3

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.stripes import stripe
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import Algebra, Grid, Vectors, aligned
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.profile import Mode, Profile
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import Algebra, Grid, Vectors, aligned
 
 LANES = VECTOR_BYTES // 4
 SCAN_STEPS = LANES.bit_length() - 1

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import kernel
 from phmm.kernels.stripes import Spans, stripe
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import Grid, Vectors, aligned, constant, largest, maximum, registers_like, shift_up
+from phmm.simd.jit import kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import Grid, Vectors, aligned, constant, largest, maximum, registers_like, shift_up
 
 UNITS_PER_BIT = 3
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it

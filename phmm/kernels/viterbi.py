@@ -19,12 +19,12 @@ from phmm.kernels.forward import (
     flanks_for,
     last_block,
 )
-from phmm.kernels.jit import helper, kernel
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import EMPTY_HIT, EXIT, Tables
-from phmm.kernels.vector import Grid
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.paths import FLANK
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import Grid
 
 _IN_N, _IN_J, _IN_C = range(3, 6)  # beside MATCH and INSERT, the states that can emit a residue
 

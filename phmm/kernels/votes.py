@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.jit import helper, kernel
 from phmm.kernels.pairs import Cells
 from phmm.kernels.stripes import Spans
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import constant, load, lowest_bit, store
+from phmm.simd.jit import helper, kernel
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import constant, load, lowest_bit, store
 
 _LANES = VECTOR_BYTES // 4
 _FAINT = 0.004  # of a full vote

@@ -9,7 +9,7 @@ from phmm.alphabet import SYMBOLS
 from phmm.kernels.backward import Usage
 from phmm.kernels.forward import OUTER_FIELDS, Matrix
 from phmm.kernels.tables import DD, ID, LANES, Numbers
-from phmm.kernels.vector import Vectors, aligned_empty
+from phmm.simd.vector import Vectors, aligned_empty
 
 MATRIX_BYTES = 24 << 20  # a longer sequence is swept twice, from checkpoints
 _kept = threading.local()

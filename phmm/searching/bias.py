@@ -7,8 +7,8 @@ from phmm.alphabet import SYMBOLS
 from phmm.kernels.backward import Posteriors
 from phmm.kernels.composition import envelope_odds, patch_scores, summed_scores
 from phmm.kernels.stripes import Spans
-from phmm.kernels.vector import Vectors, aligned
 from phmm.model import Calibration, Model
+from phmm.simd.vector import Vectors, aligned
 
 _PRIOR_NATS = np.log(1 / 256)  # how likely the envelope's own null is, against the background
 _CODE_LANES = 32

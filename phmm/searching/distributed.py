@@ -14,13 +14,13 @@ import numpy as np
 from phmm.formats.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.hits import ModelHits
 from phmm.model import Model
-from phmm.parallel import SERIAL, Progress, batches, no_progress
-from phmm.remarks import Remark, held_back, warn_once_each
-from phmm.remote import check_workers, result_of
 from phmm.searching.pipeline import Findings, Settings, conclude, scan
 from phmm.searching.query import Query
 from phmm.searching.zscores import sample_of
 from phmm.sequences import Sequences
+from phmm.support.parallel import SERIAL, Progress, batches, no_progress
+from phmm.support.remarks import Remark, held_back, warn_once_each
+from phmm.support.remote import check_workers, result_of
 
 if TYPE_CHECKING:
     from distributed import Client

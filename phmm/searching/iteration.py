@@ -14,11 +14,11 @@ from phmm.hits import ModelHits
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
-from phmm.remarks import warn
 from phmm.searching.calibration import calibrated
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
 from phmm.sequences import Sequences
+from phmm.support.remarks import warn
 from phmm.training.building import search_model
 from phmm.training.estimation import Estimator
 

@@ -13,17 +13,17 @@ from phmm.errors import OptionError
 from phmm.hits import ModelHits
 from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import bundles
-from phmm.lazy import lazy
 from phmm.model import Model
-from phmm.parallel import Progress, Workers, batches
 from phmm.profile import Mode
-from phmm.remarks import Tally, warn
 from phmm.searching.filters import UngappedScores
 from phmm.searching.query import DECOY_WINDOW, Query
 from phmm.searching.scoring import DECODED_RESIDUES, chance_scores, score_fully
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.searching.zscores import FEWEST_UNRELATED, WINDOW, NullCurve, sample_of
 from phmm.sequences import Sequences
+from phmm.support.lazy import lazy
+from phmm.support.parallel import Progress, Workers, batches
+from phmm.support.remarks import Tally, warn
 
 _COLUMNS_KEPT_READY = 200_000  # a larger library's tables, at 600 bytes a column, are made afresh for each block
 _MOST_BLOCKS_MERGED = 4  # with many models there are tasks enough, and longer ones spend less time in Python

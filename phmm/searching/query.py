@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.lazy import lazy
 from phmm.model import Calibration, Model
 from phmm.profile import Mode, Profile, null_nats
 from phmm.searching.bias import Bias
@@ -17,6 +16,7 @@ from phmm.searching.decoys import decoys_for
 from phmm.searching.filters import LN2, GappedScores
 from phmm.searching.zscores import NullCurve
 from phmm.sequences import Sequences
+from phmm.support.lazy import lazy
 
 
 class _Cascade(NamedTuple):

@@ -15,11 +15,11 @@ from phmm.kernels.domains import (
     find_domains,
 )
 from phmm.kernels.stripes import Spans
-from phmm.parallel import batches
 from phmm.profile import Mode, null_nats
 from phmm.searching.filters import LN2
 from phmm.searching.query import RELATED, Query
 from phmm.sequences import Sequences
+from phmm.support.parallel import batches
 
 DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.hits import ModelHits, Table
-from phmm.parallel import Progress, Workers, no_progress
 from phmm.sampling import background_sequences, random_walks
 from phmm.searching.pipeline import Settings, conclude, null_curve, scan
 from phmm.searching.query import Query
 from phmm.searching.zscores import NullCurve
 from phmm.sequences import Sequences
+from phmm.support.parallel import Progress, Workers, no_progress
 
 _SAMPLED, _LONGEST_SAMPLED = 10_000, 10_000  # sequences, and residues in one
 _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as long as in Haussler et al. (1993)

@@ -11,10 +11,10 @@ from phmm.kernels.accuracy import best_chains
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import Model
-from phmm.parallel import Progress, Result, Workers, batches, no_progress
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
+from phmm.support.parallel import Progress, Result, Workers, batches, no_progress
 from phmm.training.building import fragments_of
 from phmm.training.counts import Counts, count_paths
 from phmm.training.estimation import Estimator

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from phmm.alignment import Alignment
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import InputError
-from phmm.limits import check_model_length
 from phmm.model import Model, relative_entropy
 from phmm.paths import Paths
+from phmm.support.limits import check_model_length
 from phmm.training.context import in_context, plain_model
 from phmm.training.counts import Counts, count_paths
 from phmm.training.estimation import Estimator, normalised

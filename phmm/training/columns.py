@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
-from phmm.limits import check_model_length
 from phmm.paths import Paths
+from phmm.support.limits import check_model_length
 from phmm.training.building import occupied_columns
 from phmm.training.weights import position_weights
 

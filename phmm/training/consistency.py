@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.model import Model
-from phmm.parallel import SERIAL, Progress, Workers, batches
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
+from phmm.support.parallel import SERIAL, Progress, Workers, batches
 from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile
 from phmm.training.enrichment import enriched
 from phmm.training.estimation import Estimator

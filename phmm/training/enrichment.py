@@ -9,8 +9,8 @@ from phmm.alphabet import SYMBOLS, Alphabet
 from phmm.kernels.stripes import Spans
 from phmm.kernels.votes import lend_residues
 from phmm.model import DELETE, INSERT, MATCH, Model
-from phmm.parallel import Workers
 from phmm.sequences import Sequences
+from phmm.support.parallel import Workers
 from phmm.training.context import in_context, plain_model
 from phmm.training.counts import Counts, no_counts
 from phmm.training.estimation import Estimator

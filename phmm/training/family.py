@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.model import Model
-from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
+from phmm.support.parallel import Progress, Workers
 from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
 from phmm.training.building import search_model
 from phmm.training.columns import modelled_part

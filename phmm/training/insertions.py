@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
 from phmm.kernels.votes import Layout
-from phmm.parallel import Workers, batches
 from phmm.paths import Paths
 from phmm.sequences import Sequences, offsets_of, positions_in
+from phmm.support.parallel import Workers, batches
 from phmm.training.placing import Voters, placed
 from phmm.training.strands import LONGEST_STRAND, against_sequences
 

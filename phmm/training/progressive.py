@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from phmm.kernels.pairs import Strands
 from phmm.kernels.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
-from phmm.parallel import Workers
 from phmm.sequences import positions_in
+from phmm.support.parallel import Workers
 from phmm.training.strands import compared
 
 _RELAYS = 32  # third profiles that are asked about each merge

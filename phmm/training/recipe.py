@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from phmm.errors import OptionError
-from phmm.limits import MAX_MODEL_LENGTH
 from phmm.profile import Mode
+from phmm.support.limits import MAX_MODEL_LENGTH
 
 
 class Method(StrEnum):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.kernels.similarity import Panel
 from phmm.kernels.stripes import Spans
-from phmm.parallel import Workers, batches
 from phmm.sequences import Sequences
+from phmm.support.parallel import Workers, batches
 from phmm.training.strands import LONGEST_STRAND, meanings, substitutions
 
 _MOST = 64

@@ -10,8 +10,8 @@ import priors
 from phmm.alphabet import PROTEIN, SYMBOLS, Alphabet
 from phmm.kernels.pairs import Cells, Gaps, Strands, pair_posteriors
 from phmm.model import MATCH, Model
-from phmm.parallel import Workers, batches
 from phmm.sequences import Sequences, offsets_of, positions_in
+from phmm.support.parallel import Workers, batches
 from phmm.training.estimation import standard_background
 
 GAPS = Gaps(short_open=0.015, short_extend=0.5, long_open=0.003, long_extend=0.88)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.parallel import Workers
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile, null_nats
+from phmm.support.parallel import Workers
 from phmm.training.aligning import forward_nats
 from phmm.training.building import search_model
 from phmm.training.estimation import Estimator

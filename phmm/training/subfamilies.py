@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import SYMBOLS
-from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
 from phmm.profile import Mode, null_nats
+from phmm.support.parallel import Progress, Workers
 from phmm.training.aligning import aligning_model, alignment_profile, forward_nats
 from phmm.training.columns import modelled_part
 from phmm.training.estimation import Estimator

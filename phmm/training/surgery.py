@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.limits import check_model_length
 from phmm.paths import Paths
 from phmm.sequences import offsets_of, positions_in
+from phmm.support.limits import check_model_length
 
 _SHARE = 0.5  # the paper's gamma, for deletions and for insertions
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.limits import check_model_length
 from phmm.model import Model
-from phmm.parallel import Progress, Workers
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
+from phmm.support.limits import check_model_length
+from phmm.support.parallel import Progress, Workers
 from phmm.training.aligning import accurate_paths, alignment_profile, expected_counts, likeliest_paths, tempered
 from phmm.training.annealing import noise, temperature
 from phmm.training.building import fragments_of

@@ -138,7 +138,7 @@ def test_families_in_memory_are_sent_along(cluster):
 def test_what_a_cluster_cannot_do_is_said_plainly(cluster, run, monkeypatch):
     assert "not a pipe" in run(f"search model.phmm - --scheduler {cluster.address}", 2).err
     assert "cannot read lost" in run(f"search model.phmm lost --scheduler {cluster.address}", 1).err
-    monkeypatch.setattr("phmm.remote.__version__", "0.0")
+    monkeypatch.setattr("phmm.support.remote.__version__", "0.0")
     assert "install the same on all" in run(f"search model.phmm db.fa --scheduler {cluster.address}", 1).err
 
 
@@ -150,7 +150,7 @@ def test_a_scheduler_that_dies_mid_run(models, tmp_path_factory):
 
 
 def test_a_scheduler_that_does_not_answer(run, monkeypatch):
-    monkeypatch.setattr("phmm.remote._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("phmm.support.remote._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         assert (

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from phmm.formats import streams
-from phmm.kernels import cache
 from phmm.kernels.scorer import Scorer
+from phmm.simd import cache
 from tests.examples import ENVIRONMENT, FAMILY, ROOT, STRANGERS, fasta, finish, start
 
 WRITERS = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from phmm import limits
+from phmm.support import limits
 from tests.examples import FAMILY, GLOBIN, STRANGERS, fasta, finish, start, table
 
 OUT_OF_RANGE = {

@@ -13,7 +13,7 @@ from typer.main import get_command
 
 import phmm
 from phmm.cli.main import app
-from phmm.parallel import Workers
+from phmm.support.parallel import Workers
 from tests.examples import ENVIRONMENT, ROOT, finish, start
 
 

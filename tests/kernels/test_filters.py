@@ -4,7 +4,7 @@ import pytest
 from phmm.alphabet import STOP
 from phmm.kernels import gapped, ungapped
 from phmm.kernels.stripes import Spans
-from phmm.kernels.target import VECTOR_BYTES
+from phmm.simd.target import VECTOR_BYTES
 from tests.reference import recursions
 from tests.reference.random_models import consensus, noise, packed, profile_of, random_model
 

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.parallel import SERIAL, no_progress
 from phmm.profile import Mode
 from phmm.searching import survey
 from phmm.searching.pipeline import Settings
 from phmm.searching.query import Query
+from phmm.support.parallel import SERIAL, no_progress
 from tests.examples import DATABASE, GLOBIN, RELATIVES, STRANGERS, fasta
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)

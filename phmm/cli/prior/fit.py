@@ -74,7 +74,7 @@ def fit(
     import priors
     from phmm.cli.prior.columns import ColumnSource
     from phmm.formats.streams import check_outputs, source_stem
-    from phmm.parallel import Workers
+    from phmm.support.parallel import Workers
     from priors.fit.em import fit_mixture, fit_transitions
 
     check_outputs([output, curve, checkpoint], [*inputs, start])

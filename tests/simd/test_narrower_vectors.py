@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from phmm.kernels.target import VECTOR_BYTES
+from phmm.simd.target import VECTOR_BYTES
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 BASELINE = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
@@ -20,6 +20,6 @@ def test_kernels_agree_with_the_recursions_at_half_the_width():
         root = Path(__file__).parents[2]
         return subprocess.run([sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True)
 
-    assert int(python("-c", "from phmm.kernels.target import *; print(VECTOR_BYTES)").stdout) == VECTOR_BYTES // 2
+    assert int(python("-c", "from phmm.simd.target import *; print(VECTOR_BYTES)").stdout) == VECTOR_BYTES // 2
     finished = python("-m", "pytest", "-q", "tests/kernels/test_scorer.py", "tests/kernels/test_filters.py")
     assert finished.returncode == 0, finished.stdout[-3000:]

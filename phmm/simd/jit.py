@@ -23,8 +23,8 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from phmm.kernels import cache, target
-from phmm.kernels.vector import Vectors
+from phmm.simd import cache, target
+from phmm.simd.vector import Vectors
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -92,7 +92,7 @@ def _link(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
     code = cache.fetch(key)
     if code is None:
         _announce_compilation()
-        from phmm.kernels.compiler import compile_object
+        from phmm.simd.compiler import compile_object
 
         code = compile_object(function, kinds)
         cache.keep(key, code)
@@ -118,7 +118,7 @@ def _toolchain() -> tuple[object, ...]:
     numba_version = [file.read_bytes() for file in Path((numba and numba.origin) or "").parent.glob("_version.py")]
     processor = target.TRIPLE, target.CPU_NAME, target.CPU_FEATURES
     bounds_checks = os.environ.get("NUMBA_BOUNDSCHECK")
-    return numba_version, llvmlite.__version__, processor, bounds_checks, _source_digest("phmm.kernels.compiler")
+    return numba_version, llvmlite.__version__, processor, bounds_checks, _source_digest("phmm.simd.compiler")
 
 
 @functools.cache

@@ -14,9 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 from numba.np.arrayobj import populate_array
 
-from phmm.kernels.jit import ENTRY_POINT, unregistered_helpers
-from phmm.kernels.lowering import GridType, VectorType
-from phmm.kernels.target import TRIPLE, VECTOR_BYTES, target_machine
+from phmm.simd.jit import ENTRY_POINT, unregistered_helpers
+from phmm.simd.lowering import GridType, VectorType
+from phmm.simd.target import TRIPLE, VECTOR_BYTES, target_machine
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)

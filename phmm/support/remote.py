@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from phmm.errors import ClusterError, OptionError
-from phmm.extras import require
+from phmm.support.extras import require
 from phmm.version import __version__
 
 if TYPE_CHECKING:

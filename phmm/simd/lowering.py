@@ -11,10 +11,10 @@ from numba.core.datamodel import models
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, register_model
 
-from phmm.kernels import vector
-from phmm.kernels.instructions import Lanes
-from phmm.kernels.target import VECTOR_BYTES
-from phmm.kernels.vector import Algebra
+from phmm.simd import vector
+from phmm.simd.instructions import Lanes
+from phmm.simd.target import VECTOR_BYTES
+from phmm.simd.vector import Algebra
 
 _WORD = ir.IntType(64)
 

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from phmm.kernels.vector import Algebra
+from phmm.simd.vector import Algebra
 
 _INDEX = ir.IntType(32)
 _FUSABLE = ("contract",)

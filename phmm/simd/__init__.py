@@ -1,0 +1,1 @@
+"""The vector vocabulary, and the compiler, loader and cache of kernels. It knows no biology."""

@@ -1,0 +1,1 @@
+"""Threads, the cluster, warnings, limits and optional imports."""
