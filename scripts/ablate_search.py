@@ -13,10 +13,10 @@ from unittest.mock import patch
 import numpy as np
 
 from phmm.cli.main import run
+from phmm.estimating import context
+from phmm.estimating.estimation import Estimator
 from phmm.sampling import background_sequences
 from phmm.searching import query
-from phmm.training import context
-from phmm.training.estimation import Estimator
 
 
 def shifting_only(part: str, model, frequencies):
@@ -25,9 +25,9 @@ def shifting_only(part: str, model, frequencies):
 
 ABLATIONS = {
     "context": ("phmm.api.building.Estimator", lambda *parts, uses_context: Estimator(*parts)),
-    "context-emissions": ("phmm.training.building.in_context", partial(shifting_only, "transitions")),
-    "context-gaps": ("phmm.training.building.in_context", partial(shifting_only, "match")),
-    "information-target": ("phmm.training.building._sharpened", lambda model, _: model.match),
+    "context-emissions": ("phmm.estimating.building.in_context", partial(shifting_only, "transitions")),
+    "context-gaps": ("phmm.estimating.building.in_context", partial(shifting_only, "match")),
+    "information-target": ("phmm.estimating.building._sharpened", lambda model, _: model.match),
     "whole-hits": ("phmm.searching.calibration._WHOLE", 0.0),
     "bias-share": ("phmm.searching.calibration._BIAS_SHARE", 0.0),
     "real-decoys": (

@@ -18,13 +18,13 @@ import numpy as np
 import pyhmmer
 
 import phmm
+from phmm.aligning.to_profile import alignment_profile, expected_counts
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode, Profile
 from phmm.searching.filters import GappedScores, UngappedScores
 from phmm.simd.target import CPU_NAME, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
-from phmm.training.aligning import alignment_profile, expected_counts
 
 DATA = Path(__file__).parents[1] / "data"
 REPEATS, MOST_TARGETS, FAMILY_SIZE = 20, 3200, 300

@@ -1,6 +1,6 @@
-"""Fit the network of phmm/training/context.py.
+"""Fit the network of phmm/estimating/context.py.
 
-    python scripts/fit_context.py train.sto.gz --test test.sto.gz -o phmm/training/context.npz
+    python scripts/fit_context.py train.sto.gz --test test.sto.gz -o phmm/estimating/context.npz
 
 An example is a model made from a few neighbouring rows of an alignment, and the counts of the rows that are
 far from all of those. The network learns to predict the far rows. Refit it whenever the default priors change.
@@ -15,10 +15,10 @@ import numpy as np
 import phmm
 from phmm.alphabet import PROTEIN
 from phmm.api.building import estimator_for
+from phmm.estimating.building import occupied_columns, paths_through, weighted_counts
+from phmm.estimating.context import REACH, Network, features, layers, plain_model, shifted
+from phmm.estimating.estimation import standard_background
 from phmm.sequences import positions_in
-from phmm.training.building import occupied_columns, paths_through, weighted_counts
-from phmm.training.context import REACH, Network, features, layers, plain_model, shifted
-from phmm.training.estimation import standard_background
 
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
 FAR = 0.33  # identity

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from phmm.aligning.insertions import with_aligned_insertions
+from phmm.aligning.to_profile import accurate_paths, alignment_profile, likeliest_paths
 from phmm.alignment import Alignment
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.errors import InputError
 from phmm.profile import Mode
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.training.aligning import accurate_paths, alignment_profile, likeliest_paths
-from phmm.training.insertions import with_aligned_insertions
 
 
 def align(

@@ -14,11 +14,11 @@ import priors
 from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
 from phmm.errors import InputError, OptionError
+from phmm.estimating.building import paths_of, search_model
+from phmm.estimating.estimation import Estimator, standard_background
 from phmm.model import Model
 from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
-from phmm.training.building import paths_of, search_model
-from phmm.training.estimation import Estimator, standard_background
 from phmm.version import __version__
 
 Prior = str | os.PathLike[str] | priors.Regularizer

@@ -11,15 +11,15 @@ from phmm.api.building import Prior, TransitionPrior, estimator_for, provenance_
 from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, stem_of, title_of
 from phmm.api.training import named_strangers, read_family
 from phmm.errors import InputError, OptionError
+from phmm.estimating.building import search_model
+from phmm.estimating.columns import modelled_part
+from phmm.estimating.estimation import standard_background
 from phmm.formats.hit_tables import cell
 from phmm.formats.streams import Target, open_output
 from phmm.model import Model
 from phmm.searching.calibration import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import counted, warn
-from phmm.training.building import search_model
-from phmm.training.columns import modelled_part
-from phmm.training.estimation import standard_background
 from phmm.training.family import train_family
 from phmm.training.recipe import Recipe
 from phmm.training.subfamilies import MOST_SUBFAMILIES, find_subfamilies

@@ -15,6 +15,7 @@ from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, s
 from phmm.api.searching import SearchResult
 from phmm.api.training import read_family, train
 from phmm.errors import OptionError
+from phmm.estimating.estimation import standard_background
 from phmm.formats.streams import path_of
 from phmm.hits import ModelHits
 from phmm.model import Model
@@ -27,7 +28,6 @@ from phmm.searching.query import Query
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import held_back, warn_once_each
-from phmm.training.estimation import standard_background
 
 _MOST_ROUNDS = 100
 _LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.insertions import with_aligned_insertions
 from phmm.alignment import Alignment
 from phmm.alphabet import SYMBOLS, Alphabet, guess_alphabet
 from phmm.api.building import Prior, TransitionPrior, build, check_effective_count, estimator_for, provenance_of
@@ -25,6 +26,7 @@ from phmm.api.inputs import (
     title_of,
 )
 from phmm.errors import InputError, OptionError
+from phmm.estimating.estimation import standard_background
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
@@ -32,9 +34,7 @@ from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import Tally, counted, warn
-from phmm.training.estimation import standard_background
 from phmm.training.family import train_family
-from phmm.training.insertions import with_aligned_insertions
 from phmm.training.recipe import PRESETS, Method, Recipe
 
 _NAMED_STRANGERS = 10

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phmm.estimating.building import search_model
+from phmm.estimating.estimation import Estimator
 from phmm.hits import ModelHits
 from phmm.model import Model
 from phmm.paths import Paths
@@ -19,8 +21,6 @@ from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
 from phmm.sequences import Sequences
 from phmm.support.remarks import warn
-from phmm.training.building import search_model
-from phmm.training.estimation import Estimator
 
 _MOST_LOST = 0.25  # of the last round's hits
 _FEW = 2  # hits that may always be lost, as borderline ones come and go

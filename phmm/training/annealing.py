@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from phmm.estimating.counts import Counts, count_paths, no_counts
+from phmm.estimating.estimation import Estimator
 from phmm.sampling import random_walks
-from phmm.training.counts import Counts, count_paths, no_counts
-from phmm.training.estimation import Estimator
 
 WALKS = 100
 COOLING_ITERATIONS = 10

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.consistency import align_family
+from phmm.aligning.representatives import choose_representatives
+from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
+from phmm.aligning.tracks import LONGEST_STRAND
+from phmm.estimating.building import search_model
+from phmm.estimating.columns import modelled_part
+from phmm.estimating.estimation import Estimator
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers
-from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
-from phmm.training.building import search_model
-from phmm.training.columns import modelled_part
-from phmm.training.consistency import align_family
-from phmm.training.estimation import Estimator
 from phmm.training.recipe import Method, Recipe
-from phmm.training.representatives import choose_representatives
-from phmm.training.strands import LONGEST_STRAND
 from phmm.training.strangers import find_strangers
 from phmm.training.trainer import Trainer
 

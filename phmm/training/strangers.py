@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.representatives import Representatives
+from phmm.aligning.to_profile import forward_nats
+from phmm.estimating.building import search_model
+from phmm.estimating.estimation import Estimator
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile, null_nats
 from phmm.support.parallel import Workers
-from phmm.training.aligning import forward_nats
-from phmm.training.building import search_model
-from phmm.training.estimation import Estimator
-from phmm.training.representatives import Representatives
 
 _MEMBER_BITS = 3
 _SAMPLE = 300

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.to_profile import aligning_model, alignment_profile, forward_nats
 from phmm.alphabet import SYMBOLS
+from phmm.estimating.columns import modelled_part
+from phmm.estimating.estimation import Estimator
 from phmm.paths import Paths
 from phmm.profile import Mode, null_nats
 from phmm.support.parallel import Progress, Workers
-from phmm.training.aligning import aligning_model, alignment_profile, forward_nats
-from phmm.training.columns import modelled_part
-from phmm.training.estimation import Estimator
 
 MOST_SUBFAMILIES = 100
 _SAMPLE = 1000  # sequences in the tree

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.to_profile import accurate_paths, alignment_profile, expected_counts, likeliest_paths, tempered
+from phmm.estimating.building import fragments_of
+from phmm.estimating.counts import Counts, count_paths
+from phmm.estimating.estimation import Estimator
+from phmm.estimating.weights import position_weights
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
 from phmm.support.limits import check_model_length
 from phmm.support.parallel import Progress, Workers
-from phmm.training.aligning import accurate_paths, alignment_profile, expected_counts, likeliest_paths, tempered
 from phmm.training.annealing import noise, temperature
-from phmm.training.building import fragments_of
-from phmm.training.counts import Counts, count_paths
-from phmm.training.estimation import Estimator
 from phmm.training.recipe import Method, Recipe
 from phmm.training.surgery import operated
-from phmm.training.weights import position_weights
 
 _CONVERGED = 0.1  # nats a sequence, as in the appendix
 

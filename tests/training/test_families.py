@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import phmm
+from phmm.aligning import consistency, representatives
 from phmm.alphabet import DNA
-from phmm.training import columns, consistency, representatives
+from phmm.estimating import columns
 from phmm.training import family as training
 from tests.examples import GLOBINS, STRANGERS, records_of
 from tests.training.families import accuracy, check_well_formed, descendant, family, random_letters, texts, unrelated

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from phmm.kernels.pairs import ENTRY, EXIT, OPENING, Gaps, Strands, pair_posteriors
-from phmm.kernels.similarity import Panel
+from phmm.aligning.pairs import ENTRY, EXIT, OPENING, Gaps, Strands, pair_posteriors
+from phmm.aligning.similarity import Panel
+from phmm.aligning.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
 from phmm.kernels.stripes import Spans
-from phmm.kernels.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
 from phmm.sequences import Sequences, offsets_of
 
 GAPS = Gaps(0.05, 0.5, 0.01, 0.9)

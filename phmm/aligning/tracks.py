@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import priors
+from phmm.aligning.pairs import Cells, Gaps, Strands, pair_posteriors
 from phmm.alphabet import PROTEIN, SYMBOLS, Alphabet
-from phmm.kernels.pairs import Cells, Gaps, Strands, pair_posteriors
+from phmm.estimating.estimation import standard_background
 from phmm.model import MATCH, Model
 from phmm.sequences import Sequences, offsets_of, positions_in
 from phmm.support.parallel import Workers, batches
-from phmm.training.estimation import standard_background
 
 GAPS = Gaps(short_open=0.015, short_extend=0.5, long_open=0.003, long_extend=0.88)
 LONGEST_STRAND = 4000

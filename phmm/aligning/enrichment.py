@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.representatives import Representatives
+from phmm.aligning.tracks import LONGEST_STRAND, against_sequences, compared
+from phmm.aligning.votes import lend_residues
 from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.estimating.context import in_context, plain_model
+from phmm.estimating.counts import Counts, no_counts
+from phmm.estimating.estimation import Estimator
 from phmm.kernels.stripes import Spans
-from phmm.kernels.votes import lend_residues
 from phmm.model import DELETE, INSERT, MATCH, Model
 from phmm.sequences import Sequences
 from phmm.support.parallel import Workers
-from phmm.training.context import in_context, plain_model
-from phmm.training.counts import Counts, no_counts
-from phmm.training.estimation import Estimator
-from phmm.training.representatives import Representatives
-from phmm.training.strands import LONGEST_STRAND, against_sequences, compared
 
 _LENDERS = 16
 _NEAR_COPY = 0.9  # a similarity at which a relative has nothing new to lend

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.similarity import Panel
+from phmm.aligning.tracks import LONGEST_STRAND, meanings, substitutions
 from phmm.alphabet import PROTEIN, Alphabet
-from phmm.kernels.similarity import Panel
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences
 from phmm.support.parallel import Workers, batches
-from phmm.training.strands import LONGEST_STRAND, meanings, substitutions
 
 _MOST = 64
 _ROUND = 32  # chosen at a time; a panel of these fills a vector

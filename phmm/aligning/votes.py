@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.pairs import Cells
+from phmm.aligning.pairs import Cells
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from phmm.alignment import Alignment
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import InputError
+from phmm.estimating.context import in_context, plain_model
+from phmm.estimating.counts import Counts, count_paths
+from phmm.estimating.estimation import Estimator, normalised
+from phmm.estimating.weights import position_weights
 from phmm.model import Model, relative_entropy
 from phmm.paths import Paths
 from phmm.support.limits import check_model_length
-from phmm.training.context import in_context, plain_model
-from phmm.training.counts import Counts, count_paths
-from phmm.training.estimation import Estimator, normalised
-from phmm.training.weights import position_weights
 
 _BITS_A_COLUMN = 0.55
 _SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds

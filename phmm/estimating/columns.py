@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
+from phmm.estimating.building import occupied_columns
+from phmm.estimating.weights import position_weights
 from phmm.paths import Paths
 from phmm.support.limits import check_model_length
-from phmm.training.building import occupied_columns
-from phmm.training.weights import position_weights
 
 _LEAST_OCCUPANCY = 0.4  # of the fullest column's, so that a minority's extra domain does not make fragments of the rest
 _MOST_COUNTED = 3000  # sequences; more would hardly change a model

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import phmm
+from phmm.aligning.progressive import guide_tree
 from phmm.alphabet import PROTEIN, SYMBOLS
+from phmm.estimating.counts import count_paths
+from phmm.estimating.weights import position_weights
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.paths import Paths
 from phmm.sampling import random_walks
 from phmm.sequences import Sequences
 from phmm.training.annealing import COOLING_ITERATIONS, WALKS, noise, temperature
-from phmm.training.counts import count_paths
-from phmm.training.progressive import guide_tree
 from phmm.training.surgery import operated
-from phmm.training.weights import position_weights
 from tests.reference.random_models import random_model
 from tests.training.families import ESTIMATOR
 

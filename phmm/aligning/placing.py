@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.pairs import Strands, pair_posteriors
-from phmm.kernels.votes import Ballots, Layout, chains_for, place_by_votes, sheet_of
-from phmm.training.strands import GAPS
+from phmm.aligning.pairs import Strands, pair_posteriors
+from phmm.aligning.tracks import GAPS
+from phmm.aligning.votes import Ballots, Layout, chains_for, place_by_votes, sheet_of
 
 
 class Voters(NamedTuple):

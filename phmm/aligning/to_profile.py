@@ -7,6 +7,10 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.estimating.building import fragments_of
+from phmm.estimating.counts import Counts, count_paths
+from phmm.estimating.estimation import Estimator
+from phmm.estimating.weights import position_weights
 from phmm.kernels.accuracy import best_chains
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
@@ -15,10 +19,6 @@ from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Result, Workers, batches, no_progress
-from phmm.training.building import fragments_of
-from phmm.training.counts import Counts, count_paths
-from phmm.training.estimation import Estimator
-from phmm.training.weights import position_weights
 
 _WHOLE = 0.9  # most members of a family reach both ends of its model, but a fragment must not be forced to
 _CAUTION = 0.1

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.estimating.counts import Counts
+from phmm.estimating.estimation import Estimator, normalised
 from phmm.model import DELETE, INSERT, MATCH, Model, relative_entropy
-from phmm.training.counts import Counts
-from phmm.training.estimation import Estimator, normalised
 
 REACH = 7  # columns to each side
 PARAMETERS = Path(__file__).with_name("context.npz")

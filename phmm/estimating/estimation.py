@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import OptionError
+from phmm.estimating.counts import Counts
 from phmm.model import DELETE, MATCH, Model
-from phmm.training.counts import Counts
 from priors import AMINO_BACKGROUND, Regularizer, TransitionPrior
 
 INSERT_CONFIDENCE = 100_000  # the appendix's way to hold insert states at the background

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.pairs import Strands
-from phmm.kernels.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
+from phmm.aligning.pairs import Strands
+from phmm.aligning.tracks import compared
+from phmm.aligning.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
 from phmm.sequences import positions_in
 from phmm.support.parallel import Workers
-from phmm.training.strands import compared
 
 _RELAYS = 32  # third profiles that are asked about each merge
 _LEAST_VOTE = 0.01

@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.enrichment import enriched
+from phmm.aligning.placing import Voters, placed
+from phmm.aligning.progressive import align_profiles
+from phmm.aligning.representatives import Representatives
+from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile
+from phmm.aligning.tracks import LARGEST_PAIR, against_profiles, of_models
+from phmm.estimating.estimation import Estimator
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Progress, Workers, batches
-from phmm.training.aligning import accurate_paths, aligning_model, alignment_profile
-from phmm.training.enrichment import enriched
-from phmm.training.estimation import Estimator
-from phmm.training.placing import Voters, placed
-from phmm.training.progressive import align_profiles
-from phmm.training.representatives import Representatives
-from phmm.training.strands import LARGEST_PAIR, against_profiles, of_models
 
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 12
 _VOTING_CELLS = 2e9  # beyond this much work, only the sequences furthest from any representative ask many

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.placing import Voters, placed
+from phmm.aligning.tracks import LONGEST_STRAND, against_sequences
+from phmm.aligning.votes import Layout
 from phmm.alphabet import Alphabet
-from phmm.kernels.votes import Layout
 from phmm.paths import Paths
 from phmm.sequences import Sequences, offsets_of, positions_in
 from phmm.support.parallel import Workers, batches
-from phmm.training.placing import Voters, placed
-from phmm.training.strands import LONGEST_STRAND, against_sequences
 
 _ROUNDS = 3
 _CENTRE_QUANTILE = 0.9  # of the lengths of a state's insertions

@@ -1,0 +1,1 @@
+"""From an alignment to a model: columns, weights, counts and priors."""
