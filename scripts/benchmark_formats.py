@@ -14,8 +14,8 @@ import pyhmmer
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from phmm.alphabet import PROTEIN
-from phmm.formats.models import read_models, write_models
-from phmm.formats.sequences import stream_sequences
+from phmm.formats.models.files import read_models, write_models
+from phmm.formats.sequences.files import stream_sequences
 
 
 def hmmer_records(path):

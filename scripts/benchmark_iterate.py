@@ -17,7 +17,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import phmm
-from phmm.formats.sequences import write_sequences
+from phmm.formats.sequences.files import write_sequences
 
 COMMANDS = {
     "phmm": os.environ.get("PHMM", "phmm")

@@ -26,9 +26,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from phmm.alphabet import DNA, PROTEIN
 from phmm.errors import PhmmError, PhmmWarning
-from phmm.formats import models, text
-from phmm.formats.alignments import ALIGNMENT_FORMATS, read_alignments
-from phmm.formats.sequences import stream_sequences
+from phmm.formats import text
+from phmm.formats.alignments.files import ALIGNMENT_FORMATS, read_alignments
+from phmm.formats.models import files as models
+from phmm.formats.sequences.files import stream_sequences
 from tests.formats import samples
 
 WORDS = [

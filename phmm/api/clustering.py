@@ -14,8 +14,8 @@ from phmm.errors import InputError, OptionError
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import standard_background
-from phmm.formats.hit_tables import cell
 from phmm.formats.streams import Target, open_output
+from phmm.formats.tables.tsv import cell
 from phmm.model import Model
 from phmm.searching.calibration import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress

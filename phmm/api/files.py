@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from phmm.alignment import Alignment
 from phmm.api.inputs import AlignmentLike, ModelsLike, SequencesLike, as_alignments, as_models, as_sequences
 from phmm.errors import OptionError
-from phmm.formats import alignments as alignment_files
-from phmm.formats import models as model_files
+from phmm.formats.alignments import files as alignment_files
+from phmm.formats.models import files as model_files
 from phmm.formats.streams import Target, open_output
 from phmm.model import Model
 from phmm.sequences import Sequences

@@ -13,10 +13,10 @@ from phmm.alignment import Alignment
 from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named
 from phmm.api.records import fasta_of, with_reference
 from phmm.errors import AlphabetError, InputError, OptionError
-from phmm.formats.alignments import read_alignments
-from phmm.formats.models import read_models
+from phmm.formats.alignments.files import read_alignments
+from phmm.formats.models.files import read_models
 from phmm.formats.residues import check_molecule
-from phmm.formats.sequences import BLOCK_BYTES, stream_sequences
+from phmm.formats.sequences.files import BLOCK_BYTES, stream_sequences
 from phmm.formats.streams import Source, source_name, source_stem
 from phmm.model import Model
 from phmm.sequences import Sequences

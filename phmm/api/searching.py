@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from phmm.alignment import Alignment
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, is_declared, sequence_blocks
 from phmm.errors import AlphabetError, OptionError
-from phmm.formats import hit_tables, hmmer_tables
 from phmm.formats.streams import Target, open_output
+from phmm.formats.tables import hmmer as hmmer_tables
+from phmm.formats.tables import tsv as hit_tables
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps

@@ -29,7 +29,7 @@ def align(
     Example: phmm align globins.phmm new.fa -o new.sto
     """
     from phmm.api.inputs import as_model
-    from phmm.formats.alignments import alignment_format
+    from phmm.formats.alignments.files import alignment_format
     from phmm.formats.streams import check_outputs
 
     check_outputs([output], [model, sequences])

@@ -29,8 +29,8 @@ def build(
 
     Example: phmm build seeds.sto -o library.phmm
     """
-    from phmm.formats.alignments import read_alignments
-    from phmm.formats.models import model_format
+    from phmm.formats.alignments.files import read_alignments
+    from phmm.formats.models.files import model_format
     from phmm.formats.streams import check_outputs
     from phmm.support.parallel import Workers
 

@@ -33,7 +33,7 @@ def cluster(
 
     Example: phmm cluster globins.fa -o subfamilies.phmm --table members.tsv
     """
-    from phmm.formats.models import model_format
+    from phmm.formats.models.files import model_format
     from phmm.formats.streams import check_outputs
 
     check_outputs([output, table], [sequences, prior, transition_prior])

@@ -43,8 +43,8 @@ def convert(
 
     Example: phmm convert globins.phmm -o globins.hmm
     """
-    from phmm.formats.alignments import ALIGNMENT_FORMATS, named, parse_alignments
-    from phmm.formats.models import MODEL_FORMATS, parse_models
+    from phmm.formats.alignments.files import ALIGNMENT_FORMATS, named, parse_alignments
+    from phmm.formats.models.files import MODEL_FORMATS, parse_models
     from phmm.formats.recognition import EMPTY, recognise
     from phmm.formats.streams import check_outputs, choose_format, open_output
     from phmm.formats.text import Text
@@ -97,7 +97,7 @@ def _only(items: Iterator[Named], format: str) -> Named:
 
 def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> None:
     if format == "tsv":
-        from phmm.formats.score_matrix import matrix_of_model
+        from phmm.formats.models.score_matrix import matrix_of_model
 
         file.write(matrix_of_model(_only(models, format)).encode())
     else:
@@ -105,12 +105,12 @@ def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> No
 
 
 def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format: str, prior: str) -> None:
-    from phmm.formats.alignments import HOLD_SEVERAL, write_alignment
-    from phmm.formats.sequences import write_sequences
+    from phmm.formats.alignments.files import HOLD_SEVERAL, write_alignment
+    from phmm.formats.sequences.files import write_sequences
 
     for alignment in alignments if format in (*HOLD_SEVERAL, "fasta") else [_only(alignments, format)]:
         if format == "tsv":
-            from phmm.formats.score_matrix import matrix_of_alignment
+            from phmm.formats.models.score_matrix import matrix_of_alignment
 
             file.write(matrix_of_alignment(alignment, prior).encode())
         elif format == "fasta":
@@ -120,7 +120,7 @@ def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format
 
 
 def _write_sequences(text: "Text", found: "Format", skip_bad: bool, file: IO[bytes]) -> None:
-    from phmm.formats.sequences import parse_sequences, write_sequences
+    from phmm.formats.sequences.files import parse_sequences, write_sequences
 
     for block in parse_sequences(text, found, None, skip_bad):
         write_sequences(block, file)

@@ -24,7 +24,7 @@ def emit(
     from phmm.api.emitting import walk_blocks
     from phmm.api.inputs import as_model, check_seed
     from phmm.formats.names import one_word
-    from phmm.formats.sequences import write_sequences
+    from phmm.formats.sequences.files import write_sequences
     from phmm.formats.streams import check_outputs, open_output
 
     check_outputs([output], [model])

@@ -22,8 +22,8 @@ def info(
     Example: phmm info globins.phmm --details
     """
     from phmm.api.inputs import as_model
-    from phmm.formats.hit_tables import cell
     from phmm.formats.names import one_line
+    from phmm.formats.tables.tsv import cell
     from phmm.report.text import table_lines
 
     models = phmm.read_models(model) if name is None else [as_model(model, name)]

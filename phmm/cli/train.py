@@ -49,7 +49,7 @@ def train(
     Example: phmm train globins.fa -o globins.phmm --alignment globins.afa
     """
     from phmm.api.files import format_for_alignments
-    from phmm.formats.models import model_format
+    from phmm.formats.models.files import model_format
     from phmm.formats.streams import check_outputs
 
     check_outputs([output, alignment], [*files, start_model, start_alignment, prior, transition_prior])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from phmm.formats.shards import Shard, lines_in, shards_of, stream_shard
+from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.hits import ModelHits
 from phmm.model import Model
 from phmm.searching.pipeline import Findings, Settings, conclude, scan

@@ -5,9 +5,9 @@ import io
 import numpy as np
 
 from phmm.alphabet import PROTEIN
-from phmm.formats.alignments import read_alignments, write_alignment
-from phmm.formats.models import write_models
-from phmm.formats.sequences import read_sequences
+from phmm.formats.alignments.files import read_alignments, write_alignment
+from phmm.formats.models.files import write_models
+from phmm.formats.sequences.files import read_sequences
 from phmm.model import Calibration, Model
 
 FASTA = ">one caf\N{LATIN SMALL LETTER E WITH ACUTE} protein\nMKVLAAGIWE\nHHPQ\n>two\nMSTDEFYRNC\n"

@@ -8,9 +8,9 @@ from Bio import AlignIO
 
 from phmm.alignment import Alignment
 from phmm.errors import AlphabetError, FormatError, InputError, OptionError, PhmmWarning
-from phmm.formats import layout
-from phmm.formats import rows as rows_module
-from phmm.formats.alignments import alignment_format, read_alignments
+from phmm.formats.alignments import layout
+from phmm.formats.alignments import rows as rows_module
+from phmm.formats.alignments.files import alignment_format, read_alignments
 from phmm.formats.names import unique_names
 from phmm.sequences import Sequences
 from tests.formats import samples

@@ -3,7 +3,7 @@ import pytest
 
 from phmm.cli.convert import convert
 from phmm.errors import FormatError, InputError, OptionError, OutputError, PhmmWarning
-from phmm.formats.models import read_models
+from phmm.formats.models.files import read_models
 from priors import AMINO_ACIDS, AMINO_BACKGROUND
 from tests.formats import samples
 from tests.formats.samples import ALIGNMENTS, ROWS, alignment, file_of, model_text, random_model, records, rows_in

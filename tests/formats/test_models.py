@@ -9,9 +9,9 @@ import pytest
 
 from phmm.alphabet import DNA, PROTEIN, RNA
 from phmm.errors import FormatError, InputError, ModelError, PhmmError, PhmmWarning
-from phmm.formats import models as models_module
-from phmm.formats.models import model_format, read_models
-from phmm.kernels.numbers import scan_numbers
+from phmm.formats.models import files as models_module
+from phmm.formats.models.files import model_format, read_models
+from phmm.formats.models.numbers import scan_numbers
 from phmm.model import Calibration, Model
 from priors import AMINO_BACKGROUND
 from tests.formats import samples

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from phmm.alphabet import DNA, PROTEIN, RNA, guess_alphabet
 from phmm.errors import AlphabetError, FormatError, InputError, PhmmWarning
 from phmm.formats import text
-from phmm.formats.sequences import read_sequences, stream_sequences, write_sequences
+from phmm.formats.sequences.files import read_sequences, stream_sequences, write_sequences
 from phmm.sequences import Sequences
 from phmm.support import limits
 from tests.formats import samples

@@ -11,7 +11,7 @@ import pytest
 
 from phmm.errors import OutputError
 from phmm.formats import streams
-from phmm.formats.sequences import read_sequences
+from phmm.formats.sequences.files import read_sequences
 from phmm.formats.streams import check_outputs, open_output, source_stem
 
 ROOT = Path(__file__).parents[2]

@@ -12,8 +12,8 @@ import pytest
 
 from phmm.errors import FormatError, InputError
 from phmm.formats import text
-from phmm.formats.models import read_models
-from phmm.formats.sequences import read_sequences
+from phmm.formats.models.files import read_models
+from phmm.formats.sequences.files import read_sequences
 from phmm.support import limits
 from tests.formats import samples
 from tests.formats.samples import FASTA, RECORDS, file_of, model_text, random_model, records, records_in

@@ -8,7 +8,7 @@ import numpy as np
 from phmm.alignment import Alignment
 from phmm.alphabet import Alphabet, guess_alphabet
 from phmm.errors import FormatError, InputError
-from phmm.formats.alignments import parse_alignments
+from phmm.formats.alignments.files import parse_alignments
 from phmm.formats.recognition import recognise
 from phmm.formats.text import Text, decode
 from priors import AMINO_BACKGROUND, columns

@@ -10,9 +10,9 @@ from typing import IO, NamedTuple, cast
 from phmm.alphabet import Alphabet
 from phmm.errors import InputError
 from phmm.formats.compression import compression_of
-from phmm.formats.fasta import FastaParser
 from phmm.formats.recognition import FASTA, recognise
-from phmm.formats.sequences import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
+from phmm.formats.sequences.fasta import FastaParser
+from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines
 from phmm.sequences import Sequences
 

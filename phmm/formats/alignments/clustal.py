@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import IO
 
 from phmm.alignment import Alignment
-from phmm.formats.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
+from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
+from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
 from phmm.formats.recognition import CLUSTAL
-from phmm.formats.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text
 
 _BLOCK_WIDTH = 60

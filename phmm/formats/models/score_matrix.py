@@ -6,8 +6,8 @@ import priors
 from phmm.alignment import Alignment
 from phmm.alphabet import SYMBOLS, guess_alphabet
 from phmm.errors import OptionError
-from phmm.formats.hmmer3 import standard_background
-from phmm.formats.layout import match_columns_of
+from phmm.formats.alignments.layout import match_columns_of
+from phmm.formats.models.hmmer3 import standard_background
 from phmm.model import Model
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import ModelError
-from phmm.formats.model_text import Entry, Floats, number_of
+from phmm.formats.models.entries import Entry, Floats, number_of
 from phmm.formats.names import one_line, one_word
 from phmm.model import DELETE, INSERT, MATCH, Calibration, Model
 from phmm.support.remarks import counted, warn

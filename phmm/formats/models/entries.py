@@ -84,7 +84,7 @@ class Table:
 
     def _scan(self, compiled: bool) -> None:
         if compiled:
-            from phmm.kernels.numbers import scan_numbers
+            from phmm.formats.models.numbers import scan_numbers
         self._values, ends = scan_numbers(self._content) if compiled else _scan_slowly(self._content)
         self._compiled = compiled
         counts = np.diff(ends, prepend=0)

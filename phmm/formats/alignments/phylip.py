@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from phmm.alignment import Alignment
-from phmm.formats.layout import gaps_of, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
 from phmm.formats.recognition import PHYLIP
 from phmm.formats.residues import IGNORED_CHARACTERS
-from phmm.formats.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text
 from phmm.support.remarks import counted
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.errors import FormatError
-from phmm.formats import a2m
-from phmm.formats.layout import gaps_of, letters_of, whole_rows
+from phmm.formats.alignments import a2m
+from phmm.formats.alignments.layout import gaps_of, letters_of, whole_rows
+from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, record_label
-from phmm.formats.rows import Row, Rows, pack
 from phmm.formats.text import BadRecords, Text
 
 _PSEUDO_RECORDS = {b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp", b"aa_pred", b"aa_dssp"}  # HH-suite's annotation

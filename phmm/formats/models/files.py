@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import IO
 
 from phmm.errors import FormatError, InputError, ModelError
-from phmm.formats.model_text import Entry
+from phmm.formats.models.entries import Entry
 from phmm.formats.recognition import EMPTY, MODELS, Format, find_format, recognise
 from phmm.formats.streams import Source, Target, choose_format
 from phmm.formats.text import Text, is_blank
@@ -38,7 +38,7 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
             raise text.error(line, "expected the first line of a model, such as PHMM/1 or HMMER3/f")
         size += len(content)
         compiled = max(size, text.least_size) > _SMALL_FILE_BYTES
-        reader, start = import_module(f"phmm.formats.{signature[0].module}"), signature[1]
+        reader, start = import_module(f"phmm.formats.models.{signature[0].module}"), signature[1]
         entry = Entry(text, line + content.count(b"\n", 0, start), content[start:], compiled)
         promised = reader.models_promised(entry) if signature[0].module == "native" else 0
         try:
@@ -59,4 +59,4 @@ def model_format(target: Target | None, explicit: str | None = None) -> str:
 def write_models(models: Iterable[Model], file: IO[bytes], format: str = "phmm") -> None:
     """For "hmmer3" the models must be calibrated."""
     module = "native" if model_format(None, format) == "phmm" else "hmmer3"
-    import_module(f"phmm.formats.{module}").write(list(models), file)
+    import_module(f"phmm.formats.models.{module}").write(list(models), file)

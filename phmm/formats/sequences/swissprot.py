@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from phmm.formats.flatfile import entries_as_fasta, field
+from phmm.formats.sequences.flatfile import entries_as_fasta, field
 from phmm.formats.text import Text
 
 

@@ -11,8 +11,8 @@ from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
 from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
+from phmm.formats.sequences import fasta_kernel as parser
 from phmm.formats.text import BadRecords, LongLineError, Text, character_at
-from phmm.kernels import fasta as parser
 from phmm.sequences import Sequences
 from phmm.simd.target import VECTOR_BYTES
 from phmm.support import limits

@@ -8,9 +8,9 @@ import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.alphabet import PROTEIN, guess_alphabet
-from phmm.formats.layout import column_blocks, labelled_lines, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.layout import column_blocks, labelled_lines, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
-from phmm.formats.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text, quoted
 
 _BLOCK_WIDTH, _GROUP_WIDTH = 50, 10

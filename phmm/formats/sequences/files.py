@@ -8,9 +8,9 @@ import numpy as np
 
 from phmm.alphabet import SYMBOLS, Alphabet
 from phmm.errors import FormatError
-from phmm.formats import fasta
 from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
 from phmm.formats.residues import check_molecule, foreign_character
+from phmm.formats.sequences import fasta
 from phmm.formats.streams import Source
 from phmm.formats.text import BadRecords, Text
 from phmm.sequences import Sequences
@@ -58,7 +58,7 @@ def parse_sequences(
     if found.kind == "alignment" or (found is FASTA and is_a3m_with_annotation(text)):
         yield from _rows_of_alignments(text, found, alphabet, skip_bad, declared)
     else:
-        chunks = import_module(f"phmm.formats.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
+        chunks = import_module(f"phmm.formats.sequences.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
         yield from fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared).blocks(chunks)
 
 
@@ -69,7 +69,7 @@ def is_a3m_with_annotation(text: Text) -> bool:
 def _rows_of_alignments(
     text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool, declared: bool
 ) -> Iterator[Sequences]:
-    from phmm.formats.alignments import parse_alignments
+    from phmm.formats.alignments.files import parse_alignments
 
     bad = BadRecords(skip_bad)
     for alignment in parse_alignments(text, found, skip_bad):

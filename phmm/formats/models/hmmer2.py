@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phmm.formats.hmmer3 import check_residue_order, described_model, nine_transitions
-from phmm.formats.model_text import Entry, Floats
+from phmm.formats.models.entries import Entry, Floats
+from phmm.formats.models.hmmer3 import check_residue_order, described_model, nine_transitions
 from phmm.model import MATCH, Model
 
 _TOLERANCE = 0.02

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.formats.layout import gaps_of, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import one_line, one_word, row_names
 from phmm.formats.residues import GAP_CHARACTERS
-from phmm.formats.rows import Row, Rows, pack
 from phmm.formats.text import BadRecords, Text, decode, is_blank, quoted
 
 _HEADER = re.compile(rb"#\s*STOCKHOLM\s+1\.\d")

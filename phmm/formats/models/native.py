@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from phmm.errors import FormatError
-from phmm.formats.model_text import Entry, Floats, Table
+from phmm.formats.models.entries import Entry, Floats, Table
 from phmm.model import Calibration, Model
 
 VERSION = 1

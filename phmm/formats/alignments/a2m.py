@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alignment import Alignment
-from phmm.formats.layout import gaps_of, letters_of, match_columns_of, whole_rows
+from phmm.formats.alignments.layout import gaps_of, letters_of, match_columns_of, whole_rows
+from phmm.formats.alignments.rows import Row, batches, sequences_of, without_final_stops
 from phmm.formats.names import header_line
-from phmm.formats.rows import Row, batches, sequences_of, without_final_stops
 from phmm.support import limits
 from phmm.support.remarks import counted, warn
 

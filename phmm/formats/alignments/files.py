@@ -46,7 +46,9 @@ def parse_alignments(text: Text, found: Format, skip_bad: bool) -> Iterator[Alig
     if found.kind == "sequences" and found is not FASTA:
         raise FormatError(f"{text.name} holds unaligned {found.title} entries; `phmm train` makes a model of those")
     bad = BadRecords(skip_bad)
-    yield from import_module(f"phmm.formats.{'aligned_fasta' if found is FASTA else found.module}").read(text, bad)
+    yield from import_module(f"phmm.formats.alignments.{'aligned_fasta' if found is FASTA else found.module}").read(
+        text, bad
+    )
     bad.report()
 
 
@@ -59,6 +61,8 @@ def write_alignment(alignment: Alignment, file: IO[bytes], format: str = "stockh
     """Write without ever holding all the gaps. Only the formats in `HOLD_SEVERAL` can take another in the same file."""
     format = alignment_format(None, format)
     if format == "a3m":
-        import_module("phmm.formats.a2m").write(alignment, file, padded=False)
+        import_module("phmm.formats.alignments.a2m").write(alignment, file, padded=False)
     else:
-        import_module(f"phmm.formats.{'aligned_fasta' if format == 'afa' else format}").write(alignment, file)
+        import_module(f"phmm.formats.alignments.{'aligned_fasta' if format == 'afa' else format}").write(
+            alignment, file
+        )

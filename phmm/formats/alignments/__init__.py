@@ -1,0 +1,1 @@
+"""Files of alignments. The door is `files`."""

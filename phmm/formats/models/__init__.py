@@ -1,0 +1,1 @@
+"""Files of models. The door is `files`."""

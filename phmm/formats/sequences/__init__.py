@@ -1,0 +1,1 @@
+"""Files of unaligned sequences. The door is `files`."""
