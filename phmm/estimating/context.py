@@ -1,7 +1,7 @@
 """Pseudocounts that depend on neighbouring columns, for proteins.
 
 A small network looks at a window of a model's columns and shifts the middle one's emissions and transitions
-towards what a distant relative would have there. `scripts/fit_context.py` fits it.
+towards what a distant relative would have there. `scripts/fitting/context.py` fits it.
 """
 
 import dataclasses

@@ -76,7 +76,7 @@ def test_a_domain_is_found_in_a_sequence_far_longer_than_titin(run):
     "line", ["search model.phmm in --all --tblout t -A a", "align model.phmm in", "convert in --format sto", "build in"]
 )
 def test_ten_times_the_records_take_at_most_ten_times_the_calls(run, line):
-    """Counted, since times vary; scripts/benchmark_scaling.py has the times. Equal names are the hard case."""
+    """Counted, since times vary; scripts/benchmarks/scaling.py has the times. Equal names are the hard case."""
 
     def calls(records):
         Path("in").write_text(fasta([("twin", FAMILY[3][1][:60])] * records))

@@ -5,7 +5,7 @@ import numpy as np
 
 from priors import columns
 
-script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "cross_validate_priors.py"))
+script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "benchmarks" / "cross_validate_priors.py"))
 
 
 def test_a_protein_scores_its_best_window():

@@ -1,6 +1,6 @@
 """Fit the network of phmm/estimating/context.py.
 
-    python scripts/fit_context.py train.sto.gz --test test.sto.gz -o phmm/estimating/context.npz
+    python scripts/fitting/context.py train.sto.gz --test test.sto.gz -o phmm/estimating/context.npz
 
 An example is a model made from a few neighbouring rows of an alignment, and the counts of the rows that are
 far from all of those. The network learns to predict the far rows. Refit it whenever the default priors change.

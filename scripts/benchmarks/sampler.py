@@ -1,6 +1,6 @@
 """Time a sweep of the Dirichlet-process sampler, beside a plain evaluation of the same likelihoods with scipy.
 
-python scripts/benchmark_sampler.py train.sto.gz
+python scripts/benchmarks/sampler.py train.sto.gz
 """
 
 import argparse

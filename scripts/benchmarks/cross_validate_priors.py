@@ -1,6 +1,6 @@
 """The cross-validation of Wu, Nevill-Manning and Brutlag (1999), section 3.
 
-    python scripts/cross_validate_priors.py test.sto.gz proteins.fasta.gz
+    python scripts/benchmarks/cross_validate_priors.py test.sto.gz proteins.fasta.gz
 
 Ungapped blocks are cut from the alignments. Half of a block's sequences make a scoring matrix, which must rank the
 other half above the real proteins; then the halves swap. As in the paper, blocks that are easy for the step function

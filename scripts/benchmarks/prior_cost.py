@@ -2,7 +2,7 @@
 
 A prior changes how many iterations training takes as well as their cost, so one estimate is timed too.
 
-python scripts/benchmark_priors.py data/globins630.fa
+python scripts/benchmarks/prior_cost.py data/globins630.fa
 """
 
 import argparse

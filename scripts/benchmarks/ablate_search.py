@@ -1,8 +1,8 @@
 """The phmm command with one ingredient of `build` or `search` taken out, for measuring what it is worth.
 
-    python scripts/ablate_search.py context build family.sto -o family.phmm
+    python scripts/benchmarks/ablate_search.py context build family.sto -o family.phmm
 
-A benchmark that runs "$PHMM build" and "$PHMM search" takes PHMM="python scripts/ablate_search.py context".
+A benchmark that runs "$PHMM build" and "$PHMM search" takes PHMM="python scripts/benchmarks/ablate_search.py context".
 """
 
 import dataclasses

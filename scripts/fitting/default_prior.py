@@ -1,6 +1,6 @@
 """The recipe of the `default` priors over residues and over transitions.
 
-    python scripts/fit_default_prior.py train.sto.gz priors/builtin
+    python scripts/fitting/default_prior.py train.sto.gz priors/builtin
 
 The alignments are thinned to 50% identity first. That costs about 0.01 bit per residue on close homologs and gains
 more on distant ones, which are what a prior is needed for.
@@ -28,7 +28,7 @@ def main() -> None:
     source = ColumnSource([options.alignments], identity=IDENTITY)
     counts, _ = source.residues()
     heading = (
-        f"# Made by scripts/fit_default_prior.py from {len(source.alignments)} alignments, "
+        f"# Made by scripts/fitting/default_prior.py from {len(source.alignments)} alignments, "
         f"thinned to {IDENTITY:.0%} identity: {len(counts):,} columns.\n"
         "# The alignments are jackhmmer's on UniProt (CC BY 4.0) and those of Strumillo et al. (Apache-2.0).\n"
     )

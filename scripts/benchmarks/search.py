@@ -1,6 +1,6 @@
 """`phmm search` beside `hmmsearch` on any models and plain FASTA: time, memory, threads and agreement.
 
-    python scripts/benchmark_search.py MODELS.hmm DATABASE.fa
+    python scripts/benchmarks/search.py MODELS.hmm DATABASE.fa
 
 Each is run on one and on two threads, in turn, and the median is reported.
 """

@@ -1,6 +1,6 @@
 """Cut the protein pieces that models are calibrated on.
 
-python scripts/make_decoys.py data/swissprot-sample.fasta.gz > phmm/searching/decoys.txt
+python scripts/fitting/decoys.py data/swissprot-sample.fasta.gz > phmm/searching/decoys.txt
 """
 
 import sys
@@ -22,7 +22,7 @@ def main() -> None:
         if set(piece) <= set(PROTEIN.residues):
             # Orthologs share the first half of their entry names, as in HBB_HUMAN; one of them is enough.
             pieces.setdefault(proteins.name(index).split("|")[-1].split("_")[0], piece)
-    print("# Pieces of Swiss-Prot entries (UniProt Consortium, CC BY 4.0), cut by scripts/make_decoys.py.")
+    print("# Pieces of Swiss-Prot entries (UniProt Consortium, CC BY 4.0), cut by scripts/fitting/decoys.py.")
     print(*list(pieces.values())[:COUNT], sep="\n")
 
 

@@ -1,6 +1,6 @@
 """`phmm iterate` beside `jackhmmer`: three rounds from single SCOP domains, over proteomes plus SCOP40.
 
-    python scripts/benchmark_iterate.py scop40.fasta.gz proteomes/*.gz
+    python scripts/benchmarks/iterate.py scop40.fasta.gz proteomes/*.gz
 
 SCOP names look like d1abca_/a.1.1.1. Among SCOP domains that the last round includes (E <= 0.001), one in the
 query's superfamily is true and one in another fold is false. Queries are drawn at random, one a superfamily.

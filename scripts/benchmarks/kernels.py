@@ -1,6 +1,6 @@
 """Each kernel's rate on one core, in billions of cells a second, and HMMER's first filter on the same data.
 
-    python scripts/benchmark_kernels.py [MODELS.hmm DATABASE]
+    python scripts/benchmarks/kernels.py [MODELS.hmm DATABASE]
 
 Without arguments it uses a model of the example globins, and the Swiss-Prot sample. Needs pyhmmer.
 """

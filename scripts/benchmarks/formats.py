@@ -1,6 +1,6 @@
 """Time the reading of a protein FASTA file and of a HMMER3 library, beside HMMER's own parsers in pyhmmer.
 
-python scripts/benchmark_formats.py DATABASE.fasta LIBRARY.hmm
+python scripts/benchmarks/formats.py DATABASE.fasta LIBRARY.hmm
 """
 
 import argparse
