@@ -38,7 +38,7 @@ def align_family(
 
     def place(records: slice) -> Paths:
         part, similarity = sequences.part(records), representatives.similarity[records]
-        if part.lengths.max() * np.diff(voters.strands.offsets).max() > LARGEST_PAIR:
+        if part.lengths.max() * np.diff(voters.tracks.offsets).max() > LARGEST_PAIR:
             _, paths = accurate_paths(alignment_profile(model, Mode.LOCAL), part, SERIAL)
             nodes = np.append(0, model_columns + 1)
             return Paths.from_matches(part, voters.width, nodes[paths.matches], paths.confidence)

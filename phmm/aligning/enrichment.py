@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.representatives import Representatives
-from phmm.aligning.tracks import LONGEST_STRAND, against_sequences, compared
+from phmm.aligning.tracks import LONGEST_TRACK, against_sequences, compared
 from phmm.aligning.votes import lend_residues
 from phmm.alphabet import SYMBOLS, Alphabet
 from phmm.estimating.context import in_context, plain_model
@@ -46,7 +46,7 @@ class Tallies:
 def enriched(sequences: Sequences, representatives: Representatives, alphabet: Alphabet, workers: Workers) -> Tallies:
     """Align each representative's nearest relatives to it, and count their residues by posterior probability."""
     takers, similarity = sequences.take(representatives.chosen), representatives.similarity
-    may_lend = representatives.related & (similarity <= _NEAR_COPY) & (sequences.lengths <= LONGEST_STRAND)[:, None]
+    may_lend = representatives.related & (similarity <= _NEAR_COPY) & (sequences.lengths <= LONGEST_TRACK)[:, None]
     appeal = similarity * may_lend
     appeal[representatives.chosen, np.arange(len(takers))] = 0
     most = min(_LENDERS, len(sequences))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.placing import Voters, placed
-from phmm.aligning.tracks import LONGEST_STRAND, against_sequences
+from phmm.aligning.tracks import LONGEST_TRACK, against_sequences
 from phmm.aligning.votes import Layout
 from phmm.alphabet import Alphabet
 from phmm.paths import Paths
@@ -27,7 +27,7 @@ def with_aligned_insertions(
     """
     for _ in range(_ROUNDS):
         starts, lengths = paths.insertions()
-        if not (lengths <= LONGEST_STRAND).any():
+        if not (lengths <= LONGEST_TRACK).any():
             break
         paths, old_nodes = _round(paths, starts, lengths, alphabet, workers)
         marked, modelled = old_nodes[modelled], np.zeros(paths.nodes, np.bool_)
@@ -39,7 +39,7 @@ def _round(
     paths: Paths, starts: NDArray[np.int64], lengths: NDArray[np.int64], alphabet: Alphabet, workers: Workers
 ) -> tuple[Paths, NDArray[np.int64]]:
     order = np.lexsort((lengths, paths.places[starts]))
-    order = order[lengths[order] <= LONGEST_STRAND]
+    order = order[lengths[order] <= LONGEST_TRACK]
     starts, lengths = starts[order], lengths[order]
     states, firsts, state_of, users = np.unique(paths.places[starts] >> 1, True, True, True)
     centres = firsts + np.ceil(_CENTRE_QUANTILE * (users - 1)).astype(np.int64)
@@ -51,9 +51,9 @@ def _round(
         positions = positions_in(starts[chosen], starts[chosen] + lengths[chosen])
         return positions, Sequences.from_codes(paths.sequences.residues[positions], lengths[chosen])
 
-    strands = against_sequences(pieces(centres)[1], alphabet)
+    tracks = against_sequences(pieces(centres)[1], alphabet)
     own_columns = positions_in(np.zeros_like(centres), lengths[centres]).astype(np.int32)
-    voters = Voters(strands, Layout(strands.offsets, own_columns), int(added.max()))
+    voters = Voters(tracks, Layout(tracks.offsets, own_columns), int(added.max()))
     renumbered = np.repeat(2 * nodes_before, 2)[1:-2] - np.arange(2 * paths.nodes + 1) % 2
     places = renumbered.astype(np.int32)[paths.places]
 

@@ -38,7 +38,7 @@ _FEW_KINDS = 32  # plain sequences have so few that a row of odds is made once f
 _CELLS_A_ROW = 8  # a first guess at the room needed
 
 
-class Strands(NamedTuple):
+class Tracks(NamedTuple):
     """Profiles laid end to end. Two positions match with the dot product of their letters as odds."""
 
     offsets: NDArray[np.int64]
@@ -60,7 +60,7 @@ class Cells(NamedTuple):
     """The likely matches of some pairs. Pair p has the cells from `offsets[p]` to `offsets[p + 1]`."""
 
     offsets: NDArray[np.int64]
-    places: NDArray[np.int32]  # (cells, 2): the position in the left strand and in the right one
+    places: NDArray[np.int32]  # (cells, 2): the position in the left track and in the right one
     chances: NDArray[np.float32]
 
     @classmethod
@@ -76,7 +76,7 @@ class Cells(NamedTuple):
 
 
 class _Room(NamedTuple):
-    letters: Floats  # the right strand's, a row for each residue, then its three rows of weights
+    letters: Floats  # the right track's, a row for each residue, then its three rows of weights
     odds: Floats
     forward: Floats
     rows: Floats  # the ways on to the next match, then the short and the long gaps down each column
@@ -84,8 +84,8 @@ class _Room(NamedTuple):
     powers: Floats  # of the short extension rising and falling, then of the long one
 
 
-def pair_posteriors(left: Strands, right: Strands, pairs: NDArray[np.int64], gaps: Gaps) -> Cells:
-    """`pairs` is (n, 2), best sorted by the right strand. One that outruns even double precision gets no cells."""
+def pair_posteriors(left: Tracks, right: Tracks, pairs: NDArray[np.int64], gaps: Gaps) -> Cells:
+    """`pairs` is (n, 2), best sorted by the right track. One that outruns even double precision gets no cells."""
     heights, widths = np.diff(left.offsets)[pairs[:, 0]], np.diff(right.offsets)[pairs[:, 1]]
     cells = _empty_cells(len(pairs), _CELLS_A_ROW * int(np.minimum(heights, widths).sum()))
     rooms: dict[type, _Room] = {}
@@ -154,10 +154,10 @@ def _clear(values: Floats, count: int) -> None:
 
 
 @helper
-def _lay_out(right: Strands, strand: int, width: int, letters: Floats) -> None:
-    start, residues = right.offsets[strand], right.letters.shape[1]
+def _lay_out(right: Tracks, track: int, width: int, letters: Floats) -> None:
+    start, residues = right.offsets[track], right.letters.shape[1]
     _clear(letters, (residues + 3) * width)
-    for j in range(right.offsets[strand + 1] - start):
+    for j in range(right.offsets[track + 1] - start):
         for residue in range(residues):
             letters[residue * width + j] = right.letters[right.kinds[start + j], residue]
         for field in range(3):
@@ -185,12 +185,12 @@ def _fill_odds(letters: NDArray[np.float32], width: int, room: _Room) -> None:
 
 
 @helper
-def _odds_row(left: Strands, start: int, i: int) -> int:
+def _odds_row(left: Tracks, start: int, i: int) -> int:
     return int(left.kinds[start + i]) if len(left.letters) <= _FEW_KINDS else i
 
 
 @helper
-def _forward(left: Strands, start: int, height: int, width: int, gaps: Gaps, room: _Room) -> float:
+def _forward(left: Tracks, start: int, height: int, width: int, gaps: Gaps, room: _Room) -> float:
     """Keeps each cell's match value, and returns the total in nats."""
     rows, weights = room.rows, left.letters.shape[1] * width
     nothing = ended = constant(load(rows, 0), 0)
@@ -228,7 +228,7 @@ def _forward(left: Strands, start: int, height: int, width: int, gaps: Gaps, roo
 
 @helper
 def _backward(
-    left: Strands, start: int, height: int, width: int, gaps: Gaps, room: _Room, nats: float, cells: Cells, count: int
+    left: Tracks, start: int, height: int, width: int, gaps: Gaps, room: _Room, nats: float, cells: Cells, count: int
 ) -> int:
     """Takes Forward's scale, so that products are probabilities. Returns the count of cells, or -1 if out of range."""
     rows, weights = room.rows, left.letters.shape[1] * width
@@ -278,17 +278,17 @@ def _backward(
 
 @kernel
 def _decode_pairs(
-    left: Strands, right: Strands, pairs: NDArray[np.int64], done: int, gaps: Gaps, room: _Room, cells: Cells
+    left: Tracks, right: Tracks, pairs: NDArray[np.int64], done: int, gaps: Gaps, room: _Room, cells: Cells
 ) -> int:
     """Returns the first pair that ran out of room or of range, or else the number of pairs."""
     lanes = len(load(room.rows, 0))
     for pair in range(done, len(pairs)):
-        start, strand = left.offsets[pairs[pair, 0]], pairs[pair, 1]
+        start, track = left.offsets[pairs[pair, 0]], pairs[pair, 1]
         height = left.offsets[pairs[pair, 0] + 1] - start
-        width = (right.offsets[strand + 1] - right.offsets[strand] + lanes - 1) // lanes * lanes
-        is_new, are_few = pair == done or strand != pairs[pair - 1, 1], len(left.letters) <= _FEW_KINDS
+        width = (right.offsets[track + 1] - right.offsets[track] + lanes - 1) // lanes * lanes
+        is_new, are_few = pair == done or track != pairs[pair - 1, 1], len(left.letters) <= _FEW_KINDS
         if is_new:
-            _lay_out(right, strand, width, room.letters)
+            _lay_out(right, track, width, room.letters)
         if is_new or not are_few:
             _fill_odds(left.letters[0 if are_few else start : _FEW_KINDS if are_few else start + height], width, room)
         nats = _forward(left, start, height, width, gaps, room)

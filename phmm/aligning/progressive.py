@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.pairs import Strands
+from phmm.aligning.pairs import Tracks
 from phmm.aligning.tracks import compared
 from phmm.aligning.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
 from phmm.sequences import positions_in
@@ -16,7 +16,7 @@ _LEAST_VOTE = 0.01
 _NEAREST_SHARE = 0.3  # of the nearer half's similarity in a merged group's; the rest is the mean
 
 
-def align_profiles(profiles: Strands, weights: NDArray[np.float64], workers: Workers) -> Layout:
+def align_profiles(profiles: Tracks, weights: NDArray[np.float64], workers: Workers) -> Layout:
     """Merge along a tree of expected accuracy: the share of a pair's matches that should be right."""
     lengths, count = np.diff(profiles.offsets), len(weights)
     later, earlier = np.tril_indices(count, -1)

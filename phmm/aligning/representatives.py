@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.similarity import Panel
-from phmm.aligning.tracks import LONGEST_STRAND, meanings, substitutions
+from phmm.aligning.tracks import LONGEST_TRACK, meanings, substitutions
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences
@@ -36,7 +36,7 @@ def choose_representatives(
     table = np.log2(meanings(alphabet) @ substitutions(alphabet) @ meanings(alphabet).T)
     own_bits = np.maximum(np.diag(table), 0.1).astype(np.float32)
     selves = np.add.reduceat(own_bits[sequences.residues], sequences.offsets[:-1])
-    is_open = lengths <= min(_LONGEST * typical, LONGEST_STRAND)
+    is_open = lengths <= min(_LONGEST * typical, LONGEST_TRACK)
     wanted = min(_MOST, int(np.sqrt(2 * _CELLS) / typical), int(is_open.sum()))
     chosen, bits = np.empty(0, np.int64), np.empty((len(sequences), 0), np.float32)
     while len(chosen) < wanted:

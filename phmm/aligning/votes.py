@@ -34,7 +34,7 @@ class Chains(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where the positions of some strands stand."""
+    """Where the positions of some tracks stand."""
 
     offsets: NDArray[np.int64]
     columns: NDArray[np.int32]  # per position
@@ -129,7 +129,7 @@ def relay_votes(
 ) -> None:
     """Votes for the columns of two groups: the chance that both match one position of a relay (Do et al., 2005).
 
-    `cells` holds each pair x < z, as number z (z - 1) / 2 + x. `sides` is (members, 2): a strand and its group.
+    `cells` holds each pair x < z, as number z (z - 1) / 2 + x. `sides` is (members, 2): a track and its group.
     """
     upper, lower = halves
     for index in range(len(relays)):
@@ -201,7 +201,7 @@ def place_by_votes(
     matches: NDArray[np.int32],
     votes: NDArray[np.float32],
 ) -> None:
-    """`best_chain` for each sequence, by the votes of aligned strands."""
+    """`best_chain` for each sequence, by the votes of aligned tracks."""
     cells = ballots.cells
     for index in range(len(offsets) - 1):
         start, stop = offsets[index], offsets[index + 1]

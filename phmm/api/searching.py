@@ -8,8 +8,7 @@ from phmm.alignment import Alignment
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, is_declared, sequence_blocks
 from phmm.errors import AlphabetError, OptionError
 from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import hmmer as hmmer_tables
-from phmm.formats.tables import tsv as hit_tables
+from phmm.formats.tables import hmmer, tsv
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps
@@ -50,10 +49,10 @@ class SearchResult:
     def write(self, target: Target, format: str = "hits") -> None:
         """Write a TSV of "hits" or of "domains", or HMMER's "tblout" or "domtblout"."""
         tables = {
-            "hits": lambda: hit_tables.hit_lines(all_hits(self._by_model, self._by_sequence)),
-            "domains": lambda: hit_tables.domain_lines(all_domains(self._by_model, self._by_sequence)),
-            "tblout": lambda: hmmer_tables.target_lines(self._by_model),
-            "domtblout": lambda: hmmer_tables.domain_lines(self._by_model),
+            "hits": lambda: tsv.hit_lines(all_hits(self._by_model, self._by_sequence)),
+            "domains": lambda: tsv.domain_lines(all_domains(self._by_model, self._by_sequence)),
+            "tblout": lambda: hmmer.target_lines(self._by_model),
+            "domtblout": lambda: hmmer.domain_lines(self._by_model),
         }
         if format not in tables:
             raise OptionError(f"format must be one of {', '.join(tables)}, not {format!r}")

@@ -1,1 +1,1 @@
-"""Files in, values out, and back. The doors are `sequences`, `alignments`, `models` and `streams`."""
+"""Files in, values out, and back. The doors are each folder's `files`, and `streams`."""

@@ -10,7 +10,7 @@ Kind = Literal["sequences", "alignment", "model", "foreign"]
 
 
 class Format(NamedTuple):
-    module: str  # in this package
+    module: str  # in the folder of its kind
     kind: Kind
     title: str
     signature: bytes  # how the first line that is not a title starts

@@ -1,1 +1,1 @@
-"""The compiled inner loops: arrays in, arrays out."""
+"""The recurrences and filters of the profile HMM, compiled: arrays in, arrays out."""

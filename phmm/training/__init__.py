@@ -1,1 +1,1 @@
-"""From sequences or alignments to models, and from models back to alignments."""
+"""From unaligned sequences to a model: the 1993 method, recipes and subfamilies."""

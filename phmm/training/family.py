@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from phmm.aligning.consistency import align_family
 from phmm.aligning.representatives import choose_representatives
 from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
-from phmm.aligning.tracks import LONGEST_STRAND
+from phmm.aligning.tracks import LONGEST_TRACK
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
@@ -45,7 +45,7 @@ def train_family(
     """No sequence may be empty. Iteration starts from the family's alignment, unless it is given another start."""
     rngs, is_stranger = np.random.default_rng(seed).spawn(recipe.restarts), np.zeros(len(sequences), np.bool_)
     starts = [start] * recipe.restarts
-    if not (start or recipe.flat_start or recipe.length) and np.median(sequences.lengths) <= LONGEST_STRAND:
+    if not (start or recipe.flat_start or recipe.length) and np.median(sequences.lengths) <= LONGEST_TRACK:
         representatives = choose_representatives(sequences, estimator.alphabet, rngs[0], workers)
         first, paths = align_family(sequences, representatives, estimator, workers, progress)
         is_stranger = find_strangers(paths, representatives, estimator, workers)

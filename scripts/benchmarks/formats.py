@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pyhmmer
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from phmm.alphabet import PROTEIN
 from phmm.formats.models.files import read_models, write_models

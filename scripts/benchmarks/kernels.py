@@ -26,7 +26,7 @@ from phmm.searching.filters import GappedScores, UngappedScores
 from phmm.simd.target import CPU_NAME, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 REPEATS, MOST_TARGETS, FAMILY_SIZE = 20, 3200, 300
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from phmm.aligning.pairs import ENTRY, EXIT, OPENING, Gaps, Strands, pair_posteriors
+from phmm.aligning.pairs import ENTRY, EXIT, OPENING, Gaps, Tracks, pair_posteriors
 from phmm.aligning.similarity import Panel
 from phmm.aligning.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
 from phmm.kernels.stripes import Spans
@@ -14,12 +14,12 @@ from phmm.sequences import Sequences, offsets_of
 GAPS = Gaps(0.05, 0.5, 0.01, 0.9)
 
 
-def random_strands(rng, lengths, kinds=None):
+def random_tracks(rng, lengths, kinds=None):
     size = sum(lengths)
     letters = rng.gamma(0.3, 1.6, (kinds or size, 4)) + 0.01
     own = rng.integers(kinds, size=size) if kinds else np.arange(size)
     weights = rng.uniform(0.05, 1.5, (3, size))
-    return Strands(offsets_of(lengths), own.astype(np.int32), letters.astype(np.float32), weights.astype(np.float32))
+    return Tracks(offsets_of(lengths), own.astype(np.int32), letters.astype(np.float32), weights.astype(np.float32))
 
 
 def tables(left, right, pair):
@@ -69,20 +69,20 @@ def check_posteriors(left, right, pairs):
 @pytest.mark.parametrize("kinds", [None, 5])
 def test_posteriors_at_lengths_around_the_vector_width(kinds):
     rng = np.random.default_rng(1)
-    left, right = random_strands(rng, [1, 2, 9, 23], kinds), random_strands(rng, [1, 3, 15, 16, 17, 33, 70])
+    left, right = random_tracks(rng, [1, 2, 9, 23], kinds), random_tracks(rng, [1, 3, 15, 16, 17, 33, 70])
     check_posteriors(left, right, [(x, z) for z in range(7) for x in range(4)])
 
 
 def test_more_cells_than_were_expected():
     rng = np.random.default_rng(2)
-    check_posteriors(random_strands(rng, [1, 1], 2), random_strands(rng, [40]), [(0, 0), (1, 0)])
+    check_posteriors(random_tracks(rng, [1, 1], 2), random_tracks(rng, [40]), [(0, 0), (1, 0)])
 
 
 def test_a_better_second_copy_is_found_beyond_single_precision():
     unit = np.random.default_rng(3).integers(20, size=60)
     letters, kinds = (np.eye(20) * 4 + 0.01).astype(np.float32), np.append(unit[:45], unit).astype(np.int32)
-    left = Strands(np.array([0, 105]), kinds, letters, np.ones((3, 105), np.float32))
-    right = Strands(np.array([0, 60]), kinds[45:], letters, np.ones((3, 60), np.float32))
+    left = Tracks(np.array([0, 105]), kinds, letters, np.ones((3, 105), np.float32))
+    right = Tracks(np.array([0, 60]), kinds[45:], letters, np.ones((3, 60), np.float32))
     left.weights[OPENING] = 0
     check_posteriors(left, right, [(0, 0)])
 
@@ -120,10 +120,10 @@ def test_the_chain_has_the_greatest_gain(seed):
 
 def test_relayed_votes_are_products_of_posteriors():
     lengths = [19, 24, 21]
-    strands = random_strands(np.random.default_rng(5), lengths)
-    cells = pair_posteriors(strands, strands, np.array([(0, 1), (0, 2), (1, 2)]), GAPS)
+    tracks = random_tracks(np.random.default_rng(5), lengths)
+    cells = pair_posteriors(tracks, tracks, np.array([(0, 1), (0, 2), (1, 2)]), GAPS)
     first_second, first_third, second_third = map(dense, [cells] * 3, range(3), [(19, 24), (19, 21), (24, 21)])
-    layout = Layout(strands.offsets, np.concatenate([np.arange(length, dtype=np.int32) for length in lengths]))
+    layout = Layout(tracks.offsets, np.concatenate([np.arange(length, dtype=np.int32) for length in lengths]))
     sheet, halves, trust = sheet_of(24, 24), (sheet_of(24, 24), sheet_of(24, 24)), np.array([0.2, 0.5, 0.3])
     relay_votes(cells, layout, np.ones(2), np.array([(0, 0), (2, 1)]), np.arange(3), trust, halves, sheet)
     wanted = 0.5 * first_third + 0.5 * first_second @ second_third

@@ -132,7 +132,7 @@ def test_a_sequence_too_long_for_pairs_is_placed_by_the_model(rng, monkeypatch):
 
 
 def test_sequences_too_long_for_pairs_are_trained_by_iteration(rng, monkeypatch):
-    monkeypatch.setattr(training, "LONGEST_STRAND", 50)
+    monkeypatch.setattr(training, "LONGEST_TRACK", 50)
     rows = family(rng, 10)
     assert accuracy(trained_on(rows).alignment, rows) > 0.9
 
