@@ -174,6 +174,21 @@ def _registers_like(grid: GridType) -> Any:
     return (grid, emit) if grid.dimensions == 1 and grid.fields else None
 
 
+@_defines(vector.carve, GridType, types.Integer, types.Integer, types.Integer)
+def _carve(grid: GridType, *integers: Any) -> Any:
+    carved = GridType(grid.vector, grid.dimensions + 1, grid.fields)
+
+    def emit(context: Any, builder: Any, value: Any, *given: Any) -> Any:
+        start, *split = (context.cast(builder, *each, types.int64) for each in zip(given, integers, strict=True))
+        if context.enable_boundscheck:
+            stop = builder.add(start, builder.mul(*split))
+            grid.locate(context, builder, value, types.int64, builder.sub(stop, _WORD(1)))
+        pointer, inner = grid.locate(context, builder, value, types.int64, start)
+        return carved.make(builder, pointer, [*split, *inner])
+
+    return (carved, emit) if grid.dimensions > 1 or not grid.fields else None
+
+
 def _pointer_into(context: Any, builder: Any, array: Any, value: Any, start: Any, kind: VectorType) -> Any:
     parts = context.make_array(array)(context, builder, value)
     if context.enable_boundscheck:

@@ -77,6 +77,11 @@ def registers_like(vectors: Grid) -> Grid:
     raise NotImplementedError
 
 
+def carve(vectors: Grid, start: int, rows: int, columns: int) -> Grid:
+    """`vectors[start : start + rows * columns]`, with that axis split in two."""
+    raise NotImplementedError
+
+
 def constant(like: Vector, value: float) -> Vector:
     """A vector of the same kind that means `value` in every lane: in the log algebras it holds the logarithm."""
     raise NotImplementedError
