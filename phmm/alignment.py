@@ -28,6 +28,7 @@ class Alignment:
     accession: str = ""
     description: str = ""
     cutoffs: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # as in Model
+    masked: NDArray[np.bool_] | None = None  # per column: a model is to give it no score
 
     def __len__(self) -> int:
         return len(self.sequences)

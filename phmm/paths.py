@@ -50,6 +50,12 @@ class Paths:
         return cls(sequences, nodes, places.astype(np.int32), confidence)
 
     @classmethod
+    def through(cls, alignment: Alignment, is_match: NDArray[np.bool_]) -> Self:
+        """An alignment's rows, through a node for each of the marked columns."""
+        places = (2 * np.cumsum(is_match) - is_match).astype(np.int32)
+        return cls(alignment.sequences, int(is_match.sum()), places[alignment.columns])
+
+    @classmethod
     def of_one(cls, sequence: Sequences) -> Self:
         """A single sequence through a model that has a match state for each of its residues."""
         check_model_length(nodes := len(sequence.residues))

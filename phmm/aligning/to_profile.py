@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.estimating.building import fragments_of
+from phmm.estimating.columns import fragments_of
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator
 from phmm.estimating.weights import position_weights

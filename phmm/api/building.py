@@ -14,8 +14,9 @@ import priors
 from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
 from phmm.errors import InputError, OptionError
-from phmm.estimating.building import paths_of, search_model
+from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator, standard_background
+from phmm.estimating.marks import column_choice, paths_of
 from phmm.model import Model
 from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
@@ -35,10 +36,12 @@ def build(
     weights: bool = True,
     effective_count: float | None = None,
     skip_bad: bool = False,
+    columns: str | float | None = None,
 ) -> Model:
     """Make a model of one alignment.
 
-    Its columns are those that the alignment marks as matches, or else those that are at least half occupied.
+    `columns` is "marked" for those that the alignment marks as matches, "first" for those of its first row, or the
+    least occupancy, from 0 to 1. By default they are the marked ones if any are, and else those half occupied.
     `effective_count` is the sequences' total weight; by default it is lowered until the model is general.
 
     >>> import phmm
@@ -46,16 +49,19 @@ def build(
     'HEGAWGHEE'
     """
     check_effective_count(effective_count)
+    columns = column_choice(columns)
     found, *others = islice(as_alignments(alignment, skip_bad), 2)
     if others:
         raise InputError(f"{title_of(alignment)} holds several alignments; build each of phmm.read_alignments()")
     letters = as_alphabet(alphabet) or guess_alphabet(found.sequences.residues)
     check_alphabet(found.sequences, letters, f"alignment {found.name}")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
-    paths = paths_of(found, estimator)
-    model = search_model(paths, estimator, name or found.name or "family", weights, effective_count)
+    paths, masked = paths_of(found, letters, columns)
+    model = search_model(paths, estimator, name or found.name or "family", weights, effective_count, masked)
     settings = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
-    provenance = provenance_of("build", paths.sequences, settings | {"effective_count": effective_count})
+    provenance = provenance_of(
+        "build", paths.sequences, settings | {"effective_count": effective_count, "columns": columns}
+    )
     labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
     return calibrated(dataclasses.replace(model, provenance=provenance, **labels))  # type: ignore[arg-type]
 

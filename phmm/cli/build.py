@@ -16,6 +16,10 @@ def build(
     output: options.ModelOutput = "-",
     format: options.ModelFormat = None,
     name: options.NewName = None,
+    columns: Annotated[
+        str | None,
+        option(metavar="RULE", help="Match columns: marked (by the file), first (row), or an occupancy such as 0.5."),
+    ] = None,
     alphabet: options.AlphabetName = None,
     prior: options.PriorSpec = None,
     transition_prior: options.TransitionSpec = None,
@@ -41,6 +45,7 @@ def build(
         return phmm.build(
             alignment,
             name=name,
+            columns=columns,
             alphabet=alphabet,
             prior=prior or "default",
             transition_prior=transition_prior or "default",

@@ -1,31 +1,121 @@
-"""Which columns of a wide alignment a group of its sequences should have in its model."""
+"""Which rows of an alignment are fragments, and which columns become a model's. Every command uses this one rule.
+
+A column is a match column if half the weight of the rows that have a say on it has a residue there. A whole row
+has a say on every column. A fragment has one only between its first and last residue, as the rest of it is unknown.
+
+A row is a fragment if it is much shorter than the family. Few rows may be whole, so the family's length is judged
+twice: by its long rows, and by how many columns its short rows cover between them. Short rows that all cover one
+region are therefore a domain, and what a minority has beyond it is left out. But if that would leave a row with too
+little in the model to be found by it, the model is extended over that row.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.alignment import Alignment
 from phmm.alphabet import Alphabet
-from phmm.estimating.building import occupied_columns
 from phmm.estimating.weights import position_weights
 from phmm.paths import Paths
 from phmm.support.limits import check_model_length
 
-_LEAST_OCCUPANCY = 0.4  # of the fullest column's, so that a minority's extra domain does not make fragments of the rest
+HALF = 0.5
+_LONG_QUANTILE = 0.9  # of the rows' lengths; a few longer ones are taken to be oddities
+_SHARE_OF_LONG = 1 / 3  # under this a row is a fragment wherever it lies; a half would model most second domains
+_FINDABLE = 60  # columns: about 33 bits in a model made for searching
 _MOST_COUNTED = 3000  # sequences; more would hardly change a model
+_ROUNDING = 1e-9
+
+
+class _Rows:
+    """The aligned residues of an alignment's rows."""
+
+    def __init__(self, alignment: Alignment) -> None:
+        aligned = slice(None) if alignment.unaligned is None else ~alignment.unaligned
+        self.owners, self.columns = alignment.sequences.owners[aligned], alignment.columns[aligned]
+        self.count, self.width = len(alignment), alignment.width
+        edges = np.searchsorted(self.owners, np.arange(self.count + 1))
+        self.has_any = np.diff(edges) > 0
+        self.starts, self.stops = np.zeros((2, self.count), np.int64)
+        self.starts[self.has_any] = self.columns[edges[:-1][self.has_any]]
+        self.stops[self.has_any] = self.columns[edges[1:][self.has_any] - 1] + 1
+
+    def occupancy(self, weights: NDArray[np.float64], is_fragment: NDArray[np.bool_] | bool) -> NDArray[np.float64]:
+        """Per column: the weight of its residues, over that of the rows with a say."""
+        starts, stops = np.where(is_fragment, self.starts, 0), np.where(is_fragment, self.stops, self.width)
+        edges = np.bincount(starts, weights, self.width + 1) - np.bincount(stops, weights, self.width + 1)
+        residues = np.bincount(self.columns, weights[self.owners], self.width)
+        return np.asarray(residues / np.maximum(edges.cumsum()[:-1], _ROUNDING))
+
+    def within(self, chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Per row: its residues in the chosen columns."""
+        return np.bincount(self.owners[chosen[self.columns]], minlength=self.count)
+
+    def depths(self, chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Per column: the residues of the chosen rows."""
+        return np.bincount(self.columns[chosen[self.owners]], minlength=self.width)
+
+
+def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | None = None) -> NDArray[np.bool_]:
+    """The match columns. If the `least` occupancy is given, it alone decides, and the model is never extended."""
+    rows, lengths = _Rows(alignment), alignment.sequences.lengths
+    is_filled = lengths > 0
+    is_usual = rows.occupancy(np.ones(rows.count), True) >= HALF - _ROUNDING
+    is_shared = is_usual & (rows.depths(is_filled) > 1)
+    shared = rows.within(is_shared)
+    long = np.quantile(shared[is_filled], _LONG_QUANTILE, method="lower")
+    covered = np.count_nonzero(is_usual & (rows.depths(lengths <= np.median(lengths[is_filled])) > 0))
+    is_fragment = lengths < max(_SHARE_OF_LONG * long, HALF * covered, 1)
+
+    def occupied(weights: NDArray[np.float64], bar: float) -> NDArray[np.bool_]:
+        share = rows.occupancy(weights, is_fragment)
+        return np.asarray((share >= min(bar, share.max()) - _ROUNDING) & ((share > 0) | (not share.any())))
+
+    rough = Paths.through(alignment, occupied(np.ones(rows.count), HALF))
+    if alignment.unaligned is not None:
+        rough.places[alignment.unaligned] &= ~1
+    weights = position_weights(rough, alphabet)
+    weights = np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns has a say too
+    if least is not None:
+        return occupied(weights, least)
+    is_match = occupied(weights, HALF)
+    is_left_out = rows.within(is_match) < np.minimum(HALF * shared, min(HALF * is_match.sum(), _FINDABLE))
+    if is_left_out.any():
+        reached = np.flatnonzero(is_match | (is_shared & (rows.depths(is_left_out) > 0)))
+        inner = np.flatnonzero(is_match)
+        for added in slice(reached[0], inner[0]), slice(inner[-1] + 1, reached[-1] + 1):
+            is_match[added] = is_usual[added]
+        is_match[reached] = True
+    return is_match
+
+
+def fragments_of(paths: Paths) -> NDArray[np.bool_]:
+    """Once the columns are chosen, the family's length is known: these sequences match under half of it."""
+    matched = np.bincount(paths.sequences.owners[paths.places & 1 == 1], minlength=len(paths.sequences))
+    return matched < HALF * paths.nodes
 
 
 def modelled_part(
     paths: Paths, members: NDArray[np.int64], alphabet: Alphabet, most: int = _MOST_COUNTED
 ) -> tuple[NDArray[np.bool_], Paths]:
-    """The nodes that the members occupy, and the paths through those of an even sample of the members."""
-    sample = paths.take(members[np.linspace(0, len(members) - 1, min(len(members), most)).astype(np.int64)])
-    alignment = sample.alignment()
-    modelled = occupied_columns(alignment, alphabet)[alignment.match_columns]
-    users = np.bincount(sample.matches, minlength=sample.nodes + 1)[1:]
-    weights = position_weights(sample.restricted(2 * users >= users.max()), alphabet)[sample.sequences.owners]
-    occupancy = np.bincount(sample.matches, weights, sample.nodes + 1)[1:]
-    modelled &= occupancy >= _LEAST_OCCUPANCY * occupancy.max()
-    if not modelled.any():  # nothing is aligned
-        modelled[:] = True
+    """The nodes that the members occupy, and the paths through those of a sample of the members."""
+    sample = paths.take(_sample(paths, members, most))
+    is_matched = sample.places & 1 == 1
+    on_nodes = Alignment(sample.sequences, sample.places >> 1, sample.nodes + 1, unaligned=~is_matched)
+    modelled = occupied_columns(on_nodes, alphabet)[:-1] if is_matched.any() else np.ones(sample.nodes, np.bool_)
     check_model_length(int(modelled.sum()))
     narrow = sample.restricted(modelled)
     return modelled, Paths.from_matches(narrow.sequences, narrow.nodes, narrow.matches)
+
+
+def _sample(paths: Paths, members: NDArray[np.int64], most: int) -> NDArray[np.int64]:
+    """Evenly spaced members, and for each node that those leave out, one member that has it."""
+    if len(members) <= most:
+        return members
+    is_member, is_taken = np.zeros((2, len(paths.sequences)), np.bool_)
+    is_member[members] = is_taken[members[np.linspace(0, len(members) - 1, most).astype(np.int64)]] = True
+    users = np.full(2 * paths.nodes + 1, -1)
+    for chosen in is_member, is_taken:
+        kept = chosen[paths.sequences.owners]
+        users[paths.places[kept]] = paths.sequences.owners[kept]
+    is_taken[users[1::2][users[1::2] >= 0]] = True
+    return np.flatnonzero(is_taken)

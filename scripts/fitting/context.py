@@ -15,9 +15,11 @@ import numpy as np
 import phmm
 from phmm.alphabet import PROTEIN
 from phmm.api.building import estimator_for
-from phmm.estimating.building import occupied_columns, paths_through, weighted_counts
+from phmm.estimating.building import weighted_counts
+from phmm.estimating.columns import occupied_columns
 from phmm.estimating.context import REACH, Network, features, layers, plain_model, shifted
 from phmm.estimating.estimation import standard_background
+from phmm.paths import Paths
 from phmm.sequences import positions_in
 
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
@@ -59,7 +61,7 @@ def examples_of(alignment: phmm.Alignment, count: int, rng: np.random.Generator)
         is_match = occupied_columns(rows_of(alignment, seen), PROTEIN)
         if len(far) and is_match.sum() >= FEWEST_COLUMNS:
             given, hidden = (
-                weighted_counts(paths_through(rows_of(alignment, r), is_match), PROTEIN) for r in (seen, far)
+                weighted_counts(Paths.through(rows_of(alignment, r), is_match), PROTEIN) for r in (seen, far)
             )
             model, hidden = plain_model(given, len(seen), ESTIMATOR), hidden.scaled(min(len(far), MOST_WEIGHT) ** 0.5)
             parts = features(model, ESTIMATOR.residue_counts(given.match)), model.match, model.transitions[1:-1]

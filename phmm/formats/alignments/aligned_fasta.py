@@ -11,6 +11,7 @@ from phmm.errors import FormatError
 from phmm.formats.alignments import a2m
 from phmm.formats.alignments.layout import gaps_of, letters_of, whole_rows
 from phmm.formats.alignments.rows import Row, Rows, pack
+from phmm.formats.compression import split_extension
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, record_label
 from phmm.formats.text import BadRecords, Text
@@ -36,17 +37,18 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     if any(row.cells.endswith(b"*") for row in good):
         attempts.insert(0, [dataclasses.replace(row, cells=row.cells.rstrip(b"*")) for row in good])
     for attempt in attempts:
-        if alignment := _interpret(attempt):
+        if alignment := _interpret(attempt, split_extension(text.name)[0].suffix.lower() == ".a3m"):
             yield alignment
             return
     raise _not_aligned(text, [row for row in good if row.cells])
 
 
-def _interpret(rows: list[Row]) -> Alignment | None:
+def _interpret(rows: list[Row], is_named_a3m: bool) -> Alignment | None:
+    """An A3M without insertions is also aligned FASTA, so there only the name can say that all columns are matches."""
     filled = [row for row in rows if row.cells]
     one_width = len({len(row.cells) for row in filled}) == 1
     counts_agree = a2m.has_common_match_count(filled)
-    if not one_width:
+    if not one_width or (is_named_a3m and counts_agree):
         return a2m.pack_ragged(rows) if counts_agree else None
     alignment = pack(rows)
     if not counts_agree or alignment.unaligned is None:

@@ -55,7 +55,7 @@ class _Entry:
         self._descriptions: dict[bytes, list[bytes]] = {}
         self._mentioned: dict[bytes, int] = {}
         self._confidence: dict[bytes, bytearray] = {}
-        self._reference = Row(b"RF", 0)
+        self._column_marks = {tag: Row(tag, 0) for tag in (b"RF", b"MM")}
 
     def add(self, line: bytes, number: int) -> None:
         if not line:
@@ -80,9 +80,9 @@ class _Entry:
             if tag in _CUTOFFS:
                 self._add_cutoffs(tag.decode(), value, number)
         elif kind == b"#=GC":
-            if tag == b"RF":
-                self._reference.cells += b"".join(value.split())
-                self._reference.line = number
+            if marks := self._column_marks.get(tag):
+                marks.cells += b"".join(value.split())
+                marks.line = number
         else:
             self._mentioned.setdefault(keys[0], number)
             if (kind, tag) == (b"#=GS", b"DE"):
@@ -112,9 +112,11 @@ class _Entry:
             row.header = b" ".join([row.header, *self._descriptions.get(row.header, [])]).rstrip()
         alignment = pack(rows)
         title, accession, description = (decode(b" ".join(self._features.get(t, []))) for t in (b"ID", b"AC", b"DE"))
+        reference, mask = (self._marks(tag, alignment.width) for tag in (b"RF", b"MM"))
         return dataclasses.replace(
             alignment,
-            match_columns=self._match_columns(alignment.width),
+            match_columns=None if reference is None else ~np.isin(reference, list(GAP_CHARACTERS + b"_")),
+            masked=None if mask is None else mask == ord("m"),
             confidence=_confidence(alignment, marks),
             name="_".join(title.split()),
             accession=accession,
@@ -122,11 +124,12 @@ class _Entry:
             cutoffs=self._cutoffs,
         )
 
-    def _match_columns(self, width: int) -> NDArray[np.bool_] | None:
-        marks = self._reference.cells
-        if marks and len(marks) != width:
-            raise self._text.error(self._reference.line, f"#=GC RF has {len(marks):,} columns, but the rows {width:,}")
-        return ~np.isin(np.frombuffer(marks, np.uint8), list(GAP_CHARACTERS + b"_")) if marks else None
+    def _marks(self, tag: bytes, width: int) -> NDArray[np.uint8] | None:
+        row = self._column_marks[tag]
+        if row.cells and len(row.cells) != width:
+            problem = f"#=GC {tag.decode()} has {len(row.cells):,} columns, but the rows {width:,}"
+            raise self._text.error(row.line, problem)
+        return np.frombuffer(row.cells, np.uint8) if row.cells else None
 
 
 def _confidence(alignment: Alignment, marks: list[bytearray]) -> NDArray[np.float32] | None:
@@ -157,6 +160,8 @@ def write(alignment: Alignment, file: IO[bytes]) -> None:
             file.write(b"%b%b\n" % (labels[len(names) + index], confidence))
     if match_columns is not None:
         file.write(b"%b%b\n" % (reference, np.where(match_columns, b"x", b".").tobytes()))
+    if alignment.masked is not None:
+        file.write(b"%b%b\n" % (reference.replace(b"RF", b"MM"), np.where(alignment.masked, b"m", b".").tobytes()))
     file.write(b"//\n")
 
 
