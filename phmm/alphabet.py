@@ -60,7 +60,7 @@ class Alphabet:
 
 def _nucleotides(name: str, fourth: str, twin: str) -> Alphabet:
     iupac = {"R": "AG", "Y": "CT", "M": "AC", "K": "GT", "S": "CG", "W": "AT", "H": "ACT", "B": "CGT", "V": "ACG"}
-    iupac |= {"D": "AGT", "N": "ACGT", "X": "ACGT", twin: "T"}
+    iupac |= {"D": "AGT", "N": "ACGT", "X": "ACGT", "I": "A", twin: "T"}  # inosine is read as A, as in Easel
     return Alphabet(name, "ACG" + fourth, {letter: meant.replace("T", fourth) for letter, meant in iupac.items()})
 
 

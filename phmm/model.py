@@ -1,5 +1,6 @@
 """The profile hidden Markov model of Haussler et al. (1993), section 2."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from phmm.errors import ModelError
 from phmm.support.lazy import lazy
 
 MATCH, INSERT, DELETE = range(3)
+MARK_TAGS = ("RF", "MM", "CS")  # HMMER's reference line, model mask and consensus structure
+_VISIBLE = re.compile("[!-~]+")
 
 
 class Calibration(NamedTuple):
@@ -58,6 +61,10 @@ class Model:
     cutoffs: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # GA, TC, NC: bits a sequence, a domain
     calibration: Calibration | None = None
     provenance: Mapping[str, str] = field(default_factory=dict, repr=False)  # how it was made
+    marks: Mapping[str, str] = field(default_factory=dict, repr=False)  # RF, MM, CS: a character for each column
+    source_columns: tuple[int, ...] | None = field(default=None, repr=False)  # MAP: in the alignment, from 1
+    checksum: int | None = field(default=None, repr=False)  # CKSUM: HMMER's, of that alignment
+    max_length: int | None = field(default=None, repr=False)  # MAXL, if a file gave it; see lengths.py
 
     def __post_init__(self) -> None:
         nodes, residues = len(self.match), len(self.alphabet)
@@ -74,6 +81,16 @@ class Model:
             raise ModelError(
                 f"model {self.name}: the calibration must be finite, with a positive slope and shares below 1"
             )
+        self._check_annotation()
+
+    def _check_annotation(self) -> None:
+        for tag, marks in self.marks.items():
+            if tag not in MARK_TAGS or len(marks) != len(self) or not _VISIBLE.fullmatch(marks):
+                raise ModelError(f"model {self.name}: {tag} must be RF, MM or CS, with one visible character a column")
+        if self.source_columns is not None and len(self.source_columns) != len(self):
+            raise ModelError(f"model {self.name}: the map to its alignment must have one number a column")
+        if self.max_length is not None and self.max_length < 1:
+            raise ModelError(f"model {self.name}: the longest hit must be at least 1, not {self.max_length}")
 
     def _checked(self, part: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
         values = np.array(getattr(self, part), np.float64, order="C")

@@ -125,6 +125,23 @@ class Table:
             self.line_of(rows[row]), f"{quoted(self.words(rows[row])[skip + column])} is not a number"
         )
 
+    def whole_numbers(self, rows: NDArray[Any], skip: int) -> tuple[int, ...] | None:
+        """The word after the first `skip` of each row, if all of those are whole numbers."""
+        values = self._values[self._starts[rows] + skip]
+        is_whole = (np.abs(values) < 2**31) & (values == np.floor(values))
+        return tuple(values.astype(np.int64).tolist()) if is_whole.all() else None
+
+    def last_letters(self, rows: NDArray[Any], count: int) -> list[bytes]:
+        """For each of the last `count` words of a row, its first letter in all the rows."""
+        letters = np.frombuffer(self._content, np.uint8)
+        ends = np.flatnonzero(letters == ord("\n"))[self._lines[rows]]
+        tails = letters[ends[:, None] + np.arange(-2 * count, 0)]
+        if (tails[:, ::2] == ord(" ")).all() and (tails[:, 1::2] > ord(" ")).all():  # as HMMER lays them out
+            return [column.tobytes() for column in tails[:, 1::2].T]
+        lines = self._content.split(b"\n")
+        words = [lines[line].translate(_CONTROLS_AS_BLANKS).split()[-count:] for line in self._lines[rows]]
+        return [bytes(word[0] for word in column) for column in zip(*words, strict=True)]
+
     def check_numbering(self, rows: NDArray[Any], skip: int, nodes: NDArray[Any]) -> None:
         if len(odd := np.flatnonzero(self.numbers(rows, skip, 1)[:, 0] != nodes)):
             raise self._text.error(self.line_of(rows[odd[0]]), f"expected node {nodes[odd[0]]} here")

@@ -1,6 +1,7 @@
 """HMMER 3 model files: versions a to f are read, and f is written. Values are negative natural logarithms."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
@@ -9,16 +10,20 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import ModelError
-from phmm.formats.models.entries import Entry, Floats, number_of
+from phmm.formats.models.entries import Entry, Floats, Table, number_of
 from phmm.formats.names import one_line, one_word
-from phmm.model import DELETE, INSERT, MATCH, Calibration, Model
+from phmm.lengths import max_length_of
+from phmm.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
 from phmm.support.remarks import counted, warn
 from phmm.version import __version__
 
 _VERSIONS = tuple(f"HMMER3/{letter}" for letter in "abcdef")
 _PLAN7 = [0, 1, 2, 3, 4, 6, 8]  # where MM MI MD IM II DM DD stand among the nine transitions
 _CUTOFFS = ("GA", "TC", "NC")
+_ANNOTATIONS = {"f": ("MAP", "CONS", "RF", "MM", "CS"), "e": ("MAP", "CONS", "RF", "CS")}  # after a node's emissions
+_OLDEST_ANNOTATIONS = ("MAP", "RF", "CS")
 _MOST_ANNOTATIONS = 5
+_CONSERVED_BASE = 0.9  # from this probability up, HMMER writes a consensus base in upper case
 _TOLERANCE = 0.01
 _NEGLIGIBLE_USES = 0.01  # of the two extra transitions, in a walk through the model
 
@@ -41,7 +46,25 @@ def read(entry: Entry) -> Model:
         insert = table.normalised(rows, np.exp(-table.numbers(rows, 0, size)), _TOLERANCE)
         moves = nine_transitions(np.exp(-table.numbers(rows + 1, 0, 7)))
     transitions = table.normalised(rows + 1, moves, _TOLERANCE)
-    return described_model(entry, alphabet, match, insert, transitions, _calibration(entry))
+    annotation = _annotation(entry, table, rows[1:] - 1, 1 + size, _ANNOTATIONS.get(version[-1], _OLDEST_ANNOTATIONS))
+    return described_model(entry, alphabet, match, insert, transitions, _calibration(entry), **annotation)
+
+
+def _annotation(entry: Entry, table: Table, rows: NDArray[Any], skip: int, tags: tuple[str, ...]) -> dict[str, Any]:
+    """What the file says beside the probabilities. No score depends on it, so a part that makes no sense is dropped."""
+    found: dict[str, Any] = {}
+    for tag, part, least in ("MAXL", "max_length", 1), ("CKSUM", "checksum", 0):
+        if re.fullmatch("[0-9]{1,10}", number := entry.value(tag, "")) and int(number) >= least:
+            found[part] = int(number)
+    given = [tag for tag in tags if tag != "CONS" and entry.value(tag, "").lower() == "yes"]
+    if not given or (table.widths[rows] != skip + len(tags)).any():
+        return found
+    if "MAP" in given:
+        found["source_columns"] = table.whole_numbers(rows, skip)
+    if given != ["MAP"]:
+        columns = zip(tags[1:], table.last_letters(rows, len(tags) - 1), strict=True)
+        found["marks"] = {tag: marks.decode() for tag, marks in columns if tag in given and max(marks) <= ord("~")}
+    return found
 
 
 def check_residue_order(entry: Entry, alphabet: Alphabet) -> None:
@@ -65,6 +88,7 @@ def described_model(
     insert: Floats,
     transitions: Floats,
     calibration: Calibration | None,
+    **annotation: Any,
 ) -> Model:
     """A model with what the header says of it, in the tags that HMMER 2 and 3 share."""
     cutoffs = {tag: entry.numbers(tag) for tag in _CUTOFFS if tag in entry.tags}
@@ -84,6 +108,7 @@ def described_model(
         cutoffs={tag: (bits[0], bits[-1]) for tag, bits in cutoffs.items()},
         calibration=calibration,
         provenance={key: value for key, value in provenance.items() if value},
+        **annotation,
     )
 
 
@@ -127,19 +152,18 @@ def write(models: Sequence[Model], file: IO[bytes]) -> None:
 def _header(model: Model) -> Iterator[str]:
     if model.calibration is None or not model.calibration.is_hmmers:
         raise ModelError(f"model {model.name} is not calibrated for HMMER, which would silently find nothing with it")
+    given = {"CONS", *model.marks, "MAP" if model.source_columns else None}
     fields = {
         "NAME": one_word(model.name),
         "ACC": model.accession and one_word(model.accession),
         "DESC": one_line(model.description),
         "LENG": len(model),
+        "MAXL": model.max_length if model.alphabet is PROTEIN else max_length_of(model),
         "ALPH": "amino" if model.alphabet is PROTEIN else model.alphabet.name.upper(),
-        "RF": "no",
-        "MM": "no",
-        "CONS": "yes",
-        "CS": "no",
-        "MAP": "no",
+        **{tag: "yes" if tag in given else "no" for tag in ("RF", "MM", "CONS", "CS", "MAP")},
         "NSEQ": model.sequence_count,
         "EFFN": model.effective_count and f"{max(model.effective_count, 1e-6):f}",
+        "CKSUM": None if model.checksum is None else str(model.checksum),
     }
     for tag in filter(model.cutoffs.__contains__, _CUTOFFS):
         fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][: 2 if model.alphabet is PROTEIN else 1])
@@ -154,11 +178,22 @@ def _nodes(model: Model) -> Iterator[str]:
     yield "HMM     " + "".join(f"     {residue}   " for residue in model.alphabet.residues)
     yield " " * 8 + "".join(f"{move:>8} " for move in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d")).rstrip()
     emissions = _fields(np.vstack([_composition(model), model.match]))
-    lines = zip(emissions, _fields(model.insert), _fields(_folded(model)), " " + model.consensus, strict=True)
-    for node, (match, insert, moves, consensus) in enumerate(lines):
-        yield f"{node:7} {match}      - {consensus} - - -" if node else f"  COMPO {match}"
+    lines = zip(emissions, _fields(model.insert), _fields(_folded(model)), ["", *_notes(model)], strict=True)
+    for node, (match, insert, moves, notes) in enumerate(lines):
+        yield f"{node:7} {match} {notes}" if node else f"  COMPO {match}"
         yield f"        {insert}"
         yield f"        {moves}"
+
+
+def _notes(model: Model) -> Iterator[str]:
+    """MAP CONS RF MM CS, for each node."""
+    consensus, unused = model.consensus, "-" * len(model)
+    if model.alphabet is not PROTEIN:
+        likeliest = zip(consensus, model.match.max(axis=1).tolist(), strict=True)
+        consensus = "".join(base if chance >= _CONSERVED_BASE else base.lower() for base, chance in likeliest)
+    marks = (model.marks.get(tag, unused) for tag in MARK_TAGS)
+    for column, *letters in zip(model.source_columns or unused, consensus, *marks, strict=True):
+        yield f"{column:>6} {' '.join(letters)}"
 
 
 def _composition(model: Model) -> Floats:

@@ -25,6 +25,7 @@ def read(entry: Entry) -> Model:
     emissions, insert, transitions = _parameters(table, length, len(alphabet))
     calibration = _json(entry, "calibration", None, "six named numbers", _is_calibration)
     cutoffs = _json(entry, "cutoffs", {}, "names with two numbers each", _are_cutoffs)
+    columns = _json(entry, "columns", None, "a list of whole numbers", _are_columns)
     return Model(
         _json(entry, "name", entry.value("name"), "text in quotes", _is_text),
         alphabet,
@@ -38,7 +39,11 @@ def read(entry: Entry) -> Model:
         effective_count=entry.numbers("effective")[0] if "effective" in entry.tags else None,
         cutoffs={tag: (float(bits[0]), float(bits[1])) for tag, bits in cutoffs.items()},
         calibration=Calibration(**calibration) if calibration else None,
-        provenance=_json(entry, "provenance", {}, "names with text", _is_provenance),
+        provenance=_json(entry, "provenance", {}, "names with text", _are_texts),
+        marks=_json(entry, "marks", {}, "names with text", _are_texts),
+        source_columns=columns and tuple(map(int, columns)),
+        checksum=entry.count("checksum") if "checksum" in entry.tags else None,
+        max_length=entry.count("longest") if "longest" in entry.tags else None,
     )
 
 
@@ -101,7 +106,11 @@ def _are_cutoffs(value: Any) -> bool:
     )
 
 
-def _is_provenance(value: Any) -> bool:
+def _are_columns(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(_is_number(each) and each.is_integer() for each in value)
+
+
+def _are_texts(value: Any) -> bool:
     return isinstance(value, dict) and all(map(_is_text, value.values()))
 
 
@@ -121,6 +130,10 @@ def _header(model: Model) -> Iterator[str]:
         "cutoffs": dict(model.cutoffs) or None,
         "calibration": model.calibration and model.calibration._asdict(),
         "provenance": {key: str(value) for key, value in model.provenance.items()} or None,
+        "marks": dict(model.marks) or None,
+        "columns": model.source_columns and list(map(int, model.source_columns)),
+        "checksum": None if model.checksum is None else int(model.checksum),
+        "longest": model.max_length and int(model.max_length),
     }
     yield from (f"{tag:12}{json.dumps(value, default=float)}" for tag, value in fields.items() if value is not None)
     yield f"{'alphabet':12}{model.alphabet.name}"
