@@ -1,9 +1,9 @@
 """Many sequences packed into a few arrays, with no Python object for a record."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,16 @@ from phmm.errors import AlphabetError
 
 if TYPE_CHECKING:
     from Bio.SeqRecord import SeqRecord
+
+ACCESSION_MARK = b"\x1f"  # in a packed header, stands before the description's first word if that is an accession
+
+
+class Record(NamedTuple):
+    """One of some `Sequences`, with its residues as upper-case letters."""
+
+    name: str
+    description: str
+    sequence: str
 
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
@@ -72,6 +82,27 @@ class Sequences:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    def __iter__(self) -> Iterator[Record]:
+        return (self[index] for index in range(len(self)))
+
+    @overload
+    def __getitem__(self, key: int | str) -> Record: ...
+    @overload
+    def __getitem__(self, key: slice) -> "Sequences": ...
+    def __getitem__(self, key: int | str | slice) -> "Record | Sequences":
+        """The record at an index or the first of a name, or a copy of a slice."""
+        if isinstance(key, slice):
+            return self.take(np.arange(len(self))[key])
+        index = self._index_of_name[key] if isinstance(key, str) else range(len(self))[key]
+        return Record(*self.name_and_description(index), self.letters(index))
+
+    def __contains__(self, item: object) -> bool:
+        return item in self._index_of_name if isinstance(item, str) else any(item == each for each in self)
+
+    @cached_property
+    def _index_of_name(self) -> dict[str, int]:
+        return {self.name(index): index for index in reversed(range(len(self)))}
+
     def __repr__(self) -> str:
         return f"<{len(self)} Sequences of {len(self.residues)} residues>"
 
@@ -101,8 +132,15 @@ class Sequences:
     def letters(self, index: int) -> str:
         return LETTER_OF_CODE[self.codes(index)].tobytes().decode()
 
+    def _raw_header(self, index: int) -> bytes:
+        return self.headers[self.header_offsets[index] : self.header_offsets[index + 1]].tobytes()
+
+    def accession(self, index: int) -> str:
+        """That of a Swiss-Prot or EMBL entry, and otherwise empty."""
+        return self._raw_header(index).partition(b" " + ACCESSION_MARK)[2].partition(b" ")[0].decode("latin-1")
+
     def header(self, index: int) -> str:
-        raw = self.headers[self.header_offsets[index] : self.header_offsets[index + 1]].tobytes()
+        raw = self._raw_header(index).replace(b" " + ACCESSION_MARK, b" ")
         try:
             return raw.decode()
         except UnicodeDecodeError:

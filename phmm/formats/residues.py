@@ -7,7 +7,7 @@ from phmm.alphabet import CODE_OF_LETTER, DNA, PROTEIN, Alphabet, guess_alphabet
 from phmm.errors import AlphabetError
 from phmm.formats.text import quoted
 
-GAP_CHARACTERS = b"-.~"
+GAP_CHARACTERS = b"-.~_"
 IGNORED_CHARACTERS = b" \t\f\v\x1a0123456789"  # 0x1a ended a file under DOS
 _SAMPLE = 50_000
 _FEWEST_TO_JUDGE = 12

@@ -19,7 +19,11 @@ from phmm.support.remarks import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
 HEAD_BYTES = 1 << 16
+SKIPPING_ADVICE = " (--skip-bad leaves such records out)"
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
+# MMseqs2 and ffindex close each entry with one NUL. A run of them is damage, and stays to be reported.
+_CLOSING_NUL = re.compile(rb"(?m)^\0(?=[>#])|(?<!\0)\0$")
+BINARY_MODEL = re.compile(rb"[\xb0-\xbf]\xed\xed\xe8")  # how HMMER's binary model files start
 
 
 class LongLineError(Exception):
@@ -32,7 +36,7 @@ class Text:
     def __init__(self, source: Source, lines_before: int = 0) -> None:
         self.name, self._lines_before = source_name(source), lines_before
         self._raw = _read(source, self.name)
-        self._chunks: Iterator[bytes] = _whole_lines(_with_newlines(_in_utf8(self._unpacked(), self.name)))
+        self._chunks = self._plain()
 
     def __enter__(self) -> "Text":
         taken = bytearray()
@@ -50,6 +54,10 @@ class Text:
 
     def __exit__(self, *_: object) -> None:
         self._raw.close()
+
+    def _plain(self) -> Iterator[bytes]:
+        start, chunks = _peek(self._unpacked(), 4)
+        yield from chunks if BINARY_MODEL.match(start) else _whole_lines(_with_newlines(_in_utf8(chunks, self.name)))
 
     def _unpacked(self) -> Iterator[bytes]:
         start, chunks = _peek(self._raw, LONGEST_MAGIC)
@@ -115,15 +123,33 @@ class BadRecords:
     def __init__(self, skip: bool) -> None:
         self._skip, self._count, self._first = skip, 0, ""
 
-    def found(self, error: PhmmError) -> None:
+    def found(self, error: PhmmError, line: bytes = b"") -> None:
+        """The faulty `line` shows whether the record itself is bad. If it may be good, skipping is not advised."""
         if not self._skip:
-            raise type(error)(f"{error} (--skip-bad leaves such records out)")
+            raise type(error)(f"{error}{_advice(line)}")
         self._count += 1
         self._first = self._first or str(error)
 
     def report(self) -> None:
         if self._count:
             warn(Tally("skipped", self._count, "bad record", self._first))
+
+
+def _advice(line: bytes) -> str:
+    if b">" in line:  # two records have run together
+        return ""
+    if re.search(rb"[\0-\x08\x0e-\x19\x1b-\x1f]", line):
+        return "; the file may be damaged"
+    if is_prose(line) or re.match(rb"\s*(?:[!%<`\[]|//|/\*|==)", line):
+        return "; if the line is no part of the record, delete it or start it with #"
+    return SKIPPING_ADVICE
+
+
+def is_prose(line: bytes) -> bool:
+    """Whether a line has words of uneven length in mixed case or with punctuation, as groups of residues have not."""
+    words = [word for word in line.split() if not word.isdigit()]
+    is_grouped = len({len(word) for word in words[:-1]}) <= 1 and all(len(word) >= 10 for word in words[:-1])
+    return not is_grouped and bool(re.search(rb"[A-Z][a-z]|[a-z][:,]|\b(?:the|of|by|from|and|with)\b", line))
 
 
 def decode(raw: bytes) -> str:
@@ -232,4 +258,4 @@ def _without_invisibles(lines: bytes) -> bytes:
     for invisible, plain in (codecs.BOM_UTF8, b""), (_NO_BREAK_SPACE, b" "):
         if invisible[:1] in lines:  # looking for one byte is many times faster
             lines = lines.replace(invisible, plain)
-    return lines
+    return _CLOSING_NUL.sub(b"", lines) if b"\0" in lines else lines

@@ -1,9 +1,11 @@
 """Tables with a column for each residue: counts and substitution matrices."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from priors.alphabet import AMINO_ACIDS, NUCLEOTIDES, standard_order
 from priors.arrays import Floats
@@ -11,6 +13,8 @@ from priors.errors import PriorError
 from priors.files.text import FilePath, Line, content_lines, decode, naming, number
 
 Row = tuple[int, list[str]]
+_SUMMARY = re.compile(r"(?i)(?:(?:grand|column|sub)[ _-]?)?(?:totals?|sums?|mean|average|median):?")
+_FEWEST_SUMMED = 3  # with fewer rows, one may well be the sum of the others by chance
 
 
 def _rows(lines: list[Line]) -> list[Row]:
@@ -53,7 +57,10 @@ def _commented_header(text: str, first_line: int) -> list[Line]:
 
 
 def parse_counts(text: str) -> Floats:
-    """One alignment column a row. A header gives the order of the residues; columns of other names are ignored."""
+    """One alignment column a row. A header gives the order of the residues; columns of other names are ignored.
+
+    So are a spreadsheet's summary rows, such as one labelled Total.
+    """
     lines = content_lines(text)
     rows = _rows(lines)
     if split := _split_at_header(rows) or _split_at_header(_rows(_commented_header(text, lines[0][0]) + lines)):
@@ -65,6 +72,7 @@ def parse_counts(text: str) -> Floats:
         wanted = list(range(width))
         if width not in (len(AMINO_ACIDS), len(NUCLEOTIDES)):
             raise PriorError(f"line {rows[0][0]}: expected a header of residue letters, or 20 or 4 counts")
+    rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1][: min(wanted)]))]
     if not rows:
         raise PriorError("the table has a header but no counts")
     counts = np.empty((len(rows), len(wanted)))
@@ -74,7 +82,14 @@ def parse_counts(text: str) -> Floats:
         values[:] = [number(cells[column], line) for column in wanted]
     if counts.min() < 0:
         raise PriorError(f"line {rows[int(np.argmax(counts.min(axis=1) < 0))][0]}: a count is negative")
+    if len(counts) > _FEWEST_SUMMED and len(sums := np.flatnonzero(_is_sum_of_others(counts))):
+        raise PriorError(f"line {rows[sums[0]][0]}: this is a total row, the sum of all the others; delete it")
     return counts
+
+
+def _is_sum_of_others(counts: Floats) -> NDArray[np.bool_]:
+    is_half = np.isclose(2 * counts, counts.sum(axis=0), rtol=1e-3).all(axis=1)
+    return np.asarray(is_half & (np.count_nonzero(counts, axis=1) >= len(NUCLEOTIDES)) & (is_half.sum() == 1))
 
 
 def read_counts(path: FilePath) -> Floats:

@@ -125,7 +125,6 @@ def test_unique_names_change_only_repeats():
         (STOCKHOLM[:-3] + STOCKHOLM, "line 19: a new alignment starts"),
         (STOCKHOLM + "d MKV\n", "line 20: expected # STOCKHOLM"),
         (STOCKHOLM.replace("b          DEH-PQ\n", ""), "line 11: record 'b' has 6 columns, but record 'a' has 12"),
-        (STOCKHOLM.replace("#=GS b", "#=GS z"), "line 8: there is annotation for 'z'"),
         (STOCKHOLM.replace("#=GF AC", "#=GFX AC"), "line 3: '#=GFX'"),
         (STOCKHOLM.replace("ID   sample", "ID"), "line 2: the line is incomplete"),
         (STOCKHOLM.replace("25.00", "high"), "line 6: #=GF GA takes one or two numbers"),

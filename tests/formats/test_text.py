@@ -141,7 +141,6 @@ def test_an_unreadable_path_is_named(tmp_path, name):
     ("content", "called"),
     [
         ("@read\nACGT\n+\n>III\n", "FASTQ"),
-        (">P1;ONE\nA description\nMKVL*\n", "PIR"),
         ("<!DOCTYPE html>\n<p\n>Not found", "web page"),
         (b"PK\x03\x04\x00\x00\n>a\nMKV\n", "binary"),
         ("\nMKVLAAGIWE\n", "line 2: 'MKVLAAGIWE' starts no format"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import priors
+from priors.files.tables import parse_counts
 from priors.registry import METHODS
 
 UCSC = "Name = two\nOrder = A C G T\nAlphaChar= 4\nNumDistr= 2\n\nNumber= 0\nMixture= 0.75\nAlpha= 10 1 2 3 4\n"
@@ -130,3 +131,10 @@ def test_a_bad_count_table_is_explained(saved, text, message):
 )
 def test_matrix_files(saved, text):
     np.testing.assert_allclose(priors.load_matrix(saved(text), FLAT), 0.1 + 0.6 * np.eye(4), atol=0.025)
+
+
+def test_a_total_row_is_not_data():
+    rows = "site,A,C,G,T\none,1,0,2,0\ntwo,0,3,0,1\nthree,2,2,0,0\n"
+    assert parse_counts(rows + "Total,3,5,2,1\n").tolist() == parse_counts(rows).tolist()
+    with pytest.raises(priors.PriorError, match="line 5: this is a total row"):
+        parse_counts(rows + "Summe,3,5,2,1\n")

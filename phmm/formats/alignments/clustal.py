@@ -8,17 +8,19 @@ from phmm.alignment import Alignment
 from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
-from phmm.formats.recognition import CLUSTAL
-from phmm.formats.text import BadRecords, Text
+from phmm.formats.recognition import CLUSTAL, find_format
+from phmm.formats.text import BadRecords, Text, is_prose
 
 _BLOCK_WIDTH = 60
+_REMARKS = b"#", b"Conservation:", b"Consensus_aa:", b"Consensus_ss:"  # the last three are PROMALS3D's
 _TITLE = re.compile(CLUSTAL.signature)
 _LATER_TITLE = re.compile(rb"(?:CLUSTAL|MUSCLE)\s.*(?:multiple sequence alignment|format)")
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     lines = text.lines()
-    number = next(number for number, line in lines if _TITLE.match(line.lstrip()))
+    is_title = _TITLE.match if find_format(text.head, (CLUSTAL,)) else bool
+    number = next(number for number, line in lines if is_title(line.lstrip()))
     rows = Rows(text, bad)
     for number, line in lines:
         if not line.strip(b" \t*:.\x1a"):
@@ -27,7 +29,7 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
             if rows.all:
                 yield pack(rows.of_one_width(number))
             rows = Rows(text, bad)
-        elif not line.startswith(b"#"):
+        elif not line.startswith(_REMARKS) and (rows.all or not is_prose(b"".join(line.split(None, 1)[1:]))):
             name, *cells = line.split(None, 1)
             rows.extend(rows.next_named(name, number), b"".join(cells), number)
     yield pack(rows.of_one_width(number))

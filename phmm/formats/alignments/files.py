@@ -7,7 +7,7 @@ from typing import IO
 
 from phmm.alignment import Alignment
 from phmm.errors import FormatError, InputError
-from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
+from phmm.formats.recognition import EMPTY, FASTA, PIR, Format, recognise
 from phmm.formats.streams import Source, Target, choose_format, source_stem
 from phmm.formats.text import BadRecords, Text
 
@@ -27,7 +27,7 @@ HOLD_SEVERAL = ("stockholm", "phylip")
 def read_alignments(source: Source, skip_bad: bool = False) -> Iterator[Alignment]:
     """Each alignment of a file. One without a name of its own takes the file's, numbered from the second on."""
     with Text(source) as text:
-        found = recognise(text, "an alignment: Stockholm, A2M, A3M, aligned FASTA, Clustal, MSF or PHYLIP")
+        found = recognise(text, "an alignment: Stockholm, A2M, A3M, aligned FASTA, Clustal, PHYLIP or the like")
         yield from named(parse_alignments(text, found, skip_bad), source)
 
 
@@ -43,7 +43,7 @@ def parse_alignments(text: Text, found: Format, skip_bad: bool) -> Iterator[Alig
         raise InputError(f"{text.name} is empty; expected an alignment")
     if found.kind == "model":
         raise FormatError(f"{text.name} is a {found.title} model where an alignment was expected")
-    if found.kind == "sequences" and found is not FASTA:
+    if found.kind == "sequences" and found not in (FASTA, PIR):
         raise FormatError(f"{text.name} holds unaligned {found.title} entries; `phmm train` makes a model of those")
     bad = BadRecords(skip_bad)
     yield from import_module(f"phmm.formats.alignments.{'aligned_fasta' if found is FASTA else found.module}").read(

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import IO
 
+import numpy as np
+
 from phmm.alignment import Alignment
 from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
 from phmm.formats.alignments.rows import Rows, pack
@@ -39,19 +41,32 @@ def _alignment(text: Text, bad: BadRecords, lines: list[Line]) -> Alignment:
         raise text.error(start, f"{counted(count, 'sequence')} declared, and {counted(len(body), 'line')} found")
     readings = [_best_reading(arrange, body, count, width) for arrange in (_interleaved, _sequential)]
     fitting = [records for misfits, records in readings if not misfits]
+    margin = _indent(body[0][1])
+    named_lines = [number for number, line in body if _indent(line) <= margin]
+    fitting = [each for each in fitting if [pieces[0][0] for _, pieces in each] == named_lines] or fitting
     if len(fitting) == 2 and fitting[0] != fitting[1]:
         raise text.error(
             start, "the file fits both the interleaved and the sequential layout; put each row on one line"
         )
     rows = Rows(text, bad)
-    for name, pieces in min(readings, key=lambda reading: reading[0])[1]:
+    for name, pieces in fitting[0] if fitting else min(readings, key=lambda reading: reading[0])[1]:
         row = rows.start(b"_".join(name.split()), start)
         for number, cells in pieces:
             rows.extend(row, cells.replace(b"?", b"X"), number)
     good = rows.of_one_width(start, width)
     if len(rows.all) != count:
         raise text.error(start, f"{counted(count, 'sequence')} declared, and {len(rows.all):,} found")
+    if b"." not in rows.all[0].cells:  # a dot repeats the first row, unless that row shows dots to be gaps
+        for row in (row for row in good if b"." in row.cells):
+            if rows.all[0].bad:
+                raise text.error(row.line, "the dots repeat the first row, so that one cannot be left out")
+            typed = np.frombuffer(row.cells, np.uint8)
+            np.copyto(typed, np.frombuffer(rows.all[0].cells, np.uint8), where=typed == ord("."))
     return pack(good)
+
+
+def _indent(line: bytes) -> int:
+    return len(line) - len(line.lstrip())
 
 
 def _best_reading(

@@ -58,16 +58,17 @@ class Rows:
         if row.bad:
             return
         if cells.translate(None, ROW_CHARACTERS):
+            if foreign := cells.translate(None, ROW_CHARACTERS + IGNORED_CHARACTERS):
+                error = foreign_character(self._text.where(line), row.header, character_at(foreign, 0))
+                self._reject(row, error, cells)
             cells = cells.translate(None, IGNORED_CHARACTERS)
-            if foreign := cells.translate(None, ROW_CHARACTERS):
-                self._reject(row, foreign_character(self._text.where(line), row.header, character_at(foreign, 0)))
-        row.cells += cells
+        row.cells += cells.replace(b"_", b"-")
         row.line = line
         if len(row.cells) > limits.MAX_SEQUENCE_LENGTH:
             self._reject(row, limits.too_long(f"{self._text.where(line)}, {record_label(row.header)}"))
 
-    def _reject(self, row: Row, error: PhmmError) -> None:
-        self._bad.found(error)
+    def _reject(self, row: Row, error: PhmmError, cells: bytes = b"") -> None:
+        self._bad.found(error, cells)
         row.bad = True
 
     def good(self, line: int) -> list[Row]:

@@ -16,6 +16,7 @@ from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import one_line, one_word, row_names
 from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, decode, is_blank, quoted
+from phmm.support.remarks import Tally, warn
 
 _HEADER = re.compile(rb"#\s*STOCKHOLM\s+1\.\d")
 _FIELDS = {b"#=GF": "tag text", b"#=GC": "tag marks", b"#=GS": "name tag text", b"#=GR": "name tag marks"}
@@ -104,9 +105,9 @@ class _Entry:
 
     def finish(self, number: int) -> Alignment:
         rows = self.rows.of_one_width(number)
-        for name, line in self._mentioned.items():
-            if name not in self.rows.named:
-                raise self._text.error(line, f"there is annotation for {quoted(name)}, but no such sequence")
+        if strays := [name for name in self._mentioned if name not in self.rows.named]:
+            first = f"{quoted(strays[0])}, line {self._mentioned[strays[0]]}"
+            warn(Tally(f"{self._text.name}: ignored the annotation of", len(strays), "missing sequence", first))
         marks = [self._confidence.get(row.header, bytearray()) for row in rows]
         for row in rows:
             row.header = b" ".join([row.header, *self._descriptions.get(row.header, [])]).rstrip()
@@ -115,7 +116,7 @@ class _Entry:
         reference, mask = (self._marks(tag, alignment.width) for tag in (b"RF", b"MM"))
         return dataclasses.replace(
             alignment,
-            match_columns=None if reference is None else ~np.isin(reference, list(GAP_CHARACTERS + b"_")),
+            match_columns=None if reference is None else ~np.isin(reference, list(GAP_CHARACTERS)),
             masked=None if mask is None else mask == ord("m"),
             confidence=_confidence(alignment, marks),
             name="_".join(title.split()),

@@ -66,10 +66,13 @@ class FastaParser:
             if outcome == parser.BLOCK_FULL:
                 yield self._take_block()
             else:
-                self._bad.found(self._fault(outcome, chunk))
+                at = int(self._state[parser.AT])
+                stop = chunk.index(b"\n", at)
+                line = chunk[chunk.rfind(b"\n", 0, at) + 1 : stop] if outcome == parser.BAD_CHARACTER else b""
+                self._bad.found(self._fault(outcome, chunk), line)
                 self._state[parser.RECORDS] -= 1
                 self._state[parser.SKIPPING] = 1
-                self._state[parser.AT] = chunk.index(b"\n", self._state[parser.AT])
+                self._state[parser.AT] = stop
 
     def _make_room(self, size: int) -> None:
         residues, offsets, headers, header_offsets = self._block

@@ -1,5 +1,6 @@
 """Sequences from a file of any format that holds them, and to FASTA."""
 
+import re
 from collections.abc import Iterator
 from importlib import import_module
 from typing import IO
@@ -63,7 +64,7 @@ def parse_sequences(
 
 
 def is_a3m_with_annotation(text: Text) -> bool:
-    return text.head.lstrip().startswith((b">ss_pred", b">ss_dssp"))
+    return bool(re.match(rb"[^>]*>(?:ss|sa|aa)_(?:pred|dssp|conf)\b", text.head))
 
 
 def _rows_of_alignments(

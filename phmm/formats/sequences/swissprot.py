@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from phmm.formats.sequences.flatfile import entries_as_fasta, field
 from phmm.formats.text import Text
+from phmm.sequences import ACCESSION_MARK
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:
@@ -14,4 +15,4 @@ def _header(annotation: bytes) -> bytes:
     """The entry name, the first accession and the first protein name."""
     name, accession = field(rb"\nID +([^\s;]+)", annotation), field(rb"\nAC +([^\s;]+)", annotation)
     protein = field(rb"\nDE +(?:\w+: Full=)?([^{\n]*)", annotation).rstrip(b";.")
-    return b" ".join(filter(None, [name, accession, protein]))
+    return b" ".join(filter(None, [name, accession and ACCESSION_MARK + accession, protein]))
