@@ -1,11 +1,11 @@
 """What a search finds. Coordinates start at 1 and include their end."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from operator import itemgetter
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,9 @@ TARGET_COLUMNS = np.dtype(
         ("expected", np.float64),  # the posterior mean number of domains
         ("related", np.bool_),  # kept out of the z-score's curve
         ("included", np.bool_),
+        ("model", np.int64),  # its place in the library, from 0
+        # How the domains were found: the regions, those split by sampling, and the envelopes that overlap, of how many.
+        *[(name, np.int32) for name in ("regions", "clustered", "overlaps", "envelopes")],
     ]
 )
 COORDINATES = ("model_from", "model_to", "ali_from", "ali_to", "env_from", "env_to")
@@ -38,6 +41,8 @@ DOMAIN_COLUMNS = np.dtype(
         ("accuracy", np.float64),
         ("reported", np.bool_),
         ("included", np.bool_),
+        ("hole_from", np.int64),  # the longest stretch between the pieces of a domain that has several, or 0
+        ("hole_to", np.int64),
     ]
 )
 
@@ -81,55 +86,33 @@ class Domain(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ModelHits:
-    """One model's targets and their domains, as columns. Domains are in the order of their targets, then along them."""
+class HitTables:
+    """Targets and their domains, as columns. Domains are in the order of their targets, then along them."""
 
-    model: Model
     sequences: Sequences  # the targets' headers, and their residues if alignments were asked for
     targets: Table
     domains: Table
     matches: NDArray[np.int32]  # per residue of `sequences`: its match state, or 0
     confidence: NDArray[np.float32]
-    search_space: float = 1.0  # HMMER's Z
-    domain_space: float = 1.0  # HMMER's domZ
 
     def __len__(self) -> int:
         return len(self.targets)
 
-    @classmethod
-    def concatenate(cls, model: Model, parts: list["ModelHits"]) -> "ModelHits":
-        domains = np.concatenate([np.empty(0, DOMAIN_COLUMNS), *(part.domains for part in parts)])
-        earlier = np.cumsum([0, *map(len, parts)])[:-1]
-        domains["target"] += np.repeat(earlier, [len(part.domains) for part in parts])
-        return cls(
-            model,
-            Sequences.concatenate([part.sequences for part in parts]),
-            np.concatenate([np.empty(0, TARGET_COLUMNS), *(part.targets for part in parts)]),
-            domains,
-            np.concatenate([np.empty(0, np.int32), *(part.matches for part in parts)]),
-            np.concatenate([np.empty(0, np.float32), *(part.confidence for part in parts)]),
-        )
-
-    def take(self, rows: NDArray[np.int64]) -> "ModelHits":
+    def take(self, rows: NDArray[np.int64]) -> Self:
         """Some of the targets, in the given order."""
         firsts, stops = (np.searchsorted(self.domains["target"], rows, side) for side in ("left", "right"))
         domains = self.domains[positions_in(firsts, stops)]
         domains["target"] = np.repeat(np.arange(len(rows)), stops - firsts)
         kept = positions_in(self.sequences.offsets[rows], self.sequences.offsets[rows + 1])
-        parts = self.sequences.take(rows), self.targets[rows], domains, self.matches[kept], self.confidence[kept]
-        return ModelHits(self.model, *parts, self.search_space, self.domain_space)
+        aligned: Any = {"matches": self.matches[kept], "confidence": self.confidence[kept]}
+        return replace(
+            self, sequences=self.sequences.take(rows), targets=self.targets[rows], domains=domains, **aligned
+        )
 
     @cached_property
     def labels(self) -> list[tuple[str, str]]:
         """Each target's name and description."""
         return [self.sequences.name_and_description(row) for row in range(len(self))]
-
-    def evalues(self, table: Table) -> NDArray[np.float64]:
-        """Of rows of `targets` or `domains`."""
-        return np.asarray(np.exp(table["log_p"] + np.log(self.search_space)))
-
-    def conditional_evalues(self, domains: Table) -> NDArray[np.float64]:
-        return np.asarray(np.exp(domains["log_p"] + np.log(self.domain_space)))
 
     def best_domains(self) -> Table:
         """Each target's highest-scoring domain, among the reported ones if it has any."""
@@ -139,6 +122,48 @@ class ModelHits:
     def count_domains(self, flag: str | None = None) -> NDArray[np.int64]:
         """For each target: all its domains, or those "reported" or "included"."""
         return np.bincount(self.domains["target"][self.domains[flag] if flag else slice(None)], minlength=len(self))
+
+
+def pooled(parts: Sequence[HitTables]) -> HitTables:
+    """The targets of all the parts, in order."""
+    domains = _joined(DOMAIN_COLUMNS, [part.domains for part in parts])
+    domains["target"] += np.repeat(np.cumsum([0, *map(len, parts)])[:-1], [len(part.domains) for part in parts])
+    return HitTables(
+        Sequences.concatenate([part.sequences for part in parts]),
+        _joined(TARGET_COLUMNS, [part.targets for part in parts]),
+        domains,
+        np.concatenate([np.empty(0, np.int32), *(part.matches for part in parts)]),
+        np.concatenate([np.empty(0, np.float32), *(part.confidence for part in parts)]),
+    )
+
+
+def _joined(columns: np.dtype[Any], tables: list[Table]) -> Table:
+    """As bytes, since numpy would compare every field of every table."""
+    return np.frombuffer(bytearray().join(table.tobytes() for table in tables), columns)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelHits(HitTables):
+    """The tables of one model."""
+
+    model: Model
+    search_space: float = 1.0  # HMMER's Z
+    domain_space: float = 1.0  # HMMER's domZ
+
+    @classmethod
+    def of(cls, model: Model, tables: HitTables) -> Self:
+        return cls(tables.sequences, tables.targets, tables.domains, tables.matches, tables.confidence, model)
+
+    @classmethod
+    def concatenate(cls, model: Model, parts: Sequence[HitTables]) -> Self:
+        return cls.of(model, pooled(parts))
+
+    def evalues(self, table: Table) -> NDArray[np.float64]:
+        """Of rows of `targets` or `domains`."""
+        return np.asarray(np.exp(table["log_p"] + np.log(self.search_space)))
+
+    def conditional_evalues(self, domains: Table) -> NDArray[np.float64]:
+        return np.asarray(np.exp(domains["log_p"] + np.log(self.domain_space)))
 
     def hit_rows(self) -> Iterator[Hit]:
         targets, best = self.targets, self.best_domains()

@@ -67,7 +67,7 @@ def score_fully(query: Query, sequences: Sequences, keep_alignments: bool) -> Mo
         matches, confidence = np.empty(0, np.int32), np.empty(0, np.float32)
         no_residues = np.empty(0, np.uint8), np.zeros_like(sequences.offsets)
         sequences = Sequences(*no_residues, sequences.headers, sequences.header_offsets)
-    return ModelHits(query.model, sequences, targets, domains, matches, confidence)
+    return ModelHits(sequences, targets, domains, matches, confidence, query.model)
 
 
 def _located(query: Query, found: NDArray[np.int64], sequences: Sequences, confidence: NDArray[np.float32]) -> Table:
