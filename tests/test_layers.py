@@ -1,41 +1,70 @@
-"""Imports run one way."""
+"""Imports run one way, and never in a circle. Those inside functions count too."""
 
 import ast
+import graphlib
 
 import pytest
 
 from tests.examples import ROOT
 
-LAYERS = ["cli", "api", "report", "searching", "training", "formats", "kernels"]  # then the plain values
+VALUES = "the other files in phmm/"
+LAYERS = [
+    "cli",
+    "hmmer",
+    "api",
+    "report",
+    "searching",
+    "training",
+    "aligning",
+    "estimating",
+    "formats",
+    "kernels",
+    "simd",
+    VALUES,
+    "support",
+    "errors",
+    "version",
+    "priors",
+]
 
 
 def layer_of(module):
     """0 for the command line; the higher, the more basic. `phmm` itself exports the API."""
     package, part, *_ = [*module.split("."), "api"]
-    if package != "phmm":
-        return len(LAYERS) + 1
-    part = {"__main__": "cli", "__init__": "api"}.get(part, part)
-    return LAYERS.index(part) if part in LAYERS else len(LAYERS)
+    part = {"__main__": "cli"}.get(part, part) if package == "phmm" else package
+    return LAYERS.index(part if part in LAYERS else VALUES)
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imports_of(tree, modules):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
+            assert not node.level, "imports are absolute"
             for alias in node.names:
-                is_module = node.module == "phmm" and any((ROOT / "phmm").glob(f"{alias.name}*"))
-                yield f"phmm.{alias.name}" if is_module else node.module
+                yield submodule if (submodule := f"{node.module}.{alias.name}") in modules else node.module
 
 
-@pytest.mark.parametrize("package", ["phmm", "priors"])
-def test_no_module_imports_from_a_layer_above_it(package):
-    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / package).rglob("*.py")}
-    edges = [(module, imported) for module, path in modules.items() for imported in imports_of(path)]
-    assert len(edges) > len(modules) > 10
+@pytest.fixture(scope="module")
+def imports():
+    """The project's modules that each of them imports."""
+    paths = [path for package in ("phmm", "priors") for path in (ROOT / package).rglob("*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+    graph = {
+        module: set(imports_of(ast.parse(path.read_text()), modules)) & set(modules) for module, path in modules.items()
+    }
+    assert sum(map(len, graph.values())) > len(graph) > 100
+    return graph
+
+
+def test_no_module_imports_from_a_layer_above_it(imports):
+    edges = [(module, imported) for module in imports for imported in imports[module]]
     assert [edge for edge in edges if layer_of(edge[1]) < layer_of(edge[0])] == []
 
 
+def test_there_is_no_import_cycle(imports):
+    graphlib.TopologicalSorter(imports).prepare()  # its error lists the cycle
+
+
 def test_every_package_has_its_layer():
-    assert {path.parent.name for path in ROOT.glob("phmm/*/__init__.py")} == set(LAYERS)
+    assert {path.parent.name for path in ROOT.glob("phmm/*/__init__.py")} <= set(LAYERS)

@@ -14,19 +14,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 from numba.np.arrayobj import populate_array
 
-from phmm.simd.jit import ENTRY_POINT, unregistered_helpers
 from phmm.simd.lowering import GridType, VectorType
-from phmm.simd.target import TRIPLE, VECTOR_BYTES, target_machine
+from phmm.simd.target import ENTRY_POINT, TRIPLE, VECTOR_BYTES, target_machine
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)
 _FLUSH_DENORMALS = 0x8040  # MXCSR's flush-to-zero and denormals-are-zero bits
 
 
-def compile_object(function: Callable[..., Any], kinds: tuple[Any, ...]) -> bytes:
+def compile_object(function: Callable[..., Any], kinds: tuple[Any, ...], helpers: list[Any]) -> bytes:
     """Machine code whose entry point takes the words that `jit` packs from arguments of these kinds."""
-    while unregistered_helpers:
-        register_jitable(forceinline=True, **_OPTIONS)(unregistered_helpers.pop())
+    while helpers:
+        register_jitable(forceinline=True, **_OPTIONS)(helpers.pop())
     body = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     arguments = types.Tuple([_numba_type(kind) for kind in kinds])
 

@@ -24,12 +24,12 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from phmm.simd import cache, target
+from phmm.simd.target import ENTRY_POINT
 from phmm.simd.vector import Vectors
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-ENTRY_POINT = "phmm_kernel"
 unregistered_helpers: list[Callable[..., Any]] = []
 _ROOT = Path(__file__).resolve().parents[2]
 _Native = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
@@ -94,7 +94,7 @@ def _link(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
         _announce_compilation()
         from phmm.simd.compiler import compile_object
 
-        code = compile_object(function, kinds)
+        code = compile_object(function, kinds, unregistered_helpers)
         cache.keep(key, code)
     builder = llvm.JITLibraryBuilder().add_object_img(code).add_current_process().export_symbol(ENTRY_POINT)
     library = builder.link(_linker(), f"{key}-{len(_linked)}")

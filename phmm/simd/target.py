@@ -12,6 +12,7 @@ def _host_features() -> str:
         return ""
 
 
+ENTRY_POINT = "phmm_kernel"
 TRIPLE: str = llvm.get_process_triple()
 CPU_NAME: str = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
 CPU_FEATURES: str = os.environ.get("NUMBA_CPU_FEATURES", "" if CPU_NAME.lower() == "generic" else _host_features())
