@@ -57,7 +57,12 @@ class Text:
 
     def _plain(self) -> Iterator[bytes]:
         start, chunks = _peek(self._unpacked(), 4)
-        yield from chunks if BINARY_MODEL.match(start) else _whole_lines(_with_newlines(_in_utf8(chunks, self.name)))
+        lines = _whole_lines(self._folded(_with_newlines(_in_utf8(chunks, self.name))))
+        yield from chunks if BINARY_MODEL.match(start) else lines
+
+    def _folded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Where a reader of chromosomes breaks their long lines."""
+        return chunks
 
     def _unpacked(self) -> Iterator[bytes]:
         start, chunks = _peek(self._raw, LONGEST_MAGIC)
