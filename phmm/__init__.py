@@ -30,12 +30,13 @@ if TYPE_CHECKING:
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
     from phmm.api.iterating import Iteration, iterate
     from phmm.api.pictures import write_logo, write_report
-    from phmm.api.searching import SearchResult, search
+    from phmm.api.results import SearchResult
+    from phmm.api.searching import search
     from phmm.api.training import Training, train
-    from phmm.hits import Domain, Hit
+    from phmm.hits import Domain, DomainAlignment, Hit
     from phmm.model import Model
     from phmm.searching.iteration import Round
-    from phmm.sequences import Sequences
+    from phmm.sequences import Record, Sequences
 
 _HOMES = {
     "alignment": ["Alignment"],
@@ -47,12 +48,13 @@ _HOMES = {
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
     "api.iterating": ["Iteration", "iterate"],
     "api.pictures": ["write_logo", "write_report"],
-    "api.searching": ["SearchResult", "search"],
+    "api.results": ["SearchResult"],
+    "api.searching": ["search"],
     "api.training": ["Training", "train"],
-    "hits": ["Domain", "Hit"],
+    "hits": ["Domain", "DomainAlignment", "Hit"],
     "model": ["Model"],
     "searching.iteration": ["Round"],
-    "sequences": ["Sequences"],
+    "sequences": ["Record", "Sequences"],
 }
 __all__ = [
     "Alignment",
@@ -61,6 +63,7 @@ __all__ = [
     "ClusterError",
     "Clustering",
     "Domain",
+    "DomainAlignment",
     "FormatError",
     "Hit",
     "InputError",
@@ -72,6 +75,7 @@ __all__ = [
     "OutputError",
     "PhmmError",
     "PhmmWarning",
+    "Record",
     "Round",
     "SearchResult",
     "Sequences",

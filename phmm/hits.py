@@ -1,6 +1,6 @@
 """What a search finds. Coordinates start at 1 and include their end."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -15,6 +15,7 @@ from phmm.model import Model
 from phmm.paths import Paths
 from phmm.sequences import Sequences, positions_in
 
+_NOT_KEPT = "alignments were not kept; search with alignments=True"
 Table = NDArray[Any]  # a structured array
 Row = TypeVar("Row")
 _REALS = [(name, np.float64) for name in ("bits", "bias", "log_p")]
@@ -47,9 +48,35 @@ DOMAIN_COLUMNS = np.dtype(
 )
 
 
-class Hit(NamedTuple):
-    """A sequence that a model found. `start` and `end` bound the alignment of its best domain."""
+class DomainAlignment(NamedTuple):
+    """A domain under its model's consensus, in lines of one length.
 
+    An inserted residue is in lower case, under `.`, and a deleted one is `-`. `middle` repeats the consensus where the
+    target has it, and has `+` for other positive scores. `confidence` is in tenths, with `*` for ten. The last three
+    are the model's RF, CS and MM lines, or empty.
+    """
+
+    model: str
+    middle: str
+    target: str
+    confidence: str
+    reference: str = ""
+    structure: str = ""
+    mask: str = ""
+
+
+class _Details:
+    """What the rows of a `SearchResult` have as attributes, beside their fields. details.py fills them in."""
+
+    model_accession: str
+    model_length: int
+    target_accession: str
+    model_coverage: float  # the share of the model's columns that is aligned
+    target_coverage: float
+    included: bool
+
+
+class _HitFields(NamedTuple):
     model: str
     target: str
     length: int
@@ -63,9 +90,11 @@ class Hit(NamedTuple):
     description: str
 
 
-class Domain(NamedTuple):
-    """One pass through a model. `evalue` counts on all targets, and `conditional_evalue` on the significant ones."""
+class Hit(_HitFields, _Details):
+    """A sequence that a model found. `start` and `end` bound the alignment of its best domain."""
 
+
+class _DomainFields(NamedTuple):
     model: str
     target: str
     length: int
@@ -142,6 +171,18 @@ def _joined(columns: np.dtype[Any], tables: list[Table]) -> Table:
     return np.frombuffer(bytearray().join(table.tobytes() for table in tables), columns)
 
 
+class Domain(_DomainFields, _Details):
+    """One pass through a model. `evalue` counts on all targets, and `conditional_evalue` on the significant ones."""
+
+    _alignment: DomainAlignment | None = None
+
+    @property
+    def alignment(self) -> DomainAlignment:
+        if self._alignment is None:
+            raise OptionError(_NOT_KEPT)
+        return self._alignment
+
+
 @dataclass(frozen=True, eq=False)
 class ModelHits(HitTables):
     """The tables of one model."""
@@ -185,7 +226,7 @@ class ModelHits(HitTables):
     def domain_paths(self, flag: str = "included") -> Paths:
         """The aligned part of each "included" or "reported" domain, named `target/from-to`."""
         if len(self) and not len(self.matches):
-            raise OptionError("alignments were not kept; search with alignments=True")
+            raise OptionError(_NOT_KEPT)
         domains = self.domains[self.domains[flag]]
         starts = self.sequences.offsets[domains["target"]] + domains["ali_from"] - 1
         lengths = domains["ali_to"] - domains["ali_from"] + 1
@@ -198,15 +239,24 @@ class ModelHits(HitTables):
         return Paths.from_matches(pieces, len(self.model), self.matches[kept], self.confidence[kept])
 
 
-def all_hits(results: list[ModelHits], by_sequence: bool) -> Iterator[Hit]:
-    """Model by model, or else in the database's order and then best first."""
-    rows = chain.from_iterable(hits.hit_rows() for hits in results)
+def all_hits(
+    results: list[ModelHits], by_sequence: bool, rows_of: Callable[[ModelHits], Iterator[Hit]] = ModelHits.hit_rows
+) -> Iterator[Hit]:
+    return in_order(chain.from_iterable(map(rows_of, results)), results, by_sequence)
+
+
+def in_order(rows: Iterator[Row], results: list[ModelHits], by_sequence: bool) -> Iterator[Row]:
+    """Something for each hit: model by model, as given, or else in the database's order and then best first."""
     return _sorted(rows, [hits.targets[["record", "log_p"]].tolist() for hits in results]) if by_sequence else rows
 
 
-def all_domains(results: list[ModelHits], by_sequence: bool) -> Iterator[Domain]:
+def all_domains(
+    results: list[ModelHits],
+    by_sequence: bool,
+    rows_of: Callable[[ModelHits], Iterator[Domain]] = ModelHits.domain_rows,
+) -> Iterator[Domain]:
     """Model by model, or else in the database's order and then along each sequence."""
-    rows = chain.from_iterable(hits.domain_rows() for hits in results)
+    rows = chain.from_iterable(map(rows_of, results))
     if not by_sequence:
         return rows
     reported = [(hits.targets["record"], hits.domains[hits.domains["reported"]]) for hits in results]

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
-from phmm.errors import ModelError
+from phmm.errors import ModelError, OptionError
 from phmm.support.lazy import lazy
 
 MATCH, INSERT, DELETE = range(3)
@@ -105,6 +105,23 @@ class Model:
 
     def __len__(self) -> int:
         return len(self.match)
+
+    def with_cutoffs(self, **cutoffs: float | tuple[float, float] | None) -> "Model":
+        """A copy with these cutoffs: `GA`, `TC` or `NC`, each in bits for a sequence and a domain, or one for both.
+
+        None takes a cutoff away.
+        """
+        merged = dict(self.cutoffs)
+        for name, bits in cutoffs.items():
+            if name.upper() not in ("GA", "TC", "NC"):
+                raise OptionError(f"a cutoff is called GA, TC or NC, not {name!r}")
+            merged.pop(name.upper(), None)
+            if bits is not None:
+                pair = np.atleast_1d(np.asarray(bits, np.float64))
+                if pair.shape not in ((1,), (2,)) or not np.isfinite(pair).all():
+                    raise OptionError(f"a cutoff is one or two finite scores, not {bits}")
+                merged[name.upper()] = float(pair[0]), float(pair[-1])
+        return replace(self, cutoffs=merged)
 
     @property
     def consensus(self) -> str:

@@ -11,13 +11,14 @@ import numpy as np
 from phmm.alignment import Alignment
 from phmm.errors import InputError
 from phmm.formats.residues import foreign_character
+from phmm.sequences import Record
 
 
 def fasta_of(given: Any) -> IO[bytes]:
     """A lazy file of records, strings or (name, residues) pairs, of a mapping, or of one SeqRecord or Seq."""
     if hasattr(given, "items"):
         given = given.items()
-    elif hasattr(given, "seq") or hasattr(given, "upper"):
+    elif isinstance(given, Record) or hasattr(given, "seq") or hasattr(given, "upper"):
         given = [given]
     elif not isinstance(given, Iterable):
         raise InputError(f"expected a file or some sequences, not {type(given).__name__}")
@@ -39,6 +40,8 @@ class _Joined(io.RawIOBase):
 def _entry(number: int, record: Any) -> bytes:
     if hasattr(record, "seq"):
         header, letters = _header(str(record.id), record), record.seq
+    elif isinstance(record, Record):
+        header, letters = f"{record.name} {record.description}", record.sequence
     elif isinstance(record, tuple) and len(record) == 2:
         header, letters = _header(str(record[0]), record[1]), getattr(record[1], "seq", record[1])
     else:

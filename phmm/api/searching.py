@@ -1,15 +1,10 @@
 """`search`."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING
 
-from phmm.alignment import Alignment
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, is_declared, sequence_blocks
+from phmm.api.results import SearchResult as SearchResult
 from phmm.errors import AlphabetError, OptionError
-from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import hmmer, tsv
-from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps
 from phmm.searching.pipeline import Settings, conclude, scan
@@ -19,45 +14,6 @@ from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from distributed import Client
-
-
-@dataclass(frozen=True, eq=False)
-class SearchResult:
-    """What `search` found among `targets` sequences of `residues` residues. `pandas.DataFrame` takes either list."""
-
-    targets: int
-    residues: int
-    _by_model: list[ModelHits] = field(repr=False)
-    _by_sequence: bool = field(repr=False)
-
-    @cached_property
-    def hits(self) -> list[Hit]:
-        """Model by model, best first; when annotating, in the database's order."""
-        return list(all_hits(self._by_model, self._by_sequence))
-
-    @cached_property
-    def domains(self) -> list[Domain]:
-        """In the order of their hits, then along the sequence."""
-        return list(all_domains(self._by_model, self._by_sequence))
-
-    @cached_property
-    def alignments(self) -> list[Alignment]:
-        """An alignment of the included domains for each model that has any. The search needs `alignments=True`."""
-        found = [hits for hits in self._by_model if hits.domains["included"].any()]
-        return [hits.domain_paths().alignment(hits.model.name) for hits in found]
-
-    def write(self, target: Target, format: str = "hits") -> None:
-        """Write a TSV of "hits" or of "domains", or HMMER's "tblout" or "domtblout"."""
-        tables = {
-            "hits": lambda: tsv.hit_lines(all_hits(self._by_model, self._by_sequence)),
-            "domains": lambda: tsv.domain_lines(all_domains(self._by_model, self._by_sequence)),
-            "tblout": lambda: hmmer.target_lines(self._by_model),
-            "domtblout": lambda: hmmer.domain_lines(self._by_model),
-        }
-        if format not in tables:
-            raise OptionError(f"format must be one of {', '.join(tables)}, not {format!r}")
-        with open_output(target) as file:
-            file.writelines(map(str.encode, tables[format]()))
 
 
 def search(

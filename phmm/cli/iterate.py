@@ -7,7 +7,7 @@ import typer
 import phmm
 from phmm.cli import options
 from phmm.cli.options import option
-from phmm.cli.search import deliver
+from phmm.cli.search import deliver, report_format
 from phmm.cli.terminal import progress_bar, say
 
 
@@ -20,6 +20,9 @@ def iterate(
     domains: options.DomainsOutput = None,
     tblout: options.Tblout = None,
     domtblout: options.Domtblout = None,
+    hmmer_report: options.HmmerReport = None,
+    no_alignments: options.NoAlignments = False,
+    columns: options.Columns = "",
     rounds: Annotated[int, option("--rounds", "-N", metavar="N", help="Search at most this many times.")] = 5,
     evalue: options.ReportEvalue = None,
     include_evalue: Annotated[float, option("--incE", metavar="X", help="Learn from hits up to this E-value.")] = 0.001,
@@ -31,14 +34,17 @@ def iterate(
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
+    _unwrapped: options.Unwrapped = False,
 ) -> None:
     """Search, retrain on the hits, and repeat until the family stops growing.
 
     Example: phmm iterate query.fa proteins.fa -o hits.tsv --model family.phmm -A family.sto
     """
+    from phmm.details import further_columns
     from phmm.formats.streams import check_outputs
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
+    tables[report_format(no_alignments)], further = hmmer_report, further_columns(columns)
     check_outputs([*tables.values(), model, alignment], [sequences, database, prior])
 
     def report(round: phmm.Round) -> None:
@@ -67,4 +73,4 @@ def iterate(
         phmm.write_models(found.model, model)
     if alignment:
         phmm.write_alignment(found.alignment, alignment)
-    deliver(found.result, tables, [model, alignment])
+    deliver(found.result, tables, [model, alignment], further)

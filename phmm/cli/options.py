@@ -24,6 +24,12 @@ HitsOutput = Annotated[str | None, option("--output", "-o", metavar="FILE", help
 DomainsOutput = Annotated[str | None, option("--domains", metavar="FILE", help="Write the domains as TSV.")]
 Tblout = Annotated[str | None, option("--tblout", metavar="FILE", help="Write HMMER's table of hits.")]
 Domtblout = Annotated[str | None, option("--domtblout", metavar="FILE", help="Write HMMER's table of domains.")]
+HmmerReport = Annotated[str | None, option("--hmmer-report", metavar="FILE", help="Write HMMER's text report.")]
+Columns = Annotated[
+    str, option("--columns", metavar="NAME,...", help="More columns for the TSVs, such as model_coverage; or all.")
+]
+NoAlignments = Annotated[bool, option("--noali", help="Leave the alignments out of HMMER's text report.")]
+Unwrapped = Annotated[bool, option("--notextw", hidden=True, help="Does nothing.")]
 HitAlignment = Annotated[
     str | None, option("--alignment", "-A", metavar="FILE", help="Write the included domains, aligned.")
 ]

@@ -24,6 +24,10 @@ def search(
     domains: options.DomainsOutput = None,
     tblout: options.Tblout = None,
     domtblout: options.Domtblout = None,
+    pfamtblout: Annotated[str | None, option("--pfamtblout", metavar="FILE", help="Write Pfam's table.")] = None,
+    hmmer_report: options.HmmerReport = None,
+    no_alignments: options.NoAlignments = False,
+    columns: options.Columns = "",
     alignment: options.HitAlignment = None,
     show_alignments: Annotated[bool, option("--show-alignments", help="Print each domain under the model.")] = False,
     mode: options.SearchMode = "local",
@@ -51,16 +55,19 @@ def search(
     alphabet: options.DeclaredAlphabet = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
-    _hmmer_noali: Annotated[bool, option("--noali", "--notextw", hidden=True, help="Already the default.")] = False,
+    _unwrapped: options.Unwrapped = False,
 ) -> None:
     """Search a database with one model or many.
 
     Example: phmm search Pfam-A.hmm.gz proteome.fa --cut_ga --annotate --domains domains.tsv
     """
     from phmm.api.files import format_for_alignments
+    from phmm.details import ALIGNED_COLUMNS, further_columns
     from phmm.formats.streams import check_outputs
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
+    tables |= {"pfamtblout": pfamtblout, report_format(no_alignments): hmmer_report}
+    further = further_columns(columns)
     check_outputs([*tables.values(), alignment], [models, database])
     cutoffs = [name for name, wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if wanted]
     if len(cutoffs) > 1:
@@ -87,7 +94,7 @@ def search(
             everything=everything,
             filters=not unfiltered,
             annotate=annotate,
-            alignments=bool(alignment) or show_alignments,
+            alignments=bool(alignment or tables.get("hmmer") or {*further} & {*ALIGNED_COLUMNS}) or show_alignments,
             seed=seed,
             threads=threads,
             client=scheduler,
@@ -97,27 +104,35 @@ def search(
         )
     if alignment:
         phmm.write_alignment(result.alignments, alignment)
-    deliver(result, tables, [alignment], show_alignments)
+    deliver(result, tables, [alignment], further, show_alignments)
     hits = counted(sum(map(len, result._by_model)), "hit")
     significant = sum(int(each.targets["included"].sum()) for each in result._by_model)
     summarise(f"{hits} in {counted(result.targets, 'sequence')}; {significant:,} significant", quiet)
 
 
+def report_format(no_alignments: bool) -> str:
+    return "hmmer-noali" if no_alignments else "hmmer"
+
+
 def deliver(
-    result: "phmm.SearchResult", tables: dict[str, str | None], others: list[str | None], with_alignments: bool = False
+    result: "phmm.SearchResult",
+    tables: dict[str, str | None],
+    others: list[str | None],
+    further: list[str],
+    with_alignments: bool = False,
 ) -> None:
     """Write the tables asked for. Unless -o was given or standard output is taken, print the hits there too."""
     for format, path in tables.items():
         if path:
-            result.write(path, format)
+            result.write(path, format, further if format in ("hits", "domains") else ())
     if with_alignments or not (tables["hits"] or {"-", "/dev/stdout"} & {*tables.values(), *others}):
-        _print_hits(result, with_alignments)
+        _print_hits(result, further, with_alignments)
 
 
-def _print_hits(result: "phmm.SearchResult", with_alignments: bool) -> None:
+def _print_hits(result: "phmm.SearchResult", further: list[str], with_alignments: bool) -> None:
     """A readable table for a terminal, and TSV for a pipe."""
-    if not (with_alignments or sys.stdout.isatty()):
-        result.write("-")
+    if not (with_alignments or (sys.stdout.isatty() and not further)):
+        result.write("-", columns=further)
         return
     from phmm.report.text import domain_alignments, hit_table
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from phmm import pairwise
 from phmm.formats.names import one_line
 from phmm.hits import Hit, ModelHits
-from phmm.paths import Paths
 
 _HIT_TITLES = "model", "target", "E-value", "bits", "z", "domains", "best at", "length", "description"
 
@@ -43,39 +41,18 @@ def hit_table(hits: list[Hit], width: int) -> Iterator[str]:
 
 def domain_alignments(hits: ModelHits, width: int) -> Iterator[str]:
     """Each reported domain under the model's consensus. `+` marks a positive score, and digits tenths of confidence."""
-    paths = hits.domain_paths("reported")
-    for index, domain in enumerate(hits.domain_rows()):
+    for domain, lines in zip(hits.domain_rows(), pairwise.domain_alignments(hits), strict=True):
         yield ""
         yield (
             f"{one_line(domain.target)}, domain {domain.domain} of {domain.of}: "
             f"{domain.bits:.1f} bits, E-value {domain.evalue:.2g}"
         )
-        lines = _domain_lines(hits, paths.take(np.array([index])), domain.model_from, domain.model_to)
         step, node, residue = max(width - 26, 20), domain.model_from, domain.ali_from
         for start in range(0, len(lines[0]), step):
-            model, middle, target, confidence = (line[start : start + step] for line in lines)
+            model, middle, target, confidence = (line[start : start + step] for line in lines[:4])
             nodes, residues = len(model) - model.count("."), len(target) - target.count("-")
             yield f"  model  {node:7} {model} {node + nodes - 1}"
             yield f"{'':17}{middle}".rstrip()
             yield f"  target {residue:7} {target} {residue + residues - 1}"
             yield f"{'':17}{confidence}"
             node, residue = node + nodes, residue + residues
-
-
-def _domain_lines(hits: ModelHits, path: Paths, first_node: int, last_node: int) -> list[str]:
-    model, alignment = hits.model, path.alignment()
-    assert alignment.match_columns is not None
-    assert alignment.confidence is not None
-    consensus, favoured = model.consensus, model.match > model.background
-    marks = dict(zip(alignment.columns.tolist(), np.rint(10 * alignment.confidence).astype(int).tolist(), strict=True))
-    columns, node = [], 0
-    for column, (letter, is_match) in enumerate(zip(alignment.row(0), alignment.match_columns, strict=True)):
-        node += bool(is_match)
-        mark = "0123456789*"[marks[column]] if column in marks else "."
-        if not is_match:
-            columns.append((".", " ", letter, mark))
-        elif first_node <= node <= last_node:
-            wanted, place = consensus[node - 1], model.alphabet.residues.find(letter)
-            middle = wanted if wanted.upper() == letter else "+" if place >= 0 and favoured[node - 1, place] else " "
-            columns.append((wanted, middle, letter, mark))
-    return ["".join(line) for line in zip(*columns, strict=True)]

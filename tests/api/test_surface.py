@@ -14,8 +14,8 @@ RECORD = Path(__file__).with_name("surface.txt")
 PROMISED_MEMBERS = {
     "Alignment": "name accession description sequences width match_columns row to_biopython",
     "Model": "name accession description alphabet match insert transitions background cutoffs provenance "
-    "sequence_count effective_count consensus information occupancy",
-    "Sequences": "lengths name header letters take to_biopython",
+    "sequence_count effective_count consensus information occupancy with_cutoffs",
+    "Sequences": "lengths name accession header letters take to_biopython",
 }
 
 

@@ -16,14 +16,14 @@ from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import one_line, one_word, row_names
 from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, decode, is_blank, quoted
+from phmm.pairwise import CONFIDENCE_MARKS, confidence_marks
 from phmm.support.remarks import Tally, warn
 
 _HEADER = re.compile(rb"#\s*STOCKHOLM\s+1\.\d")
 _FIELDS = {b"#=GF": "tag text", b"#=GC": "tag marks", b"#=GS": "name tag text", b"#=GR": "name tag marks"}
 _CUTOFFS = (b"GA", b"TC", b"NC")
-_CONFIDENCE_MARKS = np.frombuffer(b"0123456789*", np.uint8)  # tenths, rounded
 _CONFIDENCE_OF_MARK = np.full(256, np.nan, np.float32)
-_CONFIDENCE_OF_MARK[_CONFIDENCE_MARKS] = np.linspace(0, 1, 11)
+_CONFIDENCE_OF_MARK[CONFIDENCE_MARKS] = np.linspace(0, 1, 11)
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
@@ -174,6 +174,5 @@ def _features(alignment: Alignment) -> str:
 
 
 def _confidence_rows(alignment: Alignment, confidence: NDArray[np.float32]) -> Iterator[bytes]:
-    tenths = np.nan_to_num(confidence * 10 + 0.5, copy=False)
-    marks = _CONFIDENCE_MARKS[tenths.clip(0, 10, out=tenths).astype(np.uint8)]
+    marks = confidence_marks(confidence)
     return whole_rows(alignment, marks, np.full(alignment.width, ord("."), np.uint8))

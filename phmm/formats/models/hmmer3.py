@@ -14,6 +14,7 @@ from phmm.formats.models.entries import Entry, Floats, Table, number_of
 from phmm.formats.names import one_line, one_word
 from phmm.lengths import max_length_of
 from phmm.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
+from phmm.pairwise import shown_consensus
 from phmm.support.remarks import counted, warn
 from phmm.version import __version__
 
@@ -23,7 +24,6 @@ _CUTOFFS = ("GA", "TC", "NC")
 _ANNOTATIONS = {"f": ("MAP", "CONS", "RF", "MM", "CS"), "e": ("MAP", "CONS", "RF", "CS")}  # after a node's emissions
 _OLDEST_ANNOTATIONS = ("MAP", "RF", "CS")
 _MOST_ANNOTATIONS = 5
-_CONSERVED_BASE = 0.9  # from this probability up, HMMER writes a consensus base in upper case
 _TOLERANCE = 0.01
 _NEGLIGIBLE_USES = 0.01  # of the two extra transitions, in a walk through the model
 
@@ -177,8 +177,8 @@ def _header(model: Model) -> Iterator[str]:
 def _nodes(model: Model) -> Iterator[str]:
     yield "HMM     " + "".join(f"     {residue}   " for residue in model.alphabet.residues)
     yield " " * 8 + "".join(f"{move:>8} " for move in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d")).rstrip()
-    emissions = _fields(np.vstack([_composition(model), model.match]))
-    lines = zip(emissions, _fields(model.insert), _fields(_folded(model)), ["", *_notes(model)], strict=True)
+    emissions = _fields(np.vstack([emitted_composition(model), model.match]))
+    lines = zip(emissions, _fields(model.insert), _fields(plan7_rows(model)), ["", *_notes(model)], strict=True)
     for node, (match, insert, moves, notes) in enumerate(lines):
         yield f"{node:7} {match} {notes}" if node else f"  COMPO {match}"
         yield f"        {insert}"
@@ -187,18 +187,15 @@ def _nodes(model: Model) -> Iterator[str]:
 
 def _notes(model: Model) -> Iterator[str]:
     """MAP CONS RF MM CS, for each node."""
-    consensus, unused = model.consensus, "-" * len(model)
-    if model.alphabet is not PROTEIN:
-        likeliest = zip(consensus, model.match.max(axis=1).tolist(), strict=True)
-        consensus = "".join(base if chance >= _CONSERVED_BASE else base.lower() for base, chance in likeliest)
+    consensus, unused = shown_consensus(model), "-" * len(model)
     marks = (model.marks.get(tag, unused) for tag in MARK_TAGS)
     for column, *letters in zip(model.source_columns or unused, consensus, *marks, strict=True):
         yield f"{column:>6} {' '.join(letters)}"
 
 
-def _composition(model: Model) -> Floats:
+def emitted_composition(model: Model) -> Floats:
     """The residues that a walk emits, inserted ones included, which HMMER's bias filter compares targets with."""
-    _, to_insert, _, to_match, *_ = _folded(model).T
+    _, to_insert, _, to_match, *_ = plan7_rows(model).T
     in_match = np.concatenate([[1], model.occupancy]) + 1e-9
     emitted: Floats = in_match[1:] @ model.match + (in_match * to_insert / np.maximum(to_match, 1e-9)) @ model.insert
     return emitted / float(emitted.sum())
@@ -218,7 +215,7 @@ def _exits_to_delete(model: Model) -> Floats:
     return share
 
 
-def _folded(model: Model) -> Floats:
+def plan7_rows(model: Model) -> Floats:
     """Plan 7's rows. A path that inserts next to a deletion loses the insertion, so columns keep their occupancy."""
     (mm, mi, md), (im, ii, id_), (dm, di, dd) = model.transitions.transpose(1, 2, 0)
     share = _exits_to_delete(model)

@@ -1,81 +1,125 @@
-"""The space-separated tables of hmmsearch: --tblout and --domtblout.
+"""HMMER's space-separated tables: --tblout, --domtblout and --pfamtblout, and the trailer that ends each.
 
-Bio.SearchIO stops at a comment among the rows and refuses a repeated name, so there is one header and names are unique.
+Columns are as wide as HMMER makes them, since some programs cut rows by position. A file has one header, above its
+first query: Bio.SearchIO stops at a comment among the rows.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
-import numpy as np
+from phmm.formats.names import one_line
+from phmm.formats.tables.listing import Listing
+from phmm.version import __version__
 
-from phmm.formats.names import one_line, one_word, unique_names
-from phmm.hits import COORDINATES, ModelHits
-
-_NAME = [("target name", 20, "s"), ("accession", 10, "s")]
-_QUERY = [("query name", 20, "s"), ("accession", 10, "s")]
-_SCORE = [("E-value", 9, ".2g"), ("score", 6, ".1f"), ("bias", 5, ".1f")]
-_TARGET_COLUMNS = [*_NAME, *_QUERY, *_SCORE, *_SCORE, ("exp", 5, ".1f")]
-_TARGET_COLUMNS += [(title, 3, "d") for title in ("reg", "clu", "ov", "env", "dom", "rep", "inc")]
-_DOMAIN_COLUMNS = [*_NAME, ("tlen", 5, "d"), *_QUERY, ("qlen", 5, "d"), *_SCORE, ("#", 3, "d"), ("of", 3, "d")]
-_DOMAIN_COLUMNS += [("c-Evalue", 9, ".2g"), ("i-Evalue", 9, ".2g"), *_SCORE[1:]]
-_DOMAIN_COLUMNS += [*[("from", 5, "d"), ("to", 5, "d")] * 3, ("acc", 4, ".2f")]
-_TARGET_GROUPS = {4: "full sequence", 7: "best 1 domain", 10: "domain number estimation"}
-_DOMAIN_GROUPS = {6: "full sequence", 9: "this domain", 15: "hmm coord", 17: "ali coord", 19: "env coord"}
-Columns = list[tuple[str, int, str]]
+HMMER_VERSION = "3.4 (Aug 2023)"  # the release whose outputs these are
+_SCORES = "%9.2g %6.1f %5.1f"
+_TARGET_ROW = f"%s %s {_SCORES} {_SCORES} %5.1f{' %3d' * 7} %s\n"
+_DOMAIN_ROW = f"%s %5d %s %5d {_SCORES} %3d %3d %9.2g {_SCORES}{' %5d' * 6} %4.2f %s\n"
 
 
-def target_lines(results: list[ModelHits]) -> Iterator[str]:
-    """The `reg`, `env` and `dom` columns all count domains; nothing is clustered or overlaps."""
-    yield from _header(_TARGET_COLUMNS, _TARGET_GROUPS)
-    layout = _layout(_TARGET_COLUMNS)
-    for hits, query in zip(results, _queries(results), strict=True):
-        targets, best, found, none = hits.targets, hits.best_domains(), hits.count_domains(), np.zeros(len(hits), int)
-        columns = [hits.evalues(targets), targets["bits"], targets["bias"], hits.evalues(best), best["bits"]]
-        columns += [best["bias"], targets["expected"], found, none, none, found, found]
-        columns += [hits.count_domains("reported"), hits.count_domains("included")]
-        for (name, description), *values in zip(_labels(hits), *(c.tolist() for c in columns), strict=True):
-            yield layout % (name, "-", *query, *values, description)
+class Run(NamedTuple):
+    """What a trailer records. Left as they are, the same search gives the same bytes."""
+
+    program: str = "hmmsearch"
+    query_file: str = "-"
+    target_file: str = "-"
+    command: str = "-"
+    folder: str = "-"
+    date: str = "-"
 
 
-def domain_lines(results: list[ModelHits]) -> Iterator[str]:
-    yield from _header(_DOMAIN_COLUMNS, _DOMAIN_GROUPS)
-    layout = _layout(_DOMAIN_COLUMNS)
-    for hits, query in zip(results, _queries(results), strict=True):
-        domains, labels = hits.domains[hits.domains["reported"]], _labels(hits)
-        owners = domains["target"]
-        targets = hits.targets[owners]
-        columns = [owners, targets["length"], hits.evalues(targets), targets["bits"], targets["bias"]]
-        columns += [
-            np.arange(len(owners)) - np.searchsorted(owners, owners) + 1,
-            hits.count_domains("reported")[owners],
-        ]
-        columns += [hits.conditional_evalues(domains), hits.evalues(domains)]
-        columns += [domains[name] for name in ("bits", "bias", *COORDINATES, "accuracy")]
-        for owner, length, *values in zip(*(column.tolist() for column in columns), strict=True):
-            yield layout % (labels[owner][0], "-", length, *query, len(hits.model), *values, labels[owner][1])
+def trailer(run: Run) -> Iterator[str]:
+    """Ten lines. Scripts skip them by number, or look for the last to see that the search finished."""
+    facts = {
+        "Program": run.program,
+        "Version": f"{HMMER_VERSION}, as written by phmm {__version__}",
+        "Pipeline mode": "SCAN" if run.program.endswith("scan") else "SEARCH",
+        "Query file": run.query_file,
+        "Target file": run.target_file,
+        "Option settings": run.command,
+        "Current dir": run.folder,
+        "Date": run.date,
+    }
+    yield "#\n"
+    yield from (f"# {title + ':':16} {one_line(value)}\n" for title, value in facts.items())
+    yield "# [ok]\n"
 
 
-def _layout(columns: Columns) -> str:
-    return " ".join(f"%{'-' if kind == 's' else ''}{width}{kind}" for _, width, kind in columns) + " %s\n"
+class NameColumns(NamedTuple):
+    """The widths of a name and an accession that stand side by side."""
+
+    name: int
+    accession: int
+
+    @classmethod
+    def of(cls, listing: Listing) -> tuple["NameColumns", "NameColumns"]:
+        """The targets' and the query's."""
+        targets, query = (
+            cls(max([20, *(len(each.name) for each in group)]), max([10, *(len(each.accession) for each in group)]))
+            for group in ([entry.target for entry in listing.entries], [listing.query])
+        )
+        return targets, query
+
+    def cells(self, name: str, accession: str) -> str:
+        return f"{name.ljust(self.name)} {(accession or '-').ljust(self.accession)}"
+
+    def rule(self, lead: str = "-") -> str:
+        return f"{lead}{'-' * 19:>{self.name - 1}} {'-' * 10:>{self.accession}}"
+
+    def titles(self, title: str) -> str:
+        return self.cells(title, "accession")
 
 
-def _header(columns: Columns, groups: dict[int, str]) -> Iterator[str]:
-    starts = np.cumsum([0, *(width + 1 for _, width, _ in columns)])
-    above = "#"
-    for column, title in groups.items():
-        above = above.ljust(starts[column]) + title
-    titles = [title.ljust(width) if kind == "s" else title.rjust(width) for title, width, kind in columns]
-    yield above + "\n"
-    yield " ".join([f"# {titles[0][:-2]}", *titles[1:], "description of target"]) + "\n"
-    yield "#" + " ".join("-" * width for _, width, _ in columns)[1:] + " ---------------------\n"
+def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
+    left, right = NameColumns.of(listing)
+    if is_first:
+        groups = "--- full sequence ---- --- best 1 domain ---- --- domain number estimation ----"
+        titles = "  E-value  score  bias " * 2 + "  exp reg clu  ov env dom rep inc description of target"
+        yield f"#{' ' * (sum(left) + sum(right) + 2)} {groups}\n"
+        yield f"{left.titles('# target name')} {right.titles('query name')} {titles}\n"
+        yield f"{left.rule('#')} {right.rule()} {'--------- ------ ----- ' * 2} {' ---' * 8} {'-' * 21}\n"
+    query, space = right.cells(*listing.query[:2]), listing.search_space
+    for target, chance, bits, bias, best, expected, counts, *_ in listing.entries:
+        scores = chance * space, bits, bias, best[0] * space, *best[1:]
+        yield _TARGET_ROW % (left.cells(*target[:2]), query, *scores, expected, *counts, target.description or "-")
 
 
-def _queries(results: list[ModelHits]) -> list[tuple[str, str]]:
-    names = unique_names(one_word(hits.model.name) for hits in results)
-    return [(name, one_word(hits.model.accession or "-")) for name, hits in zip(names, results, strict=True)]
+def domain_lines(listing: Listing, is_first: bool) -> Iterator[str]:
+    left, right = NameColumns.of(listing)
+    if is_first:
+        groups = "--- full sequence --- -------------- this domain -------------   hmm coord   ali coord   env coord"
+        titles = f"  E-value  score  bias   #  of  c-Evalue  i-Evalue  score  bias{'  from    to' * 3}  acc"
+        rules = " ".join("-" * width for width in (5, 9, 6, 5, 3, 3, 9, 9, 6, *[5] * 7, 4, 21))
+        yield f"#{' ' * (sum(left) + sum(right) + 15)} {groups}\n"
+        names = f"{left.titles('# target name')}  tlen {right.titles('query name')}  qlen"
+        yield f"{names} {titles} description of target\n"
+        yield f"{left.rule('#')} ----- {right.rule()} {rules}\n"
+    query, space = (right.cells(*listing.query[:2]), listing.query.length), listing.search_space
+    for target, chance, bits, bias, *_, domains in listing.entries:
+        whole = left.cells(*target[:2]), target.length, *query, chance * space, bits, bias
+        for number, domain in enumerate(domains, 1):
+            evalues = domain.chance * listing.domain_space, domain.chance * space
+            yield _DOMAIN_ROW % (*whole, number, len(domains), *evalues, *domain[1:10], target.description or "-")
 
 
-def _labels(hits: ModelHits) -> list[tuple[str, str]]:
-    words = (name if name and name.isprintable() else one_word(name) for name, _ in hits.labels)
-    names = unique_names(f"_{word}" if word.startswith("#") else word for word in words)
-    texts = (text if text.isprintable() else one_line(text.replace("\t", " ")) for _, text in hits.labels)
-    return [(name, text or "-") for name, text in zip(names, texts, strict=True)]
+def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
+    """Two small tables for every query: its targets, and then all their domains, best first."""
+    width, space = NameColumns.of(listing)[0].name, listing.search_space
+    rule = f"# {'-' * 19:>{width - 1}} ------ ---------"
+    yield "# Sequence scores\n# ---------------\n#\n"
+    yield f"# {'name':{width - 1}}   bits   E-value   n   exp  bias    description\n"
+    yield f"{rule} --- ----- -----    {'-' * 21}\n"
+    for entry in listing.entries:
+        scores = f"{entry.bits:6.1f} {entry.chance * space:9.2g} {entry.counts[4]:3} {entry.expected:5.1f}"
+        yield f"{entry.target.name:{width}}  {scores} {entry.bias:5.1f}    {entry.target.description or '-'}\n"
+    yield "\n# Domain scores\n# -------------\n#\n"
+    titles = "bits   E-value   hit  bias env-st env-en ali-st ali-en hmm-st hmm-en     description"
+    yield f"# {' name':{width - 1}}   {titles}\n"
+    yield f"{rule} ----- -----{' ------' * 6}      {'-' * 21}\n"
+    domains = [
+        (each, number, entry.target) for entry in listing.entries for number, each in enumerate(entry.domains, 1)
+    ]
+    for each, number, target in sorted(domains, key=lambda row: (row[0].chance, -row[0].bits)):
+        scores = f"{each.bits:6.1f} {each.chance * space:9.2g} {number:5} {each.bias:5.1f}"
+        places = "".join(f" {place:6}" for place in (*each[7:9], *each[5:7], *each[3:5]))
+        yield f"{target.name:{width}}  {scores}{places}     {target.description or '-'}\n"

@@ -1,0 +1,155 @@
+"""What `search` returns."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, overload
+
+import numpy as np
+
+from phmm.alignment import Alignment
+from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
+from phmm.errors import OptionError
+from phmm.formats.streams import Target, open_output
+from phmm.formats.tables import hmmer, hmmer_text, tsv
+from phmm.formats.tables.listing import Listing, unique_listings
+from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
+
+_HMMERS_TABLES = {"tblout": hmmer.target_lines, "domtblout": hmmer.domain_lines, "pfamtblout": hmmer.pfam_lines}
+_FORMATS = "hits", "domains", *_HMMERS_TABLES, "hmmer", "hmmer-noali"
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    """What `search` found among `targets` sequences of `residues` residues.
+
+    It can be iterated, indexed and sliced like its list of `hits`. `pandas.DataFrame` takes that, or `domains`.
+
+    >>> import phmm
+    >>> model = phmm.build(">a\\nHEAGAWGHEECWKYMF\\n>b\\nHDAGSWGHKECWRYMF\\n", name="tiny")
+    >>> found = phmm.search(model, {"kin": "PPSHEAGAWGHKECWKYMFTT", "half": "AWGHKECWKYMF"}, alignments=True)
+    >>> [(hit.target, hit.model_coverage) for hit in found]
+    [('kin', 1.0), ('half', 0.75)]
+    >>> found.by_target()["half"].domains[0].alignment.target
+    'AWGHKECWKYMF'
+    """
+
+    targets: int
+    residues: int
+    _by_model: list[ModelHits] = field(repr=False)
+    _by_sequence: bool = field(repr=False)
+
+    @cached_property
+    def hits(self) -> list[Hit]:
+        """Model by model, best first; when annotating, in the database's order."""
+        return list(all_hits(self._by_model, self._by_sequence, detailed_hits))
+
+    @cached_property
+    def domains(self) -> list[Domain]:
+        """In the order of their hits, then along the sequence."""
+        return list(all_domains(self._by_model, self._by_sequence, detailed_domains))
+
+    @cached_property
+    def alignments(self) -> list[Alignment]:
+        """An alignment of the included domains for each model that has any. The search needs `alignments=True`."""
+        found = [hits for hits in self._by_model if hits.domains["included"].any()]
+        return [hits.domain_paths().alignment(hits.model.name) for hits in found]
+
+    def __len__(self) -> int:
+        return sum(map(len, self._by_model))
+
+    def __iter__(self) -> Iterator[Hit]:
+        return iter(self.hits)
+
+    @overload
+    def __getitem__(self, key: int) -> Hit: ...
+    @overload
+    def __getitem__(self, key: slice) -> "SearchResult": ...
+    def __getitem__(self, key: int | slice) -> "Hit | SearchResult":
+        """A hit, or a result of some hits with their domains."""
+        return self._part(self._places[key]) if isinstance(key, slice) else self.hits[key]
+
+    def by_model(self) -> dict[str, "SearchResult"]:
+        """Each model's name and its part of the result, even if that is empty."""
+        groups = defaultdict(list)
+        for hits in self._by_model:
+            groups[hits.model.name].append(hits)
+        return {name: dataclasses.replace(self, _by_model=group) for name, group in groups.items()}
+
+    def by_target(self) -> dict[str, "SearchResult"]:
+        """The name of each sequence that was found and its hits, best first. E-values still count sequences."""
+        groups = defaultdict(list)
+        for index, row in sorted(self._places, key=lambda at: self._by_model[at[0]].targets["record"][at[1]]):
+            groups[self._by_model[index].labels[row][0]].append((index, row))
+        return {name: dataclasses.replace(self._part(group), _by_sequence=True) for name, group in groups.items()}
+
+    @cached_property
+    def _places(self) -> list[tuple[int, int]]:
+        """Each hit's model, and its row among that model's."""
+        places = ((index, row) for index, hits in enumerate(self._by_model) for row in range(len(hits)))
+        return list(in_order(places, self._by_model, self._by_sequence))
+
+    def _part(self, places: Iterable[tuple[int, int]]) -> "SearchResult":
+        rows = defaultdict(list)
+        for index, row in places:
+            rows[index].append(row)
+        chosen = [self._by_model[index].take(np.array(some, np.int64)) for index, some in (rows or {0: []}).items()]
+        return dataclasses.replace(self, _by_model=chosen)
+
+    def table(self, kind: str = "hits") -> dict[str, list[Any]]:
+        """Every column of the "hits" or the "domains", further ones included, as `pandas.DataFrame` takes them."""
+        if kind not in ("hits", "domains"):
+            raise OptionError(f"a table is of hits or of domains, not of {kind!r}")
+        fields = Hit._fields if kind == "hits" else Domain._fields
+        rows: Sequence[Hit | Domain] = getattr(self, kind)
+        return {name: [column(row, name) for row in rows] for name in (*fields, *self._further(kind, ["all"]))}
+
+    def write(self, target: Target, format: str = "hits", columns: Sequence[str] = ()) -> None:
+        """Write a TSV of "hits" or "domains", HMMER's "tblout", "domtblout" or "pfamtblout", or its report, "hmmer".
+
+        The report shows alignments if the search kept them, unless it is "hmmer-noali".
+        `columns` names further columns for the end of a TSV's rows, or is ["all"].
+        """
+        if format not in _FORMATS:
+            raise OptionError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
+        if format in ("hits", "domains"):
+            lines = self._tsv(format, self._further(format, columns))
+        elif columns:
+            raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
+        elif format in _HMMERS_TABLES:
+            lines = self._hmmers_table(_HMMERS_TABLES[format])
+        else:
+            lines = self._report(hmmer_text.Style(alignments=format == "hmmer" and self._has_alignments))
+        with open_output(target) as file:
+            file.writelines(map(str.encode, lines))
+
+    @property
+    def _has_alignments(self) -> bool:
+        return all(len(hits.matches) or not len(hits) for hits in self._by_model)
+
+    def _further(self, kind: str, columns: Sequence[str]) -> list[str]:
+        names = further_columns(columns)
+        has_text = kind == "domains" and (self._has_alignments or "all" not in columns)
+        return [name for name in names if has_text or name not in ALIGNED_COLUMNS]
+
+    def _tsv(self, kind: str, further: list[str]) -> Iterator[str]:
+        if kind == "hits":
+            return tsv.hit_lines(self.hits if further else all_hits(self._by_model, self._by_sequence), further)
+        return tsv.domain_lines(self.domains if further else all_domains(self._by_model, self._by_sequence), further)
+
+    def _hmmers_table(self, lines_of: Callable[[Listing, bool], Iterator[str]]) -> Iterator[str]:
+        for number, listing in enumerate(unique_listings(self._by_model)):
+            yield from lines_of(listing, not number)
+        yield from hmmer.trailer(hmmer.Run())
+
+    def _report(self, style: hmmer_text.Style) -> Iterator[str]:
+        totals = partial(hmmer_text.Totals, self.targets, self.residues)
+        files = [("query HMM file", "-"), ("target sequence database", "-")]
+        yield hmmer_text.heading("hmmsearch", "search profile(s) against a sequence database", files)
+        for listing in unique_listings(self._by_model, style.alignments):
+            yield from hmmer_text.query_lines(listing.query, is_model=True)
+            yield from hmmer_text.result_lines(listing, style, totals(listing.search_space != self.targets))
+            yield "//\n"
+        yield "[ok]\n"

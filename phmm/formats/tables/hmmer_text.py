@@ -1,0 +1,182 @@
+"""HMMER's text report: for each query a list of targets, then each target's domains and their alignments.
+
+Biopython, BioPerl and many programs' own parsers read it, so the layout is HMMER's to the space.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from phmm.formats.names import one_line
+from phmm.formats.tables.hmmer import HMMER_VERSION
+from phmm.formats.tables.listing import Entry, Label, ListedDomain, Listing
+from phmm.version import __version__
+
+RULE = "#" + " -" * 36 + "\n"
+THRESHOLD_LINE = "  ------ inclusion threshold ------\n"
+NO_HITS = "\n   [No hits detected that satisfy reporting thresholds]\n"
+NO_TARGETS = "\n   [No targets detected that satisfy reporting thresholds]\n"
+SUMMARY_TITLE = "\n\nInternal pipeline statistics summary:\n" + "-" * 37 + "\n"
+UNTIMED = (
+    "# CPU time: -\n# Mc/sec: -\n"  # these lines keep their places, as do those that count what each filter passed
+)
+_LEAST_DESCRIPTION, _LEAST_ALIGNMENT = 32, 40  # characters on a line, however long the names
+
+
+class Style(NamedTuple):
+    width: int | None = 120  # of a line; None for no limit
+    alignments: bool = True
+    accessions: bool = False  # in place of names, where there are any
+
+    def name_of(self, label: Label) -> str:
+        return (self.accessions and label.accession) or label.name
+
+    def cut(self, description: str, taken: int) -> str:
+        return description[: self.width and max(_LEAST_DESCRIPTION, self.width - taken)]
+
+
+class Totals(NamedTuple):
+    """What was searched, and whether the user gave the sizes for E-values."""
+
+    targets: int
+    size: int  # their residues, or in a scan their nodes
+    search_space_given: bool = False
+    domain_space_given: bool = False
+
+
+def banner(program: str, purpose: str) -> str:
+    """Callers take the version from the second line."""
+    return (
+        f"# {program} :: {purpose}\n# HMMER {HMMER_VERSION}; http://hmmer.org/\n"
+        f"# This is phmm {__version__}, which writes the output of that release.\n"
+        f"# It is a separate program, and its numbers can differ from HMMER's.\n{RULE}"
+    )
+
+
+def heading(program: str, purpose: str, settings: Iterable[tuple[str, str]]) -> str:
+    lines = "".join(f"# {title + ':':32} {one_line(value)}\n" for title, value in settings)
+    return f"{banner(program, purpose)}{lines}{RULE}\n"
+
+
+def query_lines(query: Label, is_model: bool) -> Iterator[str]:
+    yield f"Query:       {query.name}  [{'M' if is_model else 'L'}={query.length}]\n"
+    if query.accession:
+        yield f"Accession:   {query.accession}\n"
+    if query.description:
+        yield f"Description: {query.description}\n"
+
+
+def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[int, str] = {}) -> Iterator[str]:
+    """All that follows the query's name. `news` marks entries that an iteration gained or lost, by row."""
+    yield from _target_list(listing, style, news)
+    kind = "model" if listing.is_scan else "sequence"
+    yield f"\n\nDomain annotation for each {kind}{' (and alignments)' if style.alignments else ''}:\n"
+    for entry in listing.entries:
+        yield target_line(entry.target, style)
+        yield from _domain_table(listing, entry)
+        if style.alignments and entry.domains:
+            yield "  Alignments for each domain:\n"
+            for number, domain in enumerate(entry.domains, 1):
+                evalue = domain.chance * listing.domain_space
+                yield f"  == domain {number}  score: {domain.bits:.1f} bits;  conditional E-value: {evalue:.2g}\n"
+                yield from alignment_lines(domain, listing.model_and_sequence(entry), style)
+    if not listing.entries:
+        yield NO_TARGETS
+    yield from _summary(listing, totals)
+
+
+def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Iterator[str]:
+    width = max([8, *(len(style.name_of(entry.target)) for entry in listing.entries)])
+    title, space = "Model" if listing.is_scan else "Sequence", listing.search_space
+    yield f"Scores for complete sequence{'' if listing.is_scan else 's'} (score includes all domains):\n"
+    yield "   --- full sequence ---   --- best 1 domain ---    -#dom-\n"
+    yield f"{'    E-value  score  bias' * 2}    exp  N  {title:{width}} Description\n"
+    yield f"{'    ------- ------ -----' * 2}   ---- --  {'--------':{width}} -----------\n"
+    first_excluded = next((row for row, entry in enumerate(listing.entries) if not entry.included), None)
+    for row, (target, chance, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
+        if row == first_excluded:
+            yield THRESHOLD_LINE
+        scores = f"{chance * space:9.2g} {bits:6.1f} {bias:5.1f}  {best[0] * space:9.2g} {best[1]:6.1f} {best[2]:5.1f}"
+        label = f"{style.name_of(target):{width}}  {style.cut(target.description, width + 61)}"
+        yield f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n"
+    if not listing.entries:
+        yield NO_HITS
+
+
+def target_line(target: Label, style: Style) -> str:
+    name = style.name_of(target)
+    return f">> {name}  {style.cut(target.description, len(name) + 5)}\n"
+
+
+def _domain_table(listing: Listing, entry: Entry) -> Iterator[str]:
+    if not entry.domains:
+        yield "   [No individual domains that satisfy reporting thresholds (although complete target did)]\n\n"
+        return
+    yield "   #    score  bias  c-Evalue  i-Evalue hmmfrom  hmm to    alifrom  ali to    envfrom  env to     acc\n"
+    yield f" ---   ------ ----- --------- --------- {'------- -------    ' * 3}----\n"
+    model, sequence = listing.model_and_sequence(entry)
+    for number, each in enumerate(entry.domains, 1):
+        evalues = f"{each.chance * listing.domain_space:9.2g} {each.chance * listing.search_space:9.2g}"
+        scores = f"{'!' if each.included else '?'} {each.bits:6.1f} {each.bias:5.1f} {evalues}"
+        yield f" {number:3} {scores} {spans(each, model, sequence, 7)} {each.accuracy:4.2f}\n"
+    yield "\n"
+
+
+def spans(domain: ListedDomain, model: Label, sequence: Label, width: int) -> str:
+    """The three pairs of coordinates. A bracket after a pair shows that it reaches an end."""
+    pairs = (
+        (*domain[3:5], model.length, 7),
+        (*domain[5:7], sequence.length, width),
+        (*domain[7:9], sequence.length, width),
+    )
+    return " ".join(
+        f"{first:{size}} {last:{size}} {'[' if first == 1 else '.'}{']' if last == length else '.'}"
+        for first, last, length, size in pairs
+    )
+
+
+def alignment_lines(domain: ListedDomain, labels: tuple[Label, Label], style: Style) -> Iterator[str]:
+    """Blocks of lines, each with a blank line below it."""
+    (model_name, sequence_name), width = map(style.name_of, labels), style.width
+    text, names = domain.alignment, max(len(model_name), len(sequence_name))
+    assert text is not None
+    digits, total = len(str(max(domain[3:7]))), len(text.model)
+    step = total if width is None else max(width - names - 2 * digits - 5, _LEAST_ALIGNMENT)
+    indent, node, place = " " * (names + digits + 4), domain.model_from, domain.ali_from
+    direction = 1 if domain.ali_from <= domain.ali_to else -1
+    stride = direction * ((abs(domain.ali_to - domain.ali_from) + 1) // max(total - text.target.count("-"), 1))
+    for start in range(0, total, step):
+        model, middle, target, confidence, reference, structure, mask = (line[start : start + step] for line in text)
+        next_node = node + len(model) - model.count(".")
+        next_place = place + stride * (len(target) - target.count("-"))
+        first, last = (place, next_place - direction) if next_place != place else ("-", "-")
+        marks = (structure, "CS"), (reference, "RF"), (mask, "MM")
+        yield (
+            "".join(f"{indent}{line} {tag}\n" for line, tag in marks if line)
+            + f"  {model_name:>{names}} {node:{digits}} {model} {next_node - 1:<{digits}}\n{indent}{middle}\n"
+            + f"  {sequence_name:>{names}} {first:>{digits}} {target} {last:<{digits}}\n{indent}{confidence} PP\n\n"
+        )
+        node, place = next_node, next_place
+
+
+def summary_line(title: str, value: object, remark: str) -> str:
+    return f"{title + ':':28} {value!s:>15}  {remark}\n"
+
+
+def size_lines(listing: Listing, totals: Totals) -> Iterator[str]:
+    yield SUMMARY_TITLE
+    if listing.is_scan:
+        yield summary_line("Query sequence(s)", 1, f"({listing.query.length} residues searched)")
+        yield summary_line("Target model(s)", totals.targets, f"({totals.size} nodes)")
+    else:
+        yield summary_line("Query model(s)", 1, f"({listing.query.length} nodes)")
+        yield summary_line("Target sequences", totals.targets, f"({totals.size} residues searched)")
+
+
+def _summary(listing: Listing, totals: Totals) -> Iterator[str]:
+    yield from size_lines(listing, totals)
+    yield from (summary_line(f"Passed {name} filter", "-", "(not counted)") for name in ("MSV", "bias", "Vit", "Fwd"))
+    source = "as set by --Z on cmdline" if totals.search_space_given else "actual number of targets"
+    yield summary_line("Initial search space (Z)", f"{listing.search_space:.0f}", f"[{source}]")
+    source = "as set by --domZ on cmdline" if totals.domain_space_given else "number of targets reported over threshold"
+    yield summary_line("Domain search space  (domZ)", f"{listing.domain_space:.0f}", f"[{source}]")
+    yield UNTIMED
