@@ -17,14 +17,14 @@ from phmm.api.training import read_family, train
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.formats.streams import path_of
-from phmm.hits import ModelHits
+from phmm.hits import ModelHits, pooled
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
 from phmm.searching import iteration
 from phmm.searching.iteration import Round
+from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
-from phmm.searching.query import Query
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import held_back, warn_once_each
@@ -79,7 +79,9 @@ def iterate(
     include = Threshold(include_evalue)
     report = include if evalue is not None and 0 < evalue < include_evalue else Threshold(evalue)
     thresholds = Thresholds(report, include=include, include_domain=include)
-    settings = Settings(Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed))
+    settings = Settings(
+        Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed), hasty=True
+    )
     _, family, letters = read_family(sequences, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
     estimator = estimator_for(letters, standard_background(letters), prior, "default")
     if len(family) > 1:
@@ -89,17 +91,16 @@ def iterate(
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
     read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet))
     kept = None if _is_large_file(database) else read()
-    scans: list[tuple[Query, Findings]] = []
+    scans: list[Findings] = []
 
     def search(model: Model) -> ModelHits:
         nonlocal kept
         blocks, kept = (read(), None) if kept is None else tee(kept)
-        query = Query(model, Mode.LOCAL, hasty=True)
         with held_back() as remarks:
-            findings = scan([query], blocks, settings, workers, progress)
+            findings = scan(Library.of([model]), blocks, settings, workers, progress)
         warn_once_each([] if scans else remarks)  # every round meets the same oddities
-        scans.append((query, findings))
-        return reported(ModelHits.concatenate(model, findings.hits[0]), findings, settings)
+        scans.append(findings)
+        return reported(pooled(findings.hits), findings, settings)[0]
 
     history = []
     with Workers(threads) as workers:
@@ -107,10 +108,10 @@ def iterate(
         for summary in islice(iteration.rounds(start, title, estimator, search, include_evalue), rounds):
             history.append(summary)
             on_round(summary)
-        query, findings = scans[len(history) - 1]
-        found = SearchResult(findings.targets, findings.residues, conclude([query], findings, settings, workers), False)
+        findings = scans[len(history) - 1]
+        found = SearchResult(findings.targets, findings.residues, conclude(findings, settings, workers), False)
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
-    model = dataclasses.replace(query.model, provenance=provenance_of("iterate", family, choices))
+    model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", family, choices))
     return Iteration(model, found, tuple(history), start)
 
 

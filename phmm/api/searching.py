@@ -7,9 +7,9 @@ from phmm.api.results import SearchResult as SearchResult
 from phmm.errors import AlphabetError, OptionError
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps
+from phmm.searching.library import Library
 from phmm.searching.pipeline import Settings, conclude, scan
-from phmm.searching.query import Query
-from phmm.searching.thresholds import CUTOFF_NAMES, Threshold, Thresholds
+from phmm.searching.thresholds import CUTOFF_NAMES, DomainSpace, Threshold, Thresholds
 from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def search(
     include_domain_bits: float | None = None,
     cutoffs: str | None = None,
     search_space: float | None = None,
-    domain_space: float | None = None,
+    domain_space: DomainSpace = None,
     everything: bool = False,
     filters: bool = True,
     annotate: bool = False,
@@ -42,6 +42,11 @@ def search(
     alphabet: str | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
+    min_z: float | None = None,
+    z_scores: bool = True,
+    filter_thresholds: tuple[float, float, float] | None = None,
+    bias_filter: bool = True,
+    second_null: bool = True,
 ) -> SearchResult:
     """Search a database, read as a stream, with one model or many.
 
@@ -49,6 +54,9 @@ def search(
     "TC" or "NC"; the two spaces are -Z and --domZ. `everything` scores and reports every sequence. `annotate`
     keeps only the best of overlapping domains, across models. `client` is a dask client or a scheduler's address.
     `alphabet="protein"` insists that a database which looks like DNA is not.
+
+    `min_z` reports by z-score, and `z_scores=False` leaves z as NaN. `domain_space="reported"` counts the reported
+    sequences, as HMMER does. The last three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEECWKYMF\\n>b\\nHDAGSWGHKECWRYMF\\n")
@@ -58,25 +66,32 @@ def search(
     """
     pairs = (evalue, bits), (domain_evalue, domain_bits)
     inclusions = (include_evalue, include_bits), (include_domain_evalue, include_domain_bits)
-    thresholds = _thresholds([Threshold(*pair) for pair in (*pairs, *inclusions)], cutoffs)
+    thresholds = _thresholds([Threshold(*pair) for pair in (*pairs, *inclusions)], cutoffs, min_z)
     settings = Settings(
-        as_choice(Mode, mode), thresholds, everything, filters, search_space, domain_space, alignments, check_seed(seed)
+        as_choice(Mode, mode),
+        thresholds,
+        everything,
+        filters,
+        search_space,
+        domain_space,
+        alignments,
+        check_seed(seed),
+        filter_thresholds,
+        bias_filter,
+        second_null,
+        z_scores,
     )
     library = as_models(models)
     declared = is_declared(alphabet, library[0])
     for model in library:
         if len(model.alphabet) != len(library[0].alphabet):
             raise AlphabetError(f"models {library[0].name} and {model.name} have different alphabets")
+    thresholds.cutoffs_of(library)  # a missing one is refused before any work
     if client is None:
-        queries = [Query(model, settings.mode) for model in library]
         blocks = sequence_blocks(database, library[0].alphabet, skip_bad, declared)
         with Workers(threads) as workers:
-            findings = scan(queries, blocks, settings, workers, progress)
-            targets, residues, found = (
-                findings.targets,
-                findings.residues,
-                conclude(queries, findings, settings, workers),
-            )
+            findings = scan(Library.of(library), blocks, settings, workers, progress)
+            targets, residues, found = findings.targets, findings.residues, conclude(findings, settings, workers)
     else:
         from phmm.searching.distributed import Database, search_remotely
         from phmm.support.remote import connected, shared_path
@@ -87,10 +102,10 @@ def search(
     return SearchResult(targets, residues, without_overlaps(found) if annotate else found, annotate)
 
 
-def _thresholds(four: list[Threshold], cutoffs: str | None) -> Thresholds:
+def _thresholds(four: list[Threshold], cutoffs: str | None, min_z: float | None) -> Thresholds:
     if cutoffs is not None and cutoffs.upper() not in CUTOFF_NAMES:
         raise OptionError(f"cutoffs must be one of {', '.join(CUTOFF_NAMES)}, not {cutoffs!r}")
     if cutoffs is not None and any(threshold != Threshold() for threshold in four):
         raise OptionError("a model's own cutoffs cannot be combined with other thresholds")
     report, report_domain, include, include_domain = four
-    return Thresholds(report, report_domain, include, include_domain, cutoffs and cutoffs.upper())
+    return Thresholds(report, report_domain, include, include_domain, cutoffs and cutoffs.upper(), min_z)

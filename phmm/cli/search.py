@@ -35,6 +35,7 @@ def search(
     bits: Annotated[float | None, _number("-T", "Report sequences from this score up.")] = None,
     domain_evalue: Annotated[float | None, _number("--domE", "Report domains up to this conditional E-value.")] = None,
     domain_bits: Annotated[float | None, _number("--domT", "Report domains from this score up.")] = None,
+    min_z: Annotated[float | None, _number("--min-z", "Report sequences from this z-score up.")] = None,
     include_evalue: options.IncludeEvalue = None,
     include_bits: Annotated[float | None, _number("--incT", "Include sequences from this score up.")] = None,
     include_domain_evalue: Annotated[float | None, _number("--incdomE", "The same as --incE, for domains.")] = None,
@@ -101,6 +102,7 @@ def search(
             alphabet=alphabet,
             skip_bad=skip_bad,
             progress=progress,
+            min_z=min_z,
         )
     if alignment:
         phmm.write_alignment(result.alignments, alignment)

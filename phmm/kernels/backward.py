@@ -96,7 +96,7 @@ class Sweep(NamedTuple):
     largest_safe: float
 
 
-class _Ahead(NamedTuple):
+class Ahead(NamedTuple):
     """What a row's recurrence needs from outside a stripe."""
 
     match: Vector  # per lane: the first match state of the next lane, with its emission
@@ -108,7 +108,7 @@ class _Ahead(NamedTuple):
 
 
 @helper
-def _step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: bool) -> _Ahead:
+def step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: bool) -> Ahead:
     """Emit `code` from the row in hand, then solve the delete chain and the outer states of the row before it."""
     nodes, edges, row, outer = tables.nodes, tables.edges, sweep.row, sweep.outer
     match_odds, insert_odds = tables.match[code], tables.insert[code]
@@ -135,12 +135,35 @@ def _step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: 
     outer[N], outer[J], outer[C], outer[BEGIN] = outer[N] * flanks.loop + begin * flanks.leave, j, c, begin
     outer[FIRST_INSERT] = first_match * edges[IM] + first_insert * edges[II] + first_delete * edges[ID]
     delete = shift_down(chain, nothing, 1) + tables.lanes[AFTER_LANE] * end
-    return _Ahead(next_lane, delete, end * edges[EXIT], first_match, first_insert, first_delete)
+    return Ahead(next_lane, delete, end * edges[EXIT], first_match, first_insert, first_delete)
+
+
+@helper
+def node_back(t: Grid, leave: Vector, match: Vector, insert: Vector, delete: Vector) -> tuple[Vector, Vector, Vector]:
+    """A stripe's match, insert and delete values, from those of the states that it leads to."""
+    m = leave + match * t[MM] + insert * t[MI] + delete * t[MD]
+    return m, match * t[IM] + insert * t[II] + delete * t[ID], match * t[DM] + insert * t[DI] + delete * t[DD]
+
+
+@helper
+def follow_scale(sweep: Sweep, scale: Vector) -> None:
+    """Apply what Forward multiplied this row by, so that the sweep fits Forward's row before."""
+    if is_plain(scale) and scale[0] != 1:
+        rescale(sweep.row, scale)
+        for field in range(len(sweep.outer)):
+            sweep.outer[field] *= scale
+
+
+@helper
+def flank_chances(before: Grid, sweep: Sweep, flanks: Flanks) -> tuple[float, float, float]:
+    """The chances that N, J and C emit the residue between Forward's outer states `before` and the sweep's."""
+    n, j, c = before[N] * sweep.outer[N], before[J] * sweep.outer[J], before[C] * sweep.outer[C]
+    return as_plain(n * flanks.loop)[0], as_plain(j * flanks.loop)[0], as_plain(c * flanks.loop)[0]
 
 
 @helper
 def _fill_row(
-    tables: Tables, ahead: _Ahead, row: Grid, forward_row: Grid, code: int, usage: Usage, counting: bool
+    tables: Tables, ahead: Ahead, row: Grid, forward_row: Grid, code: int, usage: Usage, counting: bool
 ) -> Vector:
     """Finish the Backward row that emits `code`, and return its largest values.
 
@@ -150,9 +173,7 @@ def _fill_row(
     peak, carry = delete, forward_row[len(row), 0]
     for q in range(len(row) - 1, -1, -1):
         t, insert = tables.nodes[q], row[q, INSERT]
-        m = ahead.exit + match * t[MM] + insert * t[MI] + delete * t[MD]
-        i = match * t[IM] + insert * t[II] + delete * t[ID]
-        d = match * t[DM] + insert * t[DI] + delete * t[DD]
+        m, i, d = node_back(t, ahead.exit, match, insert, delete)
         if counting:
             from_m, from_i, from_d = cell(tables, forward_row, q, carry)
             if as_plain(from_m * m + from_i * i + from_d * d) > _NEGLIGIBLE:
@@ -196,7 +217,7 @@ def _keep_cells(forward_row: Grid, row: Grid, posteriors: Posteriors, residue: i
 
 
 @helper
-def _start_sweep(sweep: Sweep, last_c: Vector) -> None:
+def start_sweep(sweep: Sweep, last_c: Vector) -> None:
     for q in range(len(sweep.row)):
         sweep.row[q, MATCH] = sweep.row[q, INSERT] = sweep.row[q, DELETE] = constant(sweep.row[0, 0], 0)
     for field in range(len(sweep.outer)):
@@ -227,11 +248,11 @@ def _sweep(
             nats = score
             if not np.isfinite(nats):
                 return np.nan if is_plain(peak) else nats
-            _start_sweep(sweep, outer[length, C])
+            start_sweep(sweep, outer[length, C])
         for i in range(min(length, (block + 1) * size), block * size - (block == 0), -1):
             forward_row, here = matrix.rows[i - block * size], outer[i]
             code, next_code = int(codes[i - 1] if i > 0 else 0), int(codes[i] if i < length else 0)
-            ahead = _step_back(tables, flanks, next_code, sweep, i == length)
+            ahead = step_back(tables, flanks, next_code, sweep, i == length)
             peak = maximum(peak, _fill_row(tables, ahead, sweep.row, forward_row, code, usage, counting))
             peak = maximum(peak, sweep.outer[N] + sweep.outer[FIRST_INSERT])
             if counting:
@@ -244,14 +265,10 @@ def _sweep(
                 break
             if decoding:
                 _keep_cells(forward_row, sweep.row, posteriors, start + i - 1)
-            if is_plain(peak) and here[SCALE][0] != 1:
-                rescale(sweep.row, here[SCALE])
-                for field in range(len(sweep.outer)):
-                    sweep.outer[field] *= here[SCALE]
+            follow_scale(sweep, here[SCALE])
             if decoding:
-                before, after = outer[i - 1], sweep.outer
-                flanking = (before[N] * after[N] + before[J] * after[J] + before[C] * after[C]) * flanks.loop
-                posteriors.inside[start + i - 1] = 1 - as_plain(flanking)[0]
+                n, j, c = flank_chances(outer[i - 1], sweep, flanks)
+                posteriors.inside[start + i - 1] = 1 - (n + j + c)
     if decoding:
         posteriors.hits[index] = hits
     trusted = largest(peak) < sweep.largest_safe and abs(as_nats(sweep.outer[N])) < 0.01

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.backward import Posteriors
+from phmm.kernels.packed import Packed
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import kernel
 from phmm.simd.vector import Grid
@@ -15,10 +16,10 @@ _STRIDE = 32  # residues between checks for overflow, which would otherwise doub
 
 
 @kernel
-def patch_scores(odds: NDArray[np.float64], patch_length: float, spans: Spans, nats: NDArray[np.float64]) -> None:
-    """Forward scores under two states: background, and patches whose residues have the given odds (by code)."""
-    leave = 1 / (patch_length + 1)
-    for index in range(len(nats)):
+def patch_scores(packed: Packed, models: NDArray[np.int64], spans: Spans, nats: NDArray[np.float64]) -> None:
+    """Forward scores under two states: background, and patches with the composition of each span's model."""
+    for index, model in enumerate(models):
+        odds, leave = packed.composition[model], 1 / ((packed.starts[model + 1] - packed.starts[model]) / 8 + 1)
         enter = 1 / (spans.lengths[index] + 1)
         plain, patch, scaled = 1 - _SWITCH_AT_START, _SWITCH_AT_START, 0.0
         for start in range(spans.starts[index], spans.stops[index], _STRIDE):

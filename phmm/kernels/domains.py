@@ -1,4 +1,4 @@
-"""From posteriors to domains: stretches of a sequence that each hold one pass through the model."""
+"""From posteriors to domains, where a hit passes through the whole model. Local hits have `regions.py`."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
 
 # Columns of a table of domains. Residues are positions in the packed array, and stops are exclusive.
-TARGET, ENVELOPE_START, ENVELOPE_STOP, ALIGNED_START, ALIGNED_STOP, FIRST_NODE, LAST_NODE = range(7)
+TARGET, ENVELOPE_START, ENVELOPE_STOP, ALIGNED_START, ALIGNED_STOP = range(5)
 _TRIGGER, _EDGE = 0.25, 0.1  # a region reaches the first chance of being in the model, and ends below the second
 _RESTART = 4.0  # expected matches that a second copy must add to count as one
 _CAUTION = 0.02
@@ -19,11 +19,18 @@ def find_domains(
     posteriors: Posteriors, spans: Spans, nodes: int, several: bool
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
     """A table of disjoint domains, at least one for each non-empty span; each residue's match state and its chance."""
-    table = np.empty((len(spans.residues) // 2 + len(spans.starts), LAST_NODE + 1), np.int64)
-    found = table[: _find_regions(posteriors.inside, spans, table)].T.copy()
+    table = np.empty((len(spans.residues) // 2 + len(spans.starts), ALIGNED_STOP + 1), np.int64)
+    return align_envelopes(posteriors, spans, table[: _find_regions(posteriors.inside, spans, table)], nodes, several)
+
+
+def align_envelopes(
+    posteriors: Posteriors, spans: Spans, envelopes: NDArray[np.int64], nodes: int, several: bool
+) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
+    """The same, from a table that has its targets and envelopes. With `several`, each may be cut into copies."""
+    found, table = envelopes.T.copy(), np.empty((len(spans.residues) + 1, ALIGNED_STOP + 1), np.int64)
     regions = Spans(spans.residues, found[ENVELOPE_START], found[ENVELOPE_STOP], spans.lengths[found[TARGET]])
     matches, confidence = best_chains(posteriors, regions, nodes, _CAUTION, _RESTART if several else np.inf)
-    return table[: _cut_regions(posteriors.inside, regions, found[TARGET], matches, nodes, table)], matches, confidence
+    return table[: _cut_regions(posteriors.inside, regions, found[TARGET], matches, table)], matches, confidence
 
 
 @helper
@@ -57,7 +64,6 @@ def _cut_regions(
     regions: Spans,
     targets: NDArray[np.int64],
     matches: NDArray[np.int32],
-    nodes: int,
     table: NDArray[np.int64],
 ) -> int:
     """Start a new domain wherever a region's alignment goes back in the model, halfway between the two copies."""
@@ -68,10 +74,10 @@ def _cut_regions(
             if matches[residue] > 0:
                 if previous > start and matches[residue] <= matches[previous]:
                     middle = (previous + 1 + residue) // 2
-                    _describe(inside, matches, nodes, targets[region], start, middle, table[count])
+                    _describe(inside, matches, targets[region], start, middle, table[count])
                     start, count = middle, count + 1
                 previous = residue
-        _describe(inside, matches, nodes, targets[region], start, regions.stops[region], table[count])
+        _describe(inside, matches, targets[region], start, regions.stops[region], table[count])
         count += 1
     return count
 
@@ -80,7 +86,6 @@ def _cut_regions(
 def _describe(
     inside: NDArray[np.float32],
     matches: NDArray[np.int32],
-    nodes: int,
     target: int,
     start: int,
     stop: int,
@@ -88,10 +93,10 @@ def _describe(
 ) -> None:
     """The alignment spans the matches that are at least half as surely in the model as the envelope's surest."""
     row[TARGET], row[ENVELOPE_START], row[ENVELOPE_STOP] = target, start, stop
-    row[ALIGNED_START], row[ALIGNED_STOP], row[FIRST_NODE], row[LAST_NODE] = start, stop, 1, nodes
+    row[ALIGNED_START], row[ALIGNED_STOP] = start, stop
     sure, is_first = _peak(inside, start, stop) / 2, True
     for residue in range(start, stop):
         if matches[residue] > 0 and inside[residue] >= sure:
             if is_first:
-                row[ALIGNED_START], row[FIRST_NODE], is_first = residue, matches[residue], False
-            row[ALIGNED_STOP], row[LAST_NODE] = residue + 1, matches[residue]
+                row[ALIGNED_START], is_first = residue, False
+            row[ALIGNED_STOP] = residue + 1

@@ -6,89 +6,156 @@ so may be deletions too long to matter to a borderline score.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.stripes import Spans, stripe
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.simd.jit import kernel
+from phmm.kernels.packed import CODES, Packed, nodes_of, packed_bits
+from phmm.kernels.stripes import Spans
+from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
+from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
-from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, largest, maximum, shift_up
+from phmm.simd.vector import Grid, Vectors, aligned_empty, carve, constant, largest, maximum, shift_up
 
 UNITS_PER_BIT = 4
+_UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
 RAREST_MOVE = 2.0**-12  # keeps the folded costs finite
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty path, so saturation restarts it
 _SCAN_STEPS = VECTOR_BYTES.bit_length() - 1
+_DELETIONS = 12  # in a row, which are always allowed
 _EXTEND_INSERT, _CLOSE_INSERT, _EXTEND_DELETE, _CLOSE_DELETE, _CLOSE_CARRY = range(5)
 _ONWARD, _INSERTED = range(2)
 
 
-class GappedFilter:
-    """Scores sequences by their single best local alignment."""
+class _Tables(NamedTuple):
+    """Room for one model at a time: as vectors, or the same memory as bytes."""
 
-    def __init__(self, match_bits: NDArray[np.float64], transitions: NDArray[np.float64], deletions: int = 12) -> None:
+    emissions: Grid  # (codes * stripes,)
+    costs: Grid  # (stripes, field)
+    scan: Grid  # (steps,): the cost of deleting across 1, 2, 4... lanes
+
+
+class GappedFilter:
+    """Scores sequences by their single best local alignment to one model."""
+
+    def __init__(
+        self, match_bits: NDArray[np.float64], transitions: NDArray[np.float64], deletions: int = _DELETIONS
+    ) -> None:
         """`match_bits` is (codes, nodes), `transitions` is the model's, and up to `deletions` in a row are allowed."""
-        moves = np.rint(np.log2(np.maximum(transitions, RAREST_MOVE)) * UNITS_PER_BIT)
-        stay, opened = moves[:, MATCH, MATCH].copy(), moves[:, MATCH, DELETE]
-        stay[0] = 0
-        costs = np.zeros((5, len(moves) - 1))
-        costs[_EXTEND_INSERT] = moves[1:, INSERT, INSERT]
-        costs[_CLOSE_INSERT] = moves[1:, MATCH, INSERT] + moves[1:, INSERT, MATCH] - stay[1:]
-        costs[_EXTEND_DELETE] = opened[:-1] + moves[1:, DELETE, DELETE] - opened[1:]
-        costs[_CLOSE_DELETE] = opened[:-1] + moves[1:, DELETE, MATCH] - stay[1:]
-        costs[[_EXTEND_DELETE, _CLOSE_DELETE], 0] = costs[:, -1] = _FLOOR
-        costs = stripe(costs, VECTOR_BYTES, _FLOOR)
-        deleted = costs[_EXTEND_DELETE].cumsum(axis=0)
-        costs[_CLOSE_CARRY] = deleted - costs[_EXTEND_DELETE] + costs[_CLOSE_DELETE]
-        scan = [deleted[-1]]
-        for distance in (1 << step for step in range(_SCAN_STEPS - 1)):
-            scan.append(scan[-1] + np.append(np.full(distance, _FLOOR), scan[-1][:-distance]))
-        emissions = stripe(np.rint(match_bits * UNITS_PER_BIT) + stay[:-1], VECTOR_BYTES, _FLOOR)
-        self._steps = math.ceil(math.log2(max(1, deletions / len(deleted))))
-        self._emissions = Vectors(_bytes(emissions))
-        self._costs = Vectors(_bytes(costs.swapaxes(0, 1)), fixed=True)
-        self._scan = Vectors(_bytes(np.array(scan)), fixed=True)
+        self._packed, self._deletions = packed_bits([match_bits], transitions), deletions
 
     def __call__(self, spans: Spans) -> NDArray[np.float64]:
-        """The summed log odds of each span's best path in bits; infinite if that overflows."""
-        best = np.empty(len(spans.starts), np.int8)
-        row = Vectors(aligned_empty((len(self._costs.array), 2, VECTOR_BYTES), np.int8), fixed=True)
-        _best_path_scores(self._emissions, self._costs, self._scan, self._steps, spans, row, best)
-        return np.where(best == _CEILING, np.inf, (best - float(_FLOOR)) / UNITS_PER_BIT)
+        return best_paths(self._packed, np.zeros(len(spans.starts), np.int64), spans, self._deletions)
 
 
-def _bytes(units: NDArray[np.float64]) -> NDArray[Any]:
-    return aligned(np.clip(units, _FLOOR, _CEILING), np.int8)
+def best_paths(
+    packed: Packed, models: NDArray[np.int64], spans: Spans, deletions: int = _DELETIONS
+) -> NDArray[np.float64]:
+    """The summed log odds in bits of each span's best path through its model; infinite if that overflows.
+
+    A model is laid out each time that it comes up, so its spans should be consecutive.
+    """
+    bits = np.empty(len(models))
+    if len(models):
+        stripes = -(-int((packed.starts[models + 1] - packed.starts[models]).max()) // VECTOR_BYTES)
+        shapes = (CODES * stripes,), (stripes, _CLOSE_CARRY + 1), (_SCAN_STEPS,), (stripes, 2)
+        *arrays, row = (aligned_empty((*shape, VECTOR_BYTES), np.int8) for shape in shapes)
+        grids = _Tables(*(Vectors(array, fixed=array.ndim == 3) for array in arrays))
+        _score(packed, models, spans, deletions, grids, _Tables(*arrays), Vectors(row, fixed=True), bits)
+    return bits
 
 
 @kernel
-def _best_path_scores(
-    emissions: Grid, costs: Grid, scan: Grid, steps: int, spans: Spans, row: Grid, best: NDArray[Any]
+def _score(
+    packed: Packed,
+    models: NDArray[np.int64],
+    spans: Spans,
+    deletions: int,
+    grids: _Tables,
+    arrays: _Tables,
+    room: Grid,
+    bits: NDArray[np.float64],
 ) -> None:
+    stripes = steps = 0
+    for index, model in enumerate(models):
+        if index == 0 or model != models[index - 1]:
+            scores, moves = nodes_of(packed, model)
+            stripes, steps = -(-len(scores) // VECTOR_BYTES), 0
+            while stripes << steps < deletions:
+                steps += 1
+            _lay_out(scores, moves, stripes, arrays)
+        emissions, row = carve(grids.emissions, 0, CODES, stripes), carve(room, 0, 1, stripes)[0]
+        codes = spans.residues[spans.starts[index] : spans.stops[index]]
+        best = _best_path(emissions, grids.costs, grids.scan, steps, codes, row)
+        bits[index] = np.inf if best == _CEILING else (best - _FLOOR) / UNITS_PER_BIT
+
+
+@helper
+def _units(probability: float) -> int:
+    return int(np.rint(math.log(max(probability, RAREST_MOVE)) * _UNITS_PER_NAT))
+
+
+@helper
+def _byte(units: float) -> int:
+    return int(min(max(units, _FLOOR), _CEILING))
+
+
+@helper
+def _lay_out(scores: NDArray[np.float32], moves: NDArray[np.float32], stripes: int, tables: _Tables) -> None:
+    length, stayed, opened = len(scores), 0, _units(moves[0, MD])  # the last two are of the node before
+    for lane in range(VECTOR_BYTES):
+        deleted = 0
+        for q in range(stripes):
+            k, cost = lane * stripes + q + 1, tables.costs[q]
+            for code in range(CODES):
+                units = np.rint(scores[k - 1, code] * _UNITS_PER_NAT) + stayed if k <= length else _FLOOR
+                tables.emissions[code * stripes + q, lane] = _byte(units)
+            extend_insert = close_insert = extend_delete = close_delete = _FLOOR
+            if k < length:
+                stays, opens = _units(moves[k, MM]), _units(moves[k, MD])
+                extend_insert, close_insert = _units(moves[k, II]), _units(moves[k, MI]) + _units(moves[k, IM]) - stays
+                if k > 1:
+                    extend_delete, close_delete = (
+                        opened + _units(moves[k, DD]) - opens,
+                        opened + _units(moves[k, DM]) - stays,
+                    )
+                stayed, opened = stays, opens
+            cost[_EXTEND_INSERT, lane], cost[_CLOSE_INSERT, lane] = _byte(extend_insert), _byte(close_insert)
+            cost[_EXTEND_DELETE, lane], cost[_CLOSE_DELETE, lane] = _byte(extend_delete), _byte(close_delete)
+            cost[_CLOSE_CARRY, lane] = _byte(deleted + close_delete)
+            deleted += extend_delete
+        tables.scan[0, lane] = _byte(deleted)
+    for step in range(_SCAN_STEPS - 1):
+        across, distance = tables.scan[step], 1 << step
+        for lane in range(VECTOR_BYTES):
+            tables.scan[step + 1, lane] = _byte(
+                across[lane] + (across[lane - distance] if lane >= distance else _FLOOR)
+            )
+
+
+@helper
+def _best_path(emissions: Grid, costs: Grid, scan: Grid, steps: int, codes: NDArray[np.uint8], row: Grid) -> int:
     """The row holds each node's best way on to the next match, less the deletions that cross lanes: the carry."""
     stripes = len(row)
-    floor = constant(row[0, 0], _FLOOR)
-    for index in range(len(best)):
-        peak = carry = onward = floor
+    peak = carry = onward = floor = constant(row[0, 0], _FLOOR)
+    for q in range(stripes):
+        row[q, _ONWARD] = row[q, _INSERTED] = floor
+    for code in codes:
+        emitted = emissions[code]
+        diagonal = shift_up(maximum(onward, carry + costs[stripes - 1, _CLOSE_CARRY]), floor, 1)
+        delete = floor
         for q in range(stripes):
-            row[q, _ONWARD] = row[q, _INSERTED] = floor
-        for code in spans.residues[spans.starts[index] : spans.stops[index]]:
-            emitted = emissions[code]
-            diagonal = shift_up(maximum(onward, carry + costs[stripes - 1, _CLOSE_CARRY]), floor, 1)
-            delete = floor
-            for q in range(stripes):
-                cost = costs[q]
-                match, insert = diagonal + emitted[q], row[q, _INSERTED]
-                diagonal = maximum(row[q, _ONWARD], carry + cost[_CLOSE_CARRY])
-                onward = maximum(maximum(match, insert + cost[_CLOSE_INSERT]), delete + cost[_CLOSE_DELETE])
-                row[q, _ONWARD], row[q, _INSERTED] = onward, maximum(match, insert + cost[_EXTEND_INSERT])
-                delete = maximum(match, delete + cost[_EXTEND_DELETE])
-                peak = maximum(peak, match)
-            for step in range(_SCAN_STEPS):
-                if step == steps:
-                    break
-                delete = maximum(delete, shift_up(delete, floor, 1 << step) + scan[step])
-            carry = shift_up(delete, floor, 1)
-        best[index] = largest(peak)
+            cost = costs[q]
+            match, insert = diagonal + emitted[q], row[q, _INSERTED]
+            diagonal = maximum(row[q, _ONWARD], carry + cost[_CLOSE_CARRY])
+            onward = maximum(maximum(match, insert + cost[_CLOSE_INSERT]), delete + cost[_CLOSE_DELETE])
+            row[q, _ONWARD], row[q, _INSERTED] = onward, maximum(match, insert + cost[_EXTEND_INSERT])
+            delete = maximum(match, delete + cost[_EXTEND_DELETE])
+            peak = maximum(peak, match)
+        for step in range(_SCAN_STEPS):
+            if step == steps:
+                break
+            delete = maximum(delete, shift_up(delete, floor, 1 << step) + scan[step])
+        carry = shift_up(delete, floor, 1)
+    return int(largest(peak))

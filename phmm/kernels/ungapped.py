@@ -1,6 +1,7 @@
 """The first filter: the best ungapped diagonal, in saturating bytes that stay in registers.
 
-Each row costs one shift across lanes however many registers it fills, so short models share a row.
+A row is as many nodes as the registers hold. It costs one shift across lanes for each residue however many registers
+it fills, so short models share a row, and a long one is cut into overlapping pieces.
 """
 
 import math
@@ -10,35 +11,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.stripes import Spans, stripe
+from phmm.kernels.packed import CODES, Packed, packed_bits
+from phmm.kernels.stripes import Spans
 from phmm.simd.jit import kernel
 from phmm.simd.target import VECTOR_BYTES
-from phmm.simd.vector import Grid, Vectors, aligned, constant, largest, maximum, registers_like, shift_up
+from phmm.simd.vector import Grid, Vectors, aligned_empty, constant, largest, maximum, registers_like, shift_up
 
 UNITS_PER_BIT = 3
+_UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it
-_REGISTERS = 12
-_MOST_NODES, _OVERLAP = 768, 64  # a longer model is scored in overlapping pieces
+_MOST_NODES, _OVERLAP = 382, 48  # of a piece; the same on every processor, so that results are too
 _SPACER = 2  # nodes of the floor's score, which bring any diagonal down to it
+MOST_STRIPES = max(12, (_MOST_NODES + _SPACER) // VECTOR_BYTES)
+_MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
 
-class _Row(NamedTuple):
-    scores: Vectors  # (codes, stripes)
-    masks: Vectors  # (pieces,): 0 in a piece's own lanes, and the floor in the others
-    models: NDArray[np.int64]  # whose each piece is
+class Rows(NamedTuple):
+    """Rows of one number of stripes."""
 
-
-def bundles(lengths: Sequence[int]) -> list[slice]:
-    """Runs of consecutive models that fit in one row together."""
-    firsts = [0]
-    for stop in range(2, len(lengths) + 1):
-        if sum(_lanes_of(lengths[firsts[-1] : stop], _REGISTERS)) > VECTOR_BYTES:
-            firsts.append(stop - 1)
-    return [slice(first, stop) for first, stop in zip(firsts, [*firsts[1:], len(lengths)], strict=True)]
-
-
-def _lanes_of(lengths: Sequence[int], stripes: int) -> list[int]:
-    return [math.ceil((length + _SPACER) / stripes) for length in lengths[:-1]] + [math.ceil(lengths[-1] / stripes)]
+    scores: NDArray[np.int8]  # (rows, codes, stripes, lanes)
+    masks: NDArray[np.int8]  # (pieces, lanes): 0 in a piece's own lanes, and the floor in the others
+    pieces: NDArray[np.int64]  # (pieces, field)
+    piece_starts: NDArray[np.int64]  # (rows + 1,)
 
 
 class UngappedFilter:
@@ -46,57 +40,138 @@ class UngappedFilter:
 
     def __init__(self, match_bits: Sequence[NDArray[np.float64]]) -> None:
         """Each model's `match_bits` is (codes, nodes)."""
-        pieces = [(model, piece) for model, bits in enumerate(match_bits) for piece in _pieces(bits)]
-        self._models = len(match_bits)
-        self._rows = [_row(pieces[bundle]) for bundle in bundles([piece.shape[1] for _, piece in pieces])]
+        self._models, self._rows = len(match_bits), rows_of(packed_bits(match_bits))
 
     def __call__(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the summed log odds of the best diagonal in bits; infinite if that overflows a byte."""
-        best = np.full((self._models, len(spans.starts)), _FLOOR, np.int8)
-        for row in self._rows:
-            _raise_to_best_diagonal(row.scores, row.masks, row.models, spans, best)
-        return np.where(best == _CEILING, np.inf, (best - float(_FLOOR)) / UNITS_PER_BIT)
+        return as_bits(best_diagonals(self._rows, self._models, spans))
 
 
-def _pieces(bits: NDArray[np.float64]) -> list[NDArray[np.float64]]:
-    units, nodes = np.clip(np.rint(bits * UNITS_PER_BIT), _FLOOR, _CEILING), bits.shape[1]
-    count = max(1, math.ceil((nodes - _OVERLAP) / (_MOST_NODES - _OVERLAP)))
-    size = math.ceil((nodes + (count - 1) * _OVERLAP) / count)
-    return [units[:, start : start + size] for start in np.linspace(0, nodes - size, count).astype(int)]
+def as_bits(best: NDArray[np.int8]) -> NDArray[np.float64]:
+    return np.where(best == _CEILING, np.inf, (best - float(_FLOOR)) / UNITS_PER_BIT)
 
 
-def _row(pieces: list[tuple[int, NDArray[np.float64]]]) -> _Row:
-    lengths = [piece.shape[1] for _, piece in pieces]
-    stripes = math.ceil(sum(lengths) / VECTOR_BYTES)
-    while sum(lanes := _lanes_of(lengths, stripes)) > VECTOR_BYTES:
+def rows_of(packed: Packed) -> list[Rows]:
+    """Full rows, and then one with fewer stripes for what is left."""
+    pieces = [piece for model, nodes in enumerate(np.diff(packed.starts).tolist()) for piece in _pieces(model, nodes)]
+    rows: list[list[tuple[int, int, int]]] = []
+    free: list[int] = []
+    for piece in sorted(pieces, key=lambda piece: -piece[_NODES]):  # first fit, from the longest down
+        lanes = _lanes(piece[_NODES], MOST_STRIPES)
+        place = next((place for place, left in enumerate(free) if left >= lanes), len(free))
+        if place == len(free):
+            rows.append([])
+            free.append(VECTOR_BYTES)
+        rows[place].append(piece)
+        free[place] -= lanes
+    last = rows.pop(free.index(max(free)))
+    stripes = min(sum(piece[_NODES] for piece in last) // VECTOR_BYTES + 1, MOST_STRIPES)
+    while sum(_lanes(piece[_NODES], stripes) for piece in last) > VECTOR_BYTES:
         stripes += 1
-    scores = np.full((len(pieces[0][1]), stripes * VECTOR_BYTES), _FLOOR)
-    masks, lane = np.full((len(pieces), VECTOR_BYTES), _FLOOR), 0
-    for (_, piece), mask, count in zip(pieces, masks, lanes, strict=True):
-        scores[:, lane * stripes : lane * stripes + piece.shape[1]], mask[lane : lane + count] = piece, 0
-        lane += count
-    striped = Vectors(aligned(stripe(scores, VECTOR_BYTES, _FLOOR), np.int8), fixed=True)
-    return _Row(striped, Vectors(aligned(masks, np.int8)), np.array([model for model, _ in pieces]))
+    return [_laid_out(packed, some, count) for some, count in ((rows, MOST_STRIPES), ([last], stripes)) if some]
+
+
+def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.int8]:
+    """(models, spans), for `as_bits` or `passing`."""
+    best = np.full((models, len(spans.starts)), _FLOOR, np.int8)
+    for some in rows:
+        _raise_to_best(
+            Vectors(some.scores, fixed=True), Vectors(some.masks), some.pieces, some.piece_starts, spans, best
+        )
+    return best
+
+
+def passing(
+    best: NDArray[np.int8], needed: NDArray[np.float64], handicaps: NDArray[np.float64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    """The models and spans whose diagonal has the model's `needed` bits plus the span's handicap, and its bits."""
+    found = np.empty(best.size, np.int64)
+    found = found[: _passing(best, needed * UNITS_PER_BIT + _FLOOR, handicaps * UNITS_PER_BIT, found)]
+    models, spans = np.divmod(found, max(best.shape[1], 1))
+    return models, spans, as_bits(best.ravel()[found])
+
+
+def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
+    starts = range(0, max(nodes - _OVERLAP, 1), _MOST_NODES - _OVERLAP)
+    return [(model, start, min(nodes - start, _MOST_NODES)) for start in starts]
+
+
+def _lanes(nodes: int, stripes: int) -> int:
+    return -(-(nodes + _SPACER) // stripes)
+
+
+def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], stripes: int) -> Rows:
+    pieces, piece_starts = [], [0]
+    for row in rows:
+        lane = 0
+        for piece in row:
+            pieces.append((*piece, lane))
+            lane += _lanes(piece[_NODES], stripes)
+        piece_starts.append(len(pieces))
+    scores = aligned_empty((len(rows), CODES, stripes, VECTOR_BYTES), np.int8)
+    laid_out = Rows(
+        scores, aligned_empty((len(pieces), VECTOR_BYTES), np.int8), np.array(pieces), np.array(piece_starts)
+    )
+    scores.fill(_FLOOR)
+    _fill(packed, laid_out)
+    return laid_out
 
 
 @kernel
-def _raise_to_best_diagonal(
-    scores: Grid, masks: Grid, models: NDArray[np.int64], spans: Spans, best: NDArray[Any]
+def _fill(packed: Packed, rows: Rows) -> None:
+    stripes = rows.scores.shape[2]
+    for row in range(len(rows.scores)):
+        for index in range(rows.piece_starts[row], rows.piece_starts[row + 1]):
+            piece = rows.pieces[index]
+            first = packed.starts[piece[_MODEL]] + piece[_FIRST_NODE]
+            for lane in range(VECTOR_BYTES):
+                done = (lane - piece[_FIRST_LANE]) * stripes
+                rows.masks[index, lane] = 0 if 0 <= done < piece[_NODES] else _FLOOR
+                for q in range(min(stripes, piece[_NODES] - done) if done >= 0 else 0):
+                    for code in range(CODES):
+                        units = np.rint(packed.scores[first + done + q, code] * _UNITS_PER_NAT)
+                        rows.scores[row, code, q, lane] = min(max(units, _FLOOR), _CEILING)
+
+
+@kernel
+def _raise_to_best(
+    scores: Grid,
+    masks: Grid,
+    pieces: NDArray[np.int64],
+    piece_starts: NDArray[np.int64],
+    spans: Spans,
+    best: NDArray[Any],
 ) -> None:
-    row = registers_like(scores[0])
+    row = registers_like(scores[0, 0])
     stripes = len(row)
-    floor = constant(scores[0, 0], _FLOOR)
-    for index in range(len(spans.starts)):
-        peak = floor
-        for q in range(stripes):
-            row[q] = floor
-        for code in spans.residues[spans.starts[index] : spans.stops[index]]:
-            emitted = scores[code]
-            diagonal = shift_up(row[stripes - 1], floor, 1)
+    floor = constant(masks[0], _FLOOR)
+    for number in range(len(scores)):
+        table = scores[number]
+        for index in range(len(spans.starts)):
+            peak = floor
             for q in range(stripes):
-                cell = diagonal + emitted[q]
-                diagonal = row[q]
-                row[q] = cell
-                peak = maximum(peak, cell)
-        for piece, model in enumerate(models):
-            best[model, index] = max(best[model, index], largest(peak + masks[piece] + masks[piece]))
+                row[q] = floor
+            for code in spans.residues[spans.starts[index] : spans.stops[index]]:
+                emitted = table[code]
+                diagonal = shift_up(row[stripes - 1], floor, 1)
+                for q in range(stripes):
+                    cell = diagonal + emitted[q]
+                    diagonal = row[q]
+                    row[q] = cell
+                    peak = maximum(peak, cell)
+            for piece in range(piece_starts[number], piece_starts[number + 1]):
+                model = pieces[piece, _MODEL]
+                best[model, index] = max(best[model, index], largest(peak + masks[piece] + masks[piece]))
+
+
+@kernel
+def _passing(
+    best: NDArray[np.int8], needed: NDArray[np.float64], handicaps: NDArray[np.float64], found: NDArray[np.int64]
+) -> int:
+    count = 0
+    for model in range(len(needed)):
+        for span in range(len(handicaps)):
+            if best[model, span] >= min(needed[model] + handicaps[span], _CEILING):
+                found[count] = model * len(handicaps) + span
+                count += 1
+    return count

@@ -5,13 +5,11 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import Calibration, Model
-from phmm.profile import Mode, Profile, null_nats
 from phmm.sampling import background_sequences
 from phmm.searching.decoys import PIECE_LENGTH, PIECES, decoys_for
-from phmm.searching.filters import LN2, GappedScores, UngappedScores
+from phmm.searching.shelf import LN2, Shelf
 
 _WHOLE, _BIAS_SHARE = 0.4, 0.5
 _FILTER_LENGTHS = np.full(300, 200)
@@ -19,25 +17,32 @@ _TAIL = 0.005, 0.04  # the shares of decoys between which the exponential tail i
 _RELATED_BITS = 25  # a decoy that scores more is a relative, and no guide to chance
 
 
+def calibration_of(model: Model) -> Calibration:
+    """The model's own, or else one for phmm's way of scoring."""
+    return model.calibration or _measured(model, _WHOLE, _BIAS_SHARE)
+
+
 def calibrated(model: Model) -> Model:
     """The model with a calibration for phmm's own scoring, unless it has one already."""
-    return model if model.calibration else _with_calibration(model, _WHOLE, _BIAS_SHARE)
+    return model if model.calibration else dataclasses.replace(model, calibration=calibration_of(model))
 
 
 def calibrated_for_hmmer(model: Model) -> Model:
     """The model with a calibration for HMMER's way of scoring."""
-    return model if model.calibration and model.calibration.is_hmmers else _with_calibration(model, 0.0, 0.0)
+    if model.calibration and model.calibration.is_hmmers:
+        return model
+    return dataclasses.replace(model, calibration=_measured(model, 0.0, 0.0))
 
 
-def _with_calibration(model: Model, whole: float, bias_share: float) -> Model:
+def _measured(model: Model, whole: float, bias_share: float) -> Calibration:
     slope = LN2 + 1.44 / max(float(model.information.sum()), 1.0)
+    shelf = Shelf.of([model], [Calibration(slope, 0, 0, 0, whole, bias_share)])
     shuffled = Spans.of(background_sequences(model, _FILTER_LENGTHS, np.random.default_rng(0)))
-    filters = UngappedScores([model]), GappedScores(model)
-    ungapped, gapped = (_gumbel_location(score(shuffled), slope) for score in filters)
+    ungapped = _gumbel_location(shelf.ungapped_bits(shuffled)[0], slope)
+    gapped = _gumbel_location(shelf.gapped_bits(np.zeros(len(_FILTER_LENGTHS), np.int64), shuffled), slope)
     decoys = Spans.of(decoys_for(model, np.full(PIECES, PIECE_LENGTH)))
-    nats = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True, whole=whole)).forward(decoys)
-    forward = _tail_origin((nats - null_nats(decoys.lengths)) / LN2, slope)
-    return dataclasses.replace(model, calibration=Calibration(slope, ungapped, gapped, forward, whole, bias_share))
+    forward = _tail_origin(shelf.forward_bits(np.zeros(PIECES, np.int64), decoys), slope)
+    return Calibration(slope, ungapped, gapped, forward, whole, bias_share)
 
 
 def _gumbel_location(bits: NDArray[np.float64], slope: float) -> float:

@@ -14,10 +14,8 @@ import numpy as np
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.hits import ModelHits
 from phmm.model import Model
+from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, scan
-from phmm.searching.query import Query
-from phmm.searching.zscores import sample_of
-from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Progress, batches, no_progress
 from phmm.support.remarks import Remark, held_back, warn_once_each
 from phmm.support.remote import check_workers, result_of
@@ -90,27 +88,26 @@ def _scan_shard(
 ) -> _Scanned:
     blocks = stream_shard(shard, lines_before, models[0].alphabet, database.skip_bad, database.declared)
     with held_back() as remarks:
-        findings = scan([Query(model, settings.mode) for model in models], blocks, settings, SERIAL, no_progress)
-    findings.hits = [list(map(_without_model, pieces)) for pieces in findings.hits]
+        findings = scan(Library.of(models), blocks, settings, SERIAL, no_progress)
+    findings.models = []  # the receiver has them
     return _Scanned(findings, remarks)
 
 
 def _conclude_group(settings: Settings, models: list[Model], *scans: _Scanned) -> Concluded:
-    whole = _joined([scanned.findings for scanned in scans], settings.seed)
+    whole = _joined([scanned.findings for scanned in scans], models)
     with held_back() as remarks:
-        by_model = conclude([Query(model, settings.mode) for model in models], whole, settings, SERIAL)
+        by_model = conclude(whole, settings, SERIAL)
     remarks[:0] = [remark for scanned in scans for remark in scanned.remarks]
     return Concluded(whole.targets, whole.residues, list(map(_without_model, by_model)), remarks)
 
 
-def _joined(parts: list[Findings], seed: int) -> Findings:
+def _joined(parts: list[Findings], models: list[Model]) -> Findings:
     """The findings of consecutive stretches, with records numbered from the start of the first."""
-    whole = Findings([[] for _ in parts[0].hits], sample_of(Sequences.concatenate([p.sample for p in parts]), seed))
+    whole = Findings(models)
     for part in parts:
-        for kept, pieces in zip(whole.hits, part.hits, strict=True):
-            for piece in pieces:
-                kept.append(dataclasses.replace(piece, targets=piece.targets.copy()))  # a task may be repeated
-                kept[-1].targets["record"] += whole.records
+        for piece in part.hits:
+            whole.hits.append(dataclasses.replace(piece, targets=piece.targets.copy()))  # a task may be repeated
+            whole.hits[-1].targets["record"] += whole.records
         whole.records += part.records
         whole.empty_records += part.empty_records
         whole.residues += part.residues

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import ModelHits, Table
+from phmm.hits import ModelHits, Table, pooled
 from phmm.sampling import background_sequences, random_walks
-from phmm.searching.pipeline import Settings, conclude, null_curve, scan
+from phmm.searching.curves import NullCurve
+from phmm.searching.library import Library
+from phmm.searching.measured_z import null_curve
+from phmm.searching.pipeline import conclude, scan
 from phmm.searching.query import Query
-from phmm.searching.zscores import NullCurve
+from phmm.searching.settings import Settings
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 
@@ -21,7 +24,7 @@ _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as lo
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Every z-score here is from `null`, which is fitted to the sample. The tables have `hits.TARGET_COLUMNS`."""
+    """Every z-score here is from `null`, as in a usual search. The tables have `hits.TARGET_COLUMNS`."""
 
     targets: int
     residues: int
@@ -40,21 +43,20 @@ def survey(
     rng = np.random.default_rng(settings.seed)
     sample = _Sample(rng)
     settings = dataclasses.replace(settings, alignments=True)
-    findings = scan([query], sample.passing(blocks), settings, workers, progress)
-    [hits] = conclude([query], findings, settings, workers)
-    unfiltered = Settings(settings.mode, everything=True)
+    library = Library.of([query.model])
+    findings = scan(library, sample.passing(blocks), settings, workers, progress)
+    [hits] = conclude(findings, settings, workers)
+    unfiltered, null = Settings(settings.mode, everything=True), null_curve(query)
 
-    def scored(sequences: Sequences) -> ModelHits:
-        return ModelHits.concatenate(query.model, scan([query], [sequences], unfiltered, workers, no_progress).hits[0])
+    def scored(sequences: Sequences) -> Table:
+        table = pooled(scan(Library.of([query.model]), [sequences], unfiltered, workers, no_progress).hits).targets
+        table["z"] = null.z(table["length"], table["bits"])
+        return table
 
     sampled = scored(sample.sequences)
-    null = null_curve(query, sampled, findings.sample, unfiltered)
-    is_hit = np.isin(sample.records[sampled.targets["record"]], hits.targets["record"][hits.targets["included"]])
-    walks = scored(random_walks(query.model, _WALKS, rng).sequences).targets
-    random = scored(background_sequences(query.model, _RANDOM_LENGTHS, rng)).targets
-    others = sampled.targets[~is_hit]
-    for table in (hits.targets, others, walks, random):
-        table["z"] = null.z(table["length"], table["bits"])
+    others = sampled[~np.isin(sample.records[sampled["record"]], hits.targets["record"][hits.targets["included"]])]
+    walks = scored(random_walks(query.model, _WALKS, rng).sequences)
+    random = scored(background_sequences(query.model, _RANDOM_LENGTHS, rng))
     return Survey(findings.targets, findings.residues, hits, null, len(sampled), others, walks, random)
 
 

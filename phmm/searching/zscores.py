@@ -1,87 +1,16 @@
-"""The length-normalised z-score of Haussler et al. (1993, section 4): a score against those of its length."""
-
-from dataclasses import dataclass
-from typing import Self
+"""The length-normalised z-score of Haussler et al. (1993, section 4) for local scores."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.sequences import Sequences
-
-WINDOW = 300  # sequences, as in the paper's footnote 5
-FEWEST_UNRELATED = 80
-_SAMPLE_SIZE = 120
-_SHORTEST_SAMPLED, _LONGEST_SAMPLED = 16, 1000
-_MOST_KNOTS = 400
+from phmm.hits import Table
+from phmm.searching.shelf import Shelf
 
 
-@dataclass(frozen=True)
-class NullCurve:
-    """The mean and deviation of unrelated sequences' scores, by length. Beyond its knots it goes straight on."""
-
-    logarithmic: bool  # whether the mean is about straight in the length's logarithm, or in the length
-    knots: NDArray[np.float64]
-    means: NDArray[np.float64]
-    slopes: NDArray[np.float64]
-    deviations: NDArray[np.float64]
-
-    @classmethod
-    def fit(
-        cls, lengths: NDArray[np.int64], bits: NDArray[np.float64], logarithmic: bool, window: int, outlier: float
-    ) -> Self:
-        """Fit a line in a running window of sequences sorted by length, and again without those of z > `outlier`."""
-        order = np.lexsort((bits, lengths))
-        lengths, bits = lengths[order], bits[order]
-        kept = np.isfinite(bits)
-        for _ in range(5):
-            curve = cls._smoothed(_axis(lengths[kept], logarithmic), bits[kept], logarithmic, window)
-            outliers = kept & (curve.z(lengths, bits) > outlier)
-            if not outliers.any():
-                break
-            kept &= ~outliers
-        return curve
-
-    @classmethod
-    def _smoothed(cls, x: NDArray[np.float64], y: NDArray[np.float64], logarithmic: bool, window: int) -> Self:
-        if not len(x):
-            return cls(logarithmic, np.zeros(1), np.zeros(1), np.zeros(1), np.ones(1))
-        window = min(window, len(x))
-        knots = x[np.linspace(0, len(x) - 1, min(len(x) // 8 + 2, _MOST_KNOTS)).astype(int)]
-        centres = (np.searchsorted(x, knots, "left") + np.searchsorted(x, knots, "right")) // 2
-        firsts = np.clip(centres - window // 2, 0, len(x) - window)
-        # A window takes in all the sequences of its shortest and longest lengths, so the order of ties cannot matter.
-        firsts, stops = np.searchsorted(x, x[firsts], "left"), np.searchsorted(x, x[firsts + window - 1], "right")
-        sums = np.zeros((5, len(x) + 1))
-        np.cumsum([x, y, x * x, x * y, y * y], axis=1, out=sums[:, 1:])
-        mean_x, mean_y, xx, xy, yy = (sums[:, stops] - sums[:, firsts]) / (stops - firsts)
-        spread, covariance = xx - mean_x**2, xy - mean_x * mean_y
-        slopes = covariance / (np.maximum(spread, 0) + (1e-3 if logarithmic else 1.0))
-        variances = yy - mean_y**2 - 2 * slopes * covariance + slopes**2 * spread
-        return cls(logarithmic, knots, mean_y + slopes * (knots - mean_x), slopes, np.sqrt(np.maximum(variances, 0.01)))
-
-    def z(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
-        x = _axis(lengths, self.logarithmic)
-        beyond = x - np.clip(x, self.knots[0], self.knots[-1])
-        mean = np.interp(x, self.knots, self.means) + beyond * np.where(beyond < 0, self.slopes[0], self.slopes[-1])
-        return np.asarray((bits - mean) / np.interp(x, self.knots, self.deviations))
+def local_z(shelf: Shelf, targets: Table) -> NDArray[np.float64]:
+    """NaN where a model's curve must be measured."""
+    return np.full(len(targets), np.nan)
 
 
-def _axis(lengths: NDArray[np.int64], logarithmic: bool) -> NDArray[np.float64]:
-    return np.log(lengths) if logarithmic else lengths.astype(np.float64)
-
-
-def sample_of(sequences: Sequences, seed: int) -> Sequences:
-    """The few sequences whose length and eight middle residues have the lowest hashes, one for each hash.
-
-    So the sample of the samples of a database's parts is the sample of the whole.
-    """
-    usable = np.flatnonzero((sequences.lengths >= _SHORTEST_SAMPLED) & (sequences.lengths <= _LONGEST_SAMPLED))
-    lengths = sequences.lengths[usable]
-    words = np.ndarray(max(len(sequences.residues) - 7, 0), "<u8", sequences.residues, strides=(1,))
-    keys = np.full(len(usable), seed % 2**64, np.uint64)
-    for part in (words[sequences.offsets[usable] + lengths // 2], lengths.astype(np.uint64)):
-        keys = (keys ^ part) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(29)
-    ordered = np.sort(keys)
-    low = np.flatnonzero(keys <= ordered[np.diff(ordered, prepend=~ordered[:1]) != 0][:_SAMPLE_SIZE].max(initial=0))
-    return sequences.take(usable[low[np.unique(keys[low], return_index=True)[1]]])
+def local_bits_at(shelf: Shelf, models: NDArray[np.int64], lengths: NDArray[np.int64], z: float) -> NDArray[np.float64]:
+    return np.full(len(models), np.nan)

@@ -22,7 +22,7 @@ from phmm.aligning.to_profile import alignment_profile, expected_counts
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode, Profile
-from phmm.searching.filters import GappedScores, UngappedScores
+from phmm.searching.library import shelf_of
 from phmm.simd.target import CPU_NAME, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
 
@@ -52,14 +52,15 @@ def hmmers_first_filter(model: phmm.Model, targets: phmm.Sequences) -> Callable[
 
 def jobs(model: phmm.Model, targets: phmm.Sequences, family: phmm.Sequences) -> dict[str, tuple[Callable, int]]:
     """What to time, and how many residues it covers. HMMER takes longer over a hit, so it is given none."""
-    strangers = targets.take(UngappedScores([model])(Spans.of(targets))[0] < 0)
+    shelf, only = shelf_of([model]), np.zeros(len(targets), np.int64)
+    strangers = targets.take(shelf.ungapped_bits(Spans.of(targets))[0] < 0)
     some = targets.part(slice(0, len(targets) // 4))
     scorer = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True))
     training = alignment_profile(model, Mode.LOCAL), family, np.ones(len(family)), SERIAL
     return {
         "HMMER's first filter": (hmmers_first_filter(model, strangers), len(strangers.residues)),
-        "first filter": (partial(UngappedScores([model]), Spans.of(strangers)), len(strangers.residues)),
-        "Viterbi filter": (partial(GappedScores(model), Spans.of(targets)), len(targets.residues)),
+        "first filter": (partial(shelf.ungapped_bits, Spans.of(strangers)), len(strangers.residues)),
+        "Viterbi filter": (partial(shelf.gapped_bits, only, Spans.of(targets)), len(targets.residues)),
         "Forward": (partial(scorer.forward, Spans.of(some)), len(some.residues)),
         "Viterbi with traceback": (partial(scorer.viterbi, Spans.of(family)), len(family.residues)),
         "posteriors": (partial(scorer.posteriors, Spans.of(family)), len(family.residues)),

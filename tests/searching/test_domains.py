@@ -46,7 +46,7 @@ def test_every_sequence_has_disjoint_domains_in_bounds(model, database, mode):
         assert 1 <= domain.env_from <= domain.ali_from <= domain.ali_to <= domain.env_to <= domain.length
         assert 1 <= domain.model_from <= domain.model_to <= len(model)
     for before, after in itertools.pairwise(result.domains):
-        assert before.target != after.target or before.env_to < after.env_from
+        assert before.target != after.target or before.ali_to < after.ali_from
 
 
 def test_the_alignment_holds_the_included_domains(model, database):

@@ -3,7 +3,7 @@ import pytest
 
 import phmm
 from phmm.sampling import background_sequences
-from phmm.searching.zscores import NullCurve, sample_of
+from phmm.searching.curves import NullCurve
 from tests.examples import GLOBINS
 
 
@@ -47,14 +47,6 @@ def test_the_curve_follows_a_known_trend_and_ignores_a_family():
     truth = rng.normal(size=6000) + 30 * (np.arange(6000) < 100)
     z = NullCurve.fit(lengths, bits := -0.5 * lengths + truth * np.sqrt(lengths), False, 300, 5).z(lengths, bits)
     assert np.abs(z - truth)[100:].mean() < 0.12
-
-
-def test_the_sample_is_the_same_however_the_database_is_cut(strangers):
-    whole = phmm.read_sequences(strangers + strangers[:500])
-    parts = [sample_of(whole.part(slice(start, start + 700)), 3) for start in range(0, len(whole), 700)]
-    merged = sample_of(phmm.Sequences.concatenate(parts), 3)
-    np.testing.assert_array_equal(merged.residues, sample_of(whole, 3).residues)
-    assert merged.header(0) != sample_of(whole, 4).header(0)
 
 
 @pytest.mark.parametrize("mode", ["local", "glocal", "global"])

@@ -3,7 +3,7 @@ import dataclasses
 import pytest
 
 import phmm
-from phmm.searching import pipeline
+from phmm.searching import library as libraries
 
 
 @pytest.mark.parametrize("threshold", [{"evalue": 1e-40}, {"bits": 150}, {"evalue": 300}, {"include_evalue": 1e-50}])
@@ -31,7 +31,11 @@ def test_thresholds_keep_exactly_what_passes(model, database):
 def test_a_models_cutoffs_stand_for_thresholds(hmmer_model, database):
     for cutoffs, bits in ("GA", 60), ("TC", 150):
         found = phmm.search(hmmer_model, database, cutoffs=cutoffs)
-        assert found.domains == phmm.search(hmmer_model, database, bits=bits, domain_bits=bits).domains != []
+        assert (
+            found.domains
+            == phmm.search(hmmer_model, database, bits=bits, domain_bits=bits, domain_space="reported").domains
+            != []
+        )
     with pytest.raises(phmm.OptionError, match="no NC cutoffs"):
         phmm.search(hmmer_model, database, cutoffs="NC")
 
@@ -60,7 +64,7 @@ def test_the_filters_change_no_score_and_lose_no_clear_hit(model, database):
 
 
 def test_a_model_finds_the_same_alone_as_in_a_library(own_model, hmmer_model, database, monkeypatch):
-    monkeypatch.setattr(pipeline, "_COLUMNS_KEPT_READY", 0)
+    monkeypatch.setattr(libraries, "SHELF_COLUMNS", 400)
     library = [dataclasses.replace(each, name=f"m{n}") for n, each in enumerate([own_model, hmmer_model] * 4)]
     alone = [hit for each in library for hit in phmm.search(each, database, threads=1).hits]
     assert phmm.search(library, database, threads=3).hits == alone

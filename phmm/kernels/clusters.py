@@ -1,0 +1,152 @@
+"""From the hits of many sampled paths to the envelopes that they agree on, by HMMER 3's rules.
+
+Two hits are linked if they overlap well, in the sequence and in the model, and begin or end on nearly the same
+diagonal. Linked hits form clusters. One that enough paths have becomes an envelope, which reaches from the first to
+the last of the residues at which its hits often begin and end.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.simd.jit import helper
+
+PATHS = 200
+_LEAST_PATHS = PATHS // 4
+_RAREST_END = 50  # an envelope's end is used by one in this many of its paths
+_LEAST_OVERLAP = 0.8  # of the shorter
+_DIAGONALS_APART = 4
+
+# Fields of a hit. EARLIER is the hit of the same path that was recorded before it, or -1.
+FIRST, LAST, FIRST_NODE, LAST_NODE, EARLIER = range(5)
+# The rest are for the work: a tree of each cluster, lists of hits, and what is known of a cluster at its root.
+_PARENT, _NEXT, _SORTED, _MEMBERS, _SEEN, _SUPPORT, _START, _END = range(5, 13)
+HIT_FIELDS = 13
+
+
+@helper
+def shared_hits(hits: NDArray[np.int64], paths: NDArray[np.int64], latest: int, tally: NDArray[np.int64]) -> int:
+    """Overwrite the first hits' FIRST and LAST with the envelopes, in order, and return how many there are.
+
+    Column `latest` of `paths` has the last hit recorded for each. `tally` is room for a number a residue.
+    """
+    _link(hits, _sort_distinct(hits, tally))
+    for i in range(len(tally)):
+        tally[i] = 0
+    for path in range(len(paths)):
+        hit = paths[path, latest]
+        while hit >= 0:
+            root = hits[_root(hits, hit)]
+            root[_SUPPORT] += root[_SEEN] != path
+            root[_SEEN], hits[hit, _NEXT], root[_MEMBERS] = path, root[_MEMBERS], hit
+            hit = hits[hit, EARLIER]
+    count = 0
+    for hit in range(len(hits)):
+        root = hits[hit]
+        if root[_SUPPORT] >= _LEAST_PATHS:
+            root[_START], root[_END] = _outermost(hits, hit, FIRST, -1, tally), _outermost(hits, hit, LAST, 1, tally)
+            if root[_START] <= root[_END]:
+                place, count = count, count + 1
+                while place and hits[hits[place - 1, _SORTED], _START] > root[_START]:
+                    hits[place, _SORTED], place = hits[place - 1, _SORTED], place - 1
+                hits[place, _SORTED] = hit
+    return _undominated(hits, count)
+
+
+@helper
+def _sort_distinct(hits: NDArray[np.int64], starting_at: NDArray[np.int64]) -> int:
+    """List the distinct hits by their first residue, and put each copy in the cluster of its like."""
+    for i in range(len(starting_at)):
+        starting_at[i] = -1
+    for index in range(len(hits)):
+        hit = hits[index]
+        like = starting_at[hit[FIRST]]
+        while like >= 0 and not _are_alike(hit, hits[like]):
+            like = hits[like, _NEXT]
+        hit[_PARENT], hit[_MEMBERS], hit[_SEEN], hit[_SUPPORT] = like if like >= 0 else index, -1, -1, 0
+        if like < 0:
+            hit[_NEXT], starting_at[hit[FIRST]] = starting_at[hit[FIRST]], index
+    count = 0
+    for i in range(len(starting_at)):
+        index = starting_at[i]
+        while index >= 0:
+            hits[count, _SORTED], index, count = index, hits[index, _NEXT], count + 1
+    return count
+
+
+@helper
+def _are_alike(a: NDArray[np.int64], b: NDArray[np.int64]) -> bool:
+    return bool(a[LAST] == b[LAST] and a[FIRST_NODE] == b[FIRST_NODE] and a[LAST_NODE] == b[LAST_NODE])
+
+
+@helper
+def _link(hits: NDArray[np.int64], distinct: int) -> None:
+    for place in range(distinct):
+        one = hits[place, _SORTED]
+        root = _root(hits, one)
+        for later in range(place + 1, distinct):
+            other = hits[later, _SORTED]
+            if hits[other, FIRST] > hits[one, LAST]:
+                break
+            if hits[other, _PARENT] != root and _are_linked(hits[one], hits[other]):
+                hits[_root(hits, other), _PARENT] = root
+                hits[other, _PARENT] = root
+
+
+@helper
+def _root(hits: NDArray[np.int64], hit: int) -> int:
+    while hits[hit, _PARENT] != hit:
+        hits[hit, _PARENT] = hits[hits[hit, _PARENT], _PARENT]
+        hit = hits[hit, _PARENT]
+    return hit
+
+
+@helper
+def _are_linked(a: NDArray[np.int64], b: NDArray[np.int64]) -> bool:
+    starts_apart = abs(a[FIRST] - a[FIRST_NODE] - b[FIRST] + b[FIRST_NODE])
+    if min(starts_apart, abs(a[LAST] - a[LAST_NODE] - b[LAST] + b[LAST_NODE])) > _DIAGONALS_APART:
+        return False
+    return _overlap(a, b, FIRST, LAST, 1) and _overlap(a, b, FIRST_NODE, LAST_NODE, 0)  # HMMER counts one node fewer
+
+
+@helper
+def _overlap(a: NDArray[np.int64], b: NDArray[np.int64], first: int, last: int, extra: int) -> bool:
+    shared = min(a[last], b[last]) - max(a[first], b[first]) + extra
+    return bool(shared >= _LEAST_OVERLAP * (min(a[last] - a[first], b[last] - b[first]) + 1) - 1e-9)
+
+
+@helper
+def _outermost(hits: NDArray[np.int64], root: int, field: int, outward: int, tally: NDArray[np.int64]) -> int:
+    """The furthest residue that is often a hit's `field`, or failing that the commonest. Leaves `tally` at zero."""
+    often, member = -(-hits[root, _SUPPORT] // _RAREST_END), hits[root, _MEMBERS]
+    while member >= 0:
+        tally[hits[member, field]] += 1
+        member = hits[member, _NEXT]
+    best, most, member = 0, 0, hits[root, _MEMBERS]
+    while member >= 0:
+        residue = hits[member, field]
+        uses = min(tally[residue], often)
+        if uses > most or (uses == most and (residue - best) * (outward if uses == often else -1) > 0):
+            best, most = residue, uses
+        tally[residue], member = 0, hits[member, _NEXT]
+    return best
+
+
+@helper
+def _undominated(hits: NDArray[np.int64], count: int) -> int:
+    """Of two envelopes that cover much the same residues, keep the one that more paths have."""
+    for place in range(count):
+        hits[hits[place, _SORTED], _SEEN] = 0
+    for place in range(count):
+        one = hits[hits[place, _SORTED]]
+        for later in range(place + 1, count):
+            other = hits[hits[later, _SORTED]]
+            if other[_START] > one[_END]:
+                break
+            if _overlap(one, other, _START, _END, 1):
+                (other if one[_SUPPORT] > other[_SUPPORT] else one)[_SEEN] = 1
+    kept = 0
+    for place in range(count):
+        one = hits[hits[place, _SORTED]]
+        if not one[_SEEN]:
+            hits[kept, FIRST], hits[kept, LAST], kept = one[_START], one[_END], kept + 1
+    return kept

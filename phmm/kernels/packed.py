@@ -1,0 +1,106 @@
+"""Many models in a few arrays, so that one kernel call can serve them all."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.kernels.tables import DI, DM, ID, IM, MI, MM
+from phmm.sequences import offsets_of
+from phmm.simd.jit import helper, kernel
+
+CODES = len(SYMBOLS)
+CODE_LANES = 32  # the codes, padded to whole vectors
+OCCUPANCY = 9  # the field after a node's nine transitions
+_LEAST_ODDS = 1e-30
+_SEVERAL, _NONE = -1, -2  # what a code means, if not one residue
+
+
+class Packed(NamedTuple):
+    """Model m has the rows of `scores` from `starts[m]` on. Its `moves` have node 0 too, so start m rows later."""
+
+    starts: NDArray[np.int64]  # (models + 1,)
+    scores: NDArray[np.float32]  # (nodes, CODE_LANES): match log odds in nats, as in `profile.emission_odds`
+    moves: NDArray[np.float32]  # (nodes + models, 10)
+    composition: NDArray[np.float64]  # (models, CODE_LANES): the odds of each residue over all match states
+
+
+def pack(
+    alphabet: Alphabet,
+    starts: NDArray[np.int64],
+    match: NDArray[np.float64],
+    transitions: NDArray[np.float64],
+    backgrounds: NDArray[np.float64],
+) -> Packed:
+    """From the models' `match` and `transitions`, laid end to end, and a row of `backgrounds` for each."""
+    counts, models = alphabet.meanings.sum(axis=1), len(starts) - 1
+    residue_of = np.where(counts == 1, alphabet.meanings.argmax(axis=1), np.where(counts, _SEVERAL, _NONE))
+    scores = np.zeros((len(match), CODE_LANES), np.float32)
+    moves = np.empty((len(transitions), OCCUPANCY + 1), np.float32)
+    packed = Packed(starts, scores, moves, np.ones((models, CODE_LANES)))
+    weighted = alphabet.meanings * backgrounds[:, None]
+    shares = weighted / np.maximum(weighted.sum(axis=2, keepdims=True), _LEAST_ODDS)
+    odds = match / np.repeat(backgrounds, np.diff(starts), axis=0)
+    _pack(odds, np.log(np.maximum(odds, _LEAST_ODDS)), transitions.reshape(-1, 9), residue_of, shares, packed)
+    return packed
+
+
+@helper
+def nodes_of(packed: Packed, model: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """A model's scores, for nodes 1 to M, and its moves, for nodes 0 to M."""
+    start, stop = packed.starts[model], packed.starts[model + 1]
+    return packed.scores[start:stop], packed.moves[start + model : stop + model + 1]
+
+
+@kernel
+def _pack(
+    odds: NDArray[np.float64],
+    nats: NDArray[np.float64],
+    transitions: NDArray[np.float64],
+    residue_of: NDArray[np.int64],
+    shares: NDArray[np.float64],
+    packed: Packed,
+) -> None:
+    for model in range(len(packed.starts) - 1):
+        scores, moves = nodes_of(packed, model)
+        start, composition = packed.starts[model], packed.composition[model]
+        used, weight = 1.0, 0.0
+        for k in range(len(moves)):
+            t = transitions[start + model + k]
+            for field in range(9):
+                moves[k, field] = t[field]
+            moves[k, OCCUPANCY] = used
+            if k > 0:
+                weight += used + 1e-9
+                for code in range(CODES):
+                    scores[k - 1, code] = _score(nats[start + k - 1], residue_of[code], shares[model, code])
+                    if residue_of[code] >= 0:
+                        composition[code] += (used + 1e-9) * (odds[start + k - 1, residue_of[code]] - 1)
+            resumed = t[IM] / max(t[IM] + t[ID], _LEAST_ODDS)  # as in `Model.occupancy`
+            used = used * (t[MM] + t[MI] * resumed) + (1 - used) * (t[DM] + t[DI] * resumed)
+        for code in range(CODES):
+            composition[code] = 1 + (composition[code] - 1) / weight
+
+
+@helper
+def _score(nats: NDArray[np.float64], residue: int, shares: NDArray[np.float64]) -> float:
+    if residue >= 0:
+        return float(nats[residue])
+    mean, worst = 0.0, nats[0]
+    for other in range(len(nats)):
+        mean += shares[other] * nats[other]
+        worst = min(worst, nats[other])
+    return mean if residue == _SEVERAL else float(worst)
+
+
+def packed_bits(match_bits: Sequence[NDArray[np.float64]], transitions: NDArray[np.float64] | None = None) -> Packed:
+    """Enough for the filters, from each model's (codes, nodes) scores in bits and their transitions end to end."""
+    starts = offsets_of([bits.shape[1] for bits in match_bits])
+    scores = np.zeros((starts[-1], CODE_LANES), np.float32)
+    scores[:, : len(match_bits[0])] = np.maximum(np.hstack(match_bits).T * np.log(2), np.log(_LEAST_ODDS))
+    moves = np.zeros((starts[-1] + len(match_bits), OCCUPANCY + 1), np.float32)
+    if transitions is not None:
+        moves[:, :OCCUPANCY] = transitions.reshape(-1, 9)
+    return Packed(starts, scores, moves, np.ones((len(match_bits), CODE_LANES)))

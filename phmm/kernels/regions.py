@@ -1,0 +1,147 @@
+"""Forward scores of many models' targets, and the regions of those that score well.
+
+A region is a stretch of a sequence that probably holds one or more hits. It is found from three posterior
+probabilities of each residue: that the model emits it, that a hit begins there, and that one ends there. These need
+only the outer states of Forward and Backward, so one row of each is kept. The rule and its three constants are
+HMMER 3's, on whose domains curated cutoffs were set.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.kernels.backward import Sweep, flank_chances, follow_scale, node_back, start_sweep, step_back
+from phmm.kernels.forward import BEGIN, END, SCALE, C, Flanks, J, as_nats, first_row, flanks_for, next_row
+from phmm.kernels.local_tables import LocalTables, tables_of
+from phmm.kernels.stripes import Spans
+from phmm.kernels.tables import Tables
+from phmm.kernels.workspace import Room, room_for, sweep_in
+from phmm.model import INSERT, MATCH
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import Grid, carve
+
+_TRIGGER, _EDGE = 0.25, 0.1  # a region reaches the first chance of being in the model, and ends below the second
+_SECOND_HIT = 0.2  # a region may hold several hits if this many are expected to end before a cut and to begin after it
+_INSIDE, _BEGINS, _ENDS = range(3)
+_PAIR, _START, _STOP, _IS_CROWDED = range(4)
+
+
+class Regions(NamedTuple):
+    """In the order of their pairs, then along the sequence. Positions are in the packed residues."""
+
+    pairs: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    crowded: NDArray[np.bool_]  # it may hold several hits
+
+
+def find_regions(
+    local: LocalTables, slots: NDArray[np.int64], spans: Spans, least_nats: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64], Regions]:
+    """A pair is a slot and a span. For each, its Forward score in nats and its expected number of hits.
+
+    Each pair that reaches its `least_nats` has a region or more.
+    """
+    widths = spans.stops - spans.starts
+    longest = int(widths.max(initial=0))
+    nats, hits = np.empty(len(slots)), np.zeros(len(slots))
+    table = np.empty((int(widths[least_nats < np.inf].sum()) // 2 + len(slots), _IS_CROWDED + 1), np.int64)
+    room, chances = room_for(local.most_stripes, longest, False), np.empty((longest, _ENDS + 1), np.float32)
+    found = table[: _find_regions(local, slots, spans, least_nats, room, chances, nats, hits, table)].T.copy()
+    return nats, hits, Regions(found[_PAIR], found[_START], found[_STOP], found[_IS_CROWDED] > 0)
+
+
+@kernel
+def _find_regions(
+    local: LocalTables,
+    slots: NDArray[np.int64],
+    spans: Spans,
+    least_nats: NDArray[np.float64],
+    room: Room,
+    chances: NDArray[np.float32],
+    nats: NDArray[np.float64],
+    hits: NDArray[np.float64],
+    table: NDArray[np.int64],
+) -> int:
+    count, outer = 0, room.outer
+    for pair, slot in enumerate(slots):
+        tables = tables_of(local, slot, True)
+        codes, flanks = spans.residues[spans.starts[pair] : spans.stops[pair]], flanks_for(tables, spans.lengths[pair])
+        row, scaled = carve(room.rows, 0, 1, len(tables.nodes) + 1)[0], 0.0
+        first_row(tables, flanks, row, outer[0])
+        for i, code in enumerate(codes):
+            scaled += next_row(tables, flanks, code, row, row, outer[i], outer[i + 1])
+        nats[pair] = scaled + as_nats(outer[len(codes), C] * flanks.leave)
+        if nats[pair] >= least_nats[pair]:
+            hits[pair] = _decode(tables, flanks, codes, outer, sweep_in(room, len(tables.nodes)), chances)
+            count = _add_regions(chances[: len(codes)], pair, spans.starts[pair], table, count)
+    return count
+
+
+@helper
+def _decode(
+    tables: Tables, flanks: Flanks, codes: NDArray[np.uint8], outer: Grid, sweep: Sweep, chances: NDArray[np.float32]
+) -> float:
+    """Fill in each residue's three chances, and return the expected number of hits."""
+    length, row, hits = len(codes), sweep.row, 0.0
+    start_sweep(sweep, outer[length, C])
+    for i in range(length, -1, -1):
+        ahead = step_back(tables, flanks, int(codes[i] if i < length else 0), sweep, i == length)
+        if i < length:
+            chances[i, _BEGINS] = (outer[i, BEGIN] * sweep.outer[BEGIN])[0]
+            hits += chances[i, _BEGINS]
+        if i == 0:
+            break
+        match, delete = ahead.match, ahead.delete
+        for q in range(len(row) - 1, -1, -1):
+            m, row[q, INSERT], delete = node_back(tables.nodes[q], ahead.exit, match, row[q, INSERT], delete)
+            match, row[q, MATCH] = row[q, MATCH], m
+        ended = sweep.outer[J] * flanks.again + sweep.outer[C] * flanks.finish
+        chances[i - 1, _ENDS] = (outer[i, END] * ended)[0]
+        follow_scale(sweep, outer[i, SCALE])
+        n, j, c = flank_chances(outer[i - 1], sweep, flanks)
+        chances[i - 1, _INSIDE] = 1 - (n + j + c)
+    return hits
+
+
+@helper
+def _add_regions(chances: NDArray[np.float32], pair: int, origin: int, table: NDArray[np.int64], count: int) -> int:
+    """Where no residue reaches the trigger, it and the edge are lowered until the likeliest does."""
+    length, peak, earlier = len(chances), 0.0, count
+    for i in range(length):
+        peak = max(peak, float(chances[i, _INSIDE]))
+    trigger = min(_TRIGGER, peak)
+    edge, start, triggered = trigger * _EDGE / _TRIGGER, -1, False
+    for i in range(length):
+        inside = chances[i, _INSIDE]
+        if not triggered:
+            if inside - chances[i, _BEGINS] < edge or start < 0:
+                start = i
+            triggered = inside >= trigger
+        elif inside - chances[i, _ENDS] < edge or i == length - 1:
+            count = _add(table, count, pair, origin + start, origin + i + 1, _is_crowded(chances[start : i + 1]))
+            start, triggered = -1, False
+    if count == earlier:
+        count = _add(table, count, pair, origin + max(start, 0), origin + length, False)
+    return count
+
+
+@helper
+def _add(table: NDArray[np.int64], count: int, pair: int, start: int, stop: int, is_crowded: bool) -> int:
+    row = table[count]
+    row[_PAIR], row[_START], row[_STOP], row[_IS_CROWDED] = pair, start, stop, is_crowded
+    return count + 1
+
+
+@helper
+def _is_crowded(chances: NDArray[np.float32]) -> bool:
+    ended = to_begin = 0.0
+    for i in range(len(chances)):
+        to_begin += chances[i, _BEGINS]
+    for i in range(len(chances)):
+        ended += chances[i, _ENDS]
+        if min(ended, to_begin) >= _SECOND_HIT:
+            return True
+        to_begin -= chances[i, _BEGINS]
+    return False

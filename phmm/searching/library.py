@@ -1,0 +1,45 @@
+"""The models of a search, as a stream of shelves."""
+
+import dataclasses
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from phmm.alphabet import Alphabet
+from phmm.model import Model
+from phmm.searching.calibration import calibration_of
+from phmm.searching.shelf import Shelf
+from phmm.support.parallel import Workers, batches
+
+SHELF_COLUMNS = 6000  # enough to fill the first filter's rows, and few enough that a library makes many tasks
+# By the first of its models, for as long as that one lives. The shelf here has no models, or they would never die.
+_kept: "weakref.WeakKeyDictionary[Model, tuple[list[weakref.ref[Model]], Shelf]]" = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Library:
+    """`shelves` can be called once. A shelf is made when it is about to be needed, on the given threads."""
+
+    alphabet: Alphabet
+    shelves: Callable[[Workers], Iterable[Shelf]]
+    size: int | None = None  # its models, if that is known before they are read
+
+    @classmethod
+    def of(cls, models: Sequence[Model]) -> Self:
+        def shelves(workers: Workers) -> Iterator[Shelf]:
+            lengths = np.array([len(model) for model in models])
+            return workers.map(shelf_of, (models[some] for some in batches(lengths, SHELF_COLUMNS)))
+
+        return cls(models[0].alphabet, shelves, len(models))
+
+
+def shelf_of(models: Sequence[Model]) -> Shelf:
+    """Prepared once, however many searches these models serve."""
+    earlier, shelf = _kept.get(models[0], ([], None))
+    if shelf is None or [reference() for reference in earlier] != list(models):
+        shelf = Shelf.of(models, [calibration_of(model) for model in models])
+        _kept[models[0]] = [weakref.ref(model) for model in models], dataclasses.replace(shelf, models=())
+    return dataclasses.replace(shelf, models=models)

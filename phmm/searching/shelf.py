@@ -1,0 +1,108 @@
+"""Models made ready to search, a few dozen to a shelf, so that each stage of a search serves them all in one call."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import Alphabet
+from phmm.kernels.composition import patch_scores
+from phmm.kernels.gapped import best_paths
+from phmm.kernels.local_tables import LocalTables, lay_out_local
+from phmm.kernels.packed import Packed, pack
+from phmm.kernels.regions import find_regions
+from phmm.kernels.stripes import Spans
+from phmm.kernels.ungapped import Rows, as_bits, best_diagonals, rows_of
+from phmm.model import Calibration, Model
+from phmm.profile import null_nats
+from phmm.searching.masking import searched_emissions
+from phmm.sequences import offsets_of
+
+LN2 = float(np.log(2))
+SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE = range(6)  # the fields of a `Calibration`
+
+
+@dataclass(frozen=True, eq=False)
+class Shelf:
+    """A pair is one of the models and a span of residues. Methods take pairs in the order of their models.
+
+    Scores are in bits, against the null model, and before any allowance for composition.
+    """
+
+    models: Sequence[Model]
+    alphabet: Alphabet
+    packed: Packed
+    rows: list[Rows]  # of the first filter
+    calibration: NDArray[np.float64]  # (models, field)
+
+    @classmethod
+    def of(cls, models: Sequence[Model], calibrations: Sequence[Calibration]) -> Self:
+        starts = offsets_of([len(model) for model in models])
+        match = np.concatenate([searched_emissions(*each) for each in zip(models, calibrations, strict=True)])
+        transitions = np.concatenate([model.transitions for model in models])
+        packed = pack(models[0].alphabet, starts, match, transitions, np.array([model.background for model in models]))
+        return cls(models, models[0].alphabet, packed, rows_of(packed), np.array(calibrations))
+
+    def __len__(self) -> int:
+        return len(self.calibration)
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.packed.starts)
+
+    @property
+    def entry_bits(self) -> NDArray[np.float64]:
+        """What each model pays in the filters to choose a hit's two ends."""
+        return np.asarray(np.log2(self.lengths * (self.lengths + 1) / 2))
+
+    @property
+    def scored_as_hmmers(self) -> NDArray[np.bool_]:
+        return np.asarray((self.calibration[:, WHOLE] == 0) & (self.calibration[:, BIAS_SHARE] == 0))
+
+    def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
+        """(models, spans): the first filter's score."""
+        best = as_bits(best_diagonals(self.rows, len(self), spans))
+        return np.asarray(best - self.entry_bits[:, None] - flank_bits(spans.lengths))
+
+    def gapped_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
+        """The second filter's score."""
+        return best_paths(self.packed, models, spans) - self.entry_bits[models] - flank_bits(spans.lengths)
+
+    def patch_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
+        """What each span scores if it may hold patches of its model's overall composition."""
+        nats = np.empty(len(models))
+        patch_scores(self.packed, models, spans, nats)
+        return nats / LN2
+
+    def forward_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
+        nats, *_ = find_regions(*self.local_tables(models), spans, np.full(len(models), np.inf))
+        return (nats - null_nats(spans.lengths)) / LN2
+
+    def local_tables(self, models: NDArray[np.int64]) -> tuple[LocalTables, NDArray[np.int64]]:
+        """The tables of the models that these pairs have, and each pair's slot in them."""
+        is_used = np.bincount(models, minlength=len(self)) > 0
+        used = np.flatnonzero(is_used)
+        local = lay_out_local(self.packed, self.alphabet, used, self.calibration[used, WHOLE])
+        return local, (np.cumsum(is_used) - 1)[models]
+
+    def log_probability(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The natural log of the chance that an unrelated sequence has as high a local score (Eddy, 2008)."""
+        return np.asarray(np.minimum(0, -self.calibration[models, SLOPE] * (bits - self.calibration[models, FORWARD])))
+
+    def forward_threshold(self, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        """For each model, the local score that this share of unrelated sequences reach."""
+        bits = self.calibration[:, FORWARD] - np.log(probability) / self.calibration[:, SLOPE]
+        return np.where(np.greater_equal(probability, 1), -np.inf, bits)
+
+    def filter_threshold(self, stage: int, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        """The same for the UNGAPPED or the GAPPED filter, whose scores follow a Gumbel distribution."""
+        with np.errstate(divide="ignore"):
+            tail = np.log(-np.log1p(-np.minimum(probability, 1)))
+        return np.asarray(self.calibration[:, stage] - tail / self.calibration[:, SLOPE])
+
+
+def flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+    """What the flanks of a one-hit path cost beyond the null model. Their loops come to about 3 nats."""
+    return np.asarray((null_nats(lengths) + LN2 + 3 - 2 * np.log(3 / (lengths + 3))) / LN2)
