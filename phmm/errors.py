@@ -1,5 +1,7 @@
 """The errors and the warning that phmm raises. Each message is one line that names the cause and the cure."""
 
+SKIPPING_ADVICE = " (--skip-bad leaves such records out)"
+
 
 class PhmmError(Exception):
     """Base of every error that a user's input or request can cause."""
@@ -39,3 +41,16 @@ class MissingExtraError(PhmmError, ImportError):
 
 class PhmmWarning(UserWarning):
     """Something was skipped or changed, and the work went on."""
+
+
+def explained(error: Exception) -> str:
+    """What a command says of an error."""
+    from priors import PriorError
+
+    if isinstance(error, PhmmError | PriorError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; try fewer threads or a smaller input"
+    return f"a fault in phmm itself, {type(error).__name__}: {error}; set PHMM_TRACEBACK=1 to see where"

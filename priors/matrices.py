@@ -25,12 +25,16 @@ def load_matrix(spec: FilePath, background: Floats | None = None) -> Floats:
         return _conditional(parse_matrix(lines), frequencies)
 
 
-def joint_from_scores(scores: Floats, background: Floats) -> Floats:
-    """The pair frequencies q_i q_j exp(lambda s_ij) behind log-odds scores.
+def load_scores(spec: FilePath) -> Floats:
+    """The numbers of a named matrix or of a file, as they stand."""
+    if not os.path.exists(spec) or os.path.isdir(spec):
+        return _named_scores(os.fspath(spec))
+    with reading(spec) as lines:
+        return parse_matrix(lines)
 
-    Lambda makes them sum to 1 (Karlin and Altschul 1990). Published scores are rounded and come from another
-    background, so rows and columns are then rescaled until each sums to `background`.
-    """
+
+def implied_joint(scores: Floats, background: Floats) -> Floats:
+    """The pair frequencies q_i q_j exp(lambda s_ij), where lambda makes them sum to 1 (Karlin and Altschul 1990)."""
     independent = np.outer(background, background)
     if (independent * scores).sum() >= 0 or scores.max() <= 0:
         raise PriorError("these are not log-odds scores: some must be positive, and the expected score negative")
@@ -39,6 +43,16 @@ def joint_from_scores(scores: Floats, background: Floats) -> Floats:
         scale = (low + high) / 2
         joint: Floats = independent * np.exp(scale * scores)
         low, high = (low, scale) if joint.sum() > 1 else (scale, high)
+    return joint
+
+
+def joint_from_scores(scores: Floats, background: Floats) -> Floats:
+    """The pair frequencies behind log-odds scores.
+
+    Published scores are rounded and come from another background, so rows and columns are rescaled until each sums
+    to `background`.
+    """
+    joint = implied_joint(scores, background)
     for _ in range(BALANCING_ROUNDS):
         joint *= np.sqrt(np.outer(background / joint.sum(axis=1), background / joint.sum(axis=0)))
     return joint

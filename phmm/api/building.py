@@ -37,18 +37,22 @@ def build(
     effective_count: float | None = None,
     skip_bad: bool = False,
     columns: str | float | None = None,
+    information: float | None = None,
 ) -> Model:
     """Make a model of one alignment.
 
     `columns` is "marked" for those that the alignment marks as matches, "first" for those of its first row, or the
     least occupancy, from 0 to 1. By default they are the marked ones if any are, and else those half occupied.
     `effective_count` is the sequences' total weight; by default it is lowered until the model is general.
+    `information` says how general: the mean bits a column to aim at, which a short model exceeds.
 
     >>> import phmm
     >>> phmm.build(">a\\nHEAGAWGHEE\\n>b\\nHE-GAWGHEE\\n>c\\nHD-GSWGHKE\\n").consensus.upper()
     'HEGAWGHEE'
     """
     check_effective_count(effective_count)
+    if information is not None and not 0 < information < math.inf:
+        raise OptionError(f"the information must be above 0 bits a column, not {information}")
     columns = column_choice(columns)
     found, *others = islice(as_alignments(alignment, skip_bad), 2)
     if others:
@@ -57,10 +61,14 @@ def build(
     check_alphabet(found.sequences, letters, f"alignment {found.name}")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
     paths, masked = paths_of(found, letters, columns)
-    model = search_model(paths, estimator, name or found.name or "family", weights, effective_count, masked)
+    model = search_model(
+        paths, estimator, name or found.name or "family", weights, effective_count, masked, information
+    )
     settings = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
     provenance = provenance_of(
-        "build", paths.sequences, settings | {"effective_count": effective_count, "columns": columns}
+        "build",
+        paths.sequences,
+        settings | {"effective_count": effective_count, "columns": columns, "information": information},
     )
     labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
     return calibrated(dataclasses.replace(model, provenance=provenance, **labels))  # type: ignore[arg-type]

@@ -14,6 +14,7 @@ from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hit
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
 from phmm.formats.tables import hmmer, hmmer_text, tsv
+from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Listing, unique_listings
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 
@@ -146,8 +147,8 @@ class SearchResult:
 
     def _report(self, style: hmmer_text.Style) -> Iterator[str]:
         totals = partial(hmmer_text.Totals, self.targets, self.residues)
-        files = [("query HMM file", "-"), ("target sequence database", "-")]
-        yield hmmer_text.heading("hmmsearch", "search profile(s) against a sequence database", files)
+        files = ["query HMM file: -", "target sequence database: -"]
+        yield heading("hmmsearch", "search profile(s) against a sequence database", files)
         for listing in unique_listings(self._by_model, style.alignments):
             yield from hmmer_text.query_lines(listing.query, is_model=True)
             yield from hmmer_text.result_lines(listing, style, totals(listing.search_space != self.targets))

@@ -24,9 +24,11 @@ from phmm.cli.iterate import iterate
 from phmm.cli.logo import logo
 from phmm.cli.report import report
 from phmm.cli.search import search
+from phmm.cli.stand_in import pointer_for, program_named, stand_in
 from phmm.cli.terminal import say
 from phmm.cli.train import train
-from phmm.errors import OptionError, PhmmError, PhmmWarning
+from phmm.errors import OptionError, PhmmWarning, explained
+from phmm.hmmer.main import run as run_stand_in
 from phmm.version import __version__
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports these signals
@@ -40,7 +42,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (train, build, align, search, iterate, cluster, emit, info, convert, logo, report):
+for command in (train, build, align, search, iterate, cluster, emit, info, convert, logo, report, stand_in):
     app.command(no_args_is_help=True)(command)
 app.add_typer(prior.app, name="prior")
 
@@ -79,10 +81,14 @@ def run(arguments: list[str]) -> int:
             warnings.simplefilter("always", PhmmWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             try:
+                if arguments and (program := program_named(arguments[0])):
+                    return run_stand_in(program, arguments[1:])
                 app(arguments, prog_name="phmm")
             finally:
                 sys.stdout.flush()
     except SystemExit as stop:
+        if pointer := pointer_for(arguments, getattr(stop.__context__, "option_name", "")):
+            say(pointer)
         return _PIPE_CLOSED if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except BrokenPipeError:
         return _PIPE_CLOSED
@@ -91,23 +97,11 @@ def run(arguments: list[str]) -> int:
     except Exception as error:
         if os.environ.get("PHMM_TRACEBACK"):
             raise
-        say(f"error: {_explained(error)}")
+        say(f"error: {explained(error)}")
         return 2 if isinstance(error, OptionError) else 1
     finally:
         logger.removeHandler(handler)
     return 0
-
-
-def _explained(error: Exception) -> str:
-    from priors import PriorError
-
-    if isinstance(error, PhmmError | PriorError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory; try fewer threads or a smaller input"
-    return f"a fault in phmm itself, {type(error).__name__}: {error}; set PHMM_TRACEBACK=1 to see where"
 
 
 class _Notices(logging.Handler):

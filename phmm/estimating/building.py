@@ -33,14 +33,15 @@ def search_model(
     weighted: bool = True,
     effective_count: float | None = None,
     masked: NDArray[np.bool_] | None = None,
+    information: float | None = None,
 ) -> Model:
     """Estimate a model that is general enough to find remote relatives, unless the total weight is given.
 
-    The `masked` nodes emit the background, so that they score nothing.
+    The `masked` nodes emit the background, so that they score nothing. `information` is the bits a column to aim at.
     """
     depth, counts = len(paths.sequences), weighted_counts(paths, estimator.alphabet, weighted)
     is_scored = np.ones(paths.nodes, np.bool_) if masked is None else ~masked
-    floor = _BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6
+    floor = information or (_BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6)
     target = max(floor, (_BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)) / int(is_scored.sum()))
 
     def excess(emissions: NDArray[np.float64]) -> float:

@@ -39,7 +39,7 @@ def paths_of(alignment: Alignment, alphabet: Alphabet, columns: str | float | No
     filled = np.flatnonzero(alignment.sequences.lengths)
     if not len(filled):
         raise InputError(f"alignment {alignment.name} has no residues")
-    is_match = _match_columns(alignment, alphabet, columns)
+    is_match = match_columns(alignment, alphabet, columns)
     check_model_length(int(is_match.sum()), f"the model of {alignment.name}")
     masked = None if alignment.masked is None else alignment.masked[is_match]
     if masked is not None and masked.all():
@@ -47,7 +47,7 @@ def paths_of(alignment: Alignment, alphabet: Alphabet, columns: str | float | No
     return Marked(Paths.through(alignment, is_match).take(filled), masked)
 
 
-def _match_columns(alignment: Alignment, alphabet: Alphabet, columns: str | float | None) -> NDArray[np.bool_]:
+def match_columns(alignment: Alignment, alphabet: Alphabet, columns: str | float | None) -> NDArray[np.bool_]:
     if isinstance(columns, float):
         return occupied_columns(dataclasses.replace(alignment, unaligned=None), alphabet, columns)
     if columns == "first":
@@ -64,7 +64,7 @@ def _match_columns(alignment: Alignment, alphabet: Alphabet, columns: str | floa
         raise InputError(f"alignment {alignment.name} marks no match columns, by #=GC RF or as A2M and A3M do")
     is_match = occupied_columns(alignment, alphabet)
     if alignment.unaligned is not None:
-        _warn_of_lower_case(alignment, _match_columns(alignment, alphabet, HALF) & ~is_match)
+        _warn_of_lower_case(alignment, match_columns(alignment, alphabet, HALF) & ~is_match)
     return is_match
 
 

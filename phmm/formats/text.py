@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from phmm.errors import FormatError, InputError, PhmmError
+from phmm.errors import SKIPPING_ADVICE, FormatError, InputError, PhmmError
 from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
 from phmm.formats.streams import Source, source_name
 from phmm.support import limits
@@ -19,7 +19,6 @@ from phmm.support.remarks import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
 HEAD_BYTES = 1 << 16
-SKIPPING_ADVICE = " (--skip-bad leaves such records out)"
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
 # MMseqs2 and ffindex close each entry with one NUL. A run of them is damage, and stays to be reported.
 _CLOSING_NUL = re.compile(rb"(?m)^\0(?=[>#])|(?<!\0)\0$")

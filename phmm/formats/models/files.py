@@ -6,7 +6,7 @@ from typing import IO
 
 from phmm.errors import FormatError, InputError, ModelError
 from phmm.formats.models.entries import Entry
-from phmm.formats.recognition import EMPTY, MODELS, Format, find_format, recognise
+from phmm.formats.recognition import BINARY, EMPTY, MODELS, Format, find_format, recognise
 from phmm.formats.streams import Source, Target, choose_format
 from phmm.formats.text import Text, is_blank
 from phmm.model import Model
@@ -18,7 +18,7 @@ _SMALL_FILE_BYTES = 200_000  # plain Python reads this much in the time that loa
 def read_models(source: Source) -> list[Model]:
     """All the models of a phmm, HMMER 3 or HMMER 2 file. There is at least one."""
     with Text(source) as text:
-        return list(parse_models(text, recognise(text, "a model: a phmm, HMMER 3 or HMMER 2 text file")))
+        return list(parse_models(text, recognise(text, "a model: a phmm, HMMER 3 or HMMER 2 file")))
 
 
 def parse_models(text: Text, found: Format) -> Iterator[Model]:
@@ -31,6 +31,9 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
             f"{text.name} is a {found.title} file where a model was expected; are the arguments swapped? "
             f"The model comes first, and `phmm {maker}` makes one"
         )
+    if found is BINARY:
+        yield from import_module(f"phmm.formats.models.{found.module}").read_all(text)
+        return
     size = promised = 0
     for line, content in text.entries():
         signature = find_format(content, MODELS)

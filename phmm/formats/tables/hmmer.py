@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from phmm.formats.names import one_line
+from phmm.formats.tables.banner import HMMER_VERSION
 from phmm.formats.tables.listing import Listing
 from phmm.version import __version__
 
-HMMER_VERSION = "3.4 (Aug 2023)"  # the release whose outputs these are
 _SCORES = "%9.2g %6.1f %5.1f"
 _TARGET_ROW = f"%s %s {_SCORES} {_SCORES} %5.1f{' %3d' * 7} %s\n"
 _DOMAIN_ROW = f"%s %5d %s %5d {_SCORES} %3d %3d %9.2g {_SCORES}{' %5d' * 6} %4.2f %s\n"

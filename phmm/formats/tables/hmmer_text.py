@@ -3,15 +3,11 @@
 Biopython, BioPerl and many programs' own parsers read it, so the layout is HMMER's to the space.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from phmm.formats.names import one_line
-from phmm.formats.tables.hmmer import HMMER_VERSION
 from phmm.formats.tables.listing import Entry, Label, ListedDomain, Listing
-from phmm.version import __version__
 
-RULE = "#" + " -" * 36 + "\n"
 THRESHOLD_LINE = "  ------ inclusion threshold ------\n"
 NO_HITS = "\n   [No hits detected that satisfy reporting thresholds]\n"
 NO_TARGETS = "\n   [No targets detected that satisfy reporting thresholds]\n"
@@ -41,20 +37,6 @@ class Totals(NamedTuple):
     size: int  # their residues, or in a scan their nodes
     search_space_given: bool = False
     domain_space_given: bool = False
-
-
-def banner(program: str, purpose: str) -> str:
-    """Callers take the version from the second line."""
-    return (
-        f"# {program} :: {purpose}\n# HMMER {HMMER_VERSION}; http://hmmer.org/\n"
-        f"# This is phmm {__version__}, which writes the output of that release.\n"
-        f"# It is a separate program, and its numbers can differ from HMMER's.\n{RULE}"
-    )
-
-
-def heading(program: str, purpose: str, settings: Iterable[tuple[str, str]]) -> str:
-    lines = "".join(f"# {title + ':':32} {one_line(value)}\n" for title, value in settings)
-    return f"{banner(program, purpose)}{lines}{RULE}\n"
 
 
 def query_lines(query: Label, is_model: bool) -> Iterator[str]:

@@ -80,9 +80,8 @@ def entries_of(hits: ModelHits, alignments: bool = False, consensus: str = "") -
     columns = [*_scores(domains), *(domains[name].tolist() for name in (*COORDINATES, "accuracy", "included"))]
     texts = domain_alignments(hits, consensus) if alignments else repeat(None)
     listed = list(map(ListedDomain, *columns, texts))
-    counts = [hits.count_domains(flag) for flag in (None, "reported", "included")]
-    cut = {"regions": counts[0], "clustered": 0 * counts[0], "overlaps": 0 * counts[0], "envelopes": counts[0]}
-    counts[:0] = [targets[name] if name in (targets.dtype.names or ()) else cut[name] for name in cut]
+    counts = [targets[name] for name in ("regions", "clustered", "overlaps", "envelopes")]
+    counts += [hits.count_domains(flag) for flag in (None, "reported", "included")]
     rows = zip(
         (Label.of_sequence(hits.sequences, row, length) for row, length in enumerate(targets["length"].tolist())),
         *_scores(targets),

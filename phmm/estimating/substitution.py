@@ -1,0 +1,38 @@
+"""A model of one sequence that scores as a substitution matrix with affine gaps does, as in HMMER's phmmer."""
+
+import numpy as np
+
+from phmm.alphabet import PROTEIN, Alphabet
+from phmm.errors import OptionError
+from phmm.estimating.estimation import normalised, standard_background
+from phmm.model import DELETE, MATCH, Model
+from phmm.sequences import Sequences
+from phmm.support.limits import check_model_length
+from priors.matrices import implied_joint, load_scores
+
+# HMMER's defaults: the chances of opening and of extending a gap, and its matrix for nucleotides.
+_PROTEIN_GAPS, _NUCLEOTIDE_GAPS = (0.02, 0.4), (0.03125, 0.75)
+_NUCLEOTIDE_SCORES = np.array([[41, -32, -26, -26], [-32, 39, -38, -17], [-26, -38, 46, -31], [-26, -17, -31, 39]])
+
+
+def substitution_model(
+    sequence: Sequences, alphabet: Alphabet, matrix: str | None, opening: float | None, extension: float | None
+) -> Model:
+    """`matrix` is a name or a file of scores; for proteins it is BLOSUM62 by default."""
+    check_model_length(nodes := len(sequence.residues), f"the model of {sequence.name(0)}")
+    defaults = _PROTEIN_GAPS if alphabet is PROTEIN else _NUCLEOTIDE_GAPS
+    opening, extension = defaults[0] if opening is None else opening, defaults[1] if extension is None else extension
+    if not (0 <= opening < 0.5 and 0 <= extension < 1):
+        raise OptionError("the chance of opening a gap must be below 0.5, and that of extending one below 1")
+    scores = load_scores(matrix or "blosum62") if matrix or alphabet is PROTEIN else _NUCLEOTIDE_SCORES
+    if len(scores) != len(alphabet):
+        raise OptionError(f"the matrix {matrix} is not one for {alphabet.name}")
+    background = standard_background(alphabet)
+    meanings = alphabet.meanings | ~alphabet.meanings.any(axis=1, keepdims=True)  # a stop may be any residue
+    match = normalised(meanings @ implied_joint(scores, background))[sequence.residues]
+    moves = [[1 - 2 * opening, opening, opening], [1 - extension, extension, 0], [1 - extension, 0, extension]]
+    transitions = np.tile(moves, (nodes + 1, 1, 1))
+    transitions[[0, -1], DELETE] = 1, 0, 0
+    transitions[-1, MATCH] = 1 - opening, opening, 0
+    insert = np.tile(background, (nodes + 1, 1))
+    return Model(sequence.name(0), alphabet, match, insert, transitions, background, sequence_count=1)

@@ -1,0 +1,112 @@
+"""Alignments to a model as HMMER writes them: `-` in match columns and `.` elsewhere, and insertions in lower case."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alignment import Alignment
+from phmm.alphabet import Alphabet
+from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, whole_rows
+from phmm.formats.names import header_line, row_names
+from phmm.formats.tables.listing import Label
+from phmm.pairwise import confidence_marks, shown_letters
+from phmm.paths import Paths
+from phmm.sequences import Sequences, positions_in
+
+_STOCKHOLM_WIDTH, _LINE_WIDTH = 200, 60
+
+
+def joined(given: Paths, found: Paths) -> Paths:
+    """Rows that were not aligned by the model, and so have no confidence, above those that were."""
+    given = dataclasses.replace(given, confidence=np.zeros(len(given.places), np.float32))
+    return Paths.concatenate(Sequences.concatenate([given.sequences, found.sequences]), found.nodes, [given, found])
+
+
+def laid_out(paths: Paths) -> Alignment:
+    """The first half of an inner insertion is flush left, and the rest flush right."""
+    alignment, (starts, lengths) = paths.alignment(), paths.insertions()
+    assert alignment.match_columns is not None
+    is_inner = (paths.places[starts] > 0) & (paths.places[starts] < 2 * paths.nodes)
+    starts, lengths = starts[is_inner], lengths[is_inner]
+    next_match = np.flatnonzero(alignment.match_columns)[paths.places[starts] // 2]
+    room = (next_match - alignment.columns[starts] - lengths).astype(np.int32)
+    alignment.columns[positions_in(starts + lengths // 2, starts + lengths)] += np.repeat(room, lengths - lengths // 2)
+    return alignment
+
+
+def write_stockholm(
+    alignment: Alignment, alphabet: Alphabet, file: IO[bytes], wrapped: bool, features: Mapping[str, str], given: int
+) -> None:
+    """The first `given` rows get no line of confidence."""
+    names, letters, gaps = row_names(alignment.sequences), *_characters(alignment, alphabet)
+    assert alignment.match_columns is not None
+    assert alignment.confidence is not None
+    file.writelines(map(str.encode, _annotation(alignment, [name.decode() for name in names], features)))
+    width = max(len(name.decode()) for name in names)
+    tags = [b"#=GR %bPP" % name for name in labels_of(names, width + 1)[given:]]
+    has_confidence = bool(tags)
+    mean_label, reference_label, *labels = labels_of([b"#=GC PP_cons" * has_confidence, b"#=GC RF", *names, *tags], 0)
+    mean = _mean_confidence(alignment, alignment.confidence, given)
+    reference, dots = np.where(alignment.match_columns, b"x", b"."), np.full(alignment.width, ord("."), np.uint8)
+    marks, step = confidence_marks(alignment.confidence), _STOCKHOLM_WIDTH if wrapped else alignment.width
+    blocks = zip(_blocks(alignment, letters, gaps, step), _blocks(alignment, marks, dots, step), strict=True)
+    for start, (rows, confidences) in zip(range(0, alignment.width, step), blocks, strict=True):
+        file.write(b"\n")
+        for index, (row, confidence) in enumerate(zip(rows, confidences, strict=True)):
+            file.write(b"%b%b\n" % (labels[index], row))
+            if index >= given:
+                file.write(b"%b%b\n" % (labels[len(names) + index - given], confidence))
+        if has_confidence:
+            file.write(b"%b%b\n" % (mean_label, mean[start : start + step].tobytes()))
+        file.write(b"%b%b\n" % (reference_label, reference[start : start + step].tobytes()))
+    file.write(b"//\n")
+
+
+def _annotation(alignment: Alignment, names: list[str], features: Mapping[str, str]) -> Iterator[str]:
+    yield "# STOCKHOLM 1.0\n"
+    yield from (f"#=GF {tag} {value}\n" for tag, value in features.items() if value)
+    labels, width = [Label.of_sequence(alignment.sequences, row, 0) for row in range(len(names))], max(map(len, names))
+    for tag, values in ("AC", [each.accession for each in labels]), ("DE", [each.description for each in labels]):
+        yield "\n" * any(values)
+        yield from (f"#=GS {name:{width}} {tag} {value}\n" for name, value in zip(names, values, strict=True) if value)
+
+
+def _mean_confidence(alignment: Alignment, confidence: NDArray[np.float32], given: int) -> NDArray[np.uint8]:
+    scored = slice(alignment.sequences.offsets[given], None)
+    depths = np.bincount(alignment.columns[scored], minlength=alignment.width)
+    sums = np.bincount(alignment.columns[scored], confidence[scored], alignment.width)
+    is_shown = np.logical_and(depths, np.asarray(alignment.match_columns))
+    return np.where(is_shown, confidence_marks(sums / np.maximum(depths, 1)), np.uint8(ord(".")))
+
+
+def _blocks(
+    alignment: Alignment, marks: NDArray[np.uint8], gaps: NDArray[np.uint8], step: int
+) -> Iterable[Iterator[bytes]]:
+    if step >= alignment.width:
+        return [whole_rows(alignment, marks, gaps)]
+    return (map(bytes, block) for block in column_blocks(alignment, marks, gaps, step))
+
+
+def _characters(alignment: Alignment, alphabet: Alphabet) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """A letter for each residue, and an empty row."""
+    letters = shown_letters(alphabet)[alignment.sequences.residues]
+    letters[np.asarray(alignment.unaligned)] |= 0x20
+    return letters, gaps_of(alignment.width, alignment.match_columns)
+
+
+def write_fasta(alignment: Alignment, alphabet: Alphabet, file: IO[bytes], padded: bool) -> None:
+    """Without padding, this is what HMMER calls A2M."""
+    for index, row in enumerate(whole_rows(alignment, *_characters(alignment, alphabet))):
+        row = row if padded else row.replace(b".", b"")
+        lines = (row[start : start + _LINE_WIDTH] for start in range(0, len(row), _LINE_WIDTH))
+        file.write(b"\n".join([header_line(alignment.sequences, index), *lines, b""]))
+
+
+def write_psiblast(alignment: Alignment, alphabet: Alphabet, file: IO[bytes]) -> None:
+    labels = [label + b" " for label in labels_of(row_names(alignment.sequences), 0)]
+    blocks = column_blocks(alignment, _characters(alignment, alphabet)[0], gaps_of(alignment.width), _LINE_WIDTH)
+    for number, cells in enumerate(blocks):
+        file.write(b"\n" * bool(number) + labelled_lines(labels, cells))

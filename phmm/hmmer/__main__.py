@@ -1,0 +1,3 @@
+from phmm.hmmer.main import main
+
+main()

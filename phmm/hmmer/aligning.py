@@ -1,0 +1,65 @@
+"""`hmmalign`."""
+
+import numpy as np
+
+from phmm.api.aligning import align
+from phmm.api.files import read_alignments, read_models, write_alignment
+from phmm.errors import InputError, OptionError
+from phmm.formats.alignments import hmmer_style
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import library_path, main_output
+from phmm.model import Model
+from phmm.paths import Paths
+from phmm.profile import emission_odds
+from phmm.sequences import Sequences
+
+_FORMATS = "stockholm", "pfam", "a2m", "afa", "psiblast", "clustal", "phylip"
+
+
+def hmmalign(call: Call) -> None:
+    format = call.flags.get("--outformat", "stockholm").lower()
+    if format not in _FORMATS:
+        raise OptionError(f"--outformat {format} is not supported; choose from {', '.join(_FORMATS)}")
+    model, *others = read_models(library_path(call.operands[0]))
+    if others:
+        raise InputError(f"{call.operands[0]} holds more than one model")
+    molecule = (call.one_of("--amino --dna --rna") or model.alphabet.name).lstrip("-")
+    aligned = align(model, call.operands[1], mode="local", alphabet=molecule, threads=call.threads)
+    assert aligned.match_columns is not None
+    paths = Paths(
+        aligned.sequences, len(model), Paths.through(aligned, aligned.match_columns).places, aligned.confidence
+    )
+    if "--mapali" in call.flags:
+        paths = hmmer_style.joined(_source_of(model, call.flags["--mapali"]), paths)
+    alignment = hmmer_style.laid_out(_trimmed(paths) if "--trim" in call.flags else paths)
+    with main_output(call) as file:
+        if format in ("stockholm", "pfam"):
+            given = len(alignment) - len(aligned)
+            hmmer_style.write_stockholm(alignment, model.alphabet, file, format == "stockholm", {}, given)
+        elif format in ("a2m", "afa"):
+            hmmer_style.write_fasta(alignment, model.alphabet, file, padded=format == "afa")
+        elif format == "psiblast":
+            hmmer_style.write_psiblast(alignment, model.alphabet, file)
+        else:
+            write_alignment(alignment, file, format=format)
+
+
+def _source_of(model: Model, path: str) -> Paths:
+    """The rows that the model was built from. Any other alignment shows itself by scoring below chance."""
+    if model.source_columns is None:
+        raise InputError(f"--mapali needs a model with a MAP, and {model.name} has none")
+    alignment = read_alignments(path)[0]
+    paths = Paths.through(alignment, np.isin(np.arange(1, alignment.width + 1), model.source_columns))
+    matched = np.flatnonzero(paths.matches)
+    odds = emission_odds(model, model.match)[paths.sequences.residues[matched], paths.matches[matched] - 1]
+    if paths.nodes != len(model) or np.log(odds).sum() <= 0:
+        raise InputError(f"--mapali: {model.name} was not built from {path}")
+    return paths
+
+
+def _trimmed(paths: Paths) -> Paths:
+    assert paths.confidence is not None
+    whole, kept = paths.sequences, (paths.places > 0) & (paths.places < 2 * paths.nodes)
+    offsets = np.searchsorted(np.flatnonzero(kept), whole.offsets)
+    sequences = Sequences(whole.residues[kept], offsets, whole.headers, whole.header_offsets)
+    return Paths(sequences, paths.nodes, paths.places[kept], paths.confidence[kept])

@@ -1,0 +1,110 @@
+"""`hmmbuild`, and the models that other stand-ins make of their queries. All are scored in HMMER's way."""
+
+import dataclasses
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from phmm.alignment import Alignment
+from phmm.alphabet import PROTEIN, Alphabet, alphabet_named, guess_alphabet
+from phmm.api.building import build
+from phmm.api.files import write_alignment, write_models
+from phmm.api.inputs import as_alignments
+from phmm.errors import OptionError
+from phmm.estimating.marks import match_columns
+from phmm.estimating.substitution import substitution_model
+from phmm.formats.streams import check_outputs
+from phmm.formats.tables.banner import heading
+from phmm.formats.tables.listing import Label
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import main_output, opened
+from phmm.lengths import max_length_of
+from phmm.model import Model
+from phmm.searching.calibration import calibrated_for_hmmer
+from phmm.sequences import Sequences
+from phmm.support.parallel import Workers
+from phmm.support.remarks import held_back
+
+_PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.59, 0.62  # a column; HMMER's defaults for --ere
+
+
+def declared_alphabet(call: Call) -> Alphabet | None:
+    flag = call.one_of("--amino --dna --rna")
+    return alphabet_named(flag[2:]) if flag else None
+
+
+def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:
+    matrix = call.flags.get("--mxfile") or call.flags.get("--mx")
+    model = substitution_model(sequence, alphabet, matrix, call.flags.get("--popen"), call.flags.get("--pextend"))
+    name, accession, description, _ = Label.of_sequence(sequence, 0, 0)
+    return calibrated_for_hmmer(dataclasses.replace(model, name=name, accession=accession, description=description))
+
+
+def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet, columns: str | float) -> Model:
+    if len(alignment) == 1 and "--singlemx" in call.flags:
+        return dataclasses.replace(model_of_sequence(call, alignment.sequences, alphabet), name=alignment.name)
+    model = build(
+        alignment,
+        alphabet=alphabet.name,
+        columns=columns,
+        weights="--wnone" not in call.flags,
+        effective_count=len(alignment) if "--enone" in call.flags else call.flags.get("--eset"),
+        information=call.flags.get("--ere", _PROTEIN_BITS if alphabet is PROTEIN else _NUCLEOTIDE_BITS),
+    )
+    return calibrated_for_hmmer(model)
+
+
+def hmmbuild(call: Call) -> None:
+    target, source = call.operands
+    check_outputs([target], [source])
+    alignments = as_alignments(source, False)
+    firsts = list(islice(alignments, 2))
+    if "-n" in call.flags:
+        if len(firsts) > 1:
+            raise OptionError(f"-n names one model, but {source} holds several alignments")
+        firsts[0] = dataclasses.replace(firsts[0], name=call.flags["-n"])
+    alphabet = declared_alphabet(call) or guess_alphabet(firsts[0].sequences.residues)
+    with Workers(call.threads) as workers:
+        built = list(workers.map(lambda each: _built(call, each, alphabet), chain(firsts, alignments)))
+    # Folding phmm's two extra transitions into HMMER's is no news here, and callers take any message for a failure.
+    with opened(target, [source]) as file, held_back():
+        write_models([model for model, _, _ in built], file, format="hmm")
+    if "-O" in call.flags:
+        with opened(call.flags["-O"], [source]) as file:
+            write_alignment([marked for _, _, marked in built if marked], file, format="stockholm")
+    with main_output(call) as file:
+        file.write(heading(call.program.name, call.program.purpose, call.settings()).encode())
+        file.writelines(map(str.encode, _summary([(model, width) for model, width, _ in built])))
+
+
+def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> tuple[Model, int, Alignment | None]:
+    """The model, with its map to the alignment; the alignment's width; and what -O saves."""
+    columns = "marked" if "--hand" in call.flags else call.flags.get("--symfrac", 0.5)
+    is_match = np.zeros(alignment.width, np.bool_)
+    if len(alignment) == 1 and "--singlemx" in call.flags:
+        is_match[alignment.columns] = True
+    else:
+        is_match = match_columns(alignment, alphabet, columns)
+    marked = dataclasses.replace(alignment, match_columns=is_match, unaligned=None)
+    model = model_of_alignment(call, marked, alphabet, "marked")
+    marks = {}
+    if alignment.match_columns is not None:
+        marks["RF"] = "".join(np.where(alignment.match_columns[is_match], "x", "."))
+    if alignment.masked is not None:
+        marks["MM"] = "".join(np.where(alignment.masked[is_match], "m", "."))
+    places = tuple((np.flatnonzero(is_match) + 1).tolist())
+    model = dataclasses.replace(model, marks=marks, source_columns=places, max_length=call.flags.get("--w_length"))
+    return model, alignment.width, marked if "-O" in call.flags else None
+
+
+def _summary(built: list[tuple[Model, int]]) -> Iterator[str]:
+    has_window = built[0][0].alphabet is not PROTEIN
+    yield f"# idx name                  nseq  alen  mlen{'     W' * has_window} eff_nseq re/pos description\n"
+    yield f"#---- --------------------{' -----' * (3 + has_window)} -------- ------ -----------\n"
+    for number, (model, width) in enumerate(built, 1):
+        sizes = model.sequence_count or 1, width, len(model), *([max_length_of(model)] if has_window else [])
+        weight = f"{model.effective_count or 1:8.2f} {model.information.mean():6.3f}"
+        name, _, description, _ = Label.of_model(model)
+        yield f"{number:<5} {name:20}{''.join(f' {size:5}' for size in sizes)} {weight} {description}\n"
+    yield "\n# CPU time: -\n"

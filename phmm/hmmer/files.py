@@ -1,0 +1,36 @@
+"""How the stand-ins find their inputs and open their outputs, where HMMER's habits are not phmm's."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+from phmm.errors import OutputError
+from phmm.formats.streams import open_output
+from phmm.hmmer.calls import Call
+
+
+def library_path(path: str) -> str:
+    """As in HMMER, the pressed copy is read if there is one: packages often ship no other. A stale one is not."""
+    pressed = f"{path}.h3m"
+    if path == "-" or not os.path.isfile(pressed):
+        return path
+    is_stale = os.path.isfile(path) and os.path.getsize(path) and os.path.getmtime(path) > os.path.getmtime(pressed)
+    return path if is_stale else pressed
+
+
+@contextlib.contextmanager
+def opened(path: str, inputs: Iterable[str]) -> Iterator[IO[bytes]]:
+    """Write into the file itself. Some callers have it open already, and would not see one put in its place."""
+    if path == "-" or path.startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+        with open_output(path) as file:
+            yield file
+        return
+    if os.path.isfile(path) and any(os.path.exists(source) and os.path.samefile(path, source) for source in inputs):
+        raise OutputError(f"{path} is also an input; choose another name for the output")
+    with open(path, "wb", buffering=0) as raw, open_output(raw) as file:
+        yield file
+
+
+def main_output(call: Call) -> contextlib.AbstractContextManager[IO[bytes]]:
+    return opened(call.flags.get("-o", "-"), call.operands)

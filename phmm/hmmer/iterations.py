@@ -1,0 +1,137 @@
+"""`phmmer` and `jackhmmer`. Each sequence is a query, and is first scored by a substitution matrix."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phmm.alphabet import PROTEIN
+from phmm.api.files import write_models
+from phmm.api.inputs import SequencesLike, as_sequences
+from phmm.errors import InputError
+from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
+from phmm.formats.tables.listing import Label, Listing, entries_of
+from phmm.hits import ModelHits
+from phmm.hmmer.building import model_of_alignment, model_of_sequence
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import opened
+from phmm.hmmer.judging import judged, searched
+from phmm.hmmer.outputs import Outputs, included_paths, open_outputs
+from phmm.hmmer.searches import write_query
+from phmm.sequences import Sequences
+from phmm.support.parallel import Workers, batches
+from phmm.support.remarks import warn
+
+_QUERY_RESIDUES_A_SEARCH = 200_000  # their models take about 100 MB
+_ROUNDS = 5
+
+
+class _Round(NamedTuple):
+    number: int
+    hits: ModelHits
+    totals: Totals
+    news: dict[int, str]  # rows that this round gained, +, or lost, -
+    rows: int  # in the alignment of the query and the included domains
+    earlier_rows: int
+
+    @property
+    def gained(self) -> int:
+        return list(self.news.values()).count("+")
+
+    @property
+    def has_converged(self) -> bool:
+        return not self.gained and self.rows <= self.earlier_rows
+
+
+def phmmer(call: Call) -> None:
+    queries, database = _inputs(call)
+    with open_outputs(call) as outputs, Workers(call.threads) as workers:
+        for records in batches(queries.lengths, _QUERY_RESIDUES_A_SEARCH):
+            some = [queries[index : index + 1] for index in range(records.start, records.stop)]
+            models = list(workers.map(lambda query: model_of_sequence(call, query, PROTEIN), some))
+            result = searched(call, models, database, alignments=outputs.needs_alignments)
+            totals = outputs.totals(result.targets, result.residues)
+            for query, hits in zip(some, result._by_model, strict=True):
+                write_query(outputs, _label(query), judged(call, hits), totals, query.letters(0).lower())
+
+
+def jackhmmer(call: Call) -> None:
+    queries, database = _inputs(call)
+    last = call.flags.get("-N", _ROUNDS)
+    with open_outputs(call) as outputs:
+        for index in range(len(queries)):
+            label = _label(query := queries[index : index + 1])
+            outputs.report(query_lines(label, False), ["\n"])
+            for round in _rounds(call, query, database, outputs, last):
+                hits, letters = round.hits, query.letters(0).lower() if round.number == 1 else ""
+                entries = entries_of(hits, outputs.style.alignments, letters)
+                listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.domain_space)
+                outputs.report(result_lines(listing, outputs.style, round.totals, round.news), _verdict(round, last))
+                family = label._replace(name=f"{label.name}-i{round.number}")
+                _save_checkpoints(call, outputs, round, family, query, is_first=not index)
+            outputs.tabulate(listing._replace(query=label))
+            outputs.save_alignment(family, hits, query)
+            outputs.report(["//\n"])
+
+
+def _inputs(call: Call) -> tuple[Sequences, SequencesLike]:
+    """A database that can be read only once is held in memory."""
+    source, database = call.operands
+    queries = as_sequences(source, PROTEIN, False, declared=True)
+    if not queries.lengths.any():
+        raise InputError(f"sequence file {source} is empty")
+    if not queries.lengths.all():
+        warn(f"{source}: skipped the queries without residues")
+    kept = database if os.path.isfile(database) else as_sequences(database, PROTEIN, False, declared=True)
+    return queries.take(queries.lengths > 0), kept
+
+
+def _label(query: Sequences) -> Label:
+    return Label.of_sequence(query, 0, len(query.residues))
+
+
+def _rounds(call: Call, query: Sequences, database: SequencesLike, outputs: Outputs, last: int) -> Iterator[_Round]:
+    model, earlier, rows = model_of_sequence(call, query, PROTEIN), set[int](), 1
+    for number in range(1, last + 1):
+        result = searched(call, [model], database, alignments=True)
+        hits = judged(call, result._by_model[0])
+        listed = enumerate(hits.targets[["record", "included"]].tolist())
+        news = {row: "-+"[is_in] for row, (record, is_in) in listed if is_in != (record in earlier)}
+        totals = outputs.totals(result.targets, result.residues)
+        yield (round := _Round(number, hits, totals, news, 1 + int(hits.domains["included"].sum()), rows))
+        if round.has_converged or number == last:
+            return
+        earlier, rows = set(hits.targets["record"][hits.targets["included"]].tolist()), round.rows
+        alignment = included_paths(hits, query).alignment(f"{_label(query).name}-i{number}")
+        model = model_of_alignment(
+            call, dataclasses.replace(alignment, description=_label(query).description), PROTEIN, "marked"
+        )
+
+
+def _verdict(round: _Round, last: int) -> Iterator[str]:
+    yield f"\n@@ New targets included:   {round.gained}\n"
+    yield f"@@ New alignment includes: {round.rows} subseqs (was {round.earlier_rows}), including original query\n"
+    if round.has_converged:
+        yield f"@@\n@@ CONVERGED (in {round.number} rounds). \n@@\n\n"
+    elif round.number < last:
+        targets = np.count_nonzero(round.hits.targets["included"])
+        yield f"@@ Continuing to next round.\n\n@@\n@@ Round:                  {round.number + 1}\n"
+        sources = f"query + {round.rows - 1} subseqs from {targets} targets"
+        yield f"@@ Included in MSA:        {round.rows} subsequences ({sources})\n"
+        yield f"@@ Model size:             {len(round.hits.model)} positions\n@@\n\n"
+
+
+def _save_checkpoints(
+    call: Call, outputs: Outputs, round: _Round, family: Label, query: Sequences, is_first: bool
+) -> None:
+    """Later queries are added to the first one's files."""
+    for flag, extension in ("--chkhmm", "hmm"), ("--chkali", "sto"):
+        if flag in call.flags:
+            path = f"{call.flags[flag]}-{round.number}.{extension}"
+            with opened(path, call.operands) if is_first else open(path, "ab") as file:
+                if flag == "--chkhmm":
+                    write_models(round.hits.model, file, format="hmm")
+                else:
+                    outputs.write_alignment(family, included_paths(round.hits, query), round.hits, file, True)

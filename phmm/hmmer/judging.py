@@ -1,0 +1,66 @@
+"""HMMER's search flags as options of `phmm.search`, and its rules for which domains are reported and included.
+
+Domains are judged here, after the search, because their conditional E-values count the targets reported for each
+query, and in a scan the query is a sequence.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.api.inputs import SequencesLike
+from phmm.api.results import SearchResult
+from phmm.api.searching import search
+from phmm.errors import InputError
+from phmm.hits import ModelHits
+from phmm.hmmer.calls import Call
+from phmm.model import Model
+from phmm.searching.thresholds import Threshold, Thresholds
+
+_REPORTED = 10.0
+_INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
+
+
+def threshold_options(call: Call) -> dict[str, Any]:
+    cutoffs = call.one_of("--cut_ga --cut_tc --cut_nc")
+    return {"evalue": call.flags.get("-E"), "bits": call.flags.get("-T"), "cutoffs": cutoffs and cutoffs[-2:].upper()}
+
+
+def searched(call: Call, models: Sequence[Model], database: SequencesLike, **options: Any) -> SearchResult:
+    """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared."""
+    options = {"search_space": call.flags.get("-Z"), **threshold_options(call), **options}
+    filters = "--max" not in call.flags
+    result = search(
+        models, database, filters=filters, threads=call.threads, alphabet=models[0].alphabet.name, **options
+    )
+    if not result.targets and isinstance(database, str):
+        raise InputError(f"sequence file {database} is empty")
+    return result
+
+
+def flag_hits(call: Call, hits: ModelHits, domain_spaces: NDArray[Any]) -> None:
+    """Mark the reported and the included. `domain_spaces` has a domZ for each target."""
+    pairs = ("--domE", "--domT"), ("--incE", "--incT"), ("--incdomE", "--incdomT")
+    domain, include, include_domain = (Threshold(*map(call.flags.get, pair)) for pair in pairs)
+    limits = Thresholds(Threshold(), domain, include, include_domain, threshold_options(call)["cutoffs"])
+    limits = limits.for_model(hits.model)
+    targets, domains = hits.targets, hits.domains
+    conditional = np.exp(domains["log_p"]) * domain_spaces[domains["target"]]
+    included = _INCLUDED_IN_ROUNDS if call.program.name == "jackhmmer" else _INCLUDED
+    targets["included"] = limits.include.passes(targets["bits"], hits.evalues(targets), included)
+    domains["reported"] = limits.report_domain.passes(domains["bits"], conditional, _REPORTED)
+    domains["included"] = limits.include_domain.passes(domains["bits"], conditional, included)
+    domains["included"] &= domains["reported"] & targets["included"][domains["target"]]
+
+
+def judged(call: Call, hits: ModelHits) -> ModelHits:
+    """For a search whose query is the model."""
+    if len(hits) > call.flags.get("--seq_limit", len(hits)):
+        hits = hits.take(np.arange(call.flags["--seq_limit"]))
+    hits = dataclasses.replace(hits, domain_space=call.flags.get("--domZ", len(hits)))
+    if len(hits):
+        flag_hits(call, hits, np.full(len(hits), hits.domain_space))
+    return hits

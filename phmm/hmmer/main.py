@@ -1,0 +1,48 @@
+"""Runs a stand-in, and ends it as HMMER would. Callers start a process for each model, so little is imported."""
+
+import gc
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from typing import NoReturn
+
+from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
+from phmm.hmmer.calls import help_text, parse
+from phmm.hmmer.programs import PROGRAMS
+
+
+def main() -> NoReturn:
+    """The first argument is the program's name."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGPIPE):
+        signal.signal(number, signal.SIG_DFL)
+    gc.set_threshold(100_000)
+    os._exit(run(sys.argv[1], sys.argv[2:]))  # a normal exit takes a tenth of a second
+
+
+def run(name: str, words: list[str]) -> int:
+    """Run the stand-in of this name, and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", PhmmWarning)
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            call = parse(PROGRAMS[name], words)
+            if "-h" in call.flags:
+                print(help_text(call.program), end="")
+            else:
+                getattr(import_module(f"phmm.hmmer.{call.program.module}"), name)(call)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if os.environ.get("PHMM_TRACEBACK"):
+            raise
+        _say(f"Error: {explained(error).removesuffix(SKIPPING_ADVICE)} [{name}, by phmm]")
+        return 1
+    return 0
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,104 @@
+"""Everything that one run of a search program writes: its report, its tables and its alignments."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import IO
+
+from phmm.formats.alignments import hmmer_style
+from phmm.formats.tables import hmmer, hmmer_text
+from phmm.formats.tables.banner import heading
+from phmm.formats.tables.listing import Label, Listing
+from phmm.hits import ModelHits
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import opened
+from phmm.paths import Paths
+from phmm.sequences import ACCESSION_MARK, Sequences
+
+TableLines = Callable[[Listing, bool], Iterator[str]]
+_TABLES: Mapping[str, TableLines] = {
+    "--tblout": hmmer.target_lines,
+    "--domtblout": hmmer.domain_lines,
+    "--pfamtblout": hmmer.pfam_lines,
+}
+
+
+class Outputs:
+    def __init__(self, call: Call, files: Mapping[str, IO[bytes]], tables: Mapping[str, TableLines]) -> None:
+        self._call, self._files, self._is_first = call, files, True
+        self._tables = {flag: lines_of for flag, lines_of in tables.items() if flag in files}
+        width = None if "--notextw" in call.flags else call.flags.get("--textw", hmmer_text.Style().width)
+        self.style = hmmer_text.Style(width, "-o" in files and "--noali" not in call.flags, "--acc" in call.flags)
+        self.needs_alignments = self.style.alignments or "-A" in files
+
+    def totals(self, targets: int, size: int) -> hmmer_text.Totals:
+        return hmmer_text.Totals(targets, size, "-Z" in self._call.flags, "--domZ" in self._call.flags)
+
+    def report(self, *parts: Iterable[str]) -> None:
+        """Add lines to the report. They are not even made if it is thrown away."""
+        for lines in parts if "-o" in self._files else ():
+            self._write("-o", lines)
+
+    def tabulate(self, listing: Listing) -> None:
+        for flag, lines_of in self._tables.items():
+            self._write(flag, lines_of(listing, self._is_first))
+        self._is_first = False
+
+    def save_alignment(self, query: Label, hits: ModelHits, start: Sequences | None = None) -> None:
+        """Do what -A asks for. `start` is a query sequence, to stand in the first row."""
+        if "-A" not in self._files:
+            return
+        if count := int(hits.domains["included"].sum()) + (start is not None):
+            self.write_alignment(query, included_paths(hits, start), hits, self._files["-A"], start is not None)
+            path = self._call.flags["-A"]
+            self.report([f"# Alignment of {count} hits satisfying inclusion thresholds saved to: {path}\n"])
+        else:
+            self.report(["# No hits satisfy inclusion thresholds; no alignment saved\n"])
+
+    def write_alignment(self, query: Label, paths: Paths, hits: ModelHits, file: IO[bytes], has_query: bool) -> None:
+        features = {"ID": query.name, "AC": query.accession, "DE": query.description}
+        features["AU"] = f"{self._call.program.name} (phmm)"
+        alignment = hmmer_style.laid_out(paths)
+        wrapped = self.style.width is not None
+        hmmer_style.write_stockholm(alignment, hits.model.alphabet, file, wrapped, features, int(has_query))
+
+    def finish(self) -> None:
+        call = self._call
+        files = [given for _, given in call.inputs()]
+        command = " ".join([call.program.name, *call.words])
+        run = hmmer.Run(call.program.name, files[0], files[1], command, os.getcwd(), time.ctime())
+        for flag in self._tables:
+            self._write(flag, hmmer.trailer(run))
+        self.report(["[ok]\n"])
+
+    def _write(self, flag: str, lines: Iterable[str]) -> None:
+        self._files[flag].writelines(map(str.encode, lines))
+        if self._call.flags.get(flag, "-").startswith(("-", "/dev/std")):
+            self._files[flag].flush()  # or outputs that share a stream would be mixed within lines
+
+
+@contextlib.contextmanager
+def open_outputs(call: Call, tables: Mapping[str, TableLines] = _TABLES) -> Iterator[Outputs]:
+    """Files are opened before the search. They get their closing lines only if it succeeds."""
+    paths = {"-o": "-"} | {flag: call.flags[flag] for flag in ("-o", "-A", *tables) if flag in call.flags}
+    with contextlib.ExitStack() as stack:
+        wanted = {flag: path for flag, path in paths.items() if path != os.devnull}
+        outputs = Outputs(
+            call, {flag: stack.enter_context(opened(wanted[flag], call.operands)) for flag in wanted}, tables
+        )
+        outputs.report([heading(call.program.name, call.program.purpose, call.settings())])
+        yield outputs
+        outputs.finish()
+
+
+def included_paths(hits: ModelHits, start: Sequences | None) -> Paths:
+    """The included domains under HMMER's labels, after the query sequence if there is one."""
+    found, headers = hits.domain_paths(), []
+    for row, first, last in hits.domains[hits.domains["included"]][["target", "ali_from", "ali_to"]].tolist():
+        name, accession, description, _ = Label.of_sequence(hits.sequences, row, 0)
+        accession = accession and f"{ACCESSION_MARK.decode()}{accession} "
+        headers.append(f"{name}/{first}-{last} {accession}[subseq from] {description or name}")
+    pieces = Sequences.from_codes(found.sequences.residues, found.sequences.lengths, headers)
+    found = Paths(pieces, found.nodes, found.places, found.confidence)
+    return found if start is None else hmmer_style.joined(Paths.of_one(start), found)

@@ -1,0 +1,80 @@
+"""`hmmsearch` and `hmmscan`. Both are one search of models against sequences; a scan turns its results round."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from phmm.api.files import read_models
+from phmm.errors import InputError
+from phmm.formats.sequences.files import stream_sequences
+from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
+from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
+from phmm.hits import ModelHits
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import library_path
+from phmm.hmmer.judging import flag_hits, judged, searched
+from phmm.hmmer.outputs import Outputs, open_outputs
+from phmm.model import Model
+from phmm.sequences import Sequences
+
+_RESIDUES_A_SCAN = 1 << 24  # several proteomes, so that preparing the library is a small part of the work
+
+
+def hmmsearch(call: Call) -> None:
+    models = read_models(library_path(call.operands[0]))
+    with open_outputs(call) as outputs:
+        result = searched(call, models, call.operands[1], alignments=outputs.needs_alignments)
+        totals = outputs.totals(result.targets, result.residues)
+        for hits in result._by_model:
+            write_query(outputs, Label.of_model(hits.model), judged(call, hits), totals)
+
+
+def write_query(outputs: Outputs, query: Label, hits: ModelHits, totals: Totals, letters: str = "") -> None:
+    """`letters` are the query's residues, if it is a sequence."""
+    listing = Listing(query, entries_of(hits, outputs.style.alignments, letters), hits.search_space, hits.domain_space)
+    outputs.tabulate(listing)
+    outputs.report(query_lines(query, not letters), result_lines(listing, outputs.style, totals), ["//\n"])
+    outputs.save_alignment(query, hits)
+
+
+def hmmscan(call: Call) -> None:
+    models = read_models(library_path(call.operands[0]))
+    search_space = call.flags.get("-Z", len(models))
+    with open_outputs(call) as outputs:
+        totals = outputs.totals(len(models), sum(map(len, models)))
+        for block in query_blocks(call.operands[1], models[0]):
+            result = searched(call, models, block, search_space=search_space, alignments=outputs.style.alignments)
+            found = [hits for hits in result._by_model if len(hits)]
+            records = np.concatenate([np.empty(0, np.int64), *(hits.targets["record"] for hits in found)])
+            domain_spaces = np.bincount(records, minlength=len(block)).astype(float)
+            domain_spaces[:] = call.flags.get("--domZ", domain_spaces)
+            for hits in found:
+                flag_hits(call, hits, domain_spaces[hits.targets["record"]])
+            entries = turned_round(call, found, outputs.style.alignments)
+            for record, length in enumerate(block.lengths.tolist()):
+                query = Label.of_sequence(block, record, length)
+                listing = Listing(query, entries.get(record, ()), search_space, domain_spaces[record], is_scan=True)
+                outputs.tabulate(listing)
+                outputs.report(query_lines(query, False), result_lines(listing, outputs.style, totals), ["//\n"])
+
+
+def query_blocks(path: str, model: Model) -> Iterator[Sequences]:
+    block = None
+    for block in stream_sequences(path, model.alphabet, block_bytes=_RESIDUES_A_SCAN, declared=True):
+        yield block
+    if block is None:
+        raise InputError(f"sequence file {path} is empty")
+
+
+def turned_round(call: Call, found: Sequence[ModelHits], alignments: bool) -> dict[int, list[Entry]]:
+    """For each record, the models that found it. They are ranked by score if scores decide what is included."""
+    entries = defaultdict(list)
+    for hits in found:
+        model = Label.of_model(hits.model)
+        for record, entry in zip(hits.targets["record"].tolist(), entries_of(hits, alignments), strict=True):
+            entries[record].append(Entry(model, *entry[1:]))
+    by_score = call.one_of("--incT --cut_ga --cut_tc --cut_nc")
+    for group in entries.values():
+        group.sort(key=lambda entry: (0 if by_score else entry.chance, -entry.bits, entry.target.name))
+    return entries
