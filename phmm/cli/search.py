@@ -47,6 +47,8 @@ def search(
     domain_space: Annotated[float | None, _number("--domZ", "The same for conditional E-values.")] = None,
     everything: Annotated[bool, option("--all", help="Score and report every sequence.")] = False,
     unfiltered: Annotated[bool, option("--max", help="Turn the filters off.")] = False,
+    no_bias_filter: Annotated[bool, option("--nobias", help="Let the filters overlook composition.")] = False,
+    no_second_null: Annotated[bool, option("--nonull2", help="Do not correct scores for composition.")] = False,
     annotate: Annotated[
         bool, option("--annotate", help="Group by sequence, and keep the best of overlapping domains across models.")
     ] = False,
@@ -94,6 +96,8 @@ def search(
             domain_space=domain_space,
             everything=everything,
             filters=not unfiltered,
+            bias_filter=not no_bias_filter,
+            second_null=not no_second_null,
             annotate=annotate,
             alignments=bool(alignment or tables.get("hmmer") or {*further} & {*ALIGNED_COLUMNS}) or show_alignments,
             seed=seed,

@@ -18,7 +18,9 @@ _COUNTERPARTS = {"search": "hmmsearch nhmmer", "iterate": "jackhmmer", "build": 
 def stand_in(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:
     """Make executables with the names of HMMER's programs, for pipelines that call those.
 
-    Example: phmm stand-in ~/stand-ins && PATH=~/stand-ins:$PATH prokka contigs.fa
+    Put the folder first on PATH to use them. Each can also be run directly, as in `phmm hmmscan`.
+
+    Example: phmm stand-in stand-ins
     """
     from phmm.hmmer.executables import write_executables
 

@@ -1,8 +1,9 @@
 """`hmmbuild`, and the models that other stand-ins make of their queries. All are scored in HMMER's way."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import IO
 
 import numpy as np
 
@@ -55,6 +56,12 @@ def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet, col
     return calibrated_for_hmmer(model)
 
 
+def save_models(models: Iterable[Model], file: IO[bytes]) -> None:
+    """Without the warning that two transitions are folded into HMMER's: callers take any message for a failure."""
+    with held_back():
+        write_models(models, file, format="hmm")
+
+
 def hmmbuild(call: Call) -> None:
     target, source = call.operands
     check_outputs([target], [source])
@@ -67,9 +74,8 @@ def hmmbuild(call: Call) -> None:
     alphabet = declared_alphabet(call) or guess_alphabet(firsts[0].sequences.residues)
     with Workers(call.threads) as workers:
         built = list(workers.map(lambda each: _built(call, each, alphabet), chain(firsts, alignments)))
-    # Folding phmm's two extra transitions into HMMER's is no news here, and callers take any message for a failure.
-    with opened(target, [source]) as file, held_back():
-        write_models([model for model, _, _ in built], file, format="hmm")
+    with opened(target, [source]) as file:
+        save_models([model for model, _, _ in built], file)
     if "-O" in call.flags:
         with opened(call.flags["-O"], [source]) as file:
             write_alignment([marked for _, _, marked in built if marked], file, format="stockholm")

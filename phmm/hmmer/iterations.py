@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from phmm.alphabet import PROTEIN
-from phmm.api.files import write_models
 from phmm.api.inputs import SequencesLike, as_sequences
 from phmm.errors import InputError
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Label, Listing, entries_of
 from phmm.hits import ModelHits
-from phmm.hmmer.building import model_of_alignment, model_of_sequence
+from phmm.hmmer.building import model_of_alignment, model_of_sequence, save_models
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
 from phmm.hmmer.judging import judged, searched
@@ -132,6 +131,6 @@ def _save_checkpoints(
             path = f"{call.flags[flag]}-{round.number}.{extension}"
             with opened(path, call.operands) if is_first else open(path, "ab") as file:
                 if flag == "--chkhmm":
-                    write_models(round.hits.model, file, format="hmm")
+                    save_models([round.hits.model], file)
                 else:
                     outputs.write_alignment(family, included_paths(round.hits, query), round.hits, file, True)

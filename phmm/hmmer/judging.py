@@ -20,6 +20,7 @@ from phmm.hmmer.calls import Call
 from phmm.model import Model
 from phmm.searching.thresholds import Threshold, Thresholds
 
+_FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
 _REPORTED = 10.0
 _INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
 
@@ -31,10 +32,18 @@ def threshold_options(call: Call) -> dict[str, Any]:
 
 def searched(call: Call, models: Sequence[Model], database: SequencesLike, **options: Any) -> SearchResult:
     """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared."""
-    options = {"search_space": call.flags.get("-Z"), **threshold_options(call), **options}
-    filters = "--max" not in call.flags
+    first, second, third = (call.flags.get(flag, default) for flag, default in _FILTERS.items())
     result = search(
-        models, database, filters=filters, threads=call.threads, alphabet=models[0].alphabet.name, **options
+        models,
+        database,
+        filters="--max" not in call.flags,
+        filter_thresholds=(first, second, third),
+        bias_filter="--nobias" not in call.flags,
+        second_null="--nonull2" not in call.flags,
+        z_scores=False,
+        threads=call.threads,
+        alphabet=models[0].alphabet.name,
+        **{"search_space": call.flags.get("-Z"), **threshold_options(call), **options},
     )
     if not result.targets and isinstance(database, str):
         raise InputError(f"sequence file {database} is empty")
