@@ -48,13 +48,17 @@ def forward_nats(profile: Profile, sequences: Sequences, workers: Workers) -> ND
 
 
 def accurate_paths(
-    profile: Profile, sequences: Sequences, workers: Workers, progress: Progress = no_progress
+    profile: Profile,
+    sequences: Sequences,
+    workers: Workers,
+    progress: Progress = no_progress,
+    caution: float = _CAUTION,
 ) -> tuple[NDArray[np.float64], Paths]:
     """Forward scores in nats, and maximum-expected-accuracy paths with their posterior probabilities."""
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
         nats, posteriors = scorer.posteriors(Spans.of(part))
-        matches, confidence = best_chains(posteriors, Spans.of(part), len(profile), _CAUTION)
+        matches, confidence = best_chains(posteriors, Spans.of(part), len(profile), caution)
         return nats, Paths.from_matches(part, len(profile), matches, confidence)
 
     return _joined(profile, sequences, _in_batches(decode, profile, sequences, workers), progress)

@@ -1,17 +1,23 @@
-"""`hmmalign`."""
+"""`hmmalign`.
+
+Its rows are often added to alignments that HMMER made, so it places residues by HMMER's rule: any part of the model
+may match, and a residue is left unaligned wherever that is likelier. `phmm align` prefers to reach the model's ends.
+"""
 
 import numpy as np
 
-from phmm.api.aligning import align
+from phmm.aligning.to_profile import accurate_paths
 from phmm.api.files import read_alignments, read_models, write_alignment
+from phmm.api.inputs import as_sequences, is_declared
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import hmmer_style
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
 from phmm.model import Model
 from phmm.paths import Paths
-from phmm.profile import emission_odds
+from phmm.profile import Mode, Profile, emission_odds
 from phmm.sequences import Sequences
+from phmm.support.parallel import Workers
 
 _FORMATS = "stockholm", "pfam", "a2m", "afa", "psiblast", "clustal", "phylip"
 
@@ -24,17 +30,17 @@ def hmmalign(call: Call) -> None:
     if others:
         raise InputError(f"{call.operands[0]} holds more than one model")
     molecule = (call.one_of("--amino --dna --rna") or model.alphabet.name).lstrip("-")
-    aligned = align(model, call.operands[1], mode="local", alphabet=molecule, threads=call.threads)
-    assert aligned.match_columns is not None
-    paths = Paths(
-        aligned.sequences, len(model), Paths.through(aligned, aligned.match_columns).places, aligned.confidence
-    )
+    sequences = as_sequences(call.operands[1], model.alphabet, False, is_declared(molecule, model))
+    if not len(sequences):
+        raise InputError(f"sequence file {call.operands[1]} is empty")
+    with Workers(call.threads) as workers:
+        _, paths = accurate_paths(Profile.of(model, Mode.LOCAL), sequences, workers, caution=1)
     if "--mapali" in call.flags:
         paths = hmmer_style.joined(_source_of(model, call.flags["--mapali"]), paths)
     alignment = hmmer_style.laid_out(_trimmed(paths) if "--trim" in call.flags else paths)
     with main_output(call) as file:
         if format in ("stockholm", "pfam"):
-            given = len(alignment) - len(aligned)
+            given = len(alignment) - len(sequences)
             hmmer_style.write_stockholm(alignment, model.alphabet, file, format == "stockholm", {}, given)
         elif format in ("a2m", "afa"):
             hmmer_style.write_fasta(alignment, model.alphabet, file, padded=format == "afa")

@@ -22,6 +22,7 @@ from phmm.searching.survey import Survey
 from phmm.version import __version__
 
 _MOST_HITS, _MOST_LOGO_COLUMNS, _MOST_ALIGNED_CELLS = 1000, 1000, 15_000  # so that the page stays light
+_SURE = 0.95  # the confidence that alignments mark with *
 
 
 class Row(NamedTuple):
@@ -41,16 +42,19 @@ class Run(NamedTuple):
 def page(survey: Survey, database: str, mode: str) -> str:
     model, shown = survey.hits.model, survey.hits.take(np.arange(min(len(survey.hits), _MOST_HITS)))
     logo_columns = range(1, min(len(model), _MOST_LOGO_COLUMNS) + 1)
-    curve = _curve_of(model)
+    curve, paths = _curve_of(model), shown.domain_paths()
     figures = {
         "logo": logo(model, logo_columns, 60),
         "scores": plots.scores_by_length(survey),
         "z": plots.z_histogram(survey, simulated=False),
         "simulated": plots.z_histogram(survey, simulated=True),
-    } | ({"training": plots.training_curve(curve)} if curve else {})
+    }
+    if curve:
+        figures["training"] = plots.training_curve(curve)
+    if len(paths.sequences):
+        figures["quality"] = plots.alignment_quality(paths)
     colours = residue_colours(model.alphabet)
     classes = {colour: letter for letter, colour in colours.items()}
-    paths = shown.domain_paths()
     count = min(len(paths.sequences), max(_MOST_ALIGNED_CELLS // len(model), 5))
     aligned = paths.take(np.linspace(0, len(paths.sequences) - 1, count).astype(np.int64))
     templates = jinja2.Environment(
@@ -66,6 +70,8 @@ def page(survey: Survey, database: str, mode: str) -> str:
         logo_columns=len(logo_columns),
         significant=int(survey.hits.targets["included"].sum()),
         significant_domains=int(survey.hits.domains["included"].sum()),
+        family_size=len(paths.sequences),
+        sure_share=_sure_share(paths),
         rows=_rows(shown),
         classes=classes,
         ruler="".join(f"{column:>10}" for column in range(10, len(model) + 1, 10)),
@@ -74,9 +80,16 @@ def page(survey: Survey, database: str, mode: str) -> str:
 
 
 def _curve_of(model: Model) -> list[float]:
-    with contextlib.suppress(ValueError):
-        return [float(bits) for bits in model.provenance.get("curve", "").split()]
+    """Only an iterative method has one worth drawing."""
+    if model.provenance.get("method") != "consistency":
+        with contextlib.suppress(ValueError):
+            return [float(bits) for bits in model.provenance.get("curve", "").split()]
     return []
+
+
+def _sure_share(paths: Paths) -> float:
+    assert paths.confidence is not None
+    return float(np.count_nonzero(paths.confidence >= _SURE) / max(len(paths.confidence), 1))
 
 
 def _data_url(figure: Figure) -> str:

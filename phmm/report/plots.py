@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
+from phmm.paths import Paths
 from phmm.report.figures import BLUE, FAINT, GREEN, INK, ORANGE, chart
 from phmm.searching.survey import Survey
 
@@ -18,6 +19,19 @@ def training_curve(bits: list[float]) -> Figure:
     figure, axes = chart("iteration", "mean score of a sequence (bits)")
     axes.plot(range(1, len(bits) + 1), bits, ".-", color=BLUE)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def alignment_quality(paths: Paths) -> Figure:
+    """For each column: how many of the paths use it, and how sure their residues are to belong there."""
+    assert paths.confidence is not None
+    users, sums = (np.bincount(paths.matches, weights, paths.nodes + 1)[1:] for weights in (None, paths.confidence))
+    figure, axes = chart("column of the model", "share")
+    edges = np.arange(paths.nodes + 1) + 0.5
+    axes.stairs(users / len(paths.sequences), edges, fill=True, color=FAINT, alpha=0.5, label="occupied")
+    axes.plot(edges[1:] - 0.5, sums / np.where(users, users, np.nan), color=BLUE, linewidth=1.2, label="confidence")
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.02))
+    _legend(axes)
     return figure
 
 

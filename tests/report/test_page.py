@@ -65,6 +65,14 @@ def test_the_page_is_self_contained_and_escapes_names(run):
     assert "<b>1 significant hit</b>" in page
 
 
+@pytest.mark.parametrize("method", ["consistency", "viterbi"])
+def test_only_an_iterative_method_has_its_curve_drawn(run, method):
+    run(f"train family.fa --method {method} -o trained.phmm")
+    page = run("report trained.phmm db.fa -o -").out
+    assert ('alt="Training"' in page) == (method == "viterbi")
+    assert re.search(r"Of 3 significant domains: .*\n[789]\d% of all their residues", page)
+
+
 @pytest.mark.filterwarnings("error")
 def test_an_empty_database_and_a_model_without_a_curve(run):
     run("build family.afa -o built.hmm")
