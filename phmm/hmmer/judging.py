@@ -21,6 +21,8 @@ from phmm.model import Model
 from phmm.searching.thresholds import Threshold, Thresholds
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
+# The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
+_STRICTEST = 1e-3, 1e-4
 _REPORTED = 10.0
 _INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
 
@@ -37,7 +39,7 @@ def searched(call: Call, models: Sequence[Model], database: SequencesLike, **opt
         models,
         database,
         filters="--max" not in call.flags,
-        filter_thresholds=(first, second, third),
+        filter_thresholds=(max(first, _STRICTEST[0]), max(second, _STRICTEST[1]), third),
         bias_filter="--nobias" not in call.flags,
         second_null="--nonull2" not in call.flags,
         z_scores=False,

@@ -1,6 +1,7 @@
 """Everything that one run of a search program writes: its report, its tables and its alignments."""
 
 import contextlib
+import dataclasses
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -60,6 +61,8 @@ class Outputs:
         features = {"ID": query.name, "AC": query.accession, "DE": query.description}
         features["AU"] = f"{self._call.program.name} (phmm)"
         alignment = hmmer_style.laid_out(paths)
+        if has_query:  # AlphaFold takes only `-` for a gap in jackhmmer's first row
+            alignment = dataclasses.replace(alignment, unaligned=None)
         wrapped = self.style.width is not None
         hmmer_style.write_stockholm(alignment, hits.model.alphabet, file, wrapped, features, int(has_query))
 

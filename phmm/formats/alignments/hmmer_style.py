@@ -91,9 +91,11 @@ def _blocks(
 
 
 def _characters(alignment: Alignment, alphabet: Alphabet) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
-    """A letter for each residue, and an empty row."""
+    """A letter for each residue, and an empty row. Without `unaligned`, all is upper case and `-`, as in jackhmmer."""
     letters = shown_letters(alphabet)[alignment.sequences.residues]
-    letters[np.asarray(alignment.unaligned)] |= 0x20
+    if alignment.unaligned is None:
+        return letters, gaps_of(alignment.width)
+    letters[alignment.unaligned] |= 0x20
     return letters, gaps_of(alignment.width, alignment.match_columns)
 
 

@@ -63,8 +63,8 @@ class NameColumns(NamedTuple):
     def cells(self, name: str, accession: str) -> str:
         return f"{name.ljust(self.name)} {(accession or '-').ljust(self.accession)}"
 
-    def rule(self, lead: str = "-") -> str:
-        return f"{lead}{'-' * 19:>{self.name - 1}} {'-' * 10:>{self.accession}}"
+    def rule(self, lead: str = "") -> str:
+        return f"{lead}{'-' * (20 - len(lead)):>{self.name - len(lead)}} {'-' * 10:>{self.accession}}"
 
     def titles(self, title: str) -> str:
         return self.cells(title, "accession")

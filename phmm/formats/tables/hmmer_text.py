@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 from phmm.formats.tables.listing import Entry, Label, ListedDomain, Listing
 
-THRESHOLD_LINE = "  ------ inclusion threshold ------\n"
-NO_HITS = "\n   [No hits detected that satisfy reporting thresholds]\n"
 NO_TARGETS = "\n   [No targets detected that satisfy reporting thresholds]\n"
 SUMMARY_TITLE = "\n\nInternal pipeline statistics summary:\n" + "-" * 37 + "\n"
 UNTIMED = (
@@ -67,21 +65,30 @@ def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[i
 
 
 def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Iterator[str]:
-    width = max([8, *(len(style.name_of(entry.target)) for entry in listing.entries)])
+    width = name_width(listing, style)
     title, space = "Model" if listing.is_scan else "Sequence", listing.search_space
     yield f"Scores for complete sequence{'' if listing.is_scan else 's'} (score includes all domains):\n"
     yield "   --- full sequence ---   --- best 1 domain ---    -#dom-\n"
     yield f"{'    E-value  score  bias' * 2}    exp  N  {title:{width}} Description\n"
     yield f"{'    ------- ------ -----' * 2}   ---- --  {'--------':{width}} -----------\n"
-    first_excluded = next((row for row, entry in enumerate(listing.entries) if not entry.included), None)
+    rows = []
     for row, (target, chance, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
-        if row == first_excluded:
-            yield THRESHOLD_LINE
         scores = f"{chance * space:9.2g} {bits:6.1f} {bias:5.1f}  {best[0] * space:9.2g} {best[1]:6.1f} {best[2]:5.1f}"
         label = f"{style.name_of(target):{width}}  {style.cut(target.description, width + 61)}"
-        yield f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n"
-    if not listing.entries:
-        yield NO_HITS
+        rows.append(f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n")
+    yield from with_threshold(rows, listing)
+
+
+def name_width(listing: Listing, style: Style) -> int:
+    return max([8, *(len(style.name_of(entry.target)) for entry in listing.entries)])
+
+
+def with_threshold(rows: list[str], listing: Listing) -> list[str]:
+    """A row for each entry, and a line above the first that is not included."""
+    for row, entry in enumerate(listing.entries):
+        if not entry.included:
+            return [*rows[:row], "  ------ inclusion threshold ------\n", *rows[row:]]
+    return rows or ["\n   [No hits detected that satisfy reporting thresholds]\n"]
 
 
 def target_line(target: Label, style: Style) -> str:
@@ -106,13 +113,13 @@ def _domain_table(listing: Listing, entry: Entry) -> Iterator[str]:
 def spans(domain: ListedDomain, model: Label, sequence: Label, width: int) -> str:
     """The three pairs of coordinates. A bracket after a pair shows that it reaches an end."""
     pairs = (
-        (*domain[3:5], model.length, 7),
-        (*domain[5:7], sequence.length, width),
-        (*domain[7:9], sequence.length, width),
+        (*domain[3:5], model.length),
+        (*domain[5:7], sequence.length),
+        (*domain[7:9], sequence.length),
     )
     return " ".join(
-        f"{first:{size}} {last:{size}} {'[' if first == 1 else '.'}{']' if last == length else '.'}"
-        for first, last, length, size in pairs
+        f"{first:{width}} {last:{width}} {'[' if first == 1 else '.'}{']' if last == length else '.'}"
+        for first, last, length in pairs
     )
 
 
@@ -141,7 +148,7 @@ def alignment_lines(domain: ListedDomain, labels: tuple[Label, Label], style: St
 
 
 def summary_line(title: str, value: object, remark: str) -> str:
-    return f"{title + ':':28} {value!s:>15}  {remark}\n"
+    return f"{title}: {value!s:>{42 - len(title)}}  {remark}\n"
 
 
 def size_lines(listing: Listing, totals: Totals) -> Iterator[str]:
