@@ -29,8 +29,10 @@ from phmm.errors import PhmmError, PhmmWarning
 from phmm.formats import text
 from phmm.formats.alignments.files import ALIGNMENT_FORMATS, read_alignments
 from phmm.formats.models import files as models
+from phmm.formats.models import hmmer3_binary
 from phmm.formats.sequences.files import stream_sequences
 from tests.formats import samples
+from tests.formats.test_dialects import DIALECTS
 
 WORDS = [
     *b"> // * - . ~ # ; #=GF #=GS #=GR #=GC RF PP GA ID DE SQ HMM LENG STATS COMPO nodes same Name: Len:".split(),
@@ -48,7 +50,7 @@ def built_in_samples():
     for alphabet in DNA, PROTEIN:
         model = samples.random_model(1, 2, alphabet, cutoffs={"GA": (2, 1)}, sequence_count=3, effective_count=1.5)
         texts += [samples.model_text([model, model], format) for format in ("phmm", "hmm")]
-    return [each.encode() for each in texts]
+    return [*(each.encode() for each in (*texts, *DIALECTS.values())), hmmer3_binary.packed(model) * 2]
 
 
 def damaged(content, others, dice):

@@ -22,7 +22,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     try:
         nexus = Nexus(io.StringIO(content[content.upper().index("#NEXUS") :]))
     except Exception as error:  # damaged input makes it raise errors of many types
-        raise FormatError(f"{text.name}: bad NEXUS: {' '.join(str(error).split())[:200] or 'cut short'}") from error
+        problem = " ".join("".join(c if c.isprintable() else " " for c in str(error)[:200]).split())
+        raise FormatError(f"{text.name}: bad NEXUS: {problem or 'it is cut short'}") from error
     if not nexus.matrix:
         raise FormatError(f"{text.name}: the NEXUS file has no complete MATRIX")
     if nexus.datatype not in _MOLECULES:
