@@ -10,7 +10,15 @@ from phmm.errors import OptionError
 from phmm.hits import Domain, Hit, ModelHits, Table
 from phmm.pairwise import domain_alignments
 
-DETAILS = "model_accession", "model_length", "target_accession", "model_coverage", "target_coverage", "included"
+DETAILS = (
+    "model_accession",
+    "model_length",
+    "target_accession",
+    "model_coverage",
+    "target_coverage",
+    "included",
+    "strand",
+)
 ALIGNED_COLUMNS = "aligned_model", "aligned_target", "aligned_confidence"  # lines of a domain's alignment
 Row = TypeVar("Row", Hit, Domain)
 
@@ -35,7 +43,7 @@ def detailed_hits(hits: ModelHits) -> Iterator[Hit]:
     domains = hits.domains[hits.domains["reported"]]
     covered = (_covered(domains["target"], *_span(domains, side), len(hits)) for side in ("model", "ali"))
     columns = _details(hits, np.arange(len(hits)), *covered, hits.targets["included"])
-    return _with(hits.hit_rows(), DETAILS, columns)
+    return _with(hits.hit_rows(), DETAILS, [*columns, _strands(hits, hits.best_domains())])
 
 
 def detailed_domains(hits: ModelHits) -> Iterator[Domain]:
@@ -43,7 +51,7 @@ def detailed_domains(hits: ModelHits) -> Iterator[Domain]:
     covered = (stops - starts for starts, stops in (_span(domains, side) for side in ("model", "ali")))
     columns = _details(hits, domains["target"], *covered, domains["included"])
     texts = domain_alignments(hits) if len(hits.matches) else repeat(None)
-    return _with(hits.domain_rows(), (*DETAILS, "_alignment"), [*columns, texts])
+    return _with(hits.domain_rows(), (*DETAILS, "_alignment"), [*columns, _strands(hits, domains), texts])
 
 
 def _details(hits: ModelHits, rows: Table, *counts: Table) -> list[Iterable[Any]]:
@@ -51,6 +59,10 @@ def _details(hits: ModelHits, rows: Table, *counts: Table) -> list[Iterable[Any]
     shares = (nodes / len(hits.model)).tolist(), (residues / hits.targets["length"][rows]).tolist()
     accessions = map(hits.sequences.accession, rows.tolist())
     return [repeat(hits.model.accession), repeat(len(hits.model)), accessions, *shares, included.tolist()]
+
+
+def _strands(hits: ModelHits, domains: Table) -> Iterable[str]:
+    return np.where(domains["ali_from"] > domains["ali_to"], "-", "+").tolist() if hits.has_strands else repeat(".")
 
 
 def _with(rows: Iterator[Row], names: Sequence[str], columns: list[Iterable[Any]]) -> Iterator[Row]:

@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from operator import itemgetter
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.alphabet import PROTEIN
 from phmm.errors import OptionError
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.sequences import Sequences, positions_in
+
+if TYPE_CHECKING:
+    from Bio.SeqFeature import SimpleLocation
 
 _NOT_KEPT = "alignments were not kept; search with alignments=True"
 Table = NDArray[Any]  # a structured array
@@ -74,6 +78,12 @@ class _Details:
     model_coverage: float  # the share of the model's columns that is aligned
     target_coverage: float
     included: bool
+    strand: str  # + or - in DNA, and . in a protein
+
+    def _location(self, first: int, last: int) -> "SimpleLocation":
+        from Bio.SeqFeature import SimpleLocation
+
+        return SimpleLocation(min(first, last) - 1, max(first, last), {"+": 1, "-": -1}.get(self.strand))
 
 
 class _HitFields(NamedTuple):
@@ -92,6 +102,11 @@ class _HitFields(NamedTuple):
 
 class Hit(_HitFields, _Details):
     """A sequence that a model found. `start` and `end` bound the alignment of its best domain."""
+
+    @property
+    def location(self) -> "SimpleLocation":
+        """That of its best domain, for Biopython."""
+        return self._location(self.start, self.end)
 
 
 class _DomainFields(NamedTuple):
@@ -182,6 +197,11 @@ class Domain(_DomainFields, _Details):
             raise OptionError(_NOT_KEPT)
         return self._alignment
 
+    @property
+    def location(self) -> "SimpleLocation":
+        """Where it is aligned, for Biopython: `location.extract(record)` gives its residues, on its own strand."""
+        return self._location(self.ali_from, self.ali_to)
+
 
 @dataclass(frozen=True, eq=False)
 class ModelHits(HitTables):
@@ -223,14 +243,23 @@ class ModelHits(HitTables):
         for owner, *values in zip(*(column.tolist() for column in columns), strict=True):
             yield Domain._make([self.model.name, self.labels[owner][0], *values, self.labels[owner][1]])
 
+    @property
+    def has_strands(self) -> bool:
+        """Whether the targets are DNA or RNA."""
+        return self.model.alphabet is not PROTEIN
+
+    def aligned_spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Where each domain's aligned residues start and stop in `sequences`, if alignments were kept."""
+        origins = self.sequences.offsets[self.domains["target"]]
+        return origins + self.domains["ali_from"] - 1, origins + self.domains["ali_to"]
+
     def domain_paths(self, flag: str = "included") -> Paths:
         """The aligned part of each "included" or "reported" domain, named `target/from-to`."""
         if len(self) and not len(self.matches):
             raise OptionError(_NOT_KEPT)
         domains = self.domains[self.domains[flag]]
-        starts = self.sequences.offsets[domains["target"]] + domains["ali_from"] - 1
-        lengths = domains["ali_to"] - domains["ali_from"] + 1
-        kept = positions_in(starts, starts + lengths)
+        starts, stops = (edges[self.domains[flag]] for edges in self.aligned_spans())
+        kept, lengths = positions_in(starts, stops), stops - starts
         headers = (
             f"{self.labels[target][0]}/{first}-{last} {self.labels[target][1]}".rstrip()
             for target, first, last in domains[["target", "ali_from", "ali_to"]].tolist()
@@ -260,7 +289,8 @@ def all_domains(
     if not by_sequence:
         return rows
     reported = [(hits.targets["record"], hits.domains[hits.domains["reported"]]) for hits in results]
-    return _sorted(rows, [zip(records[of["target"]], of["ali_from"], strict=True) for records, of in reported])
+    places = [(records[of["target"]], np.minimum(of["ali_from"], of["ali_to"])) for records, of in reported]
+    return _sorted(rows, [zip(*each, strict=True) for each in places])
 
 
 def _sorted(rows: Iterator[Row], keys: Iterable[Iterable[Any]]) -> Iterator[Row]:

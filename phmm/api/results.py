@@ -10,16 +10,17 @@ from typing import Any, overload
 import numpy as np
 
 from phmm.alignment import Alignment
+from phmm.alphabet import PROTEIN
 from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import hmmer, hmmer_text, tsv
+from phmm.formats.tables import features, hmmer, hmmer_text, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Listing, unique_listings
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 
 _HMMERS_TABLES = {"tblout": hmmer.target_lines, "domtblout": hmmer.domain_lines, "pfamtblout": hmmer.pfam_lines}
-_FORMATS = "hits", "domains", *_HMMERS_TABLES, "hmmer", "hmmer-noali"
+_FORMATS = "hits", "domains", *_HMMERS_TABLES, "hmmer", "hmmer-noali", "gff3", "bed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,8 @@ class SearchResult:
     def write(self, target: Target, format: str = "hits", columns: Sequence[str] = ()) -> None:
         """Write a TSV of "hits" or "domains", HMMER's "tblout", "domtblout" or "pfamtblout", or its report, "hmmer".
 
-        The report shows alignments if the search kept them, unless it is "hmmer-noali".
+        The report shows alignments if the search kept them, unless it is "hmmer-noali". "gff3" and "bed" hold the
+        domains, in the database's order.
         `columns` names further columns for the end of a TSV's rows, or is ["all"].
         """
         if format not in _FORMATS:
@@ -119,6 +121,10 @@ class SearchResult:
             lines = self._tsv(format, self._further(format, columns))
         elif columns:
             raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
+        elif format in ("gff3", "bed"):
+            along = all_domains(self._by_model, True, detailed_domains)
+            is_protein = self._by_model[0].model.alphabet is PROTEIN
+            lines = features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
         elif format in _HMMERS_TABLES:
             lines = self._hmmers_table(_HMMERS_TABLES[format])
         else:

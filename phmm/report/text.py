@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from phmm import pairwise
 from phmm.formats.names import one_line
-from phmm.hits import Hit, ModelHits
+from phmm.hits import Domain, Hit, ModelHits
 
 _HIT_TITLES = "model", "target", "E-value", "bits", "z", "domains", "best at", "length", "description"
+_LOCUS_TITLES = "model", "target", "E-value", "bits", "strand", "from", "to", "columns", "description"
 
 
 def table_lines(titles: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int], width: int) -> Iterator[str]:
@@ -39,6 +40,24 @@ def hit_table(hits: list[Hit], width: int) -> Iterator[str]:
     return table_lines(_HIT_TITLES, rows, (0, 1, 8), width)
 
 
+def locus_table(loci: list[Domain], width: int) -> Iterator[str]:
+    rows = [
+        (
+            one_line(locus.model),
+            one_line(locus.target),
+            f"{locus.evalue:.2g}",
+            f"{locus.bits:.1f}",
+            locus.strand,
+            str(locus.ali_from),
+            str(locus.ali_to),
+            f"{locus.model_from}-{locus.model_to}",
+            one_line(locus.description.replace("\t", " ")),
+        )
+        for locus in loci
+    ]
+    return table_lines(_LOCUS_TITLES, rows, (0, 1, 8), width)
+
+
 def domain_alignments(hits: ModelHits, width: int) -> Iterator[str]:
     """Each reported domain under the model's consensus. `+` marks a positive score, and digits tenths of confidence."""
     for domain, lines in zip(hits.domain_rows(), pairwise.domain_alignments(hits), strict=True):
@@ -48,11 +67,14 @@ def domain_alignments(hits: ModelHits, width: int) -> Iterator[str]:
             f"{domain.bits:.1f} bits, E-value {domain.evalue:.2g}"
         )
         step, node, residue = max(width - 26, 20), domain.model_from, domain.ali_from
+        direction = 1 if domain.ali_from <= domain.ali_to else -1
+        stride = direction * (abs(domain.ali_to - domain.ali_from) + 1) // max(len(lines.target.replace("-", "")), 1)
+        digits = max(7, len(str(max(domain.ali_from, domain.ali_to))))
         for start in range(0, len(lines[0]), step):
             model, middle, target, confidence = (line[start : start + step] for line in lines[:4])
             nodes, residues = len(model) - model.count("."), len(target) - target.count("-")
-            yield f"  model  {node:7} {model} {node + nodes - 1}"
-            yield f"{'':17}{middle}".rstrip()
-            yield f"  target {residue:7} {target} {residue + residues - 1}"
-            yield f"{'':17}{confidence}"
-            node, residue = node + nodes, residue + residues
+            yield f"  model  {node:{digits}} {model} {node + nodes - 1}"
+            yield f"{'':{digits + 10}}{middle}".rstrip()
+            yield f"  target {residue:{digits}} {target} {residue + residues * stride - direction}"
+            yield f"{'':{digits + 10}}{confidence}"
+            node, residue = node + nodes, residue + residues * stride

@@ -14,6 +14,8 @@ import numpy as np
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.hits import ModelHits
 from phmm.model import Model
+from phmm.searching.genomes.strands import Strand
+from phmm.searching.genomes.whole import strands_as_records
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, scan
 from phmm.support.parallel import SERIAL, Progress, batches, no_progress
@@ -31,6 +33,7 @@ class Database(NamedTuple):
     path: str
     skip_bad: bool
     declared: bool  # the caller vouches for its alphabet
+    strand: Strand = Strand.PLUS
 
 
 class _Scanned(NamedTuple):
@@ -87,6 +90,7 @@ def _scan_shard(
     shard: Shard, lines_before: int, database: Database, settings: Settings, models: list[Model]
 ) -> _Scanned:
     blocks = stream_shard(shard, lines_before, models[0].alphabet, database.skip_bad, database.declared)
+    blocks = strands_as_records(blocks, database.strand)
     with held_back() as remarks:
         findings = scan(Library.of(models), blocks, settings, SERIAL, no_progress)
     findings.models = []  # the receiver has them

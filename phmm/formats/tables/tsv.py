@@ -28,7 +28,9 @@ def _lines(header: tuple[str, ...], layout: str, rows: Iterable[Hit | Domain], f
 
 
 def _further_cell(value: object) -> str:
-    return cell(value) if isinstance(value, str) else f"{value:.3f}" if isinstance(value, float) else str(value)
+    if isinstance(value, str):
+        return value if value in ("+", "-") else cell(value)  # a strand is no formula
+    return f"{value:.3f}" if isinstance(value, float) else str(value)
 
 
 def cell(text: str) -> str:

@@ -1,0 +1,88 @@
+"""Nucleotide records of any length, in pieces, so that memory does not grow with a chromosome or with its lines."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from typing import NamedTuple
+
+import numpy as np
+
+from phmm.alphabet import DNA, STOP
+from phmm.errors import PhmmError
+from phmm.formats.recognition import FASTA, recognise
+from phmm.formats.sequences import fasta_kernel as parser
+from phmm.formats.sequences.fasta import FastaParser
+from phmm.formats.sequences.files import EXPECTED, is_a3m_with_annotation, parse_sequences
+from phmm.formats.streams import Source
+from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, Text
+from phmm.sequences import Sequences
+
+PIECE_BASES = 1 << 20
+_OPENS_AS_FASTA = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|[#;].*\n)*+>")
+_LETTER = re.compile(rb"[A-Za-z]")
+
+
+class Piece(NamedTuple):
+    """Some records, of which the first and the last may be partial."""
+
+    sequences: Sequences
+    continues: bool = False  # the first record is the last of the piece before
+    is_open: bool = False  # the last goes on. If the next piece does not continue it, it was bad and is skipped.
+
+
+def stream_chromosomes(source: Source, skip_bad: bool, declared: bool) -> Iterator[Piece]:
+    """As `stream_sequences` for DNA, with no limit on the length of a record or of a line of FASTA."""
+    with _FoldedText(source) as text:
+        found = recognise(text, EXPECTED)
+        if found.kind == "sequences" and found.module and not (found is FASTA and is_a3m_with_annotation(text)):
+            chunks = import_module(f"phmm.formats.sequences.{found.module}").as_fasta(text)
+            yield from _PieceParser(text, skip_bad, declared).pieces(chunks)
+        else:
+            yield from map(Piece, parse_sequences(text, found, DNA, skip_bad, declared=declared))
+
+
+class _FoldedText(Text):
+    """Breaks the long residue lines of FASTA. Messages give the line numbers of the file as it is."""
+
+    def _folded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        head, opening, held = b"", b"", 0  # the start of the text; the first mark and the size of the current line
+        for chunk in chunks:
+            head += chunk[: HEAD_BYTES - len(head)]
+            if start := chunk.rfind(b"\n") + 1:
+                opening, held = b"", 0
+            opening, held = opening or chunk[start:].lstrip()[:1], held + len(chunk) - start
+            is_long = not start and held >= CHUNK_BYTES and opening not in b">#;"
+            if is_long and _OPENS_AS_FASTA.match(head) and (letter := _LETTER.search(chunk)):
+                yield chunk[: letter.start()] + b"\n"  # before a letter, which cannot be taken for a header's mark
+                self._lines_before -= 1
+                chunk, held = chunk[letter.start() :], len(chunk)
+            yield chunk
+
+
+class _PieceParser(FastaParser):
+    def __init__(self, text: Text, skip_bad: bool, declared: bool) -> None:
+        super().__init__(text, DNA, skip_bad, PIECE_BASES, declared)
+        self._rules = self._rules._replace(longest=sys.maxsize)
+        self._continues = self._is_open = False
+
+    def pieces(self, chunks: Iterable[bytes]) -> Iterator[Piece]:
+        for block in self.blocks(chunks):
+            yield Piece(block, self._continues, self._is_open)
+            self._continues, self._is_open = self._is_open, False
+
+    def _parse(self, chunk: bytes) -> Iterator[Sequences]:
+        """After each chunk, hand over a record that has grown long, and go on with it under the same header."""
+        yield from super()._parse(chunk)
+        records, (residues, offsets, headers, header_offsets) = self._state[parser.RECORDS], self._block
+        is_long = records and offsets[records] - offsets[records - 1] >= PIECE_BASES
+        if is_long and not self._state[parser.SKIPPING] and residues[offsets[records] - 1] != STOP:
+            header = np.array(headers[header_offsets[records - 1] : header_offsets[records]])
+            self._is_open = True
+            yield self._take_block()
+            headers[: len(header)], header_offsets[1], offsets[1] = header, len(header), 0
+            self._state[parser.RECORDS] = 1
+
+    def _fault(self, outcome: int, chunk: bytes) -> PhmmError:
+        self._continues &= bool(self._state[parser.RECORDS] > 1)
+        return super()._fault(outcome, chunk)

@@ -1,0 +1,123 @@
+"""A tile's strands, laid end to end as nucleotide models read them."""
+
+from dataclasses import dataclass, fields
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import CODE_OF_LETTER, DNA, SYMBOLS
+from phmm.searching.genomes.repeats import masked
+from phmm.searching.genomes.surroundings import Surroundings
+from phmm.searching.genomes.tiles import Tile
+from phmm.sequences import Sequences, offsets_of
+from phmm.simd.jit import kernel
+from phmm.support.lazy import lazy
+
+_PAIRED = SYMBOLS.translate(str.maketrans("ACGTURYMKHBVDI", "TGCAAYRKMDVBHT"))
+_COMPLEMENTS = CODE_OF_LETTER[[list(_PAIRED.encode()), list(_PAIRED.replace("T", "U").encode())]]  # in DNA, in RNA
+_T, _U = SYMBOLS.index("T"), SYMBOLS.index("U")
+UNKNOWN_TRIPLET = 64  # a known one is its bases as three digits, with A, C, G and T as 0 to 3
+_DIGITS = np.where(DNA.meanings.sum(axis=1) == 1, DNA.meanings.argmax(axis=1), UNKNOWN_TRIPLET)
+
+
+class Strand(StrEnum):
+    BOTH = "both"
+    PLUS = "plus"  # the one that is given
+    MINUS = "minus"
+
+    @property
+    def sides(self) -> int:
+        return 2 if self is Strand.BOTH else 1
+
+
+def reverse_complement(records: Sequences, residues: NDArray[np.uint8] | None = None) -> NDArray[np.uint8]:
+    """Of the records' packed residues, or of others in their place. A record that is spelled with U stays so."""
+    other = np.empty_like(records.residues)
+    _reverse_complement(
+        records.residues, records.offsets, records.residues if residues is None else residues, _COMPLEMENTS, other
+    )
+    return other
+
+
+@dataclass(frozen=True, eq=False)
+class Strands:
+    """The tile's records as given, and then the reverse complement of them all. Either half may be left out."""
+
+    tile: Tile
+    chosen: Strand
+
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # the rest is made sooner than sent
+
+    @lazy
+    def residues(self) -> NDArray[np.uint8]:
+        return self._of(self.tile.sequences.residues)
+
+    @lazy
+    def masked(self) -> NDArray[np.uint8]:
+        """The same with microsatellites as N."""
+        return self._of(masked(self.tile.sequences.residues, self.tile.sequences.offsets))
+
+    def _of(self, given: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        if self.chosen is Strand.PLUS:
+            return given
+        other = reverse_complement(self.tile.sequences, given)
+        return np.concatenate([given, other]) if self.chosen is Strand.BOTH else other
+
+    @lazy
+    def offsets(self) -> NDArray[np.int64]:
+        """Where each strand of each record starts, and where the last stops."""
+        lengths = self.tile.sequences.lengths
+        halves = {Strand.BOTH: [lengths, lengths[::-1]], Strand.PLUS: [lengths], Strand.MINUS: [lengths[::-1]]}
+        return offsets_of(np.concatenate(halves[self.chosen]))
+
+    @lazy
+    def triplets(self) -> NDArray[np.uint8]:
+        """The triplet that starts at each base of `masked`."""
+        triplets = np.full(len(self.residues), UNKNOWN_TRIPLET, np.uint8)
+        _fill_triplets(self.masked, _DIGITS, triplets)
+        return triplets
+
+    @lazy
+    def surroundings(self) -> Surroundings:
+        return Surroundings(self.masked, self.offsets)
+
+    @property
+    def _first_minus(self) -> int:
+        return 0 if self.chosen is Strand.MINUS else len(self.tile.sequences.residues)
+
+    def is_minus(self, positions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        return positions >= self._first_minus
+
+    def in_tile(self, positions: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Where bases of the strands, or those they pair with, stand among the tile's."""
+        last = self._first_minus + len(self.tile.sequences.residues) - 1
+        return np.where(self.is_minus(positions), last - positions, positions)
+
+
+@kernel
+def _reverse_complement(
+    typed: NDArray[np.uint8],
+    offsets: NDArray[np.int64],
+    residues: NDArray[np.uint8],
+    complements: NDArray[np.uint8],
+    other: NDArray[np.uint8],
+) -> None:
+    for record in range(len(offsets) - 1):
+        first, stop = offsets[record], offsets[record + 1]
+        while first < stop and typed[first] != _T and typed[first] != _U:
+            first += 1
+        complement = complements[int(first < stop and typed[first] == _U)]
+        for at in range(offsets[record], stop):
+            other[np.uint64(len(residues) - 1 - at)] = complement[residues[np.uint64(at)]]
+
+
+@kernel
+def _fill_triplets(residues: NDArray[np.uint8], digits: NDArray[np.int64], triplets: NDArray[np.uint8]) -> None:
+    second = third = UNKNOWN_TRIPLET
+    for at in range(len(residues)):
+        start = np.uint64(len(residues) - 1 - at)
+        first = digits[residues[start]]
+        triplets[start] = min(16 * first + 4 * second + third, UNKNOWN_TRIPLET)
+        second, third = first, second
