@@ -15,6 +15,22 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) and not val.isascii() else None
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("last") is not None)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def called_variants(tmp_path_factory):
+    """A file that lists the variants of kernels that phmm has called so far, in any parallel worker."""
+    from tests.compiling.calls import record_into
+
+    own = tmp_path_factory.getbasetemp()
+    (path := (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "called-variants").touch()
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        record_into(path, monkeypatch)
+        yield path
+
+
 @pytest.fixture(scope="session")
 def example_files(tmp_path_factory):
     import phmm

@@ -10,6 +10,7 @@ from tests.examples import ROOT
 VALUES = "the other files in phmm/"
 LAYERS = [
     "cli",
+    "compiling",
     "hmmer",
     "api",
     "report",

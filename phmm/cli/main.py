@@ -17,6 +17,7 @@ from phmm.cli import prior
 from phmm.cli.align import align
 from phmm.cli.build import build
 from phmm.cli.cluster import cluster
+from phmm.cli.compile import compile
 from phmm.cli.convert import convert
 from phmm.cli.emit import emit
 from phmm.cli.info import info
@@ -44,6 +45,7 @@ app = typer.Typer(
 )
 for command in (train, build, align, search, iterate, cluster, emit, info, convert, logo, report, stand_in):
     app.command(no_args_is_help=True)(command)
+app.command()(compile)
 app.add_typer(prior.app, name="prior")
 
 

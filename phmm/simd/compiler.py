@@ -1,5 +1,8 @@
-"""Compiles a kernel with numba into an object file that needs nothing but the C library."""
+"""Compiles a kernel with numba into machine code that needs nothing but the C library."""
 
+import contextlib
+import functools
+import marshal
 import re
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -10,22 +13,46 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
 from numba.np.arrayobj import populate_array
 
+from phmm.simd.arguments import DATA_OFFSET, SHAPE_OFFSET, Kind
+from phmm.simd.linker import link
 from phmm.simd.lowering import GridType, VectorType
-from phmm.simd.target import ENTRY_POINT, TRIPLE, VECTOR_BYTES, target_machine
+from phmm.simd.target import ARCHITECTURE, ENTRY_POINT, IS_PRELINKED, VECTOR_BYTES, Level
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)
 _FLUSH_DENORMALS = 0x8040  # MXCSR's flush-to-zero and denormals-are-zero bits
 
 
-def compile_object(function: Callable[..., Any], kinds: tuple[Any, ...], helpers: list[Any]) -> bytes:
-    """Machine code whose entry point takes the words that `jit` packs from arguments of these kinds."""
-    while helpers:
-        register_jitable(forceinline=True, **_OPTIONS)(helpers.pop())
+def machine_code(
+    function: Callable[..., Any], kinds: tuple[Kind, ...], new_helpers: list[Callable[..., Any]], level: Level
+) -> bytes:
+    """Code for `loader.py`, whose entry point takes the words of arguments of these kinds. Empties `new_helpers`."""
+    with global_compiler_lock, _jit_enabled():
+        while new_helpers:
+            register_jitable(forceinline=True, **_OPTIONS)(new_helpers.pop())
+        code = _emit(*_translate(function, kinds), level)
+    return marshal.dumps(tuple(link(code))) if IS_PRELINKED else code
+
+
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging a program's own functions. Kernels cannot run uncompiled."""
+    config.reload_config()  # now, or it would undo the change halfway
+    setting, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = setting
+
+
+@functools.cache
+def _translate(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> tuple[str, str]:
+    """Portable LLVM assembly, and the name of its entry point."""
     body = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
     arguments = types.Tuple([_numba_type(kind) for kind in kinds])
 
@@ -38,8 +65,12 @@ def compile_object(function: Callable[..., Any], kinds: tuple[Any, ...], helpers
             words = (builder.load(builder.gep(base, [_WORD(place)])) for place in count())
             unpacked = [_unpack(context, builder, kind, words) for kind in arguments]
             saved = _swap_float_flags(builder, lambda flags: builder.or_(flags, flags.type(_FLUSH_DENORMALS)))
-            returned = context.get_function(types.Dispatcher(body), signature)(builder, unpacked)
-            _swap_float_flags(builder, lambda _: saved)
+            inner = body.overloads[signature.args]
+            context.add_linking_libs([inner.library])
+            status, returned = context.call_internal_no_propagate(builder, inner.fndesc, signature, unpacked)
+            _swap_float_flags(builder, lambda _: saved)  # after an exception too
+            with builder.if_then(status.is_error, likely=False):
+                context.call_conv.return_status_propagate(builder, status)
             if signature.return_type == types.none:
                 return _WORD(0)
             return context.cast(builder, returned, signature.return_type, types.int64)
@@ -48,31 +79,43 @@ def compile_object(function: Callable[..., Any], kinds: tuple[Any, ...], helpers
 
     entry = numba.njit((types.int64,), no_cpython_wrapper=True, **_OPTIONS)(lambda address: invoke(address))
     compiled = entry.overloads[entry.signatures[0]]
-    return _emit(compiled.library.get_llvm_str(), compiled.fndesc.mangled_name)
+    return compiled.library.get_llvm_str(), compiled.fndesc.mangled_name
 
 
-def _emit(assembly: str, entry_name: str) -> bytes:
+@functools.cache
+def _emit(assembly: str, entry_name: str, level: Level) -> bytes:
     # Without this LLVM splits 512-bit vectors in two on processors whose tuning prefers 256.
     widths = f'"prefer-vector-width"="{8 * VECTOR_BYTES}" "min-legal-vector-width"="{8 * VECTOR_BYTES}"'
-    module = llvm.parse_assembly(re.sub(r"^(attributes #\d+ = \{)", rf"\1 {widths}", assembly, flags=re.MULTILINE))
+    # A level's own tuning is for its oldest Intel processor, and made the first filter up to 13% slower on Zen 2.
+    attributes = widths + ' "tune-cpu"="generic"' * (ARCHITECTURE == "x86_64")
+    module = llvm.parse_assembly(re.sub(r"(?m)^(attributes #\d+ = \{)", rf"\1 {attributes}", assembly))
     entry = module.get_function(entry_name)
     entry.name, entry.linkage = ENTRY_POINT, "external"
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != ENTRY_POINT:
             symbol.linkage = "internal"
-    machine = target_machine()
+    machine = _machine(level)
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(module, passes)
     return bytes(machine.emit_object(module))
 
 
-def _numba_type(kind: tuple[Any, ...]) -> Any:
+def _machine(level: Level) -> llvm.TargetMachine:
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    if IS_PRELINKED:
+        return target.create_target_machine(level.cpu, opt=3, reloc="pic", codemodel="small")
+    # As numba has it for MCJIT: any part of the code may lie anywhere in memory.
+    relocation = "static" if ARCHITECTURE == "x86_64" else "pic" if ARCHITECTURE.startswith("ppc") else "default"
+    return target.create_target_machine(level.cpu, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
+
+
+def _numba_type(kind: Kind) -> Any:
     match kind:
         case "array", dtype, dimensions:
             return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
         case "vectors", dtype, dimensions, lanes, fields, algebra:
             return GridType(VectorType(numba.from_dtype(np.dtype(dtype)), lanes, algebra), dimensions, fields)
-        case "tuple", named_tuple, *items:
+        case "tuple", named_tuple, _names, *items:
             return types.BaseTuple.from_types([_numba_type(item) for item in items], named_tuple)
     return types.float64 if kind == ("float",) else types.int64
 
@@ -81,10 +124,10 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [_unpack(context, builder, item, words) for item in kind])
     if isinstance(kind, GridType):
-        address, *shape, _lanes = (next(words) for _ in range(kind.dimensions + 2))
+        address, shape = _data_and_shape(builder, next(words), kind.dimensions)
         return kind.make(builder, builder.inttoptr(address, kind.vector.llvm.as_pointer()), shape)
     if isinstance(kind, types.Array):
-        address, *shape = (next(words) for _ in range(kind.ndim + 1))
+        address, shape = _data_and_shape(builder, next(words), kind.ndim)
         element = context.get_data_type(kind.dtype)
         strides = [_WORD(context.get_abi_sizeof(element))]
         for length in shape[:0:-1]:
@@ -95,9 +138,19 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     return builder.bitcast(next(words), context.get_value_type(kind))
 
 
+def _data_and_shape(builder: Any, array: Any, axes: int) -> tuple[Any, list[Any]]:
+    """Read a numpy array object: where its data is, and the lengths of its first axes."""
+
+    def word_at(address: Any, offset: int) -> Any:
+        return builder.load(builder.inttoptr(builder.add(address, _WORD(offset)), _WORD.as_pointer()))
+
+    shape = word_at(array, SHAPE_OFFSET)
+    return word_at(array, DATA_OFFSET), [word_at(shape, 8 * axis) for axis in range(axes)]
+
+
 def _swap_float_flags(builder: Any, change: Callable[[Any], Any]) -> Any:
     """Set the x86 floating-point flags and return the old ones. Other processors handle denormals at full speed."""
-    if not TRIPLE.startswith("x86"):
+    if ARCHITECTURE != "x86_64":
         return None
     slot = cgutils.alloca_once(builder, ir.IntType(32))
     signature = ir.FunctionType(ir.VoidType(), [slot.type])

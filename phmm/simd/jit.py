@@ -1,132 +1,110 @@
 """Turns Python functions into machine code that later runs load without importing numba.
 
 Importing numba and loading from its own cache takes longer than most searches, so a kernel is compiled
-once into a self-contained object file and called through ctypes, which also releases the GIL. In return
+once into self-contained code and called through ctypes, which also releases the GIL. In return
 a kernel may not allocate or print, and takes only ints, floats, contiguous arrays, `Vectors` and named
 tuples of those. It returns an int or nothing.
 """
 
 import ctypes
 import functools
-import hashlib
-import logging
-import os
-import re
 import struct
 import threading
-from collections.abc import Callable, Hashable
-from importlib.machinery import PathFinder
-from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-import llvmlite
-import llvmlite.binding as llvm
-import numpy as np
-
-from phmm.simd import cache, target
-from phmm.simd.target import ENTRY_POINT
-from phmm.simd.vector import Vectors
+from phmm.simd import cache
+from phmm.simd.arguments import Kind, flatten, kinds_of, word_formats
+from phmm.simd.fingerprint import fingerprint
+from phmm.simd.loader import load_image, load_object
+from phmm.simd.target import IS_PRELINKED, RUNNING_LEVEL, Level
+from phmm.support.remarks import notify
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-unregistered_helpers: list[Callable[..., Any]] = []
-_ROOT = Path(__file__).resolve().parents[2]
+
+class Variant(NamedTuple):
+    """A kernel for one set of kinds of argument."""
+
+    function: Callable[..., Any]
+    kinds: tuple[Kind, ...]
+
+    def name(self, level: Level) -> str:
+        return fingerprint(self.function, self.kinds, level)
+
+    def compile(self, level: Level) -> bytes:
+        from phmm.simd.compiler import machine_code
+
+        return machine_code(self.function, self.kinds, _helpers, level)
+
+
+kernels: list[Callable[..., Any]] = []
+loaded: dict[Variant, Any] = {}
+_helpers: list[Callable[..., Any]] = []
+_loading = threading.Lock()
+_Outcome = ctypes.c_int64 * 1
 _Native = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
-_linking = threading.Lock()
-_linked: list[object] = []  # machine code is unmapped when its library is collected
+_unread_exception = _Outcome()  # numba describes a failure here
 
 
 def helper(function: Function) -> Function:
     """Mark a function that kernels call. It is inlined into them."""
-    unregistered_helpers.append(function)
+    _helpers.append(function)
     return function
 
 
 def kernel(function: Callable[Arguments, int | None]) -> Callable[Arguments, int]:
     """Compile a function for each combination of argument types that it is called with."""
-    variants: dict[Hashable, Any] = {}
+    if function.__closure__:
+        raise TypeError(f"{function.__name__} uses variables of an enclosing function; pass them as arguments")
+    kernels.append(function)
+    ready: dict[tuple[Any, ...], tuple[Any, Callable[..., bytes]]] = {}
 
     @functools.wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> int:
         if keywords:
             raise TypeError(f"{function.__name__} takes its arguments by position")
-        words: list[int] = []
-        kinds = tuple([_pack(argument, words) for argument in arguments])
-        if kinds not in variants:
-            with _linking:
-                if kinds not in variants:
-                    variants[kinds] = _link(function, kinds)
-        returned, exception = ctypes.c_int64(), ctypes.c_void_p()
-        if variants[kinds](ctypes.byref(returned), ctypes.byref(exception), struct.pack(f"{len(words)}q", *words)):
+        words: list[Any] = []
+        signature: list[Any] = []
+        flatten(arguments, words, signature)
+        if (found := ready.get(key := tuple(signature))) is None:
+            found = ready[key] = _native_and_packer(function, arguments)
+        native, pack = found
+        returned = _Outcome()
+        if native(returned, _unread_exception, pack(*words)):
             raise IndexError(f"kernel {function.__name__} raised an exception, such as a failed bounds check")
-        return returned.value
+        return returned[0]
 
     return call
 
 
-def _pack(argument: Any, words: list[int]) -> tuple[Any, ...]:
-    """Append an argument as 64-bit words, and return what the compiler must know of its type."""
-    if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous:
-            raise TypeError("kernels take contiguous arrays")
-        words += (argument.ctypes.data, *argument.shape)
-        return "array", argument.dtype.str, argument.ndim
-    if isinstance(argument, Vectors):
-        array = argument.array
-        _, dtype, dimensions = _pack(array, words)
-        fields = array.shape[-2] if argument.fixed else 0
-        return "vectors", dtype, dimensions - 1, array.shape[-1], fields, argument.algebra
-    if isinstance(argument, tuple):
-        return "tuple", type(argument), *[_pack(item, words) for item in argument]
-    if isinstance(argument, float | np.floating):
-        words += struct.unpack("q", struct.pack("d", argument))
-        return ("float",)
-    words.append(int(argument))
-    return ("int",)
+def _native_and_packer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Callable[..., bytes]]:
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    if len(arguments) != len(names):
+        raise TypeError(f"{function.__name__} takes {len(names)} arguments, not {len(arguments)}")
+    variant = Variant(function, kinds_of(arguments, names, function.__annotations__))
+    with _loading:
+        if variant not in loaded:
+            loaded[variant] = _Native((load_image if IS_PRELINKED else load_object)(_code_of(variant)))
+    return loaded[variant], struct.Struct("".join(word_formats(variant.kinds))).pack
 
 
-def _link(function: Callable[..., Any], kinds: tuple[Any, ...]) -> Any:
-    identity = function.__qualname__, kinds, _source_digest(function.__module__), _toolchain()
-    key = f"{function.__name__}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:32]}"
-    code = cache.fetch(key)
-    if code is None:
-        _announce_compilation()
-        from phmm.simd.compiler import compile_object
-
-        code = compile_object(function, kinds, unregistered_helpers)
-        cache.keep(key, code)
-    builder = llvm.JITLibraryBuilder().add_object_img(code).add_current_process().export_symbol(ENTRY_POINT)
-    library = builder.link(_linker(), f"{key}-{len(_linked)}")
-    _linked.append(library)
-    return _Native(library[ENTRY_POINT])
+def _code_of(variant: Variant) -> bytes:
+    name = variant.name(RUNNING_LEVEL)
+    if code := cache.fetch_prepared(name) or cache.fetch_cached(name):
+        return code
+    _announce(obstacle := cache.obstacle())
+    code = variant.compile(RUNNING_LEVEL)
+    if not obstacle:
+        _announce(cache.keep_cached(name, code))
+    return code
 
 
 @functools.cache
-def _linker() -> llvm.LLJIT:
-    return llvm.create_lljit_compiler(target.target_machine(), suppress_errors=True)
-
-
-@functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger("phmm").info("compiling kernels for this processor; later runs will not need to")
-
-
-@functools.cache
-def _toolchain() -> tuple[object, ...]:
-    numba = PathFinder.find_spec("numba")
-    numba_version = [file.read_bytes() for file in Path((numba and numba.origin) or "").parent.glob("_version.py")]
-    processor = target.TRIPLE, target.CPU_NAME, target.CPU_FEATURES
-    bounds_checks = os.environ.get("NUMBA_BOUNDSCHECK")
-    return numba_version, llvmlite.__version__, processor, bounds_checks, _source_digest("phmm.simd.compiler")
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    """A hash of a module and of the project's modules that it imports, so that an edit to a helper is noticed."""
-    source = (_ROOT / module.replace(".", "/")).with_suffix(".py")
-    if not source.exists():
-        return ""
-    text = source.read_text("utf-8")
-    imported = re.findall(r"^from (phmm[\w.]+) import", text, re.MULTILINE)
-    return hashlib.sha256("".join([text, *map(_source_digest, imported)]).encode()).hexdigest()
+def _announce(obstacle: str | None) -> None:
+    if obstacle:
+        cure = "run `phmm compile` once, or set PHMM_CACHE to a private folder"
+        notify(f"compiling kernels, as every run must: {obstacle}; {cure}", is_urgent=True)
+    else:
+        notify("compiling kernels for this processor; later runs will not need to")

@@ -1,6 +1,5 @@
 """Work on several cores. Kernels release the GIL, so threads suffice; results come in order at any thread count."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.errors import OptionError
+from phmm.support.cores import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,18 +22,13 @@ def no_progress(_unit: str, _done: float, _total: float | None) -> None:
     pass
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Workers:
     """A pool of threads, to be used in a `with` block. With one thread, work is done by the caller."""
 
     def __init__(self, threads: int | None = 1) -> None:
         if threads is not None and not 0 <= threads <= MAX_THREADS:
             raise OptionError(f"threads must be between 0 and {MAX_THREADS}, not {threads}")
-        self.threads = usable_cores() if threads is None else max(threads, 1)
+        self.threads = min(usable_cores(), MAX_THREADS) if threads is None else max(threads, 1)
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
     def __enter__(self) -> Self:

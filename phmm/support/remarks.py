@@ -36,6 +36,13 @@ def warn(remark: Remark) -> None:
         held.append(remark)
 
 
+def notify(message: str, is_urgent: bool = False) -> None:
+    """Say why the user is kept waiting, through the logger `phmm`. An urgent notice is shown unless it is silenced."""
+    import logging
+
+    logging.getLogger("phmm").log(logging.WARNING if is_urgent else logging.INFO, message)
+
+
 @contextlib.contextmanager
 def held_back() -> Iterator[list[Remark]]:
     """Collect this thread's warnings. `warnings.catch_warnings` would take those of other threads too."""

@@ -23,7 +23,7 @@ from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode, Profile
 from phmm.searching.library import shelf_of
-from phmm.simd.target import CPU_NAME, VECTOR_BYTES
+from phmm.simd.target import LEVEL, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
 
 DATA = Path(__file__).parents[2] / "data"
@@ -88,7 +88,9 @@ def main() -> None:
             cells[name] += residues * len(model)
             seconds[name] += best_seconds(work)
     rates = {name: cells[name] / seconds[name] / 1e9 for name in cells}
-    print(f"{CPU_NAME}, {8 * VECTOR_BYTES}-bit vectors, {len(cases)} model(s), {sum(len(m) for m, _ in cases)} columns")
+    print(
+        f"{LEVEL.name}, {8 * VECTOR_BYTES}-bit vectors, {len(cases)} model(s), {sum(len(m) for m, _ in cases)} columns"
+    )
     print(*(f"{name:30}{rate:7.2f}" for name, rate in rates.items()), sep="\n")
     hmmers, ours, *_ = rates.values()
     print(f"{'first filter over HMMER':30}{ours / hmmers:7.2f}")

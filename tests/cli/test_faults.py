@@ -12,7 +12,6 @@ import pytest
 
 from phmm.formats import streams
 from phmm.kernels.scorer import Scorer
-from phmm.simd import cache
 from tests.examples import ENVIRONMENT, FAMILY, ROOT, STRANGERS, fasta, finish, start
 
 WRITERS = [
@@ -169,29 +168,23 @@ def test_a_name_in_another_encoding_can_be_printed_in_any_locale(run):
     assert "\n??\t" in finish(start("info odd", env=ENVIRONMENT | {"PYTHONIOENCODING": "ascii"})).out
 
 
-# Converting FASTA needs just one small kernel.
+# Converting FASTA needs just one small kernel. With bounds checks, it is not among those that `phmm compile` made.
 def convert(kernels, **variables):
-    return start("convert family.fa", env=ENVIRONMENT | {"PHMM_CACHE": str(kernels)} | variables)
+    return start(
+        "convert family.fa", env=ENVIRONMENT | {"PHMM_CACHE": str(kernels), "NUMBA_BOUNDSCHECK": "1"} | variables
+    )
 
 
-def test_two_first_runs_at_once(folder):
+def test_two_first_runs_at_once_and_then_a_damaged_cache(folder):
     outcomes = list(map(finish, [convert(folder / "kernels"), convert(folder / "kernels")]))
     assert [(outcome.status, outcome.out.count(">")) for outcome in outcomes] == [(0, len(FAMILY))] * 2
     assert any("compiling kernels" in outcome.err for outcome in outcomes)
     assert finish(convert(folder / "kernels")) == (0, outcomes[0].out, "")
-
-
-def test_a_damaged_cache_is_mended(run, folder):
-    expected = run("convert family.fa").out
-    Path("kernels").mkdir()
-    for kernel in cache.folder().glob("parse_lines-*"):
-        code = kernel.read_bytes()
-        Path("kernels", kernel.name).write_bytes(code[:1000] + bytes(1000) + code[2000:])
-    for kernel in cache.folder().glob("drop_final_stops-*"):
-        Path("kernels", kernel.name).touch()
-    assert os.listdir("kernels")
-    assert finish(convert(folder / "kernels"))[:2] == (0, expected)
-    assert finish(convert(folder / "kernels")) == (0, expected, "")
+    (kernel,) = Path("kernels").glob("parse_lines-*")
+    code = kernel.read_bytes()
+    kernel.write_bytes(code[:500] + bytes(100) + code[600:])
+    assert finish(convert(folder / "kernels"))[:2] == (0, outcomes[0].out)
+    assert finish(convert(folder / "kernels")) == (0, outcomes[0].out, "")
 
 
 def test_a_read_only_install_and_no_place_for_a_cache(run, folder):
@@ -203,4 +196,5 @@ def test_a_read_only_install_and_no_place_for_a_cache(run, folder):
     outcome = finish(convert(folder / "family.fa/kernels", PYTHONPATH=str(install), PYTHONDONTWRITEBYTECODE="1"))
     subprocess.run(["chmod", "-R", "u+w", install], check=True)
     assert outcome[:2] == (0, run("convert family.fa").out)
+    assert "as every run must: they cannot be kept in" in outcome.err
     assert set(install.rglob("*")) == files  # root could have written in spite of the modes

@@ -9,14 +9,11 @@ import pytest
 
 from phmm.simd.target import VECTOR_BYTES
 
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-BASELINE = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-
 
 @pytest.mark.skipif(VECTOR_BYTES == 16, reason="this processor already has the narrowest vectors")
 def test_kernels_agree_with_the_recursions_at_half_the_width():
     def python(*arguments):
-        environment = os.environ | (AVX2 if VECTOR_BYTES == 64 else BASELINE)
+        environment = os.environ | {"PHMM_INSTRUCTIONS": "avx2" if VECTOR_BYTES == 64 else "sse2"}
         root = Path(__file__).parents[2]
         return subprocess.run([sys.executable, *arguments], env=environment, cwd=root, capture_output=True, text=True)
 

@@ -1,0 +1,33 @@
+"""`phmm compile`."""
+
+from typing import Annotated
+
+from phmm.cli import options
+from phmm.cli.options import option
+from phmm.cli.terminal import say
+
+
+def compile(
+    instructions: Annotated[
+        list[str] | None,
+        option("--instructions", metavar="SET", help="Only for sse2, sse4, avx2, avx512 or neon; may be repeated."),
+    ] = None,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Compile every kernel now, so that no later run has to.
+
+    The code is kept beside the installed package, and serves every user and every processor of this architecture.
+
+    Example: phmm compile
+    """
+    from phmm.compiling.preparation import prepare
+    from phmm.simd.cache import PREPARED
+    from phmm.simd.target import LEVELS, level_named
+
+    levels = list(dict.fromkeys(map(level_named, instructions))) if instructions else LEVELS
+    if not quiet:
+        say(f"compiling into {PREPARED}; each set of instructions takes a minute or two")
+    for level, variants in prepare(levels, threads):
+        if not quiet:
+            say(f"{level.name}: {variants} kernels are ready")

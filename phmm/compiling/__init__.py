@@ -1,0 +1,1 @@
+"""Compiles every kernel ahead of use, for every processor of this architecture."""

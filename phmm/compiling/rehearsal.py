@@ -1,0 +1,96 @@
+"""Small jobs on made-up sequences that between them call every variant of every kernel.
+
+A kernel is compiled for the types of its arguments, and those are known only when it is called. So `phmm compile`
+runs these jobs and keeps what they needed. A new kernel or variant needs a line here unless one already reaches it;
+tests/compiling/test_rehearsal.py names any that is missed.
+"""
+
+import io
+import warnings
+
+import numpy as np
+
+import phmm
+from phmm.simd.target import VECTOR_BYTES
+
+_PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
+_MODES = "local", "glocal", "global"
+_LONGEST_ROW = 1024  # nodes; the first filter has a variant for each length of row, and cuts up longer models
+_LARGE_FAMILY = 400  # more than are aligned all against all
+
+
+def rehearse() -> None:
+    """Run them all, on one thread."""
+    rng = np.random.default_rng(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", phmm.PhmmWarning)
+        for letters in (_PROTEIN, _DNA):
+            _everyday_work(letters, rng)
+        _every_length_of_model(rng)
+        _scores_beyond_the_range_of_floats(rng)
+
+
+def _random(letters: str, length: int, rng: np.random.Generator) -> str:
+    return "".join(rng.choice(list(letters), length))
+
+
+def _relatives(root: str, count: int, rng: np.random.Generator) -> list[str]:
+    """Copies in which one residue in five is lost, changed, or followed by another."""
+
+    def mutated(letter: str) -> str:
+        other = root[rng.integers(len(root))]
+        return ("", other, other, letter + other)[rng.integers(4)] if rng.random() < 0.2 else letter
+
+    return ["".join(map(mutated, root)) for _ in range(count)]
+
+
+def _written(models: list[phmm.Model], format: str) -> io.BytesIO:
+    phmm.write_models(models, file := io.BytesIO(), format=format)
+    return io.BytesIO(file.getvalue())
+
+
+def _everyday_work(letters: str, rng: np.random.Generator) -> None:
+    root = _random(letters, 60, rng)
+    family = _relatives(root, 12, rng)
+    database = [*_relatives(root, 3, rng), root + _random(letters, 30, rng) + root, _random(letters, 200, rng)]
+    trained = phmm.train(family, threads=1)
+    phmm.train(_relatives(root, _LARGE_FAMILY, rng), threads=1)
+    phmm.train(family, start_model=trained.model, threads=1)
+    phmm.cluster(family, 2, threads=1)
+    phmm.iterate(family[:1], database, threads=1)
+    phmm.write_alignment(trained.alignment, io.BytesIO(), format="afa")
+    for format in ("phmm", "hmm"):
+        (model,) = phmm.read_models(_written([phmm.build(trained.alignment)], format))
+        for mode in _MODES:
+            phmm.align(model, database, mode=mode, threads=1)
+            phmm.align(model, database, mode=mode, viterbi=True, threads=1)
+            result = phmm.search(model, database, mode=mode, alignments=True, threads=1)
+            for table in ("hits", "domains", "tblout", "domtblout"):
+                result.write(io.BytesIO(), table)
+        phmm.search([model, trained.model], database, annotate=True, threads=1)
+        phmm.search(model, database, everything=True, threads=1)
+
+
+def _every_length_of_model(rng: np.random.Generator) -> None:
+    sequence = _random(_PROTEIN, _LONGEST_ROW, rng)
+    whole = phmm.build([sequence])
+    models = [_last_nodes(whole, length) for length in range(VECTOR_BYTES // 2, _LONGEST_ROW, VECTOR_BYTES)]
+    for model in models:
+        phmm.search(model, [sequence[:30]], z_scores=False, threads=1)
+    for format in ("phmm", "hmm"):  # a large file has a reader of its own
+        phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
+
+
+def _last_nodes(model: phmm.Model, count: int) -> phmm.Model:
+    """Building a model of each length would calibrate it, which takes far longer."""
+    parts = model.match[-count:], model.insert[-count - 1 :], model.transitions[-count - 1 :], model.background
+    return phmm.Model(f"last{count}", model.alphabet, *parts, calibration=model.calibration)
+
+
+def _scores_beyond_the_range_of_floats(rng: np.random.Generator) -> None:
+    """Once a weaker copy has been read, the start of the better one underflows: in single, then in double precision."""
+    sequence = _random(_PROTEIN, 500, rng)
+    model = phmm.build([sequence] * 20, effective_count=1000)
+    for mode in _MODES:
+        phmm.align(model, [sequence[5:] + sequence], mode=mode, threads=1)
+    phmm.search(model, [sequence[5:] + sequence], threads=1)
