@@ -11,6 +11,9 @@ INK, FAINT, BLUE, ORANGE, GREEN = "#222222", "#999999", "#0072b2", "#d55e00", "#
 _DOTS_AN_INCH, _MOST_DOTS = 130, 30_000
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
+# Decorates whatever makes a figure. A user's settings may ask for LaTeX, which may be missing and chokes on names.
+without_latex = matplotlib.rc_context({"text.usetex": False})
+
 
 def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(5.2, 3.3), layout="constrained")
@@ -20,6 +23,7 @@ def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
+@without_latex
 def rendered(figure: Figure, format: str) -> bytes:
     file, resolution = io.BytesIO(), min(_DOTS_AN_INCH, _MOST_DOTS / figure.get_figheight())
     with matplotlib.rc_context({"svg.hashsalt": "phmm"}), warnings.catch_warnings():

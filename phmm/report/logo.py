@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from phmm.formats.names import one_line
 from phmm.model import DELETE, INSERT, MATCH, Model
 from phmm.report.colours import residue_colours
-from phmm.report.figures import FAINT, INK, ORANGE
+from phmm.report.figures import FAINT, INK, ORANGE, without_latex
 
 _COLUMN, _LETTERS, _RATES, _SPACE = 0.19, 1.15, 0.3, 0.32  # inches: a column's width, and the three bands of a row
 _LEFT, _RIGHT, _TOP = 0.7, 0.15, 0.45
@@ -39,6 +39,7 @@ def letter_heights(model: Model) -> NDArray[np.float64]:
     return np.asarray(favoured * (model.information / np.maximum(favoured.sum(axis=1), 1e-12))[:, None])
 
 
+@without_latex
 def logo(model: Model, columns: range, wrap: int) -> Figure:
     """`columns` count from 1. Rows hold at most `wrap` of them, and are about equally full."""
     row_count = -(-len(columns) // wrap)

@@ -6,7 +6,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 from scipy.cluster import hierarchy
 
-from phmm.report.figures import FAINT
+from phmm.report.figures import FAINT, without_latex
 from priors import AMINO_ACIDS, AMINO_BACKGROUND, DirichletMixture
 from priors.describe import SIMILARITY_ORDER
 
@@ -14,6 +14,7 @@ _MOST_LABELLED, _MOST_ORDERED_OPTIMALLY = 100, 1500
 _BITS = 4  # the ends of the colour scale
 
 
+@without_latex
 def mixture_map(mixture: DirichletMixture, letters: str, title: str) -> Figure:
     """A row for each component, numbered by falling weight: its log odds, its weight and its concentration."""
     is_protein = letters == AMINO_ACIDS

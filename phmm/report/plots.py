@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
 from phmm.paths import Paths
-from phmm.report.figures import BLUE, FAINT, GREEN, INK, ORANGE, chart
+from phmm.report.figures import BLUE, FAINT, GREEN, INK, ORANGE, chart, without_latex
 from phmm.searching.survey import Survey
 
 _LINEAR_Z = _LINEAR_BITS = 10  # beyond these the axes are logarithmic
@@ -15,6 +15,7 @@ _PAPERS_CUTOFF = 5
 _PLAIN = StrMethodFormatter("{x:,g}")
 
 
+@without_latex
 def training_curve(bits: list[float]) -> Figure:
     figure, axes = chart("iteration", "mean score of a sequence (bits)")
     axes.plot(range(1, len(bits) + 1), bits, ".-", color=BLUE)
@@ -22,6 +23,7 @@ def training_curve(bits: list[float]) -> Figure:
     return figure
 
 
+@without_latex
 def alignment_quality(paths: Paths) -> Figure:
     """For each column: how many of the paths use it, and how sure their residues are to belong there."""
     assert paths.confidence is not None
@@ -35,6 +37,7 @@ def alignment_quality(paths: Paths) -> Figure:
     return figure
 
 
+@without_latex
 def scores_by_length(survey: Survey) -> Figure:
     figure, axes = chart("length (residues)", "score (bits)")
     included = survey.hits.targets[survey.hits.targets["included"]]
@@ -58,6 +61,7 @@ def scores_by_length(survey: Survey) -> Figure:
     return figure
 
 
+@without_latex
 def z_histogram(survey: Survey, simulated: bool) -> Figure:
     """The top or the bottom panel of Figure 4 in Haussler et al. (1993)."""
     included = survey.hits.targets[survey.hits.targets["included"]]

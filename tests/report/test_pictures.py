@@ -2,6 +2,7 @@ import io
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -91,3 +92,12 @@ def test_the_map_shows_each_component_beside_its_weight():
 
 def test_only_a_mixture_has_a_map(run):
     assert "not a mixture" in run("prior show add-one --plot x.svg", 1).err
+
+
+@pytest.mark.parametrize("line", ["logo model.phmm -o", "prior show blocks9 --plot", "report model.phmm db.fa -o"])
+def test_a_setting_that_asks_for_latex_is_passed_over(run, monkeypatch, line):
+    monkeypatch.setitem(matplotlib.rcParams, "text.usetex", True)
+    monkeypatch.setattr("matplotlib.texmanager.TexManager.make_dvi", lambda *_: pytest.fail("LaTeX was run"))
+    run(f"{line} x.svg")
+    assert "svg" in Path("x.svg").read_text()
+    assert matplotlib.rcParams["text.usetex"]
