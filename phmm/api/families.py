@@ -11,7 +11,7 @@ from phmm.api.inputs import SequencesLike, as_source
 from phmm.api.training import Training, train
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import Remark, held_back, warn_once_each
-from phmm.support.remote import check_workers, connected, result_of, shared_path
+from phmm.support.remote import Remote, connected, shared_path
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -67,10 +67,10 @@ def _on_cluster(
     work = partial(_train_one, options | {key: os.path.abspath(path) for key, path in files.items()})
     sendable = list(map(_sendable, families))
     with connected(client) as connection:
-        check_workers(connection)
-        futures = deque(connection.submit(partial(work, family), pure=False) for family in sendable)
+        remote = Remote(connection)
+        futures = deque(remote.submit(partial(work, family)) for family in sendable)
         while futures:
-            trained, remarks = result_of(futures.popleft())
+            trained, remarks = remote.result(futures.popleft())
             provenance = {key: files.get(key, value) for key, value in trained.model.provenance.items()}
             yield replace(trained, model=replace(trained.model, provenance=provenance)), remarks
 

@@ -5,7 +5,7 @@ Tasks hold or can remake all that they need, so the scheduler simply repeats tho
 
 import dataclasses
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -20,7 +20,7 @@ from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, scan
 from phmm.support.parallel import SERIAL, Progress, batches, no_progress
 from phmm.support.remarks import Remark, held_back, warn_once_each
-from phmm.support.remote import check_workers, result_of
+from phmm.support.remote import Remote
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -54,23 +54,23 @@ def search_remotely(
     """What `scan` and `conclude` would give on one machine."""
     for model in models:
         settings.thresholds_for(model)  # a missing cutoff is refused before any work
-    shards, groups = _plan(models, database, check_workers(client))
-    submit: Callable[..., Any] = partial(client.submit, pure=False)
-    lines = np.cumsum([0, *map(result_of, [submit(partial(lines_in, shard)) for shard in shards])]).tolist()
+    remote = Remote(client)
+    shards, groups = _plan(models, database, remote.threads)
+    lines = np.cumsum([0, *map(remote.result, [remote.submit(partial(lines_in, shard)) for shard in shards])]).tolist()
 
     def submitted(group: list[Model]) -> tuple[list[Any], Any]:
-        sent = submit(partial(list, group))
+        sent = remote.submit(partial(list, group))
         places = zip(shards, lines[:-1], strict=True)
-        scans = [submit(partial(_scan_shard, *place, database, settings), sent) for place in places]
-        return scans, submit(partial(_conclude_group, settings), sent, *scans)
+        scans = [remote.submit(partial(_scan_shard, *place, database, settings), sent) for place in places]
+        return scans, remote.submit(partial(_conclude_group, settings), sent, *scans)
 
     def concluded(jobs: deque[tuple[list[Any], Any]]) -> Iterator[Concluded]:
         for number in range(len(jobs)):
             scans, conclusion = jobs.popleft()  # and so the cluster may forget them
             for done, future in enumerate(scans, number * len(shards) + 1):
-                result_of(future, fetch=False)
+                remote.result(future, fetch=False)
                 progress("tasks", done, len(groups) * len(shards))
-            yield result_of(conclusion)
+            yield remote.result(conclusion)
 
     parts = list(concluded(deque(map(submitted, groups))))
     warn_once_each(parts[0].remarks)  # every group read the same database

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import logging
 import socket
 import subprocess
 import sys
@@ -12,10 +13,12 @@ import pytest
 from distributed import Client
 
 import phmm
+from phmm.support import remote as remote_module
 from tests.examples import DNA, ENVIRONMENT, FAMILY, GLOBINS, STRANGERS, fasta
 
 pytestmark = pytest.mark.xdist_group("dask")  # one cluster for all
 RECORDS = [record for pair in zip(STRANGERS[:500], GLOBINS, strict=False) for record in pair][::3] + STRANGERS[500:700]
+OLD_DASK = "import distributed.versions as v; v.get_package_info = lambda names: dict.fromkeys(names, '2020.1')"
 
 
 class Cluster:
@@ -33,8 +36,8 @@ class Cluster:
         self._processes.append(subprocess.Popen(command, cwd=self._folder, env=ENVIRONMENT, stderr=subprocess.DEVNULL))
         return self._processes[-1]
 
-    def add_worker(self, name, threads):
-        self.workers[name] = self._start("worker", "--no-nanny", f"--name={name}", f"--nthreads={threads}")
+    def add_worker(self, name, threads, *options):
+        self.workers[name] = self._start("worker", "--no-nanny", f"--name={name}", f"--nthreads={threads}", *options)
         self.client.submit(int, workers=[name], pure=False).result(timeout=120)
 
     def close(self):
@@ -140,6 +143,33 @@ def test_what_a_cluster_cannot_do_is_said_plainly(cluster, run, monkeypatch):
     assert "cannot read lost" in run(f"search model.phmm lost --scheduler {cluster.address}", 1).err
     monkeypatch.setattr("phmm.support.remote.__version__", "0.0")
     assert "install the same on all" in run(f"search model.phmm db.fa --scheduler {cluster.address}", 1).err
+
+
+def test_workers_that_come_and_go_and_differ(tmp_path_factory, monkeypatch, caplog):
+    monkeypatch.setattr(remote_module, "_PATIENCE_SECONDS", 0.05)
+    with contextlib.closing(Cluster(tmp_path_factory.mktemp("mixed"))) as mixed:
+        mixed.add_worker("first", 1)
+        remote = remote_module.Remote(mixed.client)
+        mixed.workers["first"].kill()
+
+        def replace_it(record):
+            other_phmm = "import phmm, phmm.version; phmm.__version__ = phmm.version.__version__ = '0.0'"
+            if "the last worker has gone" in record.getMessage():
+                mixed.add_worker("late", 1, f"--preload={other_phmm}")
+            return True
+
+        monkeypatch.setattr(logging.getLogger("phmm"), "filters", [replace_it])
+        future = remote.submit(int)
+        with pytest.raises(phmm.ClusterError, match=r"the worker tcp:.* has phmm 0.0 and this machine"):
+            remote.result(future)
+        assert caplog.text.count("the last worker has gone") == 1
+        assert "has phmm 0.0" in str(future.exception())  # the task itself refused to run there
+        mixed.client.run(exec, OLD_DASK)
+        with pytest.raises(phmm.ClusterError, match=r"version mismatch: the worker .* has dask 2020.1"):
+            remote_module.Remote(mixed.client)
+        mixed.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.handlers.update(identity=lambda needed: 0))
+        with pytest.raises(phmm.ClusterError, match="dask version mismatch"):  # as when a call's arguments change
+            next(phmm.train_many([FAMILY], client=mixed.address))
 
 
 def test_a_scheduler_that_dies_mid_run(models, tmp_path_factory):

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from phmm.support.parallel import Workers
-from phmm.support.remote import check_workers, result_of
+from phmm.support.remote import Remote
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -47,20 +47,20 @@ class Threads:
 
 class Cluster:
     def __init__(self, client: "Client") -> None:
-        self._submit: Callable[..., Any] = partial(client.submit, pure=False)
-        self.threads = check_workers(client)
+        self._remote = Remote(client)
+        self.threads = self._remote.threads
 
     def share(self, value: object) -> Any:
-        return self._submit(partial(_itself, value))
+        return self._remote.submit(partial(_itself, value))
 
     def results(self, tasks: Iterable[Task]) -> Iterator[Any]:
         pending: deque[Any] = deque()
         for task in tasks:
-            pending.append(self._submit(task.work, *task.shared))
+            pending.append(self._remote.submit(task.work, *task.shared))
             if len(pending) >= _AHEAD * self.threads:
-                yield result_of(pending.popleft())
+                yield self._remote.result(pending.popleft())
         while pending:
-            yield result_of(pending.popleft())
+            yield self._remote.result(pending.popleft())
 
 
 def _itself(value: Result) -> Result:
