@@ -11,7 +11,7 @@ from phmm.sequences import Sequences
 _LONGEST_INSERTION = 10_000_000  # residues over all walks at one node
 
 
-def random_walks(model: Model, count: int, rng: np.random.Generator) -> Paths:
+def random_walks(model: Model, count: int, rng: "np.random.Generator") -> Paths:
     """Walk from begin to end `count` times, all walks a node at a time."""
     state, walkers = np.full(count, MATCH), np.arange(count)
     owners, places = [], []
@@ -37,12 +37,12 @@ def random_walks(model: Model, count: int, rng: np.random.Generator) -> Paths:
     return Paths(Sequences.from_codes(codes, np.bincount(owner, minlength=count)), len(model), place)
 
 
-def _draw(distributions: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.int64]:
+def _draw(distributions: NDArray[np.float64], rng: "np.random.Generator") -> NDArray[np.int64]:
     cumulative = distributions.cumsum(axis=1)
     drawn: NDArray[np.int64] = (rng.random((len(cumulative), 1)) * cumulative[:, -1:] >= cumulative[:, :-1]).sum(axis=1)
     return drawn
 
 
-def background_sequences(model: Model, lengths: NDArray[np.int64], rng: np.random.Generator) -> Sequences:
+def background_sequences(model: Model, lengths: NDArray[np.int64], rng: "np.random.Generator") -> Sequences:
     """Independent residues from the model's background."""
     return Sequences.from_codes(rng.choice(model.alphabet.codes, lengths.sum(), p=model.background), lengths)

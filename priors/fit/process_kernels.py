@@ -1,6 +1,7 @@
 """The serial inner loops of the Dirichlet-process sampler."""
 
 import math
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -17,8 +18,9 @@ SMALLEST_CONCENTRATION, LARGEST_CONCENTRATION = 1e-2, 1e3
 
 def _compiled(function: Function) -> Function:
     options = {"nogil": True, "fastmath": {"reassoc"}, "error_model": "numpy"}
+    has_home = os.path.isabs(os.path.expanduser("~"))  # or else numba could make a folder named ~ in the working one
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=has_home, **options)(function))
     except RuntimeError:  # there is nowhere to write the cache
         return cast(Function, numba.njit(**options)(function))
 
