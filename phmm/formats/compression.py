@@ -104,3 +104,12 @@ def _streams(chunks: Iterator[bytes], new_decompressor: Callable[[], Any], chunk
                 break
     if stream:
         raise EOFError
+
+
+def crc32(data: bytes | memoryview) -> int:
+    """gzip's checksum. isal works it out several times faster, where it is installed."""
+    try:
+        from isal.isal_zlib import crc32 as checksum
+    except ImportError:
+        from zlib import crc32 as checksum
+    return checksum(data)

@@ -30,20 +30,24 @@ class Packed(NamedTuple):
 def pack(
     alphabet: Alphabet,
     starts: NDArray[np.int64],
-    match: NDArray[np.float64],
+    odds: NDArray[np.float64],
+    nats: NDArray[np.float64] | None,
     transitions: NDArray[np.float64],
     backgrounds: NDArray[np.float64],
 ) -> Packed:
-    """From the models' `match` and `transitions`, laid end to end, and a row of `backgrounds` for each."""
+    """From the models' match odds, their logarithms if known, and their transitions, each laid end to end.
+
+    `backgrounds` has a row for each model.
+    """
     counts, models = alphabet.meanings.sum(axis=1), len(starts) - 1
     residue_of = np.where(counts == 1, alphabet.meanings.argmax(axis=1), np.where(counts, _SEVERAL, _NONE))
-    scores = np.zeros((len(match), CODE_LANES), np.float32)
+    scores = np.zeros((len(odds), CODE_LANES), np.float32)
     moves = np.empty((len(transitions), OCCUPANCY + 1), np.float32)
     packed = Packed(starts, scores, moves, np.ones((models, CODE_LANES)))
     weighted = alphabet.meanings * backgrounds[:, None]
     shares = weighted / np.maximum(weighted.sum(axis=2, keepdims=True), _LEAST_ODDS)
-    odds = match / np.repeat(backgrounds, np.diff(starts), axis=0)
-    _pack(odds, np.log(np.maximum(odds, _LEAST_ODDS)), transitions.reshape(-1, 9), residue_of, shares, packed)
+    nats = np.log(np.maximum(odds, _LEAST_ODDS)) if nats is None else nats
+    _pack(odds, nats, transitions.reshape(-1, 9), residue_of, shares, packed)
     return packed
 
 

@@ -1,0 +1,218 @@
+"""Reads the tables of many HMMER 3 protein models in one call, if they are laid out just as HMMER writes them.
+
+It gives up at anything else, and says nothing of why: the reader in `hmmer3.py` then takes the same text, and
+forgives or reports it.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import PROTEIN
+from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
+from phmm.simd.jit import helper, kernel
+
+_NEWLINE, _SPACE, _STAR, _POINT, _SLASH, _ZERO, _UPPER_A, _UPPER_H, _UPPER_M, _UPPER_Z, _TILDE = b"\n *./0AHMZ~"
+_RESIDUES = len(PROTEIN)
+_PLACES, _UNITS = 5, 100_000  # a cost has five decimals, and is held as a whole number of the last
+_IMPOSSIBLE, _FINE = 100 * _UNITS, 4096  # the cost of `*`; the units in a step of the coarse table of probabilities
+_LEAST_NATS = math.log(1e-30)
+_TOLERANCE, _MOST_ANNOTATIONS = 0.01, 5
+_LEAST_NODE_BYTES = 2 * (2 * _RESIDUES + 7)
+_FAILED = -1
+
+
+class Numbers(NamedTuple):
+    """As `kernels.packed.pack` takes them."""
+
+    starts: NDArray[np.int64]  # (models + 1,): each one's first node
+    odds: NDArray[np.float64]  # (nodes, residues)
+    nats: NDArray[np.float64]
+    transitions: NDArray[np.float64]  # (nodes + models, 9)
+
+
+class _Tools(NamedTuple):
+    coarse: NDArray[np.float64]  # the probability of a cost is the product of one from each
+    fine: NDArray[np.float64]
+    background: NDArray[np.float64]
+    background_nats: NDArray[np.float64]
+    costs: NDArray[np.int64]  # of the line in hand
+    chances: NDArray[np.float64]
+
+
+def scan_models(text: bytes, background: NDArray[np.float64]) -> tuple[NDArray[np.int64], Numbers] | None:
+    """For each model where it starts, where its header stops and where it does; and their numbers."""
+    if not text.endswith(b"\n//\n"):
+        return None
+    most = len(text) // _LEAST_NODE_BYTES + 2
+    places = np.empty((most, 3), np.int64)
+    numbers = Numbers(
+        np.zeros(most, np.int64), np.empty((most, _RESIDUES)), np.empty((most, _RESIDUES)), np.empty((most, 9))
+    )
+    tools = _Tools(*_exponentials(), background, np.log(background), np.empty(_RESIDUES, np.int64), np.empty(_RESIDUES))
+    if (count := _scan(np.frombuffer(text, np.uint8), tools, places, numbers)) == _FAILED:
+        return None
+    nodes = numbers.starts[count]
+    kept = (
+        numbers.starts[: count + 1].copy(),
+        numbers.odds[:nodes],
+        numbers.nats[:nodes],
+        numbers.transitions[: nodes + count],
+    )
+    return places[:count], Numbers(*kept)
+
+
+@functools.cache
+def _exponentials() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    return np.exp(-np.arange(_IMPOSSIBLE // _FINE + 1) * _FINE / _UNITS), np.exp(-np.arange(_FINE) / _UNITS)
+
+
+@kernel
+def _scan(text: NDArray[np.uint8], tools: _Tools, places: NDArray[np.int64], numbers: Numbers) -> int:
+    """The text ends in a line of `//`, at which every loop below stops."""
+    at = count = nodes = 0
+    checked = checked_stop = 0  # the last line of insert emissions that was read, which most others repeat
+    while at < len(text):
+        places[count, 0], at = at, _after_header(text, at)
+        if at == _FAILED:
+            return _FAILED
+        places[count, 1], at, k = at, _next_line(text, at), 0
+        if at < len(text) - 3 and text[at + 2] > _SPACE:  # COMPO
+            at = _next_line(text, at)
+        while at < len(text) and text[at] != _SLASH:
+            if k > 0:
+                at = _match_line(text, at, k, tools, numbers.odds[nodes], numbers.nats[nodes])
+                nodes += 1
+            if at == _FAILED:
+                return _FAILED
+            if not _repeats(text, checked, checked_stop, at):
+                checked, checked_stop = at, _line_end(text, _costs(text, at, _RESIDUES, tools))
+                if checked_stop == _FAILED or _sum(tools, 0, _RESIDUES) == 0:
+                    return _FAILED
+            at = _line_end(text, _costs(text, at + checked_stop - checked, 7, tools))
+            if at == _FAILED or not _fill_moves(tools, k == 0, text[at] == _SLASH, numbers.transitions[nodes + count]):
+                return _FAILED
+            k += 1
+        if k < 2 or text[at + 1] != _SLASH or text[at + 2] != _NEWLINE:
+            return _FAILED
+        at, count = at + 3, count + 1
+        places[count - 1, 2], numbers.starts[count] = at, nodes
+    return count
+
+
+@helper
+def _next_line(text: NDArray[np.uint8], at: int) -> int:
+    while text[at] != _NEWLINE:
+        at += 1
+    return at + 1
+
+
+@helper
+def _after_header(text: NDArray[np.uint8], at: int) -> int:
+    """Its lines are plain ASCII, each starts with a tag, and the last is that of `HMM`."""
+    while _UPPER_A <= text[at] <= _UPPER_Z:
+        start = at
+        while _SPACE <= text[at] <= _TILDE:
+            at += 1
+        if text[at] != _NEWLINE:
+            break
+        at += 1
+        if text[start] == _UPPER_H and text[start + 1] == text[start + 2] == _UPPER_M and text[start + 3] == _SPACE:
+            return at
+    return _FAILED
+
+
+@helper
+def _costs(text: NDArray[np.uint8], at: int, count: int, tools: _Tools) -> int:
+    """Read numbers below 100, each after a space, and return where they stop."""
+    for field in range(count):
+        if text[at] != _SPACE:
+            return _FAILED
+        while text[at] == _SPACE:
+            at += 1
+        if text[at] == _STAR:
+            at, tools.costs[field], tools.chances[field] = at + 1, _IMPOSSIBLE, 0
+            continue
+        if at + _PLACES + 3 >= len(text):
+            return _FAILED
+        cost, point = np.int64(text[at]) - _ZERO, at + 1
+        is_odd = not 0 <= cost <= 9
+        if text[point] != _POINT:
+            digit, point = np.int64(text[point]) - _ZERO, point + 1
+            cost, is_odd = 10 * cost + digit, is_odd or not 0 <= digit <= 9 or text[point] != _POINT
+        for place in range(_PLACES):
+            digit = np.int64(text[point + 1 + place]) - _ZERO
+            cost, is_odd = 10 * cost + digit, is_odd | bool(np.uint64(digit) > np.uint64(9))
+        if is_odd:
+            return _FAILED
+        at, tools.costs[field] = point + 1 + _PLACES, cost
+        tools.chances[field] = tools.coarse[np.uint64(cost // _FINE)] * tools.fine[np.uint64(cost % _FINE)]
+    return at
+
+
+@helper
+def _line_end(text: NDArray[np.uint8], at: int) -> int:
+    return at + 1 if at != _FAILED and text[at] == _NEWLINE else _FAILED
+
+
+@helper
+def _sum(tools: _Tools, start: int, stop: int) -> float:
+    """Of some of the chances, or 0 if that is not about 1."""
+    total = 0.0
+    for field in range(start, stop):
+        total += tools.chances[field]
+    return total if abs(total - 1) < _TOLERANCE else 0.0
+
+
+@helper
+def _match_line(
+    text: NDArray[np.uint8], at: int, node: int, tools: _Tools, odds: NDArray[np.float64], nats: NDArray[np.float64]
+) -> int:
+    number = 0
+    while text[at] == _SPACE:
+        at += 1
+    while _ZERO <= text[at] <= _ZERO + 9 and number <= node:
+        at, number = at + 1, 10 * number + (int(text[at]) - _ZERO)
+    at = _costs(text, at, _RESIDUES, tools)
+    total = _sum(tools, 0, _RESIDUES)
+    if at == _FAILED or number != node or total == 0 or text[at] > _SPACE:
+        return _FAILED
+    shift = math.log(total)
+    for residue in range(_RESIDUES):
+        odds[residue] = tools.chances[residue] / total / tools.background[residue]
+        nats[residue] = max(-tools.costs[residue] / _UNITS - shift - tools.background_nats[residue], _LEAST_NATS)
+    words = 0
+    while text[at] >= _SPACE:
+        words += text[at] > _SPACE and text[at - 1] == _SPACE
+        at += 1
+    return _line_end(text, at) if words <= _MOST_ANNOTATIONS else _FAILED
+
+
+@helper
+def _repeats(text: NDArray[np.uint8], start: int, stop: int, at: int) -> bool:
+    if start == stop or at + stop - start >= len(text):
+        return False
+    earlier, here, differences = text[start:stop], text[at : at + stop - start], np.uint8(0)
+    for index in range(len(earlier)):
+        differences = np.uint8(differences | (earlier[index] ^ here[index]))
+    return bool(differences == 0)
+
+
+@helper
+def _fill_moves(tools: _Tools, is_first: bool, is_last: bool, moves: NDArray[np.float64]) -> bool:
+    """As `hmmer3.nine_transitions`. Returns whether they are probabilities."""
+    chances = tools.chances
+    if is_first or is_last:
+        chances[5], chances[6] = 1, 0
+    if is_last:
+        chances[0], chances[2] = chances[0] + chances[2], 0
+    from_match, from_insert, from_delete = _sum(tools, 0, 3), _sum(tools, 3, 5), _sum(tools, 5, 7)
+    for field in range(9):
+        moves[field] = 0
+    moves[MM], moves[MI], moves[MD] = chances[0] / from_match, chances[1] / from_match, chances[2] / from_match
+    moves[IM], moves[II] = chances[3] / from_insert, chances[4] / from_insert
+    moves[DM], moves[DD] = chances[5] / from_delete, chances[6] / from_delete
+    return from_match * from_insert * from_delete > 0
