@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
     from phmm.api.iterating import Iteration, iterate
     from phmm.api.pictures import write_logo, write_report
+    from phmm.api.pressing import press
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
     from phmm.api.training import Training, train
@@ -48,6 +49,7 @@ _HOMES = {
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
     "api.iterating": ["Iteration", "iterate"],
     "api.pictures": ["write_logo", "write_report"],
+    "api.pressing": ["press"],
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
     "api.training": ["Training", "train"],
@@ -86,6 +88,7 @@ __all__ = [
     "cluster",
     "emit",
     "iterate",
+    "press",
     "read_alignments",
     "read_models",
     "read_sequences",

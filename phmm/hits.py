@@ -48,6 +48,7 @@ DOMAIN_COLUMNS = np.dtype(
         ("included", np.bool_),
         ("hole_from", np.int64),  # the longest stretch between the pieces of a domain that has several, or 0
         ("hole_to", np.int64),
+        ("moved", np.int64),  # if it overlaps another, its residues are a copy, so much further on in `sequences`
     ]
 )
 
@@ -250,7 +251,7 @@ class ModelHits(HitTables):
 
     def aligned_spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Where each domain's aligned residues start and stop in `sequences`, if alignments were kept."""
-        origins = self.sequences.offsets[self.domains["target"]]
+        origins = self.sequences.offsets[self.domains["target"]] + self.domains["moved"]
         return origins + self.domains["ali_from"] - 1, origins + self.domains["ali_to"]
 
     def domain_paths(self, flag: str = "included") -> Paths:

@@ -2,12 +2,22 @@
 
 from typing import TYPE_CHECKING
 
-from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, check_seed, is_declared, sequence_blocks
+from phmm.api.inputs import (
+    ModelsLike,
+    SequencesLike,
+    as_choice,
+    as_models,
+    as_source,
+    check_seed,
+    sequence_blocks,
+)
 from phmm.api.results import SearchResult as SearchResult
-from phmm.errors import AlphabetError, OptionError
+from phmm.errors import OptionError
+from phmm.formats.streams import path_of
 from phmm.profile import Mode
 from phmm.searching.annotation import without_overlaps
 from phmm.searching.library import Library
+from phmm.searching.library_files import prepared_library
 from phmm.searching.pipeline import Settings, conclude, scan
 from phmm.searching.thresholds import CUTOFF_NAMES, DomainSpace, Threshold, Thresholds
 from phmm.support.parallel import Progress, Workers, no_progress
@@ -81,25 +91,31 @@ def search(
         second_null,
         z_scores,
     )
-    library = as_models(models)
-    declared = is_declared(alphabet, library[0])
-    for model in library:
-        if len(model.alphabet) != len(library[0].alphabet):
-            raise AlphabetError(f"models {library[0].name} and {model.name} have different alphabets")
-    thresholds.cutoffs_of(library)  # a missing one is refused before any work
     if client is None:
-        blocks = sequence_blocks(database, library[0].alphabet, skip_bad, declared)
+        library = _library(models, settings)
+        blocks = sequence_blocks(database, library.alphabet, skip_bad, library.is_declared(alphabet))
         with Workers(threads) as workers:
-            findings = scan(Library.of(library), blocks, settings, workers, progress)
+            findings = scan(library, blocks, settings, workers, progress)
             targets, residues, found = findings.targets, findings.residues, conclude(findings, settings, workers)
     else:
         from phmm.searching.distributed import Database, search_remotely
         from phmm.support.remote import connected, shared_path
 
-        shared = Database(shared_path(database, "the database"), skip_bad, declared)
+        loaded = as_models(models)
+        shared = Database(shared_path(database, "the database"), skip_bad, Library.of(loaded).is_declared(alphabet))
         with connected(client) as connection:
-            targets, residues, found, _ = search_remotely(connection, library, shared, settings, progress)
+            targets, residues, found, _ = search_remotely(connection, loaded, shared, settings, progress)
     return SearchResult(targets, residues, without_overlaps(found) if annotate else found, annotate)
+
+
+def _library(models: ModelsLike, settings: Settings) -> Library:
+    """Only a local search can do without the models themselves."""
+    path = path_of(as_source(models))
+    if path and settings.mode is Mode.LOCAL and (prepared := prepared_library(path)):
+        return prepared
+    loaded = as_models(models)
+    settings.thresholds.cutoffs_of(loaded)  # a missing one is refused before any work
+    return Library.of(loaded)
 
 
 def _thresholds(four: list[Threshold], cutoffs: str | None, min_z: float | None) -> Thresholds:

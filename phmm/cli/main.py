@@ -23,6 +23,7 @@ from phmm.cli.emit import emit
 from phmm.cli.info import info
 from phmm.cli.iterate import iterate
 from phmm.cli.logo import logo
+from phmm.cli.press import press
 from phmm.cli.report import report
 from phmm.cli.search import search
 from phmm.cli.stand_in import pointer_for, program_named, stand_in
@@ -43,7 +44,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (train, build, align, search, iterate, cluster, emit, info, convert, logo, report, stand_in):
+for command in (train, build, align, search, press, iterate, cluster, emit, info, convert, logo, report, stand_in):
     app.command(no_args_is_help=True)(command)
 app.command()(compile)
 app.add_typer(prior.app, name="prior")

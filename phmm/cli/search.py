@@ -76,7 +76,7 @@ def search(
     if len(cutoffs) > 1:
         raise phmm.OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
     with progress_bar("searching", quiet) as progress:
-        library = phmm.read_models(models)
+        library = phmm.read_models(models) if alignment else models
         if alignment:
             format_for_alignments(len(library), alignment, None)
         result = phmm.search(

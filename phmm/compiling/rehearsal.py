@@ -6,7 +6,9 @@ tests/compiling/test_rehearsal.py names any that is missed.
 """
 
 import io
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from phmm.simd.target import VECTOR_BYTES
 
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
 _MODES = "local", "glocal", "global"
-_LONGEST_ROW = 1024  # nodes; the first filter has a variant for each length of row, and cuts up longer models
+_LONGEST_ROW = 400  # nodes; the first filter has a variant for each length of row, and cuts up longer models
 _LARGE_FAMILY = 400  # more than are aligned all against all
 
 
@@ -79,6 +81,10 @@ def _every_length_of_model(rng: np.random.Generator) -> None:
         phmm.search(model, [sequence[:30]], z_scores=False, threads=1)
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
+    with tempfile.TemporaryDirectory() as folder:  # and so has a library that is a file, and a pressed one
+        phmm.write_models([whole] * 4, library := Path(folder, "library.hmm"))
+        phmm.press(library, threads=1)
+        phmm.search(library, [sequence[:30]], threads=1)
 
 
 def _last_nodes(model: phmm.Model, count: int) -> phmm.Model:

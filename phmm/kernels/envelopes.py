@@ -27,8 +27,8 @@ from phmm.simd.vector import Grid, Vectors, constant, largest, load, lowest_bit,
 
 _LEAST_CHANCE = 0.005  # of a cell that the alignment may use
 # In expected residues, for each column skipped and at most. Without it, a short match to a repetitive model would
-# hop between the model's repeats for any small gain.
-_DELETION_COST, _MOST_DELETION_COST = 0.02, 4.0
+# hop between the model's repeats for any small gain. It is the least tried that stretched no Pfam domain by half.
+_DELETION_COST, _MOST_DELETION_COST = 0.05, 4.0
 _MOST_CELLS = 1 << 25
 # A chain is one integer, so that a vector maximum picks it: its gain, above the number of its first cell plus 1.
 _CELL_BITS = 26
@@ -76,11 +76,11 @@ def score_envelopes(
     local: LocalTables,
     slots: NDArray[np.int64],
     envelopes: Spans,
-    pairs: NDArray[np.int64],
+    follows: NDArray[np.bool_],
     in_pieces: NDArray[np.bool_],
     placed: Placed,
 ) -> Scored:
-    """A pair's envelopes are consecutive and in order, and each is aligned after the end of the one before.
+    """One that `follows` is aligned only after the end of the alignment before it.
 
     One that is `in_pieces` is scored as several hits, so that what lies between its pieces costs next to nothing.
     """
@@ -102,7 +102,7 @@ def score_envelopes(
         np.empty(longest, np.float32),
     )
     scored = Scored(*np.empty((3, len(slots))), *np.empty((4, len(slots)), np.int64))
-    _score(local, slots, envelopes, pairs, in_pieces, room_for(stripes, longest, True), sheets, placed, scored)
+    _score(local, slots, envelopes, follows, in_pieces, room_for(stripes, longest, True), sheets, placed, scored)
     return scored
 
 
@@ -111,7 +111,7 @@ def _score(
     local: LocalTables,
     slots: NDArray[np.int64],
     envelopes: Spans,
-    pairs: NDArray[np.int64],
+    follows: NDArray[np.bool_],
     in_pieces: NDArray[np.bool_],
     room: Room,
     sheets: _Sheets,
@@ -121,8 +121,7 @@ def _score(
     for index, slot in enumerate(slots):
         origin = envelopes.starts[index]
         codes, length = envelopes.residues[origin : envelopes.stops[index]], envelopes.lengths[index]
-        is_later = index > 0 and pairs[index] == pairs[index - 1]
-        taken = min(max(scored.stops[index - 1] - origin, 0), len(codes) - 1) if is_later else 0
+        taken = min(max(scored.stops[index - 1] - origin, 0), len(codes) - 1) if follows[index] else 0
         several, nats, chain = in_pieces[index], np.nan, 0
         # As one hit, a second strong match can overflow the numbers. As several, nothing can.
         for _ in range(2):

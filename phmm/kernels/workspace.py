@@ -37,6 +37,7 @@ class Room(NamedTuple):
     outer: Grid  # (longest + 1, field), one lane
     backward_row: Grid  # (most stripes, state)
     backward_outer: Grid
+    block_bytes: int  # for the rows of a block; as much again is for the checkpoints
 
 
 def room_for(stripes: int, longest: int, whole_matrix: bool) -> Room:
@@ -46,13 +47,14 @@ def room_for(stripes: int, longest: int, whole_matrix: bool) -> Room:
     memory = _memory(size).view(np.float32)
     rows = memory[: len(memory) - len(memory) % (3 * LANES)].reshape(-1, 3, LANES)
     outer = Vectors(np.empty((longest + 1, OUTER_FIELDS, 1), np.float32), fixed=True)
-    return Room(Vectors(rows, fixed=True), outer, zeros(SINGLE, stripes, 3, LANES), zeros(SINGLE, OUTER_FIELDS, 1))
+    backward = zeros(SINGLE, stripes, 3, LANES), zeros(SINGLE, OUTER_FIELDS, 1)
+    return Room(Vectors(rows, fixed=True), outer, *backward, MATRIX_BYTES // 2)
 
 
 @helper
 def matrix_in(room: Room, stripes: int, length: int) -> Matrix:
     """The block size depends on the model and the sequence alone, since sampled paths depend on it."""
-    block = max(1, min(length, max(MATRIX_BYTES // (4 * 3 * LANES * (stripes + 1)) // 2, int(math.sqrt(length)))))
+    block = max(1, min(length, max(room.block_bytes // (4 * 3 * LANES * (stripes + 1)), int(math.sqrt(length)))))
     checkpoints = carve(room.rows, (block + 1) * (stripes + 1), max(1, -(-length // block)), stripes + 1)
     return Matrix(carve(room.rows, 0, block + 1, stripes + 1), checkpoints, room.outer)
 

@@ -14,12 +14,12 @@ from phmm.hits import HitTables
 from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import best_diagonals, passing
 from phmm.profile import Mode
+from phmm.searching.foretelling import mean_and_deviation
 from phmm.searching.local import Pairs, Wanted, score_locally
 from phmm.searching.settings import Settings
-from phmm.searching.shelf import GAPPED, UNGAPPED, Shelf, flank_bits
+from phmm.searching.shelf import GAPPED, LEAST_LOCAL_Z, UNGAPPED, Shelf, flank_bits
 from phmm.searching.thresholds import SIGNIFICANT
 from phmm.searching.whole_model import score_whole_models
-from phmm.searching.zscores import local_bits_at, local_z
 from phmm.sequences import Sequences
 
 Floats = NDArray[np.float64]
@@ -70,11 +70,12 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
         )
 
     # 4. Regions, envelopes, alignments, and the correction for composition.
-    wanted = Wanted(settings.alignments, settings.second_null)
+    wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)
     hits, kept = score_locally(shelf, block, pairs, np.maximum(least, np.minimum(weak_bar, clear)), wanted)
     bits, uncorrected = hits.targets["bits"], hits.targets["bits"] + hits.targets["bias"]
     hits = hits.take(np.flatnonzero((bits >= least[kept]) & ((bits >= clear[kept]) | (uncorrected >= weak_bar[kept]))))
-    hits.targets["z"] = local_z(shelf, hits.targets) if settings.z_scores else np.nan
+    targets = hits.targets
+    targets["z"] = shelf.z(targets["model"], targets["length"], targets["bits"]) if settings.z_scores else np.nan
     return hits
 
 
@@ -98,8 +99,9 @@ def _least_reportable(
         least = shelf.forward_threshold((limits.report.evalue or SIGNIFICANT) / space)[pairs.models]
     else:
         least = np.full(len(lengths), limits.report.bits)
-    if limits.min_z is not None and settings.domain_space != "reported":
-        least = np.fmax(least, local_bits_at(shelf, pairs.models, lengths, limits.min_z))
+    if limits.min_z is not None and limits.min_z > LEAST_LOCAL_Z and settings.domain_space != "reported":
+        mean, deviation = mean_and_deviation(shelf.curves[pairs.models], lengths)
+        least = np.fmax(least, mean + limits.min_z * deviation)
     if settings.domain_space is None:
         least = np.minimum(least, shelf.forward_threshold(SIGNIFICANT / space)[pairs.models])
     return np.asarray(least - 1e-6)  # so that rounding loses none

@@ -55,11 +55,16 @@ class NullCurve:
         variances = yy - mean_y**2 - 2 * slopes * covariance + slopes**2 * spread
         return cls(logarithmic, knots, mean_y + slopes * (knots - mean_x), slopes, np.sqrt(np.maximum(variances, 0.01)))
 
-    def z(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
+    def at(self, lengths: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The mean and the deviation."""
         x = _axis(lengths, self.logarithmic)
         beyond = x - np.clip(x, self.knots[0], self.knots[-1])
         mean = np.interp(x, self.knots, self.means) + beyond * np.where(beyond < 0, self.slopes[0], self.slopes[-1])
-        return np.asarray((bits - mean) / np.interp(x, self.knots, self.deviations))
+        return mean, np.interp(x, self.knots, self.deviations)
+
+    def z(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
+        mean, deviation = self.at(lengths)
+        return (bits - mean) / deviation
 
 
 def _axis(lengths: NDArray[np.int64], logarithmic: bool) -> NDArray[np.float64]:

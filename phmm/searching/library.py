@@ -8,7 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from phmm.alphabet import Alphabet
+from phmm.alphabet import Alphabet, alphabet_named
+from phmm.errors import AlphabetError
 from phmm.model import Model
 from phmm.searching.calibration import calibration_of
 from phmm.searching.shelf import Shelf
@@ -33,7 +34,20 @@ class Library:
             lengths = np.array([len(model) for model in models])
             return workers.map(shelf_of, (models[some] for some in batches(lengths, SHELF_COLUMNS)))
 
+        check_alphabets(models[0].alphabet, models[0].name, models)
         return cls(models[0].alphabet, shelves, len(models))
+
+    def is_declared(self, name: str | None) -> bool:
+        """Whether the caller named the alphabet of the sequences, which must suit the models'."""
+        if name is not None and len(alphabet_named(name)) != len(self.alphabet):
+            raise AlphabetError(f"the sequences are said to be {name}, but the models are {self.alphabet.name}")
+        return name is not None
+
+
+def check_alphabets(alphabet: Alphabet, first: str, models: Sequence[Model]) -> None:
+    for model in models:
+        if len(model.alphabet) != len(alphabet):
+            raise AlphabetError(f"models {first} and {model.name} have different alphabets")
 
 
 def shelf_of(models: Sequence[Model]) -> Shelf:

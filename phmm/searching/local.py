@@ -5,6 +5,7 @@ as HMMER scores it, so that its curated cutoffs hold. phmm's own models give up 
 matches are joined where they are pieces of one domain.
 """
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from phmm.profile import null_nats
 from phmm.searching.bias import penalty
 from phmm.searching.pieces import continuations, holes
 from phmm.searching.shelf import BIAS_SHARE, LN2, Shelf
-from phmm.sequences import Sequences
+from phmm.sequences import Sequences, offsets_of, positions_in
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -40,6 +41,7 @@ class Wanted(NamedTuple):
     alignments: bool = False
     second_null: bool = True
     whole_domains: bool = False  # join pieces for every model, not only for phmm's own
+    overlaps: bool = False  # let a HMMER model's alignments overlap, as HMMER does; see the column `moved`
 
 
 class _Envelopes(NamedTuple):
@@ -48,6 +50,7 @@ class _Envelopes(NamedTuple):
     stops: Integers
     composition: Floats  # nats under the second null; NaN until the envelope's own posteriors give them
     in_pieces: NDArray[np.bool_]
+    moved: Integers  # as in the table of domains
 
 
 class _Targets(NamedTuple):
@@ -58,8 +61,8 @@ class _Targets(NamedTuple):
     local: LocalTables
     slots: Integers
     spans: Spans
-    placed: Placed  # whose origins are the targets'
     second_null: bool
+    placed: Placed = Placed(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))  # by target
 
 
 def score_locally(
@@ -75,21 +78,24 @@ def score_locally(
     nats, expected, regions = find_regions(local, slots, spans, least_bits * LN2 + null)
     is_kept = np.bincount(regions.pairs, minlength=len(slots)) > 0
     regions, pairs = regions._replace(pairs=(np.cumsum(is_kept) - 1)[regions.pairs]), pairs.take(is_kept)
-    sequences = kept_of(block, pairs.records, wanted.alignments)
-    aligned = np.zeros(len(sequences.residues), np.int32), np.zeros(len(sequences.residues), np.float32)
-    placed = Placed(sequences.offsets[:-1], *aligned)
-    found = _Targets(shelf, pairs.models, local, slots[is_kept], spans.take(is_kept), placed, wanted.second_null)
+    found = _Targets(shelf, pairs.models, local, slots[is_kept], spans.take(is_kept), wanted.second_null)
 
     targets = np.zeros(len(pairs.models), TARGET_COLUMNS)
     targets["model"], targets["record"] = pairs
     targets["length"], targets["expected"] = found.spans.lengths, expected[is_kept]
     envelopes, composition = _envelopes(found, regions, targets)
+    is_hmmers = shelf.scored_as_hmmers[pairs.models[envelopes.targets]]
+    sequences = kept_of(block, pairs.records, wanted.alignments)
+    if wanted.overlaps and targets["overlaps"].any():
+        sequences, envelopes = _with_copies(sequences, found.spans, envelopes, is_hmmers)
+    aligned = np.zeros(len(sequences.residues), np.int32), np.zeros(len(sequences.residues), np.float32)
+    found = found._replace(placed=Placed(sequences.offsets[:-1], *aligned))
     domains, envelope_nats, envelopes_composition = _domains(found, envelopes)
     is_own = np.isnan(envelopes.composition)
     composition += np.bincount(envelopes.targets[is_own], envelopes_composition[is_own], len(targets))
     _score_targets(found, targets, (nats - null)[is_kept], composition, domains, envelope_nats, envelopes_composition)
 
-    goes_on = continuations(domains) & (wanted.whole_domains | ~shelf.scored_as_hmmers[pairs.models[envelopes.targets]])
+    goes_on = continuations(domains) & (wanted.whole_domains | ~is_hmmers)
     if goes_on.any():
         domains = _joined(found, envelopes._replace(composition=envelopes_composition), domains, goes_on)
     return HitTables(sequences, targets, domains, *aligned), is_kept
@@ -125,19 +131,38 @@ def _envelopes(found: _Targets, regions: Regions, targets: Table) -> tuple[_Enve
     targets["regions"], targets["envelopes"] = np.bincount(regions.pairs), np.bincount(owners)
     overlaps = (places[1:] == places[:-1]) & (starts[1:] < stops[:-1])
     targets["overlaps"] = np.bincount(owners[1:][overlaps], minlength=count)
-    return _Envelopes(owners, starts, stops, nats, np.zeros(len(owners), np.bool_)), composition
+    return _Envelopes(owners, starts, stops, nats, np.zeros(len(owners), np.bool_), np.zeros_like(owners)), composition
+
+
+def _with_copies(
+    sequences: Sequences, spans: Spans, envelopes: _Envelopes, may_overlap: NDArray[np.bool_]
+) -> tuple[Sequences, _Envelopes]:
+    """A residue has room for one match state, so an envelope that overlaps another gets a copy of its residues."""
+    owners, starts, stops = envelopes.targets, envelopes.starts, envelopes.stops
+    copied = 1 + np.flatnonzero(may_overlap[1:] & (owners[1:] == owners[:-1]) & (starts[1:] < stops[:-1]))
+    order = np.argsort(np.append(np.arange(len(sequences)), owners[copied]), kind="stable")
+    firsts, lasts = np.append(spans.starts, starts[copied])[order], np.append(spans.stops, stops[copied])[order]
+    edges, moved = offsets_of(lasts - firsts), envelopes.moved.copy()
+    offsets, is_copy = np.append(edges[:-1][order < len(sequences)], edges[-1]), order >= len(sequences)
+    moved[copied] = edges[:-1][is_copy] - offsets[owners[copied]] - (starts[copied] - spans.starts[owners[copied]])
+    if len(sequences.residues):
+        sequences = dataclasses.replace(
+            sequences, residues=spans.residues[positions_in(firsts, lasts)], offsets=offsets
+        )
+    return sequences, envelopes._replace(moved=moved)
 
 
 def _domains(found: _Targets, envelopes: _Envelopes) -> tuple[Table, Floats, Floats]:
     """Also each envelope's Forward score and its score under the second null, in nats."""
     owners, origins = envelopes.targets, found.spans.starts[envelopes.targets]
     spans = Spans(found.spans.residues, envelopes.starts, envelopes.stops, found.spans.lengths[owners])
-    placed = found.placed._replace(origins=found.placed.origins[owners] + envelopes.starts - origins)
-    scored = score_envelopes(found.local, found.slots[owners], spans, owners, envelopes.in_pieces, placed)
+    placed = found.placed._replace(origins=found.placed.origins[owners] + envelopes.starts - origins + envelopes.moved)
+    follows = (np.diff(owners, prepend=-1) == 0) & (envelopes.moved == 0)
+    scored = score_envelopes(found.local, found.slots[owners], spans, follows, envelopes.in_pieces, placed)
     composition = np.where(np.isnan(envelopes.composition), scored.composition, envelopes.composition)
 
     domains = np.zeros(len(owners), DOMAIN_COLUMNS)
-    domains["target"], domains["accuracy"] = owners, scored.accuracy
+    domains["target"], domains["accuracy"], domains["moved"] = owners, scored.accuracy, envelopes.moved
     domains["env_from"], domains["env_to"] = envelopes.starts - origins + 1, envelopes.stops - origins
     domains["ali_from"], domains["ali_to"] = scored.starts - origins + 1, scored.stops - origins
     domains["model_from"], domains["model_to"] = scored.first_nodes, scored.last_nodes
@@ -184,7 +209,9 @@ def _joined(found: _Targets, envelopes: _Envelopes, pieces: Table, goes_on: NDAr
     firsts = np.flatnonzero(~goes_on)
     stops, composition = np.maximum.reduceat(envelopes.stops, firsts), np.add.reduceat(envelopes.composition, firsts)
     in_pieces = np.logical_or.reduceat(goes_on, firsts)
-    wholes = _Envelopes(envelopes.targets[firsts], envelopes.starts[firsts], stops, composition, in_pieces)
+    wholes = _Envelopes(
+        envelopes.targets[firsts], envelopes.starts[firsts], stops, composition, in_pieces, envelopes.moved[firsts]
+    )
     domains, is_changed = pieces[firsts], np.isin(wholes.targets, wholes.targets[in_pieces])
     domains[is_changed] = _domains(found, _Envelopes._make(column[is_changed] for column in wholes))[0]
     domains["hole_from"], domains["hole_to"] = holes(pieces, goes_on)

@@ -32,7 +32,7 @@ def searched_emissions(model: Model, calibration: Calibration) -> NDArray[np.flo
 def low_complexity(odds: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Which columns to mask, from their (columns, residues) odds."""
     favours = odds >= _FAVOURED
-    masked = (favours & _in_dense_window(favours, _BIASED, _BIAS_WINDOW)).any(axis=1)
+    masked = np.asarray((favours & _in_dense_window(favours, _BIASED, _BIAS_WINDOW)).any(axis=1))
     if len(odds) - masked.sum() < _FEWEST_LEFT:
         return np.zeros(len(odds), np.bool_)
     best, columns = odds.argmax(axis=1), np.arange(len(odds))[:, None]

@@ -10,13 +10,14 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
+from phmm.formats.models.deferred import DeferredModel
 from phmm.hits import HitTables, ModelHits, pooled
 from phmm.model import Model
 from phmm.searching.cascade import cascade
 from phmm.searching.library import Library
-from phmm.searching.measured_z import fill_in_z
 from phmm.searching.settings import Settings as Settings
 from phmm.searching.shelf import Shelf
+from phmm.searching.zscores import fill_in_z
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, batches
 from phmm.support.remarks import Tally, warn
@@ -76,8 +77,10 @@ def scan(
         done += models * residues
         if library.size:
             progress("residues", done / library.size, None)
-        else:
+        else:  # its end is not known until it is read
             progress("models", done / max(findings.residues, 1), None)
+    if not library.size:
+        progress("residues", findings.residues, None)
     return findings
 
 
@@ -127,7 +130,11 @@ def conclude(findings: Findings, settings: Settings, workers: Workers) -> list[M
     hits = pooled(findings.hits)
     if settings.z_scores:
         fill_in_z(hits, findings.models, settings, workers)
-    return reported(hits, findings, settings)
+    by_model = reported(hits, findings, settings)
+    for each in by_model:
+        if settings.alignments and len(each) and isinstance(each.model, DeferredModel):
+            each.model.read()
+    return by_model
 
 
 def reported(hits: HitTables, findings: Findings, settings: Settings) -> list[ModelHits]:

@@ -17,10 +17,13 @@ from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import Rows, as_bits, best_diagonals, rows_of
 from phmm.model import Calibration, Model
 from phmm.profile import null_nats
+from phmm.searching.foretelling import foretold_curves, mean_and_deviation
 from phmm.searching.masking import searched_emissions
 from phmm.sequences import offsets_of
 
 LN2 = float(np.log(2))
+# Chance gives no lower local score. The correction for composition does, by up to hundreds of bits, and means no more.
+LEAST_LOCAL_Z = -2.5
 SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE = range(6)  # the fields of a `Calibration`
 
 
@@ -36,14 +39,22 @@ class Shelf:
     packed: Packed
     rows: list[Rows]  # of the first filter
     calibration: NDArray[np.float64]  # (models, field)
+    curves: NDArray[np.float64]  # of unrelated sequences' local scores, as in `foretelling.py`
 
     @classmethod
     def of(cls, models: Sequence[Model], calibrations: Sequence[Calibration]) -> Self:
         starts = offsets_of([len(model) for model in models])
         match = np.concatenate([searched_emissions(*each) for each in zip(models, calibrations, strict=True)])
         transitions = np.concatenate([model.transitions for model in models])
-        packed = pack(models[0].alphabet, starts, match, transitions, np.array([model.background for model in models]))
-        return cls(models, models[0].alphabet, packed, rows_of(packed), np.array(calibrations))
+        backgrounds = np.array([model.background for model in models])
+        odds = match / np.repeat(backgrounds, np.diff(starts), axis=0)
+        packed = pack(models[0].alphabet, starts, odds, None, transitions, backgrounds)
+        return cls.of_packed(models, packed, np.array(calibrations))
+
+    @classmethod
+    def of_packed(cls, models: Sequence[Model], packed: Packed, calibration: NDArray[np.float64]) -> Self:
+        curves = foretold_curves(models[0].alphabet, packed, calibration, _are_hmmers(calibration))
+        return cls(models, models[0].alphabet, packed, rows_of(packed), calibration, curves)
 
     def __len__(self) -> int:
         return len(self.calibration)
@@ -59,7 +70,7 @@ class Shelf:
 
     @property
     def scored_as_hmmers(self) -> NDArray[np.bool_]:
-        return np.asarray((self.calibration[:, WHOLE] == 0) & (self.calibration[:, BIAS_SHARE] == 0))
+        return _are_hmmers(self.calibration)
 
     def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the first filter's score."""
@@ -91,6 +102,13 @@ class Shelf:
         """The natural log of the chance that an unrelated sequence has as high a local score (Eddy, 2008)."""
         return np.asarray(np.minimum(0, -self.calibration[models, SLOPE] * (bits - self.calibration[models, FORWARD])))
 
+    def z(
+        self, models: NDArray[np.int64], lengths: NDArray[np.int64], bits: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Of corrected local scores. NaN where the model's curve must be measured."""
+        mean, deviation = mean_and_deviation(self.curves[models], lengths)
+        return np.maximum((bits - mean) / deviation, LEAST_LOCAL_Z)
+
     def forward_threshold(self, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
         """For each model, the local score that this share of unrelated sequences reach."""
         bits = self.calibration[:, FORWARD] - np.log(probability) / self.calibration[:, SLOPE]
@@ -101,6 +119,10 @@ class Shelf:
         with np.errstate(divide="ignore"):
             tail = np.log(-np.log1p(-np.minimum(probability, 1)))
         return np.asarray(self.calibration[:, stage] - tail / self.calibration[:, SLOPE])
+
+
+def _are_hmmers(calibration: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray((calibration[:, WHOLE] == 0) & (calibration[:, BIAS_SHARE] == 0))
 
 
 def flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:

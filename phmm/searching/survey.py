@@ -11,10 +11,10 @@ from phmm.hits import ModelHits, Table, pooled
 from phmm.sampling import background_sequences, random_walks
 from phmm.searching.curves import NullCurve
 from phmm.searching.library import Library
-from phmm.searching.measured_z import null_curve
 from phmm.searching.pipeline import conclude, scan
 from phmm.searching.query import Query
 from phmm.searching.settings import Settings
+from phmm.searching.zscores import null_curve, z_on
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 
@@ -50,7 +50,7 @@ def survey(
 
     def scored(sequences: Sequences) -> Table:
         table = pooled(scan(Library.of([query.model]), [sequences], unfiltered, workers, no_progress).hits).targets
-        table["z"] = null.z(table["length"], table["bits"])
+        table["z"] = z_on(null, settings.mode, table)
         return table
 
     sampled = scored(sample.sequences)

@@ -8,6 +8,7 @@ import pytest
 from Bio import SearchIO
 
 import phmm
+from tests.searching.proteins import mutated, protein
 
 
 def hmmsearch(model_file, database, **options):
@@ -20,20 +21,76 @@ def hmmsearch(model_file, database, **options):
     return {hit.name: hit for hit in hits if hit.evalue < 1e-5}
 
 
-def test_a_hmmer_model_gives_hmmers_scores_and_domains(hmmer_file, hmmer_model, database):
-    wanted, found = hmmsearch(hmmer_file, database), phmm.search(hmmer_model, database, evalue=1e-5)
-    assert {hit.target for hit in found.hits} == set(wanted)
-    assert len(wanted) > 15
-    for hit in found.hits:
-        assert hit.bits == pytest.approx(wanted[hit.target].score, abs=0.7)
-        assert np.log(hit.evalue) == pytest.approx(np.log(wanted[hit.target].evalue), abs=0.6)
-        assert hit.domains == len(wanted[hit.target].domains.reported)
-    for domain in found.domains:
-        theirs = wanted[domain.target].domains[domain.domain - 1]
-        assert domain.bits == pytest.approx(theirs.score, abs=1.5)
-        assert (domain.env_from, domain.env_to) == pytest.approx((theirs.env_from, theirs.env_to), abs=4)
-        assert domain.ali_from == pytest.approx(theirs.alignment.target_from, abs=6)
-        assert domain.model_to == pytest.approx(theirs.alignment.hmm_to, abs=6)
+def hmmbuild(rows):
+    amino = pyhmmer.easel.Alphabet.amino()
+    records = [pyhmmer.easel.TextSequence(name=f"s{number}", sequence=row) for number, row in enumerate(rows)]
+    alignment = pyhmmer.easel.TextMSA(name="made", sequences=records).digitize(amino)
+    hmm = pyhmmer.plan7.Builder(amino).build_msa(alignment, pyhmmer.plan7.Background(amino))[0]
+    hmm.cutoffs.gathering = 25.0, 25.0
+    hmm.write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def check_agreement(model_file, database):
+    wanted = hmmsearch(model_file, database, F1=1, F2=1, F3=1, bias_filter=False)
+    found = phmm.search(io.BytesIO(model_file), database, evalue=1e-5, domain_bits=-1000, alignments=True)
+    assert {hit.target for hit in found.hits} == set(wanted) != set()
+    assert [hit.bits for hit in found.hits] == pytest.approx([wanted[hit.target].score for hit in found.hits], abs=0.5)
+    theirs = [domain for hit in found.hits for domain in wanted[hit.target].domains]
+    assert len(found.domains) == len(theirs)
+    pairs = list(zip(found.domains, theirs, strict=True))
+    # Rounding can send a sampled path another way, and with it all the later ones of its region.
+    same = [(a.env_from, a.env_to) == (b.env_from, b.env_to) and abs(a.bits - b.score) < 0.05 for a, b in pairs]
+    ends = [max(abs(a.ali_from - b.alignment.target_from), abs(a.ali_to - b.alignment.target_to)) for a, b in pairs]
+    assert np.mean(same) > 0.9
+    assert np.mean(np.array(ends) <= 5) > 0.9
+    exact = [a.alignment.target == b.alignment.target_sequence for a, b in pairs]
+    assert np.mean(exact) > 0.8
+    return found
+
+
+def test_a_hmmer_model_gives_hmmers_scores_and_domains(hmmer_file, database):
+    assert len(check_agreement(hmmer_file, database).hits) > 15
+
+
+def test_a_model_of_several_repeat_units_is_not_chopped():
+    rng = np.random.default_rng(0)
+    unit = protein(rng, 34)
+    model = hmmbuild([mutated(rng, unit * 2, 0.5) for _ in range(20)])
+    check_agreement(model, [(f"t{n}", protein(rng, 30) + mutated(rng, unit * n, 0.5)) for n in range(2, 14)])
+
+
+def test_a_cysteine_rich_model_pays_hmmers_price_for_composition():
+    rng = np.random.default_rng(1)
+    unit = "CPPGYYGNGCSCQPCNCTNGGTCDPVTGECLC"
+    model = hmmbuild([mutated(rng, unit, 0.3) for _ in range(20)])
+    found = check_agreement(model, [(f"t{n}", mutated(rng, unit * n, 0.3)) for n in range(2, 14)])
+    assert max(hit.bias for hit in found.hits) > 50
+
+
+def test_a_domain_with_a_doubtful_middle_stays_whole():
+    rng = np.random.default_rng(2)
+    family = protein(rng, 200)
+    model = hmmbuild([mutated(rng, family, 0.4) for _ in range(20)])
+    targets = [(f"t{n}", mutated(rng, family[:60] + protein(rng, n) + family[80:], 0.3)) for n in range(0, 60, 3)]
+    assert {1, 2} == {hit.domains for hit in check_agreement(model, targets).hits}
+
+
+def test_no_charge_for_composition_loses_a_hit_that_reaches_its_cutoff():
+    rng = np.random.default_rng(3)
+    family = "".join(rng.choice(list("KKKNNNEEDDIILSY"), 120))
+    model = hmmbuild([mutated(rng, family, 0.3) for _ in range(20)])
+    flank = "".join(rng.choice(list("KKKNNNEEDDIILSY"), 900))
+    targets = [(f"t{n}", flank[:400] + mutated(rng, family, 0.2 + n / 100) + flank[400:]) for n in range(30)]
+    filtered, unfiltered = (phmm.search(model, targets, cutoffs="GA", filters=on).hits for on in (True, False))
+    assert filtered == unfiltered
+    assert len(filtered) > len(hmmsearch(model, targets))
+
+
+def test_hmmers_own_switches_give_its_numbers(hmmer_file, database):
+    wanted = hmmsearch(hmmer_file, database, null2=False)
+    found = phmm.search(hmmer_file, database, evalue=1e-5, second_null=False)
+    assert {hit.target: hit.bits for hit in found} == pytest.approx({k: v.score for k, v in wanted.items()}, abs=0.02)
 
 
 @pytest.mark.filterwarnings("ignore::phmm.PhmmWarning")

@@ -37,7 +37,7 @@ def test_glocal_takes_whole_domains_and_local_parts(model, database):
 
 
 @pytest.mark.parametrize("mode", ["local", "glocal", "global"])
-def test_every_sequence_has_disjoint_domains_in_bounds(model, database, mode):
+def test_every_sequence_has_ordered_domains_in_bounds(model, database, mode):
     odd = [("one", "W"), ("unknown", "X" * 300), ("monotone", "Q" * 600), ("stop", "A*A")]
     result = phmm.search(model, [*database[150:260], *odd], everything=True, mode=mode, alignments=True)
     assert len(result.hits) == 114
@@ -46,7 +46,7 @@ def test_every_sequence_has_disjoint_domains_in_bounds(model, database, mode):
         assert 1 <= domain.env_from <= domain.ali_from <= domain.ali_to <= domain.env_to <= domain.length
         assert 1 <= domain.model_from <= domain.model_to <= len(model)
     for before, after in itertools.pairwise(result.domains):
-        assert before.target != after.target or before.ali_to < after.ali_from
+        assert before.target != after.target or before.env_from <= after.env_from
 
 
 def test_the_alignment_holds_the_included_domains(model, database):

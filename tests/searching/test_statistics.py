@@ -1,10 +1,14 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import phmm
 from phmm.sampling import background_sequences
 from phmm.searching.curves import NullCurve
+from phmm.searching.library import shelf_of
 from tests.examples import GLOBINS
+from tests.reference.random_models import random_model
 
 
 def numbers(hits):
@@ -33,12 +37,39 @@ def test_z_of_unrelated_sequences_is_standard_at_every_length(model, strangers, 
     assert np.median([hit.z for hit in hits if not hit.target.startswith("sp|")]) > 15
 
 
-def test_z_from_a_sample_or_from_decoys_is_of_the_size_of_z_from_all(model, database):
-    whole = numbers(phmm.search(model, database, everything=True).hits)["flanked"][3]
-    sampled = numbers(phmm.search(model, database).hits)["flanked"][3]
+def test_z_is_the_same_in_any_database_and_near_z_from_all(model, database, strangers):
+    database = [*database, *strangers[300:1200]]
+    whole, usual = (numbers(phmm.search(model, database, everything=on).hits) for on in (True, False))
     [alone] = phmm.search(model, [("flanked", dict(database)["flanked"])]).hits
-    assert 0.6 < sampled / whole < 1.7
-    assert 0.6 < alone.z / whole < 1.7
+    assert alone.z == usual["flanked"][3]
+    ratios = np.array([row[3] / whole[name][3] for name, row in usual.items() if row[2] < 0.01])
+    assert np.mean(abs(ratios - 1) < 0.1) > 0.9
+
+
+def test_the_foretold_curve_fits_real_proteins(model, strangers):
+    found = phmm.search(model, strangers[:1500], filters=False, min_z=-10).hits
+    z = np.array([hit.z for hit in found if hit.evalue > 0.01])
+    assert len(z) > 1400
+    assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.2)
+
+
+def test_a_model_unlike_any_fitted_gets_a_measured_curve(strangers):
+    rng = np.random.default_rng(0)
+    model = random_model(rng, 60)
+    model = dataclasses.replace(model, match=np.eye(20)[rng.integers(20, size=60)])
+    assert np.isnan(shelf_of([model]).curves).all()
+    z = [hit.z for hit in phmm.search(model, strangers[:600], filters=False, min_z=-10).hits]
+    assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.35)
+
+
+@pytest.mark.parametrize("mode", ["local", "glocal", "global"])
+@pytest.mark.parametrize("least", [2, 40])
+def test_a_least_z_reports_exactly_those_that_reach_it(model, database, mode, least):
+    every = phmm.search(model, database, mode=mode, filters=False, bits=-1e9).hits
+    found = phmm.search(model, database, mode=mode, filters=False, min_z=least).hits
+    assert found == [hit for hit in every if hit.z >= least]
+    assert len(found) < len(every)
+    assert found or least > 2
 
 
 def test_the_curve_follows_a_known_trend_and_ignores_a_family():

@@ -1,0 +1,64 @@
+"""Foretells the mean and deviation of unrelated proteins' local scores, by length, from the model alone.
+
+Measuring them would take thousands of sequences a model. Instead, the mean and the logarithm of the deviation are
+cubics in the logarithm of the length, whose coefficients are linear in some features of the model: its length, its
+calibration, and the traits of `kernels/traits.py`. `scripts/fitting/null_curves.py` fitted the weights, once for each
+way of scoring.
+"""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.alphabet import PROTEIN, Alphabet
+from phmm.kernels.packed import Packed
+from phmm.kernels.traits import traits_of
+
+Floats = NDArray[np.float64]
+WEIGHTS = Path(__file__).with_name("null_curves.npy")  # (ways of scoring, 1 + features, field)
+TERMS = 4
+# The fields of a feature: its weight in each term of the two cubics, and the range that the fit saw.
+LEAST, MOST = 2 * TERMS, 2 * TERMS + 1
+_USUAL_LENGTH, _SHORTEST, _LONGEST = 250, 15, 2500  # beyond the last two, the curves stay level
+_FALL = 2.9  # bits by which the filters' scores fall for each nat of the model's length
+_FARTHEST = 0.5  # of the range seen, by which a feature may lie outside it
+
+
+def features_of(packed: Packed, calibration: Floats) -> Floats:
+    """(models, 1 + features). The first is 1."""
+    from priors.alphabet import AMINO_BACKGROUND
+
+    size, (slope, ungapped, gapped, forward, *_) = np.log(np.diff(packed.starts)), calibration.T
+    known = [size**0, size, size**2, slope, ungapped + _FALL * size, gapped + _FALL * size, forward]
+    return np.column_stack([*known, traits_of(packed, AMINO_BACKGROUND)])
+
+
+def foretold_curves(alphabet: Alphabet, packed: Packed, calibration: Floats, is_hmmers: NDArray[np.bool_]) -> Floats:
+    """(models, 2 * TERMS). NaN for a model unlike any that the weights were fitted to, whose curve must be measured."""
+    if alphabet is not PROTEIN:
+        return np.full((len(calibration), 2 * TERMS), np.nan)
+    features, weights = features_of(packed, calibration), _weights()[is_hmmers.astype(np.int64)]
+    least, most = weights[:, :, LEAST], weights[:, :, MOST]
+    seen = np.clip(features, least, most)
+    curves = (seen[:, :, None] * weights[:, :, :LEAST]).sum(axis=1)
+    return np.where((np.abs(features - seen) <= _FARTHEST * (most - least)).all(axis=1, keepdims=True), curves, np.nan)
+
+
+def terms_of(lengths: NDArray[np.int64]) -> Floats:
+    """(lengths, TERMS)."""
+    x = np.log(np.clip(lengths, _SHORTEST, _LONGEST) / _USUAL_LENGTH)
+    return np.stack([np.ones_like(x), x, x * x, x * x * x], axis=-1)
+
+
+def mean_and_deviation(curves: Floats, lengths: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """In bits, with a row of `curves` for each length or one for all."""
+    terms = terms_of(lengths)
+    return (curves[..., :TERMS] * terms).sum(axis=-1), np.exp((curves[..., TERMS:] * terms).sum(axis=-1))
+
+
+@functools.cache
+def _weights() -> Floats:
+    weights: Floats = np.load(WEIGHTS)
+    return weights

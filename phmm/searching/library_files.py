@@ -1,0 +1,53 @@
+"""A file of models as a library, by the quickest way: pressed, in batches, or else model by model."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from phmm.alphabet import PROTEIN
+from phmm.formats.models.batches import Batch, batches_of
+from phmm.formats.models.files import read_models
+from phmm.formats.models.hmmer3 import standard_background
+from phmm.kernels.packed import pack
+from phmm.model import Calibration
+from phmm.searching.library import SHELF_COLUMNS, Library, check_alphabets, shelf_of
+from phmm.searching.pressed import UnusableError, pass_over, read_pressed
+from phmm.searching.shelf import Shelf
+from phmm.support.parallel import Workers
+
+_BYTES_A_COLUMN = 470  # in HMMER's text
+_AHEAD = 2  # shelves for each thread
+
+
+def prepared_library(path: str, use_pressed: bool = True) -> Library | None:
+    """None for a file that is best read in the usual way."""
+    if use_pressed and (pressed := read_pressed(path)):
+        alphabet, count, readers = pressed
+        return Library(alphabet, partial(_pressed_shelves, path, readers), count)
+    if batches := batches_of(path, SHELF_COLUMNS * _BYTES_A_COLUMN):
+        return Library(PROTEIN, lambda workers: workers.map(partial(_shelved, path), batches, _AHEAD))
+    return None
+
+
+def _pressed_shelves(path: str, readers: Iterator[Callable[[], Shelf]], workers: Workers) -> Iterator[Shelf]:
+    done = 0
+    try:
+        for shelf in workers.map(lambda read: read(), readers, _AHEAD):
+            done += len(shelf)
+            yield shelf
+    except UnusableError as error:
+        pass_over(path, error)
+        yield from Library.of(read_models(path)[done:]).shelves(workers)
+
+
+def _shelved(path: str, read: Callable[[], Batch]) -> Shelf:
+    models, numbers, measured = read()
+    if numbers is None or measured is None:
+        check_alphabets(PROTEIN, f"at the start of {os.path.basename(path)}", models)
+        return shelf_of(models)
+    packed = pack(PROTEIN, *numbers, np.tile(standard_background(PROTEIN), (len(models), 1)))
+    calibration = np.zeros((len(models), len(Calibration._fields)))
+    calibration[:, : measured.shape[1]] = measured
+    return Shelf.of_packed(models, packed, calibration)

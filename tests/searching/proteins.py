@@ -1,0 +1,14 @@
+"""Made-up proteins and their relatives."""
+
+import numpy as np
+
+from phmm.alphabet import PROTEIN
+from priors.alphabet import AMINO_BACKGROUND
+
+
+def protein(rng, length):
+    return "".join(rng.choice(list(PROTEIN.residues), length, p=AMINO_BACKGROUND))
+
+
+def mutated(rng, letters, share):
+    return "".join(np.where(rng.random(len(letters)) < share, list(protein(rng, len(letters))), list(letters)))
