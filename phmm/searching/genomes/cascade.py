@@ -64,7 +64,8 @@ class BaseSieve(Sieve):
         for finder, (starts, stops) in zip(self.finders, windows, strict=True):
             # 2. The best gapped path in each, against the GC content around it.
             if self.settings.filtered:
-                bits = finder.gapped_bits(Spans(strands.masked, starts, stops, stops), around.gc_content(starts, stops))
+                gc_content = around.gc_content(starts, stops, inside=True)
+                bits = finder.gapped_bits(Spans(strands.masked, starts, stops, stops), gc_content)
                 passed = bits >= finder.gapped_threshold(_PATHS_A_WINDOW / finder.width)
                 starts, stops = _merged(*around.widened(starts[passed], stops[passed], finder.reach))
             # 3. Forward.

@@ -20,7 +20,9 @@ from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
 from phmm.sequences import Sequences, positions_in
 
-_OWN_COMPOSITION_BITS = 8  # how much less likely that is beforehand, as for HMMER's second null (Eddy, 2011)
+# How much less likely a locus's own composition is beforehand: 8 bits as for HMMER's second null (Eddy, 2011), and as
+# much again for fitting three frequencies to a hundred bases or so.
+_OWN_COMPOSITION_BITS = 16
 _IS_BASE = DNA.meanings & (DNA.meanings.sum(axis=1, keepdims=True) == 1)  # (codes, 4), with no ambiguous letter
 
 
@@ -54,7 +56,7 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
         scored_lengths = np.full(len(owners), finder.nominal_length)
         edges = starts[owners] + domains["env_from"] - 1, starts[owners] + domains["env_to"]
         bits = finder.forward_bits(Spans(excerpts.residues, *edges, scored_lengths))
-        gc_content = Surroundings(candidates.masked, excerpts.offsets).gc_content(*edges)
+        gc_content = Surroundings(candidates.masked, excerpts.offsets).gc_content(*edges, inside=False)
         bias = (repeats + _composition_bits(finder, aligned, gc_content)) * settings.second_null
         targets["bits"] = bits - bias
     domains["bits"], domains["bias"] = bits - bias, bias

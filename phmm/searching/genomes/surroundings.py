@@ -29,10 +29,13 @@ class Surroundings:
         after = np.searchsorted(self._offsets, starts, "right")
         return np.maximum(starts - bases, self._offsets[after - 1]), np.minimum(stops + bases, self._offsets[after])
 
-    def gc_content(self, starts: NDArray[np.int64], stops: NDArray[np.int64]) -> NDArray[np.float64]:
-        """The share of G and C in and around each stretch."""
-        starts, stops = self.widened(starts, stops)
-        return np.asarray(0.5 + (self._excess[stops] - self._excess[starts]) / (2 * (stops - starts + _EVEN_BASES)))
+    def gc_content(self, starts: NDArray[np.int64], stops: NDArray[np.int64], inside: bool) -> NDArray[np.float64]:
+        """The share of G and C around each stretch, and if asked `inside` it too."""
+        firsts, lasts = self.widened(starts, stops)
+        excess, bases = self._excess[lasts] - self._excess[firsts], lasts - firsts
+        if not inside:
+            excess, bases = excess - (self._excess[stops] - self._excess[starts]), bases - (stops - starts)
+        return np.asarray(0.5 + excess / (2 * (bases + _EVEN_BASES)))
 
 
 def background_of(gc_content: NDArray[np.float64]) -> NDArray[np.float64]:
