@@ -6,6 +6,7 @@ alphabet is known and are written back as typed.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,18 @@ class Alphabet:
         weighted = self.meanings * background
         shares: NDArray[np.float64] = weighted / np.maximum(weighted.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         return shares
+
+
+class Strand(StrEnum):
+    """Which sides of DNA are searched."""
+
+    BOTH = "both"
+    PLUS = "plus"  # the one that is given
+    MINUS = "minus"
+
+    @property
+    def sides(self) -> int:
+        return 2 if self is Strand.BOTH else 1
 
 
 def _nucleotides(name: str, fourth: str, twin: str) -> Alphabet:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -211,6 +211,7 @@ class ModelHits(HitTables):
     model: Model
     search_space: float = 1.0  # HMMER's Z
     domain_space: float = 1.0  # HMMER's domZ
+    finds_loci: ClassVar[bool] = False  # whether each domain is judged alone, as a locus in DNA
 
     @classmethod
     def of(cls, model: Model, tables: HitTables) -> Self:

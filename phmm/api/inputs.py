@@ -59,10 +59,15 @@ def sequence_blocks(
         check_alphabet(given, alphabet, "the input")
         yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
         return
+    yield from stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared)
+
+
+def sequence_source(given: object) -> Source:
+    """A file of sequences that are not yet packed."""
     if isinstance(given, str) and re.fullmatch("[A-Z]{20,}", given) and not os.path.exists(given):
         raise InputError(f"there is no file {given[:20]}...; if those are residues, put the string in a list")
     source = as_source(given)
-    yield from stream_sequences(fasta_of(given) if source is None else source, alphabet, skip_bad, declared=declared)
+    return fasta_of(given) if source is None else source
 
 
 def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False) -> Sequences:

@@ -1,7 +1,10 @@
 """`search`."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+from phmm.alphabet import PROTEIN, Strand
+from phmm.api.dna_options import DnaOptions
 from phmm.api.inputs import (
     ModelsLike,
     SequencesLike,
@@ -57,6 +60,11 @@ def search(
     filter_thresholds: tuple[float, float, float] | None = None,
     bias_filter: bool = True,
     second_null: bool = True,
+    strand: str = "both",
+    translate: bool = False,
+    genetic_code: int | None = None,
+    whole_sequences: bool = False,
+    skip_lower_case: bool = False,
 ) -> SearchResult:
     """Search a database, read as a stream, with one model or many.
 
@@ -66,7 +74,12 @@ def search(
     `alphabet="protein"` insists that a database which looks like DNA is not.
 
     `min_z` reports by z-score, and `z_scores=False` leaves z as NaN. `domain_space="reported"` counts the reported
-    sequences, as HMMER does. The last three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
+    sequences, as HMMER does. The next three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
+
+    In DNA each locus is a domain, on the "plus" or "minus" `strand` or on "both". Its E-value counts the bases
+    searched, and `search_space` is in millions of them. `translate` lets protein models search DNA, by one of NCBI's
+    `genetic_code` tables. `whole_sequences` scores each record as one target instead, as for proteins.
+    `skip_lower_case` reads soft-masked bases as N.
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEECWKYMF\\n>b\\nHDAGSWGHKECWRYMF\\n")
@@ -91,9 +104,25 @@ def search(
         second_null,
         z_scores,
     )
+    dna = DnaOptions(strand, translate, genetic_code, whole_sequences, skip_lower_case)
+    library = None if translate or client is not None else _prepared(models, settings)
+    loaded = [] if library else as_models(models)
+    thresholds.cutoffs_of(loaded)  # a missing one is refused before any work
+    library = library or Library.of(loaded)
+    if dna.find_loci(library.alphabet, settings):
+        from phmm.api.genomes import search_for_loci
+
+        common: Any = {"threads": threads, "client": client, "alphabet": alphabet, "skip_bad": skip_bad}
+        return search_for_loci(loaded, database, settings, dna, annotate=annotate, progress=progress, **common)
+
+    sides, declared = dna.strands_for(library.alphabet), library.is_declared(alphabet)
+    settings = replace(settings, search_space=search_space and search_space * sides.sides)
     if client is None:
-        library = _library(models, settings)
-        blocks = sequence_blocks(database, library.alphabet, skip_bad, library.is_declared(alphabet))
+        blocks = sequence_blocks(database, library.alphabet, skip_bad, declared)
+        if sides is not Strand.PLUS:
+            from phmm.searching.genomes.whole import strands_as_records
+
+            blocks = strands_as_records(blocks, sides)
         with Workers(threads) as workers:
             findings = scan(library, blocks, settings, workers, progress)
             targets, residues, found = findings.targets, findings.residues, conclude(findings, settings, workers)
@@ -101,21 +130,21 @@ def search(
         from phmm.searching.distributed import Database, search_remotely
         from phmm.support.remote import connected, shared_path
 
-        loaded = as_models(models)
-        shared = Database(shared_path(database, "the database"), skip_bad, Library.of(loaded).is_declared(alphabet))
+        shared = Database(shared_path(database, "the database"), skip_bad, declared, sides)
         with connected(client) as connection:
             targets, residues, found, _ = search_remotely(connection, loaded, shared, settings, progress)
+    if sides is not Strand.PLUS:
+        from phmm.api.genomes import of_whole_records
+
+        return of_whole_records(SearchResult(targets, residues, found, False), sides, annotate)
     return SearchResult(targets, residues, without_overlaps(found) if annotate else found, annotate)
 
 
-def _library(models: ModelsLike, settings: Settings) -> Library:
-    """Only a local search can do without the models themselves."""
+def _prepared(models: ModelsLike, settings: Settings) -> Library | None:
+    """Only a local search of proteins can do without the models themselves."""
     path = path_of(as_source(models))
-    if path and settings.mode is Mode.LOCAL and (prepared := prepared_library(path)):
-        return prepared
-    loaded = as_models(models)
-    settings.thresholds.cutoffs_of(loaded)  # a missing one is refused before any work
-    return Library.of(loaded)
+    prepared = prepared_library(path) if path and settings.mode is Mode.LOCAL else None
+    return prepared if prepared and prepared.alphabet is PROTEIN else None
 
 
 def _thresholds(four: list[Threshold], cutoffs: str | None, min_z: float | None) -> Thresholds:

@@ -19,7 +19,9 @@ ReportEvalue = Annotated[
 IncludeEvalue = Annotated[
     float | None, option("--incE", metavar="X", help="Call sequences significant up to this E-value.  [default: 0.01]")
 ]
-SearchSpace = Annotated[float | None, option("-Z", metavar="X", help="The number of sequences for E-values.")]
+SearchSpace = Annotated[
+    float | None, option("-Z", metavar="X", help="The number of sequences for E-values; for loci in DNA, of megabases.")
+]
 HitsOutput = Annotated[str | None, option("--output", "-o", metavar="FILE", help="Write the hits as TSV.")]
 DomainsOutput = Annotated[str | None, option("--domains", metavar="FILE", help="Write the domains as TSV.")]
 Tblout = Annotated[str | None, option("--tblout", metavar="FILE", help="Write HMMER's table of hits.")]
@@ -60,6 +62,14 @@ AlignInsertions = Annotated[
     bool | None,
     option("--align-insertions/--no-align-insertions", help="Align what lies between columns; the default for .afa."),
 ]
+StrandName = Annotated[
+    Literal["both", "plus", "minus"], option("--strand", help="Which of DNA's strands; plus is the one given.")
+]
+Translate = Annotated[bool, option("--translate", help="Search DNA with protein models, in six frames.")]
+GeneticCode = Annotated[
+    int | None, option("--genetic-code", metavar="N", help="NCBI's table for --translate.  [default: 1]")
+]
+SkipLowerCase = Annotated[bool, option("--skip-lower-case", help="Do not search soft-masked DNA.")]
 Seed = Annotated[int, option("--seed", metavar="S", help="The same seed gives the same output.")]
 Threads = Annotated[int | None, option("--threads", "--cpu", metavar="N", help="By default, every usable core.")]
 Scheduler = Annotated[

@@ -25,12 +25,21 @@ def search(
     tblout: options.Tblout = None,
     domtblout: options.Domtblout = None,
     pfamtblout: Annotated[str | None, option("--pfamtblout", metavar="FILE", help="Write Pfam's table.")] = None,
+    gff: Annotated[str | None, option("--gff", "--gff3", metavar="FILE", help="Write the domains as GFF3.")] = None,
+    bed: Annotated[str | None, option("--bed", metavar="FILE", help="Write the domains as BED.")] = None,
     hmmer_report: options.HmmerReport = None,
     no_alignments: options.NoAlignments = False,
     columns: options.Columns = "",
     alignment: options.HitAlignment = None,
     show_alignments: Annotated[bool, option("--show-alignments", help="Print each domain under the model.")] = False,
     mode: options.SearchMode = "local",
+    strand: options.StrandName = "both",
+    translate: options.Translate = False,
+    genetic_code: options.GeneticCode = None,
+    skip_lower_case: options.SkipLowerCase = False,
+    whole_sequences: Annotated[
+        bool, option("--whole-sequences", help="Score each record of DNA as one target, not each locus.")
+    ] = False,
     evalue: options.ReportEvalue = None,
     bits: Annotated[float | None, _number("-T", "Report sequences from this score up.")] = None,
     domain_evalue: Annotated[float | None, _number("--domE", "Report domains up to this conditional E-value.")] = None,
@@ -69,7 +78,7 @@ def search(
     from phmm.formats.streams import check_outputs
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
-    tables |= {"pfamtblout": pfamtblout, report_format(no_alignments): hmmer_report}
+    tables |= {"pfamtblout": pfamtblout, report_format(no_alignments): hmmer_report, "gff3": gff, "bed": bed}
     further = further_columns(columns)
     check_outputs([*tables.values(), alignment], [models, database])
     cutoffs = [name for name, wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if wanted]
@@ -107,13 +116,23 @@ def search(
             skip_bad=skip_bad,
             progress=progress,
             min_z=min_z,
+            strand=strand,
+            translate=translate,
+            genetic_code=genetic_code,
+            whole_sequences=whole_sequences,
+            skip_lower_case=skip_lower_case,
         )
     if alignment:
         phmm.write_alignment(result.alignments, alignment)
     deliver(result, tables, [alignment], further, show_alignments)
-    hits = counted(sum(map(len, result._by_model)), "hit")
-    significant = sum(int(each.targets["included"].sum()) for each in result._by_model)
-    summarise(f"{hits} in {counted(result.targets, 'sequence')}; {significant:,} significant", quiet)
+    tables_of = [each.domains if each.finds_loci else each.targets for each in result._by_model]
+    found, significant = sum(map(len, tables_of)), sum(int(table["included"].sum()) for table in tables_of)
+    if result._by_model[0].finds_loci:
+        sides = "both strands" if strand == "both" else f"the {strand} strand"
+        summary = f"{found:,} {'locus' if found == 1 else 'loci'} on {sides} of {counted(result.residues, 'base')}"
+    else:
+        summary = f"{counted(found, 'hit')} in {counted(result.targets, 'sequence')}"
+    summarise(f"{summary}; {significant:,} significant", quiet)
 
 
 def report_format(no_alignments: bool) -> str:
@@ -140,10 +159,10 @@ def _print_hits(result: "phmm.SearchResult", further: list[str], with_alignments
     if not (with_alignments or (sys.stdout.isatty() and not further)):
         result.write("-", columns=further)
         return
-    from phmm.report.text import domain_alignments, hit_table
+    from phmm.report.text import domain_alignments, hit_table, locus_table
 
     width = shutil.get_terminal_size().columns
-    print_table(hit_table(result.hits, width))
+    print_table(locus_table(result.domains, width) if result._by_model[0].finds_loci else hit_table(result.hits, width))
     for hits in result._by_model if with_alignments else []:
         for line in domain_alignments(hits, width):
             print(line)

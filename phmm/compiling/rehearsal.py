@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import phmm
+from phmm.searching.genomes.seeds import STRIPE_COUNTS
 from phmm.simd.target import VECTOR_BYTES
 
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
@@ -29,6 +30,7 @@ def rehearse() -> None:
         for letters in (_PROTEIN, _DNA):
             _everyday_work(letters, rng)
         _every_length_of_model(rng)
+        _genomes(rng)
         _scores_beyond_the_range_of_floats(rng)
 
 
@@ -85,6 +87,15 @@ def _every_length_of_model(rng: np.random.Generator) -> None:
         phmm.write_models([whole] * 4, library := Path(folder, "library.hmm"))
         phmm.press(library, threads=1)
         phmm.search(library, [sequence[:30]], threads=1)
+
+
+def _genomes(rng: np.random.Generator) -> None:
+    """The seed filter too has a variant for each length of row."""
+    gene = _random(_DNA, 3 * VECTOR_BYTES * STRIPE_COUNTS[-1], rng)
+    whole = phmm.build([gene])
+    for stripes in STRIPE_COUNTS:
+        phmm.search(_last_nodes(whole, 3 * VECTOR_BYTES * stripes), [gene[-60:]], threads=1)
+    phmm.search(phmm.build(["MKWHCMKYFWDE"]), ["ATGAAATGGCATTGCATGAAATATTTTTGGGATGAA"], translate=True, threads=1)
 
 
 def _last_nodes(model: phmm.Model, count: int) -> phmm.Model:

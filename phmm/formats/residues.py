@@ -37,6 +37,6 @@ def check_molecule(residues: NDArray[np.uint8], alphabet: Alphabet, name: str) -
         np.bincount(sample, None, 27)[_BASES]
     ) > 3:
         raise AlphabetError(
-            f"{name} looks like {guess.name.upper()}, but the model is protein; translate it first, "
+            f"{name} looks like {guess.name.upper()}, but the model is protein; search it with --translate, "
             "or insist with --alphabet protein"
         )

@@ -45,7 +45,13 @@ def searched(call: Call, models: Sequence[Model], database: SequencesLike, **opt
         z_scores=False,
         threads=call.threads,
         alphabet=models[0].alphabet.name,
-        **{"search_space": call.flags.get("-Z"), **threshold_options(call), **options},
+        **{
+            "whole_sequences": True,
+            "strand": "plus",
+            "search_space": call.flags.get("-Z"),
+            **threshold_options(call),
+            **options,
+        },
     )
     if not result.targets and isinstance(database, str):
         raise InputError(f"sequence file {database} is empty")

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
+from phmm.alphabet import Strand
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.hits import ModelHits
 from phmm.model import Model
-from phmm.searching.genomes.strands import Strand
 from phmm.searching.genomes.whole import strands_as_records
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, scan

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import DNA, STOP
-from phmm.errors import PhmmError
-from phmm.formats.recognition import FASTA, recognise
+from phmm.alphabet import DNA, STOP, SYMBOLS
+from phmm.errors import OptionError, PhmmError
+from phmm.formats.recognition import EMPTY, FASTA, recognise
 from phmm.formats.sequences import fasta_kernel as parser
 from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.files import EXPECTED, is_a3m_with_annotation, parse_sequences
@@ -31,13 +31,15 @@ class Piece(NamedTuple):
     is_open: bool = False  # the last goes on. If the next piece does not continue it, it was bad and is skipped.
 
 
-def stream_chromosomes(source: Source, skip_bad: bool, declared: bool) -> Iterator[Piece]:
+def stream_chromosomes(source: Source, skip_bad: bool, declared: bool, lower_as_n: bool = False) -> Iterator[Piece]:
     """As `stream_sequences` for DNA, with no limit on the length of a record or of a line of FASTA."""
     with _FoldedText(source) as text:
         found = recognise(text, EXPECTED)
+        if lower_as_n and found not in (FASTA, EMPTY):
+            raise OptionError(f"only in FASTA does lower case mark repeats, and {text.name} is a {found.title} file")
         if found.kind == "sequences" and found.module and not (found is FASTA and is_a3m_with_annotation(text)):
             chunks = import_module(f"phmm.formats.sequences.{found.module}").as_fasta(text)
-            yield from _PieceParser(text, skip_bad, declared).pieces(chunks)
+            yield from _PieceParser(text, skip_bad, declared, lower_as_n).pieces(chunks)
         else:
             yield from map(Piece, parse_sequences(text, found, DNA, skip_bad, declared=declared))
 
@@ -61,9 +63,12 @@ class _FoldedText(Text):
 
 
 class _PieceParser(FastaParser):
-    def __init__(self, text: Text, skip_bad: bool, declared: bool) -> None:
+    def __init__(self, text: Text, skip_bad: bool, declared: bool, lower_as_n: bool) -> None:
         super().__init__(text, DNA, skip_bad, PIECE_BASES, declared)
         self._rules = self._rules._replace(longest=sys.maxsize)
+        if lower_as_n:
+            lower = self._rules.meanings[ord("a") : ord("z") + 1]
+            lower[lower != parser.FOREIGN] = SYMBOLS.index("N")
         self._continues = self._is_open = False
 
     def pieces(self, chunks: Iterable[bytes]) -> Iterator[Piece]:

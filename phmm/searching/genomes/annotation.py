@@ -5,14 +5,15 @@ read in the same frame of the same strand and share any base, or else if they sh
 """
 
 import bisect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from phmm.searching.genomes.loci import LocusHits, ends_of
+from phmm.searching.genomes.loci import StrandedHits, ends_of
 
 
-def without_rivals(results: list[LocusHits]) -> list[LocusHits]:
+def without_rivals(results: Sequence[StrandedHits]) -> list[StrandedHits]:
     """Take reported loci from the most significant down, leaving out any that competes with one taken."""
     contenders: list[tuple[Any, ...]] = []
     for index, hits in enumerate(results):

@@ -26,7 +26,7 @@ from phmm.searching.shelf import Shelf
 from phmm.support.lazy import lazy
 
 # Chance passes of the two filters in one window's length of random DNA.
-_SEEDS_A_WINDOW, _PATHS_A_WINDOW = 0.15, 0.01
+_SEEDS_A_WINDOW, _PATHS_A_WINDOW = 0.15, 0.003
 # The same in a random protein of typical length, as in a search of proteins: for HMMER's models, and for phmm's own.
 _TYPICAL_PROTEIN = 300
 _HMMERS_PASSES, _OWN_PASSES = (0.02, 0.001), (0.05, 0.004)

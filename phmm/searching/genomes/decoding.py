@@ -47,20 +47,22 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     masked = candidates.masked[in_windows + (starts - windows.offsets[:-1])[owners][loci]]
     aligned = _Aligned(loci, windows.residues[in_windows], masked, hits.matches[in_windows])
 
-    repeats = _repeat_bits(finder, aligned)
+    edges = starts[owners] + domains["env_from"] - 1, starts[owners] + domains["env_to"]
+    scored_lengths = targets["length"] if finder.is_translated else np.full(len(owners), finder.nominal_length)
+    envelopes = Spans(excerpts.residues, *edges, np.ascontiguousarray(scored_lengths))
+    repeats = finder.repeat_bits(envelopes, candidates.masked)
     if finder.is_translated:
         bits, bias = domains["bits"] + domains["bias"], np.maximum(domains["bias"], repeats) * settings.second_null
         whole = targets["bits"] + targets["bias"] - np.maximum(targets["bias"], repeats) * settings.second_null
-        targets["bits"], scored_lengths = np.maximum(whole, bits - bias), targets["length"]
+        targets["bits"] = np.maximum(whole, bits - bias)
     else:
-        scored_lengths = np.full(len(owners), finder.nominal_length)
-        edges = starts[owners] + domains["env_from"] - 1, starts[owners] + domains["env_to"]
-        bits = finder.forward_bits(Spans(excerpts.residues, *edges, scored_lengths))
+        bits = finder.forward_bits(envelopes)
         gc_content = Surroundings(candidates.masked, excerpts.offsets).gc_content(*edges, inside=False)
         bias = (repeats + _composition_bits(finder, aligned, gc_content)) * settings.second_null
         targets["bits"] = bits - bias
     domains["bits"], domains["bias"] = bits - bias, bias
     domains["log_p"] = finder.log_probability(scored_lengths, domains["bits"])
+    targets["z"] = finder.z(scored_lengths, domains["bits"]) if settings.z_scores else np.nan
 
     table = table[owners]
     _place_in_records(domains, table, 3 if finder.is_translated else 1)
@@ -70,13 +72,6 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     found = HitTables(sequences, targets, domains, aligned.matches[kept], hits.confidence[in_windows][kept])
     lows, highs = ends_of(domains)
     return found.take(np.flatnonzero((lows < highs) & (lows <= table["core_to"]) & (highs >= table["core_from"])))
-
-
-def _repeat_bits(finder: Finder, aligned: _Aligned) -> NDArray[np.float64]:
-    """What each locus gains from its matches in microsatellites."""
-    is_repeat = (aligned.masked != aligned.residues) & (aligned.matches > 0)
-    gains = finder.match_bits[aligned.residues[is_repeat], aligned.matches[is_repeat] - 1]
-    return np.asarray(np.maximum(np.bincount(aligned.loci[is_repeat], gains, aligned.loci[-1] + 1), 0.0))
 
 
 def _composition_bits(finder: Finder, aligned: _Aligned, gc_content: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.alphabet import PROTEIN, STOP
 from phmm.kernels.gapped import GappedFilter
+from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import INSERT, MATCH, Model
 from phmm.profile import Mode, emission_odds
@@ -20,6 +21,7 @@ from phmm.support.lazy import lazy
 
 _CALIBRATED_LENGTH = 200  # of the random sequences that a calibration's two filter locations are for
 _FLANK_BITS = -8.4  # what the flanks of one hit in such a sequence add to its score
+_MISSING = np.uint8(STOP)  # a code that no locus needs, lent to residues that score nothing in any state
 _GC_CLASSES = 10  # the gapped filter has a table for each tenth of GC content
 _INSERTION_BITS = 20  # a part of a locus that can pay more for the insertion before it has a seed of its own
 _LONGEST_INSERTION = 5000
@@ -111,6 +113,20 @@ class Finder:
         outside = spans.lengths - (spans.stops - spans.starts)
         return np.asarray(self.query.uncorrected_bits(spans) - outside * np.log2(1 + 3 / spans.lengths))
 
+    def repeat_bits(self, spans: Spans, masked: NDArray[np.uint8]) -> NDArray[np.float64]:
+        """What each span's Forward score loses if the residues that are `masked` count as missing."""
+        bits, is_repeat = np.zeros(len(spans.starts)), masked != spans.residues
+        repeats = np.flatnonzero(is_repeat)
+        if len(
+            chosen := np.flatnonzero(np.searchsorted(repeats, spans.starts) < np.searchsorted(repeats, spans.stops))
+        ):
+            profile, spans = self.query.scorer.profile, spans.take(chosen)
+            odds = np.where((np.arange(len(profile.match_odds)) == _MISSING)[:, None], 1.0, profile.match_odds)
+            without = spans._replace(residues=np.where(is_repeat, _MISSING, spans.residues))
+            lost = self.query.scorer.forward(spans) - Scorer(replace(profile, match_odds=odds)).forward(without)
+            bits[chosen] = np.maximum(lost, 0) / math.log(2)
+        return bits
+
     def log_probability(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
         """The natural log of how often chance gives such a score, for each base that is searched."""
         return np.asarray(self.query.log_probability(lengths, bits) - np.log(lengths))
@@ -132,8 +148,12 @@ class Finder:
         kept = self.could_be_reported(bits, log_p, space)
         return spans.take(kept), bits[kept], log_p[kept]
 
-    def z(self, bits: NDArray[np.float64]) -> NDArray[np.float64]:
-        """How many standard deviations the scores lie above that of an unrelated stretch."""
+    def z(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How many standard deviations the scores lie above those of unrelated stretches."""
+        if self.is_translated and self.mode is Mode.LOCAL:
+            foretold = self.query.shelf.z(np.zeros(len(bits), np.int64), lengths, bits)
+            if not np.isnan(foretold).any():
+                return foretold
         mean, deviation = self._chance_bits
         return (bits - mean) / deviation
 

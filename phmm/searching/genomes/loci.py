@@ -15,11 +15,10 @@ _INCLUDED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class LocusHits(ModelHits):
-    """A target has the scores of its best locus, and `log_p` is for one base.
+class StrandedHits(ModelHits):
+    """Coordinates are in bases of the given strand, and fall along a domain on the minus strand.
 
-    Coordinates are in bases of the given strand, and fall on the minus strand. If alignments were kept, a target's
-    residues are the aligned ones of its loci, end to end, as the model read them.
+    If alignments were kept, a target's residues are the aligned ones of its domains, end to end, as they were read.
     """
 
     bases_a_residue: int = 1
@@ -38,8 +37,20 @@ class LocusHits(ModelHits):
         first, last = self.domains["ali_from"], self.domains["ali_to"]
         return np.asarray(np.where(first <= last, 1, -1) * (1 + first % self.bases_a_residue))
 
+    def with_domains(self, is_kept: NDArray[np.bool_]) -> "StrandedHits":
+        """With only these reported, and without the records that are then left with none."""
+        self.domains["reported"] &= is_kept
+        self.domains["included"] &= is_kept
+        return self.take(np.flatnonzero(self.count_domains("reported")))
+
+
+@dataclass(frozen=True, eq=False)
+class LocusHits(StrandedHits):
+    """A target has the scores of its best locus, and `log_p` is for one base. Every domain is reported."""
+
+    finds_loci = True
+
     def with_domains(self, is_kept: NDArray[np.bool_]) -> "LocusHits":
-        """Without the other loci, and without the records that are then left with none."""
         starts, stops = (edges[is_kept] * bool(len(self.matches)) for edges in self.aligned_spans())
         kept, domains = positions_in(starts, stops), self.domains[is_kept]
         loci = under_headers(self.sequences, domains["target"], self.sequences.residues[kept], stops - starts)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
+from phmm.alphabet import PROTEIN, Strand
 from phmm.formats.sequences.chromosomes import Piece
-from phmm.hits import HitTables, pooled
+from phmm.hits import HitTables
 from phmm.model import Model
 from phmm.searching.genomes.candidates import Candidates
 from phmm.searching.genomes.cascade import BaseSieve, FrameSieve, Sieve
@@ -23,7 +23,7 @@ from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.frames import Frames
 from phmm.searching.genomes.loci import LocusHits, by_record, reported
 from phmm.searching.genomes.seeds import lanes_for
-from phmm.searching.genomes.strands import Strand, Strands
+from phmm.searching.genomes.strands import Strands
 from phmm.searching.genomes.tiles import Tiling
 from phmm.searching.library import SHELF_COLUMNS
 from phmm.searching.settings import Settings
@@ -145,10 +145,9 @@ def _decode(
 ) -> tuple[int, HitTables]:
     finder = groups[group].finders[member]
     loci = decode(finder, candidates, settings)
-    loci.targets["z"] = finder.z(loci.domains["bits"]) if settings.z_scores else np.nan
     if release:
         finder.release()
-    return index, pooled([loci])
+    return index, loci
 
 
 def _conclude(tiling: Tiling, settings: Settings, space: float, finder: Finder, found: list[HitTables]) -> LocusHits:

@@ -1,12 +1,11 @@
 """A tile's strands, laid end to end as nucleotide models read them."""
 
 from dataclasses import dataclass, fields
-from enum import StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import CODE_OF_LETTER, DNA, SYMBOLS
+from phmm.alphabet import CODE_OF_LETTER, DNA, SYMBOLS, Strand
 from phmm.searching.genomes.repeats import masked
 from phmm.searching.genomes.surroundings import Surroundings
 from phmm.searching.genomes.tiles import Tile
@@ -19,16 +18,6 @@ _COMPLEMENTS = CODE_OF_LETTER[[list(_PAIRED.encode()), list(_PAIRED.replace("T",
 _T, _U = SYMBOLS.index("T"), SYMBOLS.index("U")
 UNKNOWN_TRIPLET = 64  # a known one is its bases as three digits, with A, C, G and T as 0 to 3
 _DIGITS = np.where(DNA.meanings.sum(axis=1) == 1, DNA.meanings.argmax(axis=1), UNKNOWN_TRIPLET)
-
-
-class Strand(StrEnum):
-    BOTH = "both"
-    PLUS = "plus"  # the one that is given
-    MINUS = "minus"
-
-    @property
-    def sides(self) -> int:
-        return 2 if self is Strand.BOTH else 1
 
 
 def reverse_complement(records: Sequences, residues: NDArray[np.uint8] | None = None) -> NDArray[np.uint8]:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from phmm.alphabet import Strand
 from phmm.hits import ModelHits
 from phmm.searching.genomes.candidates import under_headers
-from phmm.searching.genomes.loci import LocusHits
-from phmm.searching.genomes.strands import Strand, reverse_complement
+from phmm.searching.genomes.loci import StrandedHits
+from phmm.searching.genomes.strands import reverse_complement
 from phmm.sequences import Sequences, positions_in
 from phmm.support.remarks import Tally, warn
 
@@ -32,10 +33,8 @@ def strands_as_records(blocks: Iterable[Sequences], strand: Strand) -> Iterator[
         warn(Tally("the database: skipped", empty, "empty record"))
 
 
-def on_better_strands(hits: ModelHits, strand: Strand) -> ModelHits:
+def on_better_strands(hits: ModelHits, strand: Strand) -> StrandedHits:
     """From the hits among `strands_as_records`, best first, to those of the records as they were given."""
-    if strand is Strand.PLUS:
-        return hits
     hits = hits.take(np.sort(np.unique(hits.targets["record"] // strand.sides, return_index=True)[1]))
     is_minus = (hits.targets["record"] % strand.sides == strand.sides - 1)[hits.domains["target"]]
     order = np.lexsort((np.arange(len(is_minus)) * np.where(is_minus, -1, 1), hits.domains["target"]))
@@ -47,5 +46,5 @@ def on_better_strands(hits: ModelHits, strand: Strand) -> ModelHits:
     hits.targets["record"] //= strand.sides
     lengths = np.bincount(domains["target"], stops - starts, len(hits)).astype(np.int64)
     sequences = under_headers(hits.sequences, np.arange(len(hits)), hits.sequences.residues[kept], lengths)
-    turned = LocusHits(sequences, hits.targets, domains, hits.matches[kept], hits.confidence[kept], hits.model)
+    turned = StrandedHits(sequences, hits.targets, domains, hits.matches[kept], hits.confidence[kept], hits.model)
     return replace(turned, search_space=hits.search_space, domain_space=hits.domain_space)
