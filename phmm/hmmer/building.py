@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN, Alphabet, alphabet_named, guess_alphabet
+from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.building import build
 from phmm.api.files import write_alignment, write_models
 from phmm.api.inputs import as_alignments
@@ -20,6 +20,7 @@ from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import main_output, opened
+from phmm.hmmer.judging import declared_alphabet
 from phmm.lengths import max_length_of
 from phmm.model import Model
 from phmm.searching.calibration import calibrated_for_hmmer
@@ -28,11 +29,6 @@ from phmm.support.parallel import Workers
 from phmm.support.remarks import held_back
 
 _PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.59, 0.62  # a column; HMMER's defaults for --ere
-
-
-def declared_alphabet(call: Call) -> Alphabet | None:
-    flag = call.one_of("--amino --dna --rna")
-    return alphabet_named(flag[2:]) if flag else None
 
 
 def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:

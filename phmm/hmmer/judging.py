@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.alphabet import Alphabet, alphabet_named
 from phmm.api.inputs import SequencesLike
 from phmm.api.results import SearchResult
 from phmm.api.searching import search
 from phmm.errors import InputError
+from phmm.formats.tables.listing import Entry
 from phmm.hits import ModelHits
 from phmm.hmmer.calls import Call
 from phmm.model import Model
@@ -23,8 +25,13 @@ from phmm.searching.thresholds import Threshold, Thresholds
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
 # The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
 _STRICTEST = 1e-3, 1e-4
-_REPORTED = 10.0
-_INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
+REPORTED = 10.0
+INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
+
+
+def declared_alphabet(call: Call) -> Alphabet | None:
+    flag = call.one_of("--amino --dna --rna")
+    return alphabet_named(flag[2:]) if flag else None
 
 
 def threshold_options(call: Call) -> dict[str, Any]:
@@ -66,11 +73,17 @@ def flag_hits(call: Call, hits: ModelHits, domain_spaces: NDArray[Any]) -> None:
     limits = limits.for_model(hits.model)
     targets, domains = hits.targets, hits.domains
     conditional = np.exp(domains["log_p"]) * domain_spaces[domains["target"]]
-    included = _INCLUDED_IN_ROUNDS if call.program.name == "jackhmmer" else _INCLUDED
+    included = _INCLUDED_IN_ROUNDS if call.program.name == "jackhmmer" else INCLUDED
     targets["included"] = limits.include.passes(targets["bits"], hits.evalues(targets), included)
-    domains["reported"] = limits.report_domain.passes(domains["bits"], conditional, _REPORTED)
+    domains["reported"] = limits.report_domain.passes(domains["bits"], conditional, REPORTED)
     domains["included"] = limits.include_domain.passes(domains["bits"], conditional, included)
     domains["included"] &= domains["reported"] & targets["included"][domains["target"]]
+
+
+def ranked(call: Call, entries: list[Entry]) -> list[Entry]:
+    """By E-value, or by score if scores decide what is included."""
+    by_score = call.one_of("--incT --cut_ga --cut_tc --cut_nc")
+    return sorted(entries, key=lambda entry: (0 if by_score else entry.chance, -entry.bits, entry.target.name))
 
 
 def judged(call: Call, hits: ModelHits) -> ModelHits:

@@ -27,7 +27,8 @@ def run(name: str, words: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", PhmmWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            # As comments, since some callers read standard error together with a table.
+            warnings.showwarning = lambda message, *_, **__: _say(f"# Warning: {message}")
             call = parse(PROGRAMS[name], words)
             if "-h" in call.flags:
                 print(help_text(call.program), end="")

@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO
 
+import numpy as np
+
 from phmm.formats.alignments import hmmer_style
 from phmm.formats.tables import hmmer, hmmer_text
 from phmm.formats.tables.banner import heading
@@ -71,7 +73,7 @@ class Outputs:
         files = [given for _, given in call.inputs()]
         command = " ".join([call.program.name, *call.words])
         run = hmmer.Run(call.program.name, files[0], files[1], command, os.getcwd(), time.ctime())
-        for flag in self._tables:
+        for flag in (flag for flag in self._tables if flag != "--dfamtblout"):
             self._write(flag, hmmer.trailer(run))
         self.report(["[ok]\n"])
 
@@ -104,4 +106,6 @@ def included_paths(hits: ModelHits, start: Sequences | None) -> Paths:
         headers.append(f"{name}/{first}-{last} {accession}[subseq from] {description or name}")
     pieces = Sequences.from_codes(found.sequences.residues, found.sequences.lengths, headers)
     found = Paths(pieces, found.nodes, found.places, found.confidence)
+    if hits.finds_loci:  # best first, whichever record they are in
+        found = found.take(np.argsort(hits.domains["log_p"][hits.domains["included"]], kind="stable"))
     return found if start is None else hmmer_style.joined(Paths.of_one(start), found)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from phmm.alphabet import Alphabet
 from phmm.api.files import read_models
 from phmm.errors import InputError
 from phmm.formats.sequences.files import stream_sequences
@@ -13,9 +14,8 @@ from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
 from phmm.hits import ModelHits
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path
-from phmm.hmmer.judging import flag_hits, judged, searched
+from phmm.hmmer.judging import flag_hits, judged, ranked, searched
 from phmm.hmmer.outputs import Outputs, open_outputs
-from phmm.model import Model
 from phmm.sequences import Sequences
 
 _RESIDUES_A_SCAN = 1 << 24  # several proteomes, so that preparing the library is a small part of the work
@@ -43,7 +43,7 @@ def hmmscan(call: Call) -> None:
     search_space = call.flags.get("-Z", len(models))
     with open_outputs(call) as outputs:
         totals = outputs.totals(len(models), sum(map(len, models)))
-        for block in query_blocks(call.operands[1], models[0]):
+        for block in query_blocks(call.operands[1], models[0].alphabet):
             result = searched(call, models, block, search_space=search_space, alignments=outputs.style.alignments)
             found = [hits for hits in result._by_model if len(hits)]
             records = np.concatenate([np.empty(0, np.int64), *(hits.targets["record"] for hits in found)])
@@ -59,22 +59,19 @@ def hmmscan(call: Call) -> None:
                 outputs.report(query_lines(query, False), result_lines(listing, outputs.style, totals), ["//\n"])
 
 
-def query_blocks(path: str, model: Model) -> Iterator[Sequences]:
+def query_blocks(path: str, alphabet: Alphabet) -> Iterator[Sequences]:
     block = None
-    for block in stream_sequences(path, model.alphabet, block_bytes=_RESIDUES_A_SCAN, declared=True):
+    for block in stream_sequences(path, alphabet, block_bytes=_RESIDUES_A_SCAN, declared=True):
         yield block
     if block is None:
         raise InputError(f"sequence file {path} is empty")
 
 
 def turned_round(call: Call, found: Sequence[ModelHits], alignments: bool) -> dict[int, list[Entry]]:
-    """For each record, the models that found it. They are ranked by score if scores decide what is included."""
+    """For each record, the models that found it."""
     entries = defaultdict(list)
     for hits in found:
         model = Label.of_model(hits.model)
         for record, entry in zip(hits.targets["record"].tolist(), entries_of(hits, alignments), strict=True):
             entries[record].append(Entry(model, *entry[1:]))
-    by_score = call.one_of("--incT --cut_ga --cut_tc --cut_nc")
-    for group in entries.values():
-        group.sort(key=lambda entry: (0 if by_score else entry.chance, -entry.bits, entry.target.name))
-    return entries
+    return {record: ranked(call, group) for record, group in entries.items()}

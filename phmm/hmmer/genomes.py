@@ -1,0 +1,150 @@
+"""`nhmmer` and `nhmmscan`. Each locus on either strand is a hit of its own, and E-values count bases."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.api.files import read_models
+from phmm.api.inputs import SequencesLike, check_alphabet
+from phmm.api.results import SearchResult
+from phmm.errors import AlphabetError, InputError
+from phmm.formats.alignments.files import named, parse_alignments
+from phmm.formats.models.files import parse_models
+from phmm.formats.recognition import recognise
+from phmm.formats.sequences.files import parse_sequences
+from phmm.formats.tables import nhmmer as tables
+from phmm.formats.tables.hmmer_text import Totals, query_lines
+from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
+from phmm.formats.text import Text
+from phmm.hmmer.calls import Call
+from phmm.hmmer.files import library_path, opened
+from phmm.hmmer.judging import INCLUDED, REPORTED, declared_alphabet, ranked, searched
+from phmm.hmmer.outputs import Outputs, open_outputs
+from phmm.hmmer.searches import query_blocks, turned_round
+from phmm.model import Model
+from phmm.sequences import Sequences
+
+_TABLES = {"--tblout": tables.target_lines, "--dfamtblout": tables.dfam_lines}
+_STRANDS = {"--watson": "plus", "--crick": "minus", None: "both"}
+_ALIGNED_FASTA = "afa", "a2m"
+_MEGABASE = 1e6
+
+
+def nhmmer(call: Call) -> None:
+    models = list(_queries(call))
+    with open_outputs(call, _TABLES) as outputs:
+        result = _loci(call, models, call.operands[1], outputs.needs_alignments, call.flags.get("-Z"))
+        for hits in result._by_model:
+            entries = _one_for_each_locus(call, entries_of(hits, outputs.style.alignments))
+            listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.search_space)
+            _write(outputs, listing, Totals(result.targets, result.residues), result.residues * _sides(call))
+            outputs.save_alignment(listing.query, hits)
+    if "--hmmout" in call.flags:
+        from phmm.hmmer.building import save_models
+
+        with opened(call.flags["--hmmout"], call.operands) as file:
+            save_models(models, file)
+
+
+def nhmmscan(call: Call) -> None:
+    """A query's E-values count its own bases, times the models, whatever -Z says: so do HMMER's.
+
+    The search is made for the shortest query, and the hits of longer ones are then judged again.
+    """
+    models = read_models(library_path(call.operands[0]))
+    totals = Totals(len(models), sum(map(len, models)))
+    _check_nucleotides(models[0].alphabet, call.operands[0])
+    with open_outputs(call, _TABLES) as outputs:
+        for block in query_blocks(call.operands[1], models[0].alphabet):
+            spaces = np.maximum(block.lengths, 1.0) * len(models)
+            result = _loci(call, models, block, outputs.style.alignments, spaces.min() / _MEGABASE)
+            entries = turned_round(call, result._by_model, outputs.style.alignments)
+            for record, (length, space) in enumerate(zip(block.lengths.tolist(), spaces * _sides(call), strict=True)):
+                found = list(_judged_again(call, _one_for_each_locus(call, entries.get(record, ())), space))
+                listing = Listing(Label.of_sequence(block, record, length), found, space, space, is_scan=True)
+                _write(outputs, listing, totals, length * _sides(call))
+
+
+def _sides(call: Call) -> int:
+    return 1 if call.one_of("--watson --crick") else 2
+
+
+def _loci(
+    call: Call, models: Sequence[Model], database: SequencesLike, alignments: bool, megabases: float | None
+) -> SearchResult:
+    if "--w_length" in call.flags:
+        models = [dataclasses.replace(model, max_length=call.flags["--w_length"]) for model in models]
+    return searched(
+        call,
+        models,
+        database,
+        whole_sequences=False,
+        strand=_STRANDS[call.one_of("--watson --crick")],
+        search_space=megabases,
+        include_evalue=call.flags.get("--incE"),
+        include_bits=call.flags.get("--incT"),
+        alignments=alignments,
+    )
+
+
+def _one_for_each_locus(call: Call, entries: Iterable[Entry]) -> list[Entry]:
+    loci = [
+        entry._replace(chance=each.chance, bits=each.bits, bias=each.bias, included=each.included, domains=[each])
+        for entry in entries
+        for each in entry.domains
+    ]
+    return ranked(call, loci)
+
+
+def _judged_again(call: Call, loci: Iterable[Entry], space: float) -> Iterator[Entry]:
+    """By the thresholds that are E-values."""
+    most_reported = np.inf if call.one_of("-T --cut_ga --cut_tc --cut_nc") else call.flags.get("-E", REPORTED)
+    most_included = np.inf if call.one_of("--incT --cut_ga --cut_tc --cut_nc") else call.flags.get("--incE", INCLUDED)
+    for locus in loci:
+        if (evalue := locus.chance * space) <= most_reported:
+            yield locus._replace(included=locus.included and evalue <= most_included)
+
+
+def _write(outputs: Outputs, listing: Listing, totals: Totals, searched: int) -> None:
+    outputs.tabulate(listing)
+    results = tables.result_lines(listing, outputs.style, totals, searched)
+    outputs.report(query_lines(listing.query, not listing.is_scan), results, ["//\n"])
+
+
+def _queries(call: Call) -> Iterator[Model]:
+    """A file of models, of alignments or of sequences. FASTA is taken as sequences unless --qformat says otherwise."""
+    path = library_path(call.operands[0])
+    with Text(path) as text:
+        found = recognise(text, "models, alignments or sequences")
+        if found.kind == "model":
+            for model in parse_models(text, found):
+                _check_nucleotides(model.alphabet, path)
+                yield model
+            return
+        from phmm.hmmer.building import model_of_alignment, model_of_sequence
+
+        is_aligned = found.kind == "alignment" or call.flags.get("--qformat", "").lower() in _ALIGNED_FASTA
+        if is_aligned and "--qsingle_seqs" not in call.flags:
+            for alignment in named(parse_alignments(text, found, False), path):
+                yield model_of_alignment(call, alignment, _alphabet_of(call, alignment.sequences), 0.5)
+            return
+        sequences = Sequences.concatenate(list(parse_sequences(text, found, None, False)))
+        alphabet = _alphabet_of(call, sequences)
+        check_alphabet(sequences, alphabet, path)
+        for index in np.flatnonzero(sequences.lengths).tolist():
+            yield model_of_sequence(call, sequences[index : index + 1], alphabet)
+
+
+def _alphabet_of(call: Call, sequences: Sequences) -> Alphabet:
+    if not len(sequences.residues):
+        raise InputError(f"query file {call.operands[0]} is empty")
+    alphabet = declared_alphabet(call) or guess_alphabet(sequences.residues)
+    _check_nucleotides(alphabet, call.operands[0])
+    return alphabet
+
+
+def _check_nucleotides(alphabet: Alphabet, path: str) -> None:
+    if alphabet is PROTEIN:
+        raise AlphabetError(f"{path} is not DNA or RNA; `phmm search --translate` finds proteins in DNA")
