@@ -1,7 +1,7 @@
 """The part of `search` that reads both strands of DNA."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from phmm.alignment import Alignment
@@ -15,7 +15,8 @@ from phmm.model import Model
 from phmm.searching.genomes.annotation import without_rivals
 from phmm.searching.genomes.crews import Cluster, Crew, Threads
 from phmm.searching.genomes.frames import codon_table
-from phmm.searching.genomes.pipeline import search_genome
+from phmm.searching.genomes.loci import StrandedHits
+from phmm.searching.genomes.pipeline import Found, search_genome
 from phmm.searching.genomes.whole import on_better_strands
 from phmm.searching.library import check_alphabets
 from phmm.searching.settings import Settings
@@ -27,19 +28,17 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def search_for_loci(
+def find_loci(
     models: list[Model],
     database: SequencesLike,
     settings: Settings,
     options: DnaOptions,
-    *,
-    annotate: bool,
     threads: int | None,
     client: "Client | str | None",
     alphabet: str | None,
     skip_bad: bool,
     progress: Progress,
-) -> SearchResult:
+) -> Found:
     """Protein models search the translation."""
     check_alphabets(models[0].alphabet, models[0].name, models)
     strand, code = options.strands_for(models[0].alphabet), 1 if options.genetic_code is None else options.genetic_code
@@ -50,15 +49,17 @@ def search_for_loci(
         raise AlphabetError(f"the sequences are said to be protein, but {reason}")
     pieces = _pieces(database, options, skip_bad, alphabet is not None)
     with _crew(threads, client) as crew:
-        targets, bases, found = search_genome(models, pieces, settings, strand, code, crew, progress)
+        return search_genome(models, pieces, settings, strand, code, crew, progress)
+
+
+def result_of(targets: int, bases: int, found: Sequence[StrandedHits], annotate: bool) -> SearchResult:
     return SearchResult(targets, bases, list(without_rivals(found) if annotate else found), annotate)
 
 
 def of_whole_records(of_strands: SearchResult, strand: Strand, annotate: bool) -> SearchResult:
     """From the result among `strands_as_records`."""
     found = [on_better_strands(hits, strand) for hits in of_strands._by_model]
-    totals = of_strands.targets // strand.sides, of_strands.residues // strand.sides
-    return SearchResult(*totals, list(without_rivals(found) if annotate else found), annotate)
+    return result_of(of_strands.targets // strand.sides, of_strands.residues // strand.sides, found, annotate)
 
 
 @contextlib.contextmanager

@@ -1,8 +1,10 @@
 """`write_logo` and `write_report`, which need the extra `plot`."""
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from phmm.alphabet import Strand
 from phmm.api.inputs import (
     ModelsLike,
     SequencesLike,
@@ -72,25 +74,43 @@ def write_report(
     alphabet: str | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
+    strand: str = "both",
+    translate: bool = False,
+    genetic_code: int | None = None,
+    skip_lower_case: bool = False,
 ) -> None:
     """Search with one model, and write a self-contained HTML page of the model, the scores and the hits.
 
     The options are those of `search`.
     """
     require("plot")
+    from phmm.api.dna_options import DnaOptions
+    from phmm.api.genomes import find_loci
     from phmm.report.page import page
+    from phmm.searching.genomes.pipeline import Found
+    from phmm.searching.genomes.whole import on_better_strands, strands_as_records
     from phmm.searching.pipeline import Settings
     from phmm.searching.query import Query
-    from phmm.searching.survey import survey
+    from phmm.searching.survey import Survey, survey
     from phmm.searching.thresholds import Threshold, Thresholds
 
     check_outputs([target], [as_source(model), as_source(database)])
     thresholds = Thresholds(Threshold(evalue), include=Threshold(include_evalue))
     settings = Settings(as_choice(Mode, mode), thresholds, seed=check_seed(seed))
     query = Query(as_model(model), settings.mode)
-    blocks = sequence_blocks(database, query.model.alphabet, skip_bad, is_declared(alphabet, query.model))
-    with Workers(threads) as workers:
-        found = survey(query, blocks, settings, workers, progress)
+    dna, letters = DnaOptions(strand, translate, genetic_code, False, skip_lower_case), query.model.alphabet
+    found: Survey | Found
+    if dna.find_loci(letters, settings):
+        settings = replace(settings, alignments=True)
+        found = find_loci([query.model], database, settings, dna, threads, None, alphabet, skip_bad, progress)
+    else:
+        sides = dna.strands_for(letters)
+        blocks = sequence_blocks(database, letters, skip_bad, is_declared(alphabet, query.model))
+        with Workers(threads) as workers:
+            found = survey(query, strands_as_records(blocks, sides), settings, workers, progress)
+        if sides is not Strand.PLUS:
+            totals = {name: getattr(found, name) // sides.sides for name in ("targets", "residues", "sampled")}
+            found = replace(found, hits=on_better_strands(found.hits, sides), **totals)
     with open_output(target) as file:
         file.write(page(found, os.path.basename(title_of(database)), mode).encode(errors="replace"))
 

@@ -1,7 +1,7 @@
 """`search`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from phmm.alphabet import PROTEIN, Strand
 from phmm.api.dna_options import DnaOptions
@@ -110,10 +110,10 @@ def search(
     thresholds.cutoffs_of(loaded)  # a missing one is refused before any work
     library = library or Library.of(loaded)
     if dna.find_loci(library.alphabet, settings):
-        from phmm.api.genomes import search_for_loci
+        from phmm.api.genomes import find_loci, result_of
 
-        common: Any = {"threads": threads, "client": client, "alphabet": alphabet, "skip_bad": skip_bad}
-        return search_for_loci(loaded, database, settings, dna, annotate=annotate, progress=progress, **common)
+        loci = find_loci(loaded, database, settings, dna, threads, client, alphabet, skip_bad, progress)
+        return result_of(*loci, annotate)
 
     sides, declared = dna.strands_for(library.alphabet), library.is_declared(alphabet)
     settings = replace(settings, search_space=search_space and search_space * sides.sides)

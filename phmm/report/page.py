@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from phmm.details import detailed_domains
 from phmm.hits import Domain, Hit, ModelHits
 from phmm.model import Model
 from phmm.paths import Paths
@@ -18,6 +19,8 @@ from phmm.report import plots
 from phmm.report.colours import residue_colours
 from phmm.report.figures import rendered
 from phmm.report.logo import logo
+from phmm.searching.genomes.loci import LocusHits
+from phmm.searching.genomes.pipeline import Found
 from phmm.searching.survey import Survey
 from phmm.version import __version__
 
@@ -39,16 +42,18 @@ class Run(NamedTuple):
     inserted: str
 
 
-def page(survey: Survey, database: str, mode: str) -> str:
-    model, shown = survey.hits.model, survey.hits.take(np.arange(min(len(survey.hits), _MOST_HITS)))
+def page(survey: Survey | Found, database: str, mode: str) -> str:
+    """A search for loci has no scores of whole sequences to draw, and lists each locus."""
+    hits = survey.hits if isinstance(survey, Survey) else survey.by_model[0]
+    model, shown = hits.model, _best(hits)
     logo_columns = range(1, min(len(model), _MOST_LOGO_COLUMNS) + 1)
     curve, paths = _curve_of(model), shown.domain_paths()
-    figures = {
-        "logo": logo(model, logo_columns, 60),
-        "scores": plots.scores_by_length(survey),
-        "z": plots.z_histogram(survey, simulated=False),
-        "simulated": plots.z_histogram(survey, simulated=True),
-    }
+    figures = {"logo": logo(model, logo_columns, 60)}
+    if isinstance(survey, Survey):
+        figures["scores"] = plots.scores_by_length(survey)
+        figures["z"], figures["simulated"] = (plots.z_histogram(survey, simulated) for simulated in (False, True))
+    elif len(shown):
+        figures["places"] = plots.loci_by_place(shown)
     if curve:
         figures["training"] = plots.training_curve(curve)
     if len(paths.sequences):
@@ -68,15 +73,24 @@ def page(survey: Survey, database: str, mode: str) -> str:
         version=__version__,
         images={name: _data_url(figure) for name, figure in figures.items()},
         logo_columns=len(logo_columns),
-        significant=int(survey.hits.targets["included"].sum()),
-        significant_domains=int(survey.hits.domains["included"].sum()),
+        hits=hits,
+        significant=int(hits.targets["included"].sum()),
+        significant_domains=int(hits.domains["included"].sum()),
         family_size=len(paths.sequences),
         sure_share=_sure_share(paths),
-        rows=_rows(shown),
+        rows=[] if hits.finds_loci else _rows(shown),
+        loci=sorted(detailed_domains(shown), key=lambda locus: -locus.bits) if hits.finds_loci else [],
         classes=classes,
         ruler="".join(f"{column:>10}" for column in range(10, len(model) + 1, 10)),
         alignment=list(_aligned_rows(aligned, {letter: classes[colour] for letter, colour in colours.items()})),
     )
+
+
+def _best(hits: ModelHits) -> ModelHits:
+    if isinstance(hits, LocusHits):
+        ranks = np.argsort(np.argsort(-hits.domains["bits"], kind="stable"))
+        return hits.with_domains(ranks < _MOST_HITS)
+    return hits.take(np.arange(min(len(hits), _MOST_HITS)))
 
 
 def _curve_of(model: Model) -> list[float]:

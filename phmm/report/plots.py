@@ -3,11 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from phmm.hits import ModelHits
 from phmm.paths import Paths
 from phmm.report.figures import BLUE, FAINT, GREEN, INK, ORANGE, chart, without_latex
 from phmm.searching.survey import Survey
+from phmm.sequences import offsets_of
 
 _LINEAR_Z = _LINEAR_BITS = 10  # beyond these the axes are logarithmic
 _TICKS = -100, -30, -10, -5, 0, 5, 10, 30, 100, 300, 1000, 3000, 10_000
@@ -33,6 +35,24 @@ def alignment_quality(paths: Paths) -> Figure:
     axes.stairs(users / len(paths.sequences), edges, fill=True, color=FAINT, alpha=0.5, label="occupied")
     axes.plot(edges[1:] - 0.5, sums / np.where(users, users, np.nan), color=BLUE, linewidth=1.2, label="confidence")
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.02))
+    _legend(axes)
+    return figure
+
+
+@without_latex
+def loci_by_place(hits: ModelHits) -> Figure:
+    """The records that have loci lie end to end, in the database's order. The minus strand hangs below."""
+    order, loci = np.argsort(hits.targets["record"]), hits.domains
+    origins = offsets_of(hits.targets["length"][order])
+    places = origins[np.argsort(order)][loci["target"]] + (loci["ali_from"] + loci["ali_to"]) / 2
+    heights = np.maximum(loci["bits"], 0) * np.where(loci["ali_from"] < loci["ali_to"], 1, -1)
+    figure, axes = chart("place (bases)", "bits on the minus and the plus strand")
+    for chosen, colour, label in ((~loci["included"], FAINT, "weaker"), (loci["included"], ORANGE, "significant")):
+        axes.vlines(places[chosen], 0, heights[chosen], colour, linewidth=0.8)
+        axes.scatter(places[chosen], heights[chosen], 9, colour, linewidths=0, label=label)
+    axes.plot(origins, 0 * origins, "|-", color=INK, linewidth=0.8)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_formatter(lambda bits, _: f"{abs(bits):g}")
     _legend(axes)
     return figure
 

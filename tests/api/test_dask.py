@@ -15,6 +15,7 @@ from distributed import Client
 import phmm
 from phmm.support import remote as remote_module
 from tests.examples import DNA, ENVIRONMENT, FAMILY, GLOBINS, STRANGERS, fasta
+from tests.searching.genomes import dna
 
 pytestmark = pytest.mark.xdist_group("dask")  # one cluster for all
 RECORDS = [record for pair in zip(STRANGERS[:500], GLOBINS, strict=False) for record in pair][::3] + STRANGERS[500:700]
@@ -77,6 +78,21 @@ def test_results_equal_a_local_runs(cluster, models, options):
     assert min(totals) > 4
     assert {hit.model for hit in remote.hits} >= {"lone"}
     assert everything_in(remote) == everything_in(phmm.search(models, "big.fa", **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"translate": True}, {"everything": True}], ids=str)
+def test_a_cluster_shares_one_chromosome(cluster, folder, monkeypatch, options):
+    monkeypatch.setattr("phmm.searching.genomes.tiles.CORE_BASES", 20_000)
+    monkeypatch.setattr("phmm.searching.genomes.tiles._LEAST_CORE_IN_MARGINS", 0)
+    model, gene = (
+        (dna.globin_model(), dna.coding(GLOBINS[0][1])) if "translate" in options else (dna.gene_model(), dna.GENE)
+    )
+    Path("chr.fa").write_text(fasta([("chr", dna.planted(dna.random_dna(70_000, 2), gene, [-19_950, -39_900])[0])]))
+    remote = phmm.search(model, "chr.fa", client=cluster.client, alignments=True, **options)
+    local = phmm.search(model, "chr.fa", alignments=True, **options)
+    assert len(dna.spans_of(remote)) == 2
+    assert everything_in(remote) == everything_in(local)
+    assert [each.alignment for each in remote.domains] == [each.alignment for each in local.domains]
 
 
 def test_killing_a_worker_mid_run_changes_nothing(cluster, models):

@@ -39,7 +39,7 @@ _DECODED_CELLS = 20_000_000  # in a task, which then takes about a twentieth of 
 
 class Found(NamedTuple):
     targets: int
-    bases: int
+    residues: int  # on one strand
     by_model: list[LocusHits]
 
 
