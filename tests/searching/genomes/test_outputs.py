@@ -28,7 +28,7 @@ def rows_of(path):
 
 
 def test_every_table_places_the_loci_alike(run):
-    run("search gene.phmm genome.fa -E 1e-6 --gff g --bed b --domains d --columns strand --domtblout t -A a.sto")
+    run("search gene.phmm genome.fa -E 1e-6 --gff g --bed b --domains d --columns strand --tblout t -A a.sto")
     places = [("chr1", 1001, 1150, "+"), ("chr1", 5001, 5150, "-"), ("plasmid", 1, 150, "-")]
     assert [(name, int(start) + 1, int(end), strand) for name, start, end, _, _, strand in rows_of("b")] == places
     version, *features = rows_of("g")
@@ -38,7 +38,7 @@ def test_every_table_places_the_loci_alike(run):
     ends = sorted((name, *((low, high) if sign == "+" else (high, low)), sign) for name, low, high, sign in places)
     rows = table(Path("d").read_text())
     assert sorted((row["target"], int(row["ali_from"]), int(row["ali_to"]), row["strand"]) for row in rows) == ends
-    assert len(SearchIO.read("t", "hmmsearch3-domtab").hsps) == 3
+    assert {hit.id: hit.domain_reported_num for hit in SearchIO.read("t", "hmmer3-tab")} == {"chr1": 2, "plasmid": 1}
     aligned = {row.id: str(row.seq) for row in AlignIO.read("a.sto", "stockholm")}
     assert aligned == {f"{name}/{first}-{last}": GENE for name, first, last, _ in ends}
 
