@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from typer.main import get_command
 
-from phmm.cli.main import app
+from phmm.cli.app import app
 from tests.examples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

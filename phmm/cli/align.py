@@ -2,17 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar
 
 
 def align(
     model: options.ModelFile,
-    sequences: Annotated[str, typer.Argument(metavar="SEQUENCES", help="The sequences to align.")],
+    sequences: Annotated[str, argument("SEQUENCES", help="The sequences to align.")],
     output: Annotated[str, option("--output", "-o", metavar="FILE", help=".sto .afa .a2m .a3m .aln")] = "-",
     format: Annotated[str | None, option("--format", metavar="NAME", help="Overrides the extension.")] = None,
     name: options.ModelName = None,

@@ -2,17 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
 from phmm.support.remarks import counted
 
 
 def build(
-    files: Annotated[list[str], typer.Argument(metavar="ALIGNMENT", help="Files of one or more alignments.")],
+    files: Annotated[list[str], argument("ALIGNMENT", help="Files of one or more alignments.")],
     output: options.ModelOutput = "-",
     format: options.ModelFormat = None,
     name: options.NewName = None,

@@ -2,16 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
 
 
 def cluster(
-    sequences: Annotated[str, typer.Argument(metavar="FASTA", help="The unaligned sequences of one family.")],
+    sequences: Annotated[str, argument("FASTA", help="The unaligned sequences of one family.")],
     output: Annotated[
         str | None, option("--output", "-o", metavar="MODELS", help="Write a model for each subfamily: .phmm or .hmm")
     ] = None,

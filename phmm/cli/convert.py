@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Annotated, TypeVar
 
-import typer
-
 import phmm
 from phmm.cli.options import SkipBad
+from phmm.cli.parameters import argument, option
 from phmm.errors import InputError, OptionError
 
 if TYPE_CHECKING:
@@ -20,11 +19,11 @@ _DEFAULT_FORMATS = {"model": "phmm", "alignment": "stockholm", "sequences": "fas
 
 
 def convert(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="Models, alignments or sequences; - reads a pipe.")],
-    output: Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="Its extension sets the format.")] = "-",
+    source: Annotated[str, argument("INPUT", help="Models, alignments or sequences; - reads a pipe.")],
+    output: Annotated[str, option("--output", "-o", metavar="FILE", help="Its extension sets the format.")] = "-",
     format: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--format",
             metavar="NAME",
             help="Models: phmm, hmm. Alignments: sto, a2m, a3m, afa, aln, msf, phy. Without gaps: fasta. "
@@ -32,10 +31,10 @@ def convert(
         ),
     ] = None,
     name: Annotated[
-        str | None, typer.Option("--name", metavar="NAME", help="Take only this model or alignment (or accession).")
+        str | None, option("--name", metavar="NAME", help="Take only this model or alignment (or accession).")
     ] = None,
     prior: Annotated[
-        str | None, typer.Option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
+        str | None, option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
     ] = None,
     skip_bad: SkipBad = False,
 ) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import option
 
 
 def emit(

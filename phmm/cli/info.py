@@ -6,7 +6,7 @@ from typing import Annotated
 
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import option
 from phmm.cli.terminal import print_table
 
 _TITLES = "name", "accession", "alphabet", "columns", "sequences", "effective", "bits_per_column", "description"

@@ -2,17 +2,15 @@
 
 from typing import Annotated
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.search import deliver, report_format
 from phmm.cli.terminal import progress_bar, say
 
 
 def iterate(
-    sequences: Annotated[str, typer.Argument(metavar="SEQUENCES", help="One sequence, or a few of one family.")],
+    sequences: Annotated[str, argument("SEQUENCES", help="One sequence, or a few of one family.")],
     database: options.Database,
     output: options.HitsOutput = None,
     model: Annotated[str | None, option("--model", metavar="FILE", help="Write the last model: .phmm or .hmm.")] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import option
 
 
 def logo(

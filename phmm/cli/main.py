@@ -1,68 +1,22 @@
-"""The `phmm` command: its subcommands, and how errors, warnings and signals end it."""
+"""The `phmm` command: how a subcommand is started, and how errors, warnings and signals end it."""
 
 import gc
-import logging
 import os
 import signal
-import socket
 import sys
 import threading
 import time
 import warnings
-from typing import Annotated, NoReturn
+from typing import NoReturn
 
-import typer
-
-from phmm.cli import prior
-from phmm.cli.align import align
-from phmm.cli.build import build
-from phmm.cli.cluster import cluster
-from phmm.cli.compile import compile
-from phmm.cli.convert import convert
-from phmm.cli.emit import emit
-from phmm.cli.info import info
-from phmm.cli.iterate import iterate
-from phmm.cli.logo import logo
-from phmm.cli.press import press
-from phmm.cli.report import report
-from phmm.cli.search import search
-from phmm.cli.stand_in import pointer_for, program_named, stand_in
+from phmm.cli.commands import COMMANDS, command_named
+from phmm.cli.parameters import read_plainly
 from phmm.cli.terminal import say
-from phmm.cli.train import train
 from phmm.errors import OptionError, PhmmWarning, explained
-from phmm.hmmer.main import run as run_stand_in
-from phmm.version import __version__
+from phmm.support.remarks import send_notices_to
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports these signals
 _GRACE_SECONDS = 0.4
-
-app = typer.Typer(
-    help="Train profile HMMs from unaligned sequences, align to them, and search databases with them.",
-    epilog="Example: phmm train family.fa -o family.phmm && phmm search family.phmm proteins.fa.gz",
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for command in (train, build, align, search, press, iterate, cluster, emit, info, convert, logo, report, stand_in):
-    app.command(no_args_is_help=True)(command)
-app.command()(compile)
-app.add_typer(prior.app, name="prior")
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"phmm {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    pass
 
 
 def main() -> NoReturn:
@@ -76,22 +30,16 @@ def main() -> NoReturn:
 
 def run(arguments: list[str]) -> int:
     """Run a command and return its exit status."""
-    logger, handler = logging.getLogger("phmm"), _Notices()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
+    send_notices_to(lambda message, _is_urgent: say(message))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", PhmmWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             try:
-                if arguments and (program := program_named(arguments[0])):
-                    return run_stand_in(program, arguments[1:])
-                app(arguments, prog_name="phmm")
+                return _dispatch(arguments)
             finally:
                 sys.stdout.flush()
     except SystemExit as stop:
-        if pointer := pointer_for(arguments, getattr(stop.__context__, "option_name", "")):
-            say(pointer)
         return _PIPE_CLOSED if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except BrokenPipeError:
         return _PIPE_CLOSED
@@ -103,13 +51,29 @@ def run(arguments: list[str]) -> int:
         say(f"error: {explained(error)}")
         return 2 if isinstance(error, OptionError) else 1
     finally:
-        logger.removeHandler(handler)
+        send_notices_to(None)
+
+
+def _dispatch(arguments: list[str]) -> int:
+    name, *words = arguments or [""]
+    if name in COMMANDS and (values := read_plainly(command := command_named(name), words)) is not None:
+        command(**values)
+        return 0
+    from phmm.cli.stand_in import pointer_for, program_named
+
+    if program := program_named(name):
+        from phmm.hmmer.main import run as run_stand_in
+
+        return run_stand_in(program, words)
+    from phmm.cli.app import app
+
+    try:
+        app(arguments, prog_name="phmm")
+    except SystemExit as stop:
+        if pointer := pointer_for(arguments, getattr(stop.__context__, "option_name", "")):
+            say(pointer)
+        raise
     return 0
-
-
-class _Notices(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
 
 
 def _prepare_streams() -> None:
@@ -122,12 +86,14 @@ def _prepare_streams() -> None:
 
 def _watch_for_interrupts() -> None:
     """Python handles Ctrl-C only between kernel calls, so a thread ends the process if one call outlasts it."""
-    reader, writer = socket.socketpair()
-    writer.setblocking(False)
-    signal.set_wakeup_fd(writer.detach())
+    if os.name != "posix":
+        return
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    signal.set_wakeup_fd(writer)
 
     def watch() -> None:
-        while reader.recv(1)[0] != signal.SIGINT:
+        while os.read(reader, 1)[0] != signal.SIGINT:
             pass
         time.sleep(_GRACE_SECONDS)
         if sys.stderr.isatty():

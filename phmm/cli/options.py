@@ -1,17 +1,12 @@
 """Options that several commands share."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import typer
-
-
-def option(*names: str, help: str, metavar: str | None = None, **more: Any) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, **more)
-
+from phmm.cli.parameters import argument, option
 
 ModeName = Literal["local", "glocal", "global"]
-ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="A phmm, HMMER 3 or HMMER 2 file.")]
-Database = Annotated[str, typer.Argument(metavar="DATABASE", help="Sequences, compressed or not; - for a pipe.")]
+ModelFile = Annotated[str, argument("MODEL", help="A phmm, HMMER 3 or HMMER 2 file.")]
+Database = Annotated[str, argument("DATABASE", help="Sequences, compressed or not; - for a pipe.")]
 SearchMode = Annotated[ModeName, option("--mode", help="glocal finds whole domains; global, whole sequences.")]
 ReportEvalue = Annotated[
     float | None, option("-E", metavar="X", help="Report sequences up to this E-value.  [default: 10]")

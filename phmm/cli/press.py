@@ -2,15 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
 import phmm
 from phmm.cli import options
+from phmm.cli.parameters import argument
 from phmm.cli.terminal import summarise
 
 
 def press(
-    library: Annotated[str, typer.Argument(metavar="LIBRARY", help="A file of models.")],
+    library: Annotated[str, argument("LIBRARY", help="A file of models.")],
     threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:

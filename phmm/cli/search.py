@@ -4,11 +4,9 @@ import shutil
 import sys
 from typing import Annotated, Any
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import print_table, progress_bar, summarise
 from phmm.support.remarks import counted
 
@@ -18,7 +16,7 @@ def _number(name: str, help: str) -> Any:
 
 
 def search(
-    models: Annotated[str, typer.Argument(metavar="MODELS", help="A phmm, HMMER 3 or HMMER 2 file of models.")],
+    models: Annotated[str, argument("MODELS", help="A phmm, HMMER 3 or HMMER 2 file of models.")],
     database: options.Database,
     output: options.HitsOutput = None,
     domains: options.DomainsOutput = None,

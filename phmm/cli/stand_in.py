@@ -4,8 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
+from phmm.cli.parameters import argument
 from phmm.cli.terminal import summarise
 from phmm.errors import OptionError
 from phmm.hmmer.programs import PROGRAMS
@@ -15,7 +14,7 @@ _EQUIVALENTS = {"hmmemit": "emit", "hmmlogo": "logo", "hmmconvert": "convert", "
 _COUNTERPARTS = {"search": "hmmsearch nhmmer", "iterate": "jackhmmer", "build": "hmmbuild", "align": "hmmalign"}
 
 
-def stand_in(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="It is made if need be.")]) -> None:
+def stand_in(folder: Annotated[Path, argument("FOLDER", help="It is made if need be.")]) -> None:
     """Make executables with the names of HMMER's programs, for pipelines that call those.
 
     Put the folder first on PATH to use them. Each can also be run directly, as in `phmm hmmscan`.

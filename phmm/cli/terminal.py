@@ -1,11 +1,12 @@
 """What goes to standard error: messages and progress."""
 
 import contextlib
-import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
+
+from phmm.support.remarks import send_notices_to
 
 if TYPE_CHECKING:
     from phmm.support.parallel import Progress
@@ -35,7 +36,7 @@ def print_table(lines: Iterable[str]) -> None:
 def progress_bar(title: str, quiet: bool) -> Iterator["Progress"]:
     """A callback that draws a bar with a rate, on a terminal. `quiet` also silences notices, but not warnings."""
     if quiet:
-        logging.getLogger("phmm").setLevel(logging.WARNING)
+        send_notices_to(lambda message, is_urgent: say(message) if is_urgent else None)
     if quiet or not sys.stderr.isatty():
         yield lambda *_: None
         return

@@ -2,16 +2,14 @@
 
 from typing import Annotated, Literal
 
-import typer
-
 import phmm
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
 
 
 def train(
-    files: Annotated[list[str], typer.Argument(metavar="FASTA", help="Unaligned sequences, one file a family.")],
+    files: Annotated[list[str], argument("FASTA", help="Unaligned sequences, one file a family.")],
     output: options.ModelOutput = "-",
     alignment: Annotated[
         str | None, option("--alignment", metavar="FILE", help="Also write the alignment: .sto .afa .a2m .a3m .aln")

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ class Tally(NamedTuple):
 
 Remark = str | Tally
 _held: ContextVar[list[Remark] | None] = ContextVar("held", default=None)
+_listener: Callable[[str, bool], None] | None = None
 
 
 def counted(count: int, noun: str) -> str:
@@ -38,9 +39,18 @@ def warn(remark: Remark) -> None:
 
 def notify(message: str, is_urgent: bool = False) -> None:
     """Say why the user is kept waiting, through the logger `phmm`. An urgent notice is shown unless it is silenced."""
-    import logging
+    if _listener:
+        _listener(message, is_urgent)
+    else:
+        import logging
 
-    logging.getLogger("phmm").log(logging.WARNING if is_urgent else logging.INFO, message)
+        logging.getLogger("phmm").log(logging.WARNING if is_urgent else logging.INFO, message)
+
+
+def send_notices_to(listener: Callable[[str, bool], None] | None) -> None:
+    """Take the logger's place, which spares a command its import. None gives the place back."""
+    global _listener
+    _listener = listener
 
 
 @contextlib.contextmanager

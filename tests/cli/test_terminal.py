@@ -12,7 +12,7 @@ import pytest
 from typer.main import get_command
 
 import phmm
-from phmm.cli.main import app
+from phmm.cli.app import app
 from phmm.support.parallel import Workers
 from tests.examples import ENVIRONMENT, ROOT, finish, start
 

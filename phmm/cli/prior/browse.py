@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.prior.shared import tsv, write_table, write_text
 
 if TYPE_CHECKING:
     from priors import Regularizer
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="A name from `phmm prior list`, or a file.")]
+Name = Annotated[str, argument("NAME", help="A name from `phmm prior list`, or a file.")]
 AlphabetName = Annotated[
     str | None, option("--alphabet", metavar="protein|dna|rna", help="By default protein, or that of the file.")
 ]

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import option
 from phmm.cli.prior import shared
 from phmm.cli.terminal import progress_bar
 

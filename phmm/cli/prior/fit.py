@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from phmm.cli import options
-from phmm.cli.options import option
+from phmm.cli.parameters import option
 from phmm.cli.prior import shared
 from phmm.cli.terminal import progress_bar, summarise
 

@@ -6,12 +6,10 @@ from typing import Annotated
 
 import typer
 
-from phmm.cli.options import option
+from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import print_table
 
-Inputs = Annotated[
-    list[str], typer.Argument(metavar="COLUMNS", help="Alignments, or tables of counts with a row for each column.")
-]
+Inputs = Annotated[list[str], argument("COLUMNS", help="Alignments, or tables of counts with a row for each column.")]
 Output = Annotated[str, option("--output", "-o", metavar="FILE", help="Where to write.")]
 Occupancy = Annotated[float, option(metavar="F", min=0, max=1, help="Use the columns that are at least this full.")]
 Identity = Annotated[float, option(metavar="F", min=0, max=1, help="First thin each alignment to this identity.")]

@@ -1,0 +1,37 @@
+"""All the commands as one typer application: for help, completion, and command lines that are wrong or unusual."""
+
+from typing import Annotated
+
+import typer
+
+from phmm.cli import prior
+from phmm.cli.commands import COMMANDS, command_named
+from phmm.cli.parameters import for_typer
+from phmm.version import __version__
+
+app = typer.Typer(
+    help="Train profile HMMs from unaligned sequences, align to them, and search databases with them.",
+    epilog="Example: phmm train family.fa -o family.phmm && phmm search family.phmm proteins.fa.gz",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for name in COMMANDS:
+    app.command(name, no_args_is_help=name != "compile")(for_typer(command_named(name)))
+app.add_typer(prior.app, name="prior")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"phmm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass

@@ -1,0 +1,98 @@
+"""How a command declares its arguments and options, and two ways of reading them.
+
+typer gives help, usage errors and completion, but importing it takes longer than a small search. So a command line of
+the ordinary kind is read here. Whatever is in any way unusual or wrong is left to typer, whose reading is the rule.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+Command = Callable[..., None]
+_ONLY_FOR_HELP = {"help", "metavar", "hidden", "show_default"}
+
+
+class Declared:
+    """An option or an argument, with its flags and its keywords for typer."""
+
+    def __init__(self, is_option: bool, flags: tuple[str, ...], keywords: dict[str, Any]) -> None:
+        self.is_option, self.flags, self.keywords = is_option, flags, keywords
+
+
+def option(*flags: str, help: str, metavar: str | None = None, **more: Any) -> Any:
+    return Declared(True, flags, {"help": help, "metavar": metavar, **more})
+
+
+def argument(metavar: str, help: str) -> Any:
+    return Declared(False, (), {"help": help, "metavar": metavar})
+
+
+def for_typer(command: Command) -> Command:
+    """The same command, declared in typer's terms."""
+    import typer
+
+    def translated(parameter: inspect.Parameter) -> inspect.Parameter:
+        kind, declared = get_args(parameter.annotation)
+        if isinstance(declared, Declared):
+            declared = (typer.Option if declared.is_option else typer.Argument)(*declared.flags, **declared.keywords)
+        return parameter.replace(annotation=Annotated[kind, declared])
+
+    wrapper: Any = functools.wraps(command)(lambda **values: command(**values))
+    parameters = list(map(translated, inspect.signature(command).parameters.values()))
+    wrapper.__signature__ = inspect.Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper  # type: ignore[no-any-return]
+
+
+def read_plainly(command: Command, words: list[str]) -> dict[str, Any] | None:
+    """The keywords to call a command with, or None if the words need typer."""
+    try:
+        return _read(command, words)
+    except (LookupError, ValueError):
+        return None
+
+
+def _read(command: Command, words: list[str]) -> dict[str, Any]:
+    kinds, places, required = {}, [], set()
+    flags: dict[str, tuple[str, bool]] = {}  # whose each is, and whether it turns that on
+    for name, parameter in inspect.signature(command).parameters.items():
+        kinds[name], declared = get_args(parameter.annotation)
+        if not isinstance(declared, Declared) or declared.keywords.keys() - _ONLY_FOR_HELP:
+            raise ValueError("typer has checks to make")
+        places += [name] * (not declared.is_option)
+        required |= {name} if parameter.default is parameter.empty else set()
+        for pair in declared.flags:  # as in "--align-insertions/--no-align-insertions"
+            flags |= {flag: (name, not is_second) for is_second, flag in enumerate(pair.split("/"))}
+
+    values: dict[str, Any] = {}
+    loose, remaining = [], words[::-1]
+    while remaining:
+        if (word := remaining.pop()) == "-" or not word.startswith("-"):
+            loose.append(word)
+            continue
+        name, is_on = flags[word]
+        kind = _without_none(kinds[name])
+        values[name] = is_on if kind is bool else _converted(kind, remaining.pop())
+    if loose and [kinds[name] for name in places] == [list[str]]:
+        values[places[0]] = loose
+    else:
+        values |= {name: _converted(kinds[name], word) for name, word in zip(places, loose, strict=True)}
+    if required - values.keys():
+        raise ValueError("something is missing")
+    return values
+
+
+def _without_none(kind: Any) -> Any:
+    if get_origin(kind) in (Union, UnionType):
+        (kind,) = (each for each in get_args(kind) if each is not NoneType)
+    return kind
+
+
+def _converted(kind: Any, word: str) -> Any:
+    if kind in (str, int, float):
+        return kind(word)
+    if get_origin(kind) is Literal and word in get_args(kind):
+        return word
+    raise ValueError("a wrong choice, or a type that typer converts")
