@@ -11,12 +11,9 @@ from phmm.hmmer.calls import Call
 
 
 def library_path(path: str) -> str:
-    """As in HMMER, the pressed copy is read if there is one: packages often ship no other. A stale one is not."""
-    pressed = f"{path}.h3m"
-    if path == "-" or not os.path.isfile(pressed):
-        return path
-    is_stale = os.path.isfile(path) and os.path.getsize(path) and os.path.getmtime(path) > os.path.getmtime(pressed)
-    return path if is_stale else pressed
+    """Packages often ship only what hmmpress made. The text is preferred, since it cannot be stale."""
+    has_text = path == "-" or (os.path.exists(path) and not (os.path.isfile(path) and not os.path.getsize(path)))
+    return path if has_text or not os.path.isfile(f"{path}.h3m") else f"{path}.h3m"
 
 
 @contextlib.contextmanager

@@ -39,8 +39,8 @@ def threshold_options(call: Call) -> dict[str, Any]:
     return {"evalue": call.flags.get("-E"), "bits": call.flags.get("-T"), "cutoffs": cutoffs and cutoffs[-2:].upper()}
 
 
-def searched(call: Call, models: Sequence[Model], database: SequencesLike, **options: Any) -> SearchResult:
-    """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared."""
+def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike, **options: Any) -> SearchResult:
+    """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared. A path is of proteins."""
     first, second, third = (call.flags.get(flag, default) for flag, default in _FILTERS.items())
     result = search(
         models,
@@ -51,7 +51,7 @@ def searched(call: Call, models: Sequence[Model], database: SequencesLike, **opt
         second_null="--nonull2" not in call.flags,
         z_scores=False,
         threads=call.threads,
-        alphabet=models[0].alphabet.name,
+        alphabet="protein" if isinstance(models, str) else models[0].alphabet.name,
         **{
             "whole_sequences": True,
             "strand": "plus",

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phmm.alphabet import PROTEIN
 from phmm.api.files import read_models, write_models
 from phmm.errors import InputError, OutputError
 from phmm.formats.models import hmmer3_binary, hmmer3_pressed, ssi
@@ -36,7 +37,8 @@ _BACKGROUND_STAY = 350 / 351  # the chance that HMMER's background state emits o
 
 
 def hmmpress(call: Call) -> None:
-    """The four files are HMMER's own, so that it can use them too. phmm reads only the first."""
+    """The four files are HMMER's own, so that it can use them too. phmm adds a fifth, which it opens faster."""
+    from phmm.api.pressing import press
     from phmm.searching.calibration import calibrated_for_hmmer
 
     (path,) = call.operands
@@ -54,6 +56,8 @@ def hmmpress(call: Call) -> None:
                 size + file.write(part) for size, file, part in zip(sizes, (whole, first, rest), parts, strict=True)
             ]
         index.write(ssi.packed(path, keys))
+    if model.alphabet is PROTEIN:
+        press(path, threads=call.threads)
     print(f"Working...    done.\nPressed and indexed {_counted(keys)}.")
     print("\n".join(f"{title} {path}.{extension}" for extension, title in _PRESSED.items()))
 
@@ -94,7 +98,7 @@ def hmmfetch(call: Call) -> None:
 def _fetched(path: str, keys: list[str], is_indexed: bool) -> list[_Stored]:
     """As in HMMER: with an index, in the order of the keys, which must all be found; without, in the file's order."""
     missing, found = set(keys), dict[str, _Stored]()
-    for stored in _stored(path if os.path.exists(path) else library_path(path)):
+    for stored in _stored(library_path(path)):
         found |= dict.fromkeys(missing.intersection(stored[:2]), stored)
         if not (missing := missing.difference(stored[:2])):
             break

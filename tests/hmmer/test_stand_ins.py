@@ -154,13 +154,25 @@ def test_a_binary_library_is_the_text_one(call, library):
             phmm.read_models(content[:size])
 
 
-def test_a_pressed_library_is_used_unless_it_is_stale(call):
+@pytest.mark.parametrize("pressed", [False, True])
+def test_a_large_library_is_scanned_as_a_small_one(call, pressed):
+    small = rows(call("hmmscan -Z 12 -o /dev/null --domtblout - other.hmm db.fa").out)
+    models = Path("globin.hmm").read_text()
+    copies = "".join(models.replace("globin", f"g{copy}").replace("XF00001", f"X{copy}") for copy in range(11))
+    Path("large.hmm").write_text(copies + Path("other.hmm").read_text())
+    if pressed:
+        call("hmmpress large.hmm")
+    assert re.search(r"Target model\(s\): +12 .*== domain", call("hmmscan large.hmm db.fa").out, re.DOTALL)
+    large = rows(call("hmmscan -o /dev/null --domtblout - large.hmm db.fa").out)
+    assert [row[:11] + row[12:] for row in large if row[0] == "other"] == [row[:11] + row[12:] for row in small] != []
+
+
+def test_a_pressed_library_is_used_if_there_is_no_text(call):
     call("hmmpress lib.hmm")
     Path("lib.hmm").unlink()
     assert [row[1] for row in rows(call("hmmstat lib.hmm").out)] == ["globin", "other"]
     assert re.match(r"HMMER3/f.*\nNAME  other\n", call("hmmfetch lib.hmm other").out)
     Path("lib.hmm").write_text(Path("other.hmm").read_text())
-    os.utime("lib.hmm.h3m", (0, 0))
     assert [row[1] for row in rows(call("hmmstat lib.hmm").out)] == ["other"]
 
 
@@ -169,3 +181,24 @@ def test_repeated_names_are_kept_as_they_are(call):
     assert [row[0] for row in rows(call("hmmsearch -o /dev/null --tblout - globin.hmm -", typed=typed).out)] == [
         "query"
     ] * 2
+
+
+def test_nhmmer_takes_models_alignments_and_sequences_and_either_strand(call):
+    def places(options):
+        table = rows(call(f"nhmmer -E 1e-9 -o /dev/null --tblout - {options} genome.fa").out)
+        return sorted((row[0], round(int(row[6]), -2), row[11]) for row in table)
+
+    expected = [("contig1", 900, "+"), ("contig1", 1900, "-"), ("contig3", 100, "+")]
+    assert places("gene.hmm") == places("gene.fa") == places("--qformat afa gene.afa") == expected
+    assert places("gene.afa") == sorted(expected * 6)
+    assert (places("--watson gene.hmm"), places("--crick gene.hmm")) == (expected[::2], expected[1:2])
+    assert "is not DNA or RNA" in call("nhmmer globin.hmm genome.fa", status=1).err
+
+
+def test_nhmmscan_counts_each_querys_own_bases(call):
+    search, scan = (
+        rows(call(f"{name} -E 1e-9 -o /dev/null --tblout - gene.hmm genome.fa").out) for name in ("nhmmer", "nhmmscan")
+    )
+    lengths = {header.split()[0]: len(bases) for header, bases in records_of(Path("genome.fa").read_text())}
+    expected = {(row[0], row[6]): float(row[12]) * lengths[row[0]] / sum(lengths.values()) for row in search}
+    assert {(row[2], row[6]): float(row[12]) for row in scan} == pytest.approx(expected, rel=0.1, abs=0)
