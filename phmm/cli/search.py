@@ -1,6 +1,5 @@
 """`phmm search`."""
 
-import shutil
 import sys
 from typing import Annotated, Any
 
@@ -71,7 +70,6 @@ def search(
 
     Example: phmm search Pfam-A.hmm.gz proteome.fa --cut_ga --annotate --domains domains.tsv
     """
-    from phmm.api.files import format_for_alignments
     from phmm.details import ALIGNED_COLUMNS, further_columns
     from phmm.formats.streams import check_outputs
 
@@ -85,6 +83,8 @@ def search(
     with progress_bar("searching", quiet) as progress:
         library = phmm.read_models(models) if alignment else models
         if alignment:
+            from phmm.api.files import format_for_alignments
+
             format_for_alignments(len(library), alignment, None)
         result = phmm.search(
             library,
@@ -157,6 +157,8 @@ def _print_hits(result: "phmm.SearchResult", further: list[str], with_alignments
     if not (with_alignments or (sys.stdout.isatty() and not further)):
         result.write("-", columns=further)
         return
+    import shutil
+
     from phmm.report.text import domain_alignments, hit_table, locus_table
 
     width = shutil.get_terminal_size().columns

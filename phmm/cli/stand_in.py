@@ -1,7 +1,6 @@
 """`phmm stand-in`, and the way to phmm for those who type HMMER's words."""
 
 import shlex
-from pathlib import Path
 from typing import Annotated
 
 from phmm.cli.parameters import argument
@@ -14,17 +13,19 @@ _EQUIVALENTS = {"hmmemit": "emit", "hmmlogo": "logo", "hmmconvert": "convert", "
 _COUNTERPARTS = {"search": "hmmsearch nhmmer", "iterate": "jackhmmer", "build": "hmmbuild", "align": "hmmalign"}
 
 
-def stand_in(folder: Annotated[Path, argument("FOLDER", help="It is made if need be.")]) -> None:
+def stand_in(folder: Annotated[str, argument("FOLDER", help="It is made if need be.")]) -> None:
     """Make executables with the names of HMMER's programs, for pipelines that call those.
 
     Put the folder first on PATH to use them. Each can also be run directly, as in `phmm hmmscan`.
 
     Example: phmm stand-in stand-ins
     """
+    from pathlib import Path
+
     from phmm.hmmer.executables import write_executables
 
-    write_executables(folder)
-    summarise(f'to use them: export PATH={shlex.quote(str(folder.resolve()))}:"$PATH"', quiet=False)
+    write_executables(Path(folder))
+    summarise(f'to use them: export PATH={shlex.quote(str(Path(folder).resolve()))}:"$PATH"', quiet=False)
 
 
 def program_named(command: str) -> str | None:

@@ -1,11 +1,11 @@
 """gzip, bzip2, xz and zstd: known by their first bytes when read, and by the extension when written."""
 
 import io
+import os
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import PurePath
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 from phmm.errors import FormatError, PhmmError
 
@@ -23,11 +23,24 @@ def compression_of(start: bytes) -> Compression | None:
     return next((kind for kind, magic in _MAGIC.items() if start.startswith(magic)), None)
 
 
-def split_extension(name: str) -> tuple[PurePath, Compression | None]:
+class FileName(NamedTuple):
+    """The last part of a path, cut as `pathlib` would cut it. Importing that takes a twentieth of a small search."""
+
+    stem: str
+    suffix: str
+
+    @classmethod
+    def of(cls, path: str) -> "FileName":
+        name = os.path.basename(path.rstrip(os.sep))
+        point = name.rfind(".")
+        return cls(name[:point], name[point:]) if 0 < point < len(name) - 1 else cls(name, "")
+
+
+def split_extension(path: str) -> tuple[FileName, Compression | None]:
     """A file name without the extension of a compression, and that compression."""
-    path = PurePath(name)
-    kind = next((kind for kind in _MAGIC if path.suffix.lower() == f".{kind}"), None)
-    return path.with_suffix("") if kind else path, kind
+    name = FileName.of(path)
+    kind = next((kind for kind in _MAGIC if name.suffix.lower() == f".{kind}"), None)
+    return FileName.of(name.stem) if kind else name, kind
 
 
 def compressing(file: IO[bytes], kind: Compression) -> IO[bytes]:

@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -129,7 +128,7 @@ def _index(path: str) -> None:
     if os.path.exists(f"{path}.ssi"):
         raise OutputError(f"SSI index {path}.ssi already exists; delete or rename it")
     keys, lines, offset = [], io.BytesIO(), 0
-    with Path(path).open("rb") as file:
+    with open(path, "rb") as file:
         if not file.peek().startswith(b"HMMER3/"):
             raise InputError(f"{path} is not plain HMMER 3 text, so it cannot be indexed; hmmfetch works without")
         for line in file:

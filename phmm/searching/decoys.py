@@ -4,8 +4,8 @@ Real proteins score higher by chance than shuffled ones do, as they share helice
 model. So a protein model's decoys are pieces of real proteins, and a nucleotide model's are random.
 """
 
+import os
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,8 @@ PIECES, PIECE_LENGTH = 1500, 150
 
 @cache
 def _protein_pieces() -> NDArray[np.uint8]:
-    _source, *pieces = Path(__file__).with_name("decoys.txt").read_bytes().splitlines()
+    with open(os.path.join(os.path.dirname(__file__), "decoys.txt"), "rb") as file:
+        _source, *pieces = file.read().splitlines()
     return CODE_OF_LETTER[np.frombuffer(b"".join(pieces), np.uint8)]
 
 

@@ -7,7 +7,7 @@ way of scoring.
 """
 
 import functools
-from pathlib import Path
+import os
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from phmm.kernels.packed import Packed
 from phmm.kernels.traits import traits_of
 
 Floats = NDArray[np.float64]
-WEIGHTS = Path(__file__).with_name("null_curves.npy")  # (ways of scoring, 1 + features, field)
+WEIGHTS = os.path.join(os.path.dirname(__file__), "null_curves.npy")  # (ways of scoring, 1 + features, field)
 TERMS = 4
 # The fields of a feature: its weight in each term of the two cubics, and the range that the fit saw.
 LEAST, MOST = 2 * TERMS, 2 * TERMS + 1

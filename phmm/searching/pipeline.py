@@ -17,7 +17,6 @@ from phmm.searching.cascade import cascade
 from phmm.searching.library import Library
 from phmm.searching.settings import Settings as Settings
 from phmm.searching.shelf import Shelf
-from phmm.searching.zscores import fill_in_z
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, batches
 from phmm.support.remarks import Tally, warn
@@ -128,7 +127,9 @@ def conclude(findings: Findings, settings: Settings, workers: Workers) -> list[M
     if findings.empty_records:
         warn(Tally("the database: skipped", findings.empty_records, "empty record"))
     hits = pooled(findings.hits)
-    if settings.z_scores:
+    if settings.z_scores and (settings.everything or np.isnan(hits.targets["z"]).any()):
+        from phmm.searching.zscores import fill_in_z  # most searches have foretold them all
+
         fill_in_z(hits, findings.models, settings, workers)
     by_model = reported(hits, findings, settings)
     for each in by_model:

@@ -7,8 +7,6 @@ The file has the shelves' arrays, each on a cache line; then an index in JSON; t
 a signature. The index describes the source, and gives each shelf's place, CRC-32, array shapes and headings.
 """
 
-import hashlib
-import json
 import mmap
 import os
 import struct
@@ -41,6 +39,8 @@ class UnusableError(Exception):
 
 def write_pressed(source: str, read: Callable[[], Iterable[Shelf]], file: IO[bytes]) -> None:
     """`read` gives the source's shelves."""
+    import json
+
     stamp, digest = _stamp(source), _digest(source)
     entries, place, count, is_plain, alphabet = [], 0, 0, False, ""
     for shelf in read():
@@ -79,6 +79,8 @@ def read_pressed(source: str) -> tuple[Alphabet, int, Iterator[Callable[[], Shel
 
 
 def _opened(source: str) -> tuple[memoryview, dict[str, Any]]:
+    import json
+
     try:
         with open(source + SUFFIX, "rb") as file:
             memory = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
@@ -125,5 +127,7 @@ def _stamp(source: str) -> list[int]:
 
 
 def _digest(source: str) -> str:
+    import hashlib
+
     with open(source, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

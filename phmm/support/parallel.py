@@ -1,10 +1,11 @@
 """Work on several cores. Kernels release the GIL, so threads suffice; results come in order at any thread count."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise
-from typing import Self, TypeVar
+from queue import SimpleQueue
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,34 +23,84 @@ def no_progress(_unit: str, _done: float, _total: float | None) -> None:
     pass
 
 
+class _Task(Generic[Result]):
+    def __init__(self, work: Callable[[Any], Result], item: object) -> None:
+        self._call: tuple[Any, ...] = work, item
+        self._error: BaseException | None = None
+        self._unfinished = threading.Lock()
+        self._unfinished.acquire()
+
+    def run(self, is_wanted: bool) -> None:
+        (work, item), self._call = self._call, ()
+        try:
+            if not is_wanted:
+                raise RuntimeError("the threads were stopped")
+            self._result: Result = work(item)
+        except BaseException as error:
+            self._error = error
+        self._unfinished.release()
+
+    def result(self) -> Result:
+        with self._unfinished:
+            if self._error:
+                raise self._error
+            return self._result
+
+
 class Workers:
-    """A pool of threads, to be used in a `with` block. With one thread, work is done by the caller."""
+    """A pool of threads, to be used in a `with` block. With one thread, work is done by the caller.
+
+    `concurrent.futures` would do, but its import alone is a twentieth of a small search.
+    """
 
     def __init__(self, threads: int | None = 1) -> None:
         if threads is not None and not 0 <= threads <= MAX_THREADS:
             raise OptionError(f"threads must be between 0 and {MAX_THREADS}, not {threads}")
         self.threads = min(usable_cores(), MAX_THREADS) if threads is None else max(threads, 1)
-        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+        self._tasks: SimpleQueue[_Task[Any] | None] = SimpleQueue()
+        self._started: list[threading.Thread] = []
+        self._changing = threading.Lock()
+        self._is_open = True
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
-        if self._pool:
-            self._pool.shutdown(wait=error is None, cancel_futures=True)
+        """Tasks that have not begun are dropped. After an error, those that have are not waited for."""
+        with self._changing:
+            self._is_open = False
+            for _thread in self._started:
+                self._tasks.put(None)
+        for thread in self._started if error is None else ():
+            thread.join()
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item], ahead: int = 4) -> Iterator[Result]:
         """Take items lazily, at most `ahead` a thread beyond the result being waited for."""
-        if not self._pool:
+        if self.threads == 1:
             yield from map(work, items)
             return
-        pending: deque[Future[Result]] = deque()
+        pending: deque[_Task[Result]] = deque()
         for item in items:
-            pending.append(self._pool.submit(work, item))
+            pending.append(self._submitted(_Task(work, item)))
             if len(pending) >= ahead * self.threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    def _submitted(self, task: _Task[Result]) -> _Task[Result]:
+        with self._changing:
+            if not self._is_open:
+                raise RuntimeError("the threads were stopped")
+            if len(self._started) < self.threads:
+                (thread := threading.Thread(target=self._serve, daemon=True)).start()
+                self._started.append(thread)
+            self._tasks.put(task)
+        return task
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            task.run(self._is_open)
+            del task  # or its result would be kept while this thread waits
 
 
 SERIAL = Workers(1)

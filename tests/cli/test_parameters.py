@@ -14,6 +14,8 @@ from phmm.cli.parameters import read_plainly
 from tests.examples import ENVIRONMENT
 
 VALUES = ["3", "3", "3", "-1", "1e-5", " 7", "1_0", "inf", "glocal", "Local", "", "-", "--", "-o", "a b", "-h", "x=y"]
+SLOW_IMPORTS = """typer llvmlite numba scipy Bio rich numpy.random priors.registry
+    concurrent.futures hashlib json logging pathlib shutil socket tempfile urllib"""
 TYPERS = get_command(app).commands
 
 
@@ -28,7 +30,7 @@ def random_line(command, rng):
     return [word for group in groups for word in group] + rng.choice([[]] * 8 + [["--help"], ["--threads"], ["--"]])
 
 
-@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "stand-in"])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_both_readings_agree(name):
     rng, command, plain = random.Random(0), command_named(name), 0
     defaults = {key: each.default for key, each in inspect.signature(command).parameters.items()}
@@ -47,5 +49,5 @@ def test_a_small_search_imports_nothing_that_it_can_do_without(run, line):
     run(line)  # and so its kernels are compiled
     script = "import sys; from phmm.cli.main import run; assert not run(sys.argv[1:]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, *line.split()], env=ENVIRONMENT, text=True).split()
-    slow = {"typer", "llvmlite", "numba", "scipy", "Bio", "rich", "socket", "numpy.random", "priors.registry"}
-    assert slow & set(loaded) == set()
+    by_numpy = subprocess.check_output([sys.executable, "-c", "import numpy, sys; print(*sys.modules)"], text=True)
+    assert set(SLOW_IMPORTS.split()) & set(loaded) - set(by_numpy.split()) == set()

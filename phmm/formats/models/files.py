@@ -12,7 +12,7 @@ from phmm.formats.text import Text, is_blank
 from phmm.model import Model
 
 MODEL_FORMATS = {"phmm": "phmm", "native": "phmm", "hmm": "hmmer3", "hmmer": "hmmer3", "hmmer3": "hmmer3"}
-_SMALL_FILE_BYTES = 200_000  # plain Python reads this much in the time that loading a kernel takes
+_SMALL_FILE_BYTES = 15_000  # plain Python reads this much in the time that loading a kernel takes
 
 
 def read_models(source: Source) -> list[Model]:

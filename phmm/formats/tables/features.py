@@ -1,7 +1,6 @@
 """Domains as features for genome browsers and bedtools: GFF3, and BED of six columns."""
 
 from collections.abc import Iterable, Iterator
-from urllib.parse import quote
 
 from phmm.formats.names import one_word
 from phmm.hits import Domain
@@ -13,6 +12,8 @@ _BEST_BED_SCORE = 1000
 
 def gff_lines(domains: Iterable[Domain], is_protein_model: bool) -> Iterator[str]:
     """The score is the E-value, as the specification advises for matches. `Target` is the model and its columns."""
+    from urllib.parse import quote
+
     yield "##gff-version 3\n"
     kind = "protein_match" if is_protein_model else "nucleotide_match"
     for number, domain in enumerate(domains, 1):
