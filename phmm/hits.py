@@ -171,18 +171,18 @@ class HitTables:
 
 def pooled(parts: Sequence[HitTables]) -> HitTables:
     """The targets of all the parts, in order."""
-    domains = _joined(DOMAIN_COLUMNS, [part.domains for part in parts])
+    domains = joined(DOMAIN_COLUMNS, [part.domains for part in parts])
     domains["target"] += np.repeat(np.cumsum([0, *map(len, parts)])[:-1], [len(part.domains) for part in parts])
     return HitTables(
         Sequences.concatenate([part.sequences for part in parts]),
-        _joined(TARGET_COLUMNS, [part.targets for part in parts]),
+        joined(TARGET_COLUMNS, [part.targets for part in parts]),
         domains,
         np.concatenate([np.empty(0, np.int32), *(part.matches for part in parts)]),
         np.concatenate([np.empty(0, np.float32), *(part.confidence for part in parts)]),
     )
 
 
-def _joined(columns: np.dtype[Any], tables: list[Table]) -> Table:
+def joined(columns: np.dtype[Any], tables: list[Table]) -> Table:
     """As bytes, since numpy would compare every field of every table."""
     return np.frombuffer(bytearray().join(table.tobytes() for table in tables), columns)
 

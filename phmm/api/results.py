@@ -2,9 +2,10 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
@@ -14,13 +15,15 @@ from phmm.alphabet import PROTEIN
 from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import features, hmmer, hmmer_text, tsv
+from phmm.formats.tables import features, hmmer, hmmer_pooled, hmmer_text, tsv
 from phmm.formats.tables.banner import heading
-from phmm.formats.tables.listing import Listing, unique_listings
+from phmm.formats.tables.listing import unique_listings
+from phmm.formats.tables.pool import Pool
 from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 
-_HMMERS_TABLES = {"tblout": hmmer.target_lines, "domtblout": hmmer.domain_lines, "pfamtblout": hmmer.pfam_lines}
-_FORMATS = "hits", "domains", *_HMMERS_TABLES, "hmmer", "hmmer-noali", "gff3", "bed"
+_TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
+_HMMERS_TABLES = {"tblout": hmmer_pooled.target_table, "domtblout": hmmer_pooled.domain_table}
+_FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,20 +120,22 @@ class SearchResult:
         """
         if format not in _FORMATS:
             raise OptionError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
-        if format in ("hits", "domains"):
-            lines = self._tsv(format, self._further(format, columns))
+        if format in _TSVS:
+            further = self._further(format, columns)
+            values = {name: [column(row, name) for row in getattr(self, format)] for name in further}
+            content = _TSVS[format](self._pool, self._by_sequence, values)
         elif columns:
             raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
-        elif format in ("gff3", "bed"):
-            along = all_domains(self._by_model, True, detailed_domains)
-            is_protein = self._by_model[0].model.alphabet is PROTEIN
-            lines = features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
         elif format in _HMMERS_TABLES:
-            lines = self._hmmers_table(_HMMERS_TABLES[format])
+            content = chain(_HMMERS_TABLES[format](self._pool), map(str.encode, hmmer.trailer(hmmer.Run())))
         else:
-            lines = self._report(hmmer_text.Style(alignments=format == "hmmer" and self._has_alignments))
+            content = map(str.encode, self._lines(format))
         with open_output(target) as file:
-            file.writelines(map(str.encode, lines))
+            file.writelines(content)
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return Pool(self._by_model)
 
     @property
     def _has_alignments(self) -> bool:
@@ -141,15 +146,15 @@ class SearchResult:
         has_text = kind == "domains" and (self._has_alignments or "all" not in columns)
         return [name for name in names if has_text or name not in ALIGNED_COLUMNS]
 
-    def _tsv(self, kind: str, further: list[str]) -> Iterator[str]:
-        if kind == "hits":
-            return tsv.hit_lines(self.hits if further else all_hits(self._by_model, self._by_sequence), further)
-        return tsv.domain_lines(self.domains if further else all_domains(self._by_model, self._by_sequence), further)
-
-    def _hmmers_table(self, lines_of: Callable[[Listing, bool], Iterator[str]]) -> Iterator[str]:
-        for number, listing in enumerate(unique_listings(self._by_model)):
-            yield from lines_of(listing, not number)
-        yield from hmmer.trailer(hmmer.Run())
+    def _lines(self, format: str) -> Iterator[str]:
+        if format in ("gff3", "bed"):
+            along = all_domains(self._by_model, True, detailed_domains)
+            is_protein = self._by_model[0].model.alphabet is PROTEIN
+            return features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
+        if format == "pfamtblout":
+            tables = (hmmer.pfam_lines(listing, True) for listing in unique_listings(self._by_model))
+            return chain(chain.from_iterable(tables), hmmer.trailer(hmmer.Run()))
+        return self._report(hmmer_text.Style(alignments=format == "hmmer" and self._has_alignments))
 
     def _report(self, style: hmmer_text.Style) -> Iterator[str]:
         totals = partial(hmmer_text.Totals, self.targets, self.residues)

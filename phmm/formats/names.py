@@ -27,6 +27,8 @@ def unique_names(names: Iterable[str]) -> list[str]:
     """Number the repeats, as in `a`, `a_2`, `a_3`, passing over names that are in use."""
     names = list(names)
     taken, copies, unique = set(names), dict[str, int](), []
+    if len(taken) == len(names):
+        return names
     for name in names:
         chosen = name
         while name in copies and chosen in taken:

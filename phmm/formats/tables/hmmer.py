@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from phmm.formats.names import one_line
 from phmm.formats.tables.banner import HMMER_VERSION
-from phmm.formats.tables.listing import Listing
+from phmm.formats.tables.listing import Label, Listing
 from phmm.version import __version__
 
+LEAST_WIDTHS = 20, 10  # of a name and of an accession
 _SCORES = "%9.2g %6.1f %5.1f"
-_TARGET_ROW = f"%s %s {_SCORES} {_SCORES} %5.1f{' %3d' * 7} %s\n"
-_DOMAIN_ROW = f"%s %5d %s %5d {_SCORES} %3d %3d %9.2g {_SCORES}{' %5d' * 6} %4.2f %s\n"
+TARGET_ROW = f"%s %s %s %s {_SCORES} {_SCORES} %5.1f{' %3d' * 7} %s\n"
+DOMAIN_ROW = f"%s %s %5d %s %s %5d {_SCORES} %3d %3d %9.2g {_SCORES}{' %5d' * 6} %4.2f %s\n"
 
 
 class Run(NamedTuple):
@@ -54,52 +55,65 @@ class NameColumns(NamedTuple):
     @classmethod
     def of(cls, listing: Listing) -> tuple["NameColumns", "NameColumns"]:
         """The targets' and the query's."""
-        targets, query = (
-            cls(max([20, *(len(each.name) for each in group)]), max([10, *(len(each.accession) for each in group)]))
-            for group in ([entry.target for entry in listing.entries], [listing.query])
-        )
-        return targets, query
+        return cls._fitting([entry.target for entry in listing.entries]), cls._fitting([listing.query])
 
-    def cells(self, name: str, accession: str) -> str:
-        return f"{name.ljust(self.name)} {(accession or '-').ljust(self.accession)}"
+    @classmethod
+    def _fitting(cls, labels: list[Label]) -> "NameColumns":
+        lengths = [LEAST_WIDTHS, *((len(each.name), len(each.accession)) for each in labels)]
+        return cls._make(map(max, zip(*lengths, strict=True)))
+
+    def cells(self, name: str, accession: str) -> tuple[str, str]:
+        return name.ljust(self.name), (accession or "-").ljust(self.accession)
+
+    def text(self, name: str, accession: str) -> str:
+        return " ".join(self.cells(name, accession))
 
     def rule(self, lead: str = "") -> str:
         return f"{lead}{'-' * (20 - len(lead)):>{self.name - len(lead)}} {'-' * 10:>{self.accession}}"
 
-    def titles(self, title: str) -> str:
-        return self.cells(title, "accession")
+
+def target_header(left: NameColumns, right: NameColumns) -> str:
+    groups = "--- full sequence ---- --- best 1 domain ---- --- domain number estimation ----"
+    titles = "  E-value  score  bias " * 2 + "  exp reg clu  ov env dom rep inc description of target"
+    return (
+        f"#{' ' * (sum(left) + sum(right) + 2)} {groups}\n"
+        f"{left.text('# target name', 'accession')} {right.text('query name', 'accession')} {titles}\n"
+        f"{left.rule('#')} {right.rule()} {'--------- ------ ----- ' * 2} {' ---' * 8} {'-' * 21}\n"
+    )
 
 
 def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
     left, right = NameColumns.of(listing)
     if is_first:
-        groups = "--- full sequence ---- --- best 1 domain ---- --- domain number estimation ----"
-        titles = "  E-value  score  bias " * 2 + "  exp reg clu  ov env dom rep inc description of target"
-        yield f"#{' ' * (sum(left) + sum(right) + 2)} {groups}\n"
-        yield f"{left.titles('# target name')} {right.titles('query name')} {titles}\n"
-        yield f"{left.rule('#')} {right.rule()} {'--------- ------ ----- ' * 2} {' ---' * 8} {'-' * 21}\n"
+        yield target_header(left, right)
     query, space = right.cells(*listing.query[:2]), listing.search_space
     for target, chance, bits, bias, best, expected, counts, *_ in listing.entries:
         scores = chance * space, bits, bias, best[0] * space, *best[1:]
-        yield _TARGET_ROW % (left.cells(*target[:2]), query, *scores, expected, *counts, target.description or "-")
+        yield TARGET_ROW % (*left.cells(*target[:2]), *query, *scores, expected, *counts, target.description or "-")
+
+
+def domain_header(left: NameColumns, right: NameColumns) -> str:
+    groups = "--- full sequence --- -------------- this domain -------------   hmm coord   ali coord   env coord"
+    names = f"{left.text('# target name', 'accession')}  tlen {right.text('query name', 'accession')}  qlen"
+    titles = f"  E-value  score  bias   #  of  c-Evalue  i-Evalue  score  bias{'  from    to' * 3}  acc"
+    rules = " ".join("-" * width for width in (5, 9, 6, 5, 3, 3, 9, 9, 6, *[5] * 7, 4, 21))
+    return (
+        f"#{' ' * (sum(left) + sum(right) + 15)} {groups}\n"
+        f"{names} {titles} description of target\n"
+        f"{left.rule('#')} ----- {right.rule()} {rules}\n"
+    )
 
 
 def domain_lines(listing: Listing, is_first: bool) -> Iterator[str]:
     left, right = NameColumns.of(listing)
     if is_first:
-        groups = "--- full sequence --- -------------- this domain -------------   hmm coord   ali coord   env coord"
-        titles = f"  E-value  score  bias   #  of  c-Evalue  i-Evalue  score  bias{'  from    to' * 3}  acc"
-        rules = " ".join("-" * width for width in (5, 9, 6, 5, 3, 3, 9, 9, 6, *[5] * 7, 4, 21))
-        yield f"#{' ' * (sum(left) + sum(right) + 15)} {groups}\n"
-        names = f"{left.titles('# target name')}  tlen {right.titles('query name')}  qlen"
-        yield f"{names} {titles} description of target\n"
-        yield f"{left.rule('#')} ----- {right.rule()} {rules}\n"
-    query, space = (right.cells(*listing.query[:2]), listing.query.length), listing.search_space
+        yield domain_header(left, right)
+    query, space = (*right.cells(*listing.query[:2]), listing.query.length), listing.search_space
     for target, chance, bits, bias, *_, domains in listing.entries:
-        whole = left.cells(*target[:2]), target.length, *query, chance * space, bits, bias
+        whole = *left.cells(*target[:2]), target.length, *query, chance * space, bits, bias
         for number, domain in enumerate(domains, 1):
             evalues = domain.chance * listing.domain_space, domain.chance * space
-            yield _DOMAIN_ROW % (*whole, number, len(domains), *evalues, *domain[1:10], target.description or "-")
+            yield DOMAIN_ROW % (*whole, number, len(domains), *evalues, *domain[1:10], target.description or "-")
 
 
 def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:

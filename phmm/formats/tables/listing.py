@@ -26,12 +26,17 @@ class Label(NamedTuple):
 
     @classmethod
     def of_model(cls, model: Model) -> "Label":
-        return cls(_word(model.name), model.accession and _word(model.accession), _text(model.description), len(model))
+        return cls(
+            table_word(model.name),
+            model.accession and table_word(model.accession),
+            _text(model.description),
+            len(model),
+        )
 
     @classmethod
     def of_sequence(cls, sequences: Sequences, index: int, length: int) -> "Label":
         (name, description), accession = sequences.name_and_description(index), sequences.accession(index)
-        return cls(_word(name), accession, _text(description.removeprefix(accession).lstrip()), length)
+        return cls(table_word(name), accession, _text(description.removeprefix(accession).lstrip()), length)
 
 
 class ListedDomain(NamedTuple):
@@ -110,7 +115,7 @@ def _scores(table: Table) -> list[list[float]]:
     return [np.exp(table["log_p"]).tolist(), table["bits"].tolist(), table["bias"].tolist()]
 
 
-def _word(name: str) -> str:
+def table_word(name: str) -> str:
     word = name if name and name.isprintable() and " " not in name else one_word(name)
     return f"_{word}" if word.startswith("#") else word
 

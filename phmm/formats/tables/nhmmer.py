@@ -28,10 +28,10 @@ def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
         places = " ".join(title.rjust(width) for title in (*_PLACES, "modlen" if listing.is_scan else "sq len"))
         titles = f"hmmfrom hmm to {places} strand   E-value  score  bias  description of target"
         rules = f"------- ------- {' '.join(['-------'.rjust(width)] * 5)} ------ --------- ------ ----- {'-' * 21}"
-        yield f"{left.titles('# target name')} {right.titles('query name')} {titles}\n"
+        yield f"{left.text('# target name', 'accession')} {right.text('query name', 'accession')} {titles}\n"
         yield f"{left.rule('#')} {right.rule()} {rules}\n"
     for entry in listing.entries:
-        names, hit = f"{left.cells(*entry.target[:2])} {right.cells(*listing.query[:2])}", entry.domains[0]
+        names, hit = f"{left.text(*entry.target[:2])} {right.text(*listing.query[:2])}", entry.domains[0]
         scores = f"{entry.chance * listing.search_space:9.2g} {entry.bits:6.1f} {entry.bias:5.1f}"
         places = f"{hit.model_from:7} {hit.model_to:7} {_places(entry, width)} {_strand(hit)}"
         yield f"{names} {places} {scores}  {entry.target.description or '-'}\n"

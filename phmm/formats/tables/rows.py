@@ -1,0 +1,86 @@
+"""Columns into lines of text by a layout such as `"%s %9.2g\\n"`, with the same bytes as `%` and many times faster."""
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.formats.tables import rows_kernel as writer
+from phmm.sequences import offsets_of
+
+_ROWS_AT_ONCE = 20_000
+_LEAST_NORMAL = np.finfo(np.float64).tiny
+_KINDS = {"s": writer.TEXT, "d": writer.FIXED, "f": writer.FIXED, "g": writer.GENERAL}
+
+
+class Texts(NamedTuple):
+    """A column of text: spans of some UTF-8, each with its length in characters, and a width to fill with spaces."""
+
+    content: bytes
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+    widths: NDArray[np.int64] | int = 0
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Texts":
+        encoded = list(map(str.encode, texts))
+        edges = offsets_of(list(map(len, encoded)))
+        return cls(b"".join(encoded), edges[:-1], edges[1:], np.array(list(map(len, texts)), np.int64))
+
+    def take(self, rows: NDArray[np.int64]) -> "Texts":
+        widths = self.widths if isinstance(self.widths, int) else self.widths[rows]
+        return Texts(self.content, self.starts[rows], self.stops[rows], self.lengths[rows], widths)
+
+    def replaced(self, rows: NDArray[np.int64], texts: Sequence[str]) -> "Texts":
+        if not len(rows):
+            return self
+        new, starts, stops, lengths = Texts.of(texts), self.starts.copy(), self.stops.copy(), self.lengths.copy()
+        starts[rows], stops[rows] = new.starts + len(self.content), new.stops + len(self.content)
+        lengths[rows] = new.lengths
+        return Texts(self.content + new.content, starts, stops, lengths, self.widths)
+
+    def text(self, row: int) -> str:
+        width = self.widths if isinstance(self.widths, int) else int(self.widths[row])
+        return self.content[self.starts[row] : self.stops[row]].decode().ljust(width)
+
+
+Column = Texts | NDArray[Any]
+
+
+def formatted(layout: str, columns: Sequence[Column]) -> Iterator[bytes]:
+    """Runs of whole lines. One character follows each field of the layout."""
+    parsed = re.findall(r"(?s)%(\d*)(?:\.(\d))?([sdfg])(.)", layout)
+    fields = np.array([(_KINDS[kind], int(w or 0), int(p or 0), ord(after)) for w, p, kind, after in parsed], np.int64)
+    values, contents, sizes = list[NDArray[Any]](), bytearray(), len(fields) * (writer.LONGEST_NUMBER + 1)
+    for column in columns:
+        if isinstance(column, Texts):
+            spaces = np.maximum(column.widths - column.lengths, 0)
+            values += column.starts + len(contents), column.stops + len(contents), spaces
+            contents += column.content
+            sizes += column.stops - column.starts + spaces
+        else:
+            is_tiny = (column > 0) & (column < _LEAST_NORMAL)  # a kernel would see 0; infinity is left to Python
+            values.append(np.where(is_tiny, np.inf, column))
+    text, room = np.frombuffer(contents, np.uint8), np.broadcast_to(sizes, len(values[0]))
+    for first in range(0, len(room), _ROWS_AT_ONCE):
+        some = slice(first, first + _ROWS_AT_ONCE)
+        cells, out = np.array([each[some] for each in values], np.float64), np.empty(room[some].sum(), np.uint8)
+        state = np.zeros(2, np.int64)
+        while state[writer.ROW] < cells.shape[1]:
+            writer.write_rows(cells, fields, text, _powers_of_ten(), out, state)
+            yield out[: state[writer.USED]].tobytes()
+            if (row := int(state[writer.ROW])) < cells.shape[1]:
+                row_cells = (
+                    each.text(first + row) if isinstance(each, Texts) else each[first + row] for each in columns
+                )
+                yield (layout % tuple(row_cells)).encode()
+            state[:] = row + 1, 0
+
+
+@functools.cache
+def _powers_of_ten() -> NDArray[np.float64]:
+    return np.array([float(f"1e{exponent}") for exponent in range(writer.LEAST_EXPONENT, 1 - writer.LEAST_EXPONENT)])
