@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import DNA
-from phmm.hits import HitTables, Table
+from phmm.hits import HitTables, ModelHits, Table
 from phmm.kernels.stripes import Spans
+from phmm.profile import Mode
 from phmm.searching.genomes.candidates import Candidates, under_headers
 from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.loci import ends_of
 from phmm.searching.genomes.surroundings import Surroundings, background_of
 from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
-from phmm.sequences import Sequences, positions_in
+from phmm.sequences import Sequences, offsets_of, positions_in
 
 # How much less likely a locus's own composition is beforehand: 8 bits as for HMMER's second null (Eddy, 2011), and as
 # much again for fitting three frequencies to a hundred bases or so.
 _OWN_COMPOSITION_BITS = 16
+_SURE = 0.5  # the posterior probability of a match
 _IS_BASE = DNA.meanings & (DNA.meanings.sum(axis=1, keepdims=True) == 1)  # (codes, 4), with no ambiguous letter
 
 
@@ -41,6 +43,8 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     starts, stops = (excerpts.offsets[:-1] + table[edge] for edge in ("start", "stop"))
     windows = Sequences.from_codes(excerpts.residues[positions_in(starts, stops)], stops - starts)
     hits = score_fully(finder.query, windows, True)
+    if finder.mode is Mode.LOCAL and not finder.is_translated:
+        _trim_unsure_ends(hits)
     domains, owners = hits.domains, hits.domains["target"].copy()
     targets, lengths = hits.targets[owners], domains["ali_to"] - domains["ali_from"] + 1
     in_windows, loci = positions_in(*hits.aligned_spans()), np.repeat(np.arange(len(owners)), lengths)
@@ -72,6 +76,23 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     found = HitTables(sequences, targets, domains, aligned.matches[kept], hits.confidence[in_windows][kept])
     lows, highs = ends_of(domains)
     return found.take(np.flatnonzero((lows < highs) & (lows <= table["core_to"]) & (highs >= table["core_from"])))
+
+
+def _trim_unsure_ends(hits: ModelHits) -> None:
+    """With four letters, a few bases beyond a gap often fit by chance. Drop an outer run of matches with none sure."""
+    domains, (starts, stops) = hits.domains, hits.aligned_spans()
+    places, firsts = positions_in(starts, stops), offsets_of(stops - starts)[:-1]
+    nodes = hits.matches[places]
+    opens_run = np.diff(nodes, prepend=0) != 1
+    opens_run[firsts] = True
+    surest = np.maximum.reduceat(hits.confidence[places] * (nodes > 0), np.flatnonzero(opens_run))
+    is_kept = (surest[np.cumsum(opens_run) - 1] >= _SURE) & (nodes > 0)
+    first = np.minimum.reduceat(np.where(is_kept, places, len(hits.matches)), firsts)
+    last = np.maximum.reduceat(np.where(is_kept, places, -1), firsts)
+    rows = np.flatnonzero(last >= 0)
+    domains["ali_from"][rows] += (first - starts)[rows]
+    domains["ali_to"][rows] -= (stops - 1 - last)[rows]
+    domains["model_from"][rows], domains["model_to"][rows] = hits.matches[first[rows]], hits.matches[last[rows]]
 
 
 def _composition_bits(finder: Finder, aligned: _Aligned, gc_content: NDArray[np.float64]) -> NDArray[np.float64]:

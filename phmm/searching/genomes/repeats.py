@@ -34,18 +34,23 @@ def _mask_repeats(
         start, stop = offsets[record], offsets[record + 1]
         past[:] = _ONES
         before, different = _SEVEN_BITS, _COMPARED * _ONES  # what lies beyond the record agrees with nothing
-        was_repeat = 0
+        was_repeat = run = 0  # which periods passed a base ago, and how many bases up to there are masked
         for at in range(start, stop):
-            base: Any = np.int64(residues[at])
+            base: Any = np.int64(residues[np.uint64(at)])
             differs = (((before ^ (base * _ONES)) + _SEVEN_BITS) >> 7) & _ONES
             different += differs - past[(at - _COMPARED) & 31]
             past[at & 31], before = differs, (before << 8) | base
             is_repeat = ~((different + (127 - _MOST_DIFFERENT) * _ONES) >> 7) & _ONES
-            if is_repeat:
+            if not is_repeat:
+                run = 0
+            elif run >= _PERIODS and not is_repeat & ~was_repeat and is_repeat & ~differs:
+                copy[at] = MASK  # deep in a repeat, where nothing earlier is left to mask
+            else:
                 for period in range(1, _PERIODS + 1):
                     if is_repeat >> 8 * (period - 1) & 1:
                         first = at if was_repeat >> 8 * (period - 1) & 1 else at - _COMPARED + 1
                         _mask_agreeing(residues, max(first, start + period), at + 1, period, copy)
+                run = run + 1 if is_repeat & ~differs else 0
             was_repeat = is_repeat
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import io
+import re
 
 import numpy as np
 import pyhmmer
@@ -76,6 +77,20 @@ def test_a_hit_on_any_edge_of_a_tile_is_whole_and_appears_once(request):
 def test_a_tandem_array_longer_than_a_tile_gives_every_copy():
     genome, spans = planted(random_dna(20_000, 5), GENE, range(1001, 19_000, 150))
     assert spans_of(phmm.search(gene_model(), [genome])) == near(spans)
+
+
+def test_an_alignment_does_not_end_in_a_few_unsure_bases_beyond_a_gap():
+    pieces = {str(seed): GENE[:70] + random_dna(200, 300 + seed) for seed in range(60)}
+    moves = np.array(gene_model().transitions)
+    moves[1:-1, :2] = [0.85, 0.1, 0.05], [0.1, 0.9, 0]
+    found = phmm.search(
+        dataclasses.replace(gene_model(), transitions=moves), pieces, evalue=1e-6, alignments=True
+    ).domains
+    last_runs = [re.search(r"[A-Z]+$", locus.alignment.target)[0] for locus in found]
+    assert len(found) == 60
+    assert all(
+        set(d.alignment.confidence[-len(run) :]) & set("56789*") for d, run in zip(found, last_runs, strict=True)
+    )
 
 
 def test_records_do_not_run_into_each_other():
