@@ -4,6 +4,7 @@ A process holds one width of vector, so each level of instructions is rehearsed 
 this processor lacks is rehearsed with its wide vectors held in several registers, and then compiled for real.
 """
 
+import compileall
 import contextlib
 import os
 import subprocess
@@ -27,6 +28,8 @@ def prepare(levels: Sequence[Level], threads: int | None) -> Iterator[tuple[Leve
     with _writing():
         os.makedirs(cache.PREPARED, exist_ok=True)
         tempfile.TemporaryFile(dir=cache.PREPARED).close()
+    for package in ("phmm", "priors"):  # some installers leave Python's own bytecode to the first run, too
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=2)
     # Not the user's cache: under sudo, that would become a folder of root's.
     with tempfile.TemporaryDirectory(dir=cache.PREPARED) as scratch, Workers(threads) as workers:
         for level, names in zip(levels, workers.map(partial(_in_own_process, scratch), levels), strict=True):

@@ -15,7 +15,9 @@ SHORT_REHEARSAL = "import phmm\n\ndef rehearse():\n    phmm.read_sequences(b'>a\
 @pytest.fixture
 def install(folder):
     for package in ("phmm", "priors"):
-        shutil.copytree(ROOT / package, folder / "install" / package, ignore=shutil.ignore_patterns("prepared"))
+        shutil.copytree(
+            ROOT / package, folder / "install" / package, ignore=shutil.ignore_patterns("prepared", "*.pyc")
+        )
     (folder / "install/phmm/compiling/rehearsal.py").write_text(SHORT_REHEARSAL)
     return folder / "install"
 
@@ -35,6 +37,7 @@ def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, 
     assert outcome.status == 0, outcome.err
     assert {path.name.split("-")[-2] for path in prepared.iterdir()} == {level.name for level in LEVELS}
     assert not stale.exists()
+    assert list(install.glob("phmm/report/__pycache__/logo.*.pyc"))
     expected = run("convert family.fa").out
     runnable = [{"PHMM_INSTRUCTIONS": level.name} for level in LEVELS[: LEVELS.index(RUNNING_LEVEL) + 1]]
     for settings in [{}, {"NUMBA_CPU_NAME": "generic"}, *runnable]:
