@@ -69,7 +69,7 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     targets["z"] = finder.z(scored_lengths, domains["bits"]) if settings.z_scores else np.nan
 
     table = table[owners]
-    _place_in_records(domains, table, 3 if finder.is_translated else 1)
+    _place_in_records(domains, table, finder.bases_a_residue)
     domains["target"], targets["record"], targets["length"] = np.arange(len(owners)), table["record"], table["length"]
     kept = slice(None if settings.alignments else 0)
     sequences = under_headers(excerpts, owners, aligned.residues[kept], lengths * settings.alignments)

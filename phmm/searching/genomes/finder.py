@@ -49,6 +49,10 @@ class Finder:
         return self.model.alphabet is PROTEIN
 
     @property
+    def bases_a_residue(self) -> int:
+        return 3 if self.is_translated else 1
+
+    @property
     def slack(self) -> int:
         """How far the filters let an alignment stray from its seed's diagonal."""
         return 12 + len(self.model) // 16

@@ -11,30 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN, Strand
+from phmm.alphabet import Strand
 from phmm.formats.sequences.chromosomes import Piece
-from phmm.hits import HitTables
+from phmm.hits import HitTables, pooled
 from phmm.model import Model
 from phmm.searching.genomes.candidates import Candidates
-from phmm.searching.genomes.cascade import BaseSieve, FrameSieve, Sieve
 from phmm.searching.genomes.crews import Crew, Task
-from phmm.searching.genomes.decoding import decode
 from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.frames import Frames
 from phmm.searching.genomes.loci import LocusHits, by_record, reported
-from phmm.searching.genomes.seeds import lanes_for
 from phmm.searching.genomes.strands import Strands
+from phmm.searching.genomes.teams import Team, teams_of
 from phmm.searching.genomes.tiles import Tiling
-from phmm.searching.library import SHELF_COLUMNS
 from phmm.searching.settings import Settings
-from phmm.simd.target import VECTOR_BYTES
 from phmm.support.parallel import Progress, batches
 from phmm.support.remarks import Tally, warn
 
-_COLUMNS_KEPT_READY = 200_000  # a larger library's tables are made afresh for each tile
-_TASKS_A_THREAD = 2  # for each tile, if there are groups enough
+_TEAMS_A_THREAD = 2  # so that threads finish at about the same time even on one tile
 _WAITING_RESIDUES, _MOST_WAITING_RESIDUES = 200_000, 20_000_000  # of one model's candidates, and of all
-_DECODED_CELLS = 20_000_000  # in a task, which then takes about a twentieth of a second
+_DECODED_CELLS = 20_000_000  # in a task, which then takes about a tenth of a second
+_BASES_IN_Z = 1e6  # a given search space counts megabases, as nhmmer's -Z does
 
 
 class Found(NamedTuple):
@@ -52,110 +48,57 @@ def search_genome(
     crew: Crew,
     progress: Progress,
 ) -> Found:
-    """The genetic code matters if the models are of proteins. `settings.search_space` is in millions of bases."""
+    """The genetic code matters if the models are of proteins."""
     finders = [Finder(model, settings.mode, settings.thresholds_for(model)) for model in models]
     tiling = Tiling(max(finder.margin for finder in finders))
-    is_large = sum(map(len, models)) > _COLUMNS_KEPT_READY
-    places = _grouped(models)
-    sieve = FrameSieve if finders[0].is_translated else BaseSieve
-    groups = [sieve([finders[index] for index in group], settings) for group in places]
-    shares = batches(np.ones(len(groups), np.int64), 2 * -(-len(groups) // (_TASKS_A_THREAD * crew.threads)))
-    shared = [crew.share(groups[share]) for share in shares]
-    homes = {
-        index: (handle, group, member)
-        for share, handle in zip(shares, shared, strict=True)
-        for group, indices in enumerate(places[share])
-        for member, index in enumerate(indices)
-    }
+    teams = [(crew.share(team), team.finders) for team in teams_of(finders, settings, _TEAMS_A_THREAD * crew.threads)]
+    team_of = {place: team for team, places in teams for place in places}
 
     def space(bases: int) -> float:
-        counted = settings.search_space * 1e6 if settings.search_space else max(bases, 1)
-        return counted * strand.sides
+        return (settings.search_space * _BASES_IN_Z if settings.search_space else max(bases, 1)) * strand.sides
 
     def sieving() -> Iterator[Task]:
         for tile in tiling.tiles(pieces):
             view = crew.share(Frames(tile, strand, genetic_code) if finders[0].is_translated else Strands(tile, strand))
-            for share, handle in zip(shares, shared, strict=True):
-                yield Task(partial(_sieve, places[share], space(tile.bases_so_far), is_large), (handle, view))
+            yield from (Task(partial(Team.sieve, space=space(tile.bases_so_far)), (team, view)) for team, _ in teams)
             progress("bases", tile.bases_so_far, None)
 
     def decoding() -> Iterator[Task]:
-        for index, candidates in _in_heaps(crew.results(sieving())):
-            table, (handle, group, member) = candidates.table, homes[index]
-            worth = finders[index].could_be_reported(table["bits"], table["log_p"], space(tiling.sure_bases))
-            cells = (table["stop"] - table["start"])[worth] * len(models[index])
-            for rows in batches(cells, _DECODED_CELLS):
-                work = partial(_decode, index, group, member, candidates.take(worth[rows]), settings, is_large)
-                yield Task(work, (handle,))
+        for place, heap in _in_heaps(crew.results(sieving())):
+            worth = finders[place].could_be_reported(heap.table["bits"], heap.table["log_p"], space(tiling.sure_bases))
+            cells = (heap.table["stop"] - heap.table["start"])[worth] * len(models[place])
+            for some in batches(cells, _DECODED_CELLS):
+                yield Task(partial(Team.decode, place=place, candidates=heap.take(worth[some])), (team_of[place],))
 
     found: list[list[HitTables]] = [[] for _ in models]
-    for index, loci in crew.results(decoding()):
-        found[index].append(loci)
+    for place, loci in crew.results(decoding()):
+        found[place].append(loci)
     if tiling.empty_records:
         warn(Tally("the database: skipped", tiling.empty_records, "empty record"))
-    concluded = map(partial(_conclude, tiling, settings, space(tiling.bases)), finders, found)
+    concluded = map(partial(_concluded, tiling, settings, space(tiling.bases)), finders, found)
     return Found(tiling.targets, tiling.bases, list(concluded))
-
-
-def _grouped(models: list[Model]) -> list[list[int]]:
-    """The models that share each row of the first filter."""
-    if models[0].alphabet is PROTEIN:
-        shelves = batches(np.array([len(model) for model in models]), SHELF_COLUMNS)
-        return [list(range(len(models))[shelf]) for shelf in shelves]
-    groups: list[list[int]] = []
-    with_room: list[list[list[int]]] = [[] for _ in range(VECTOR_BYTES)]  # the groups that have so many lanes free
-    for index in sorted(range(len(models)), key=lambda index: -len(models[index])):
-        lanes = min(lanes_for(len(models[index])), VECTOR_BYTES)
-        room = next((room for room in range(lanes, VECTOR_BYTES) if with_room[room]), VECTOR_BYTES)
-        if room == VECTOR_BYTES:
-            groups.append([])
-        group = groups[-1] if room == VECTOR_BYTES else with_room[room].pop()
-        group.append(index)
-        with_room[room - lanes].append(group)
-    return groups
-
-
-def _sieve(
-    places: list[list[int]], space: float, release: bool, groups: list[Sieve], strands: Strands
-) -> list[tuple[int, Candidates]]:
-    found = []
-    for group, indices in zip(groups, places, strict=True):
-        found += [(index, each) for index, each in zip(indices, group.candidates(strands, space), strict=True) if each]
-        for finder in group.finders if release else []:
-            finder.release()
-    return found
 
 
 def _in_heaps(sieved: Iterable[list[tuple[int, Candidates]]]) -> Iterator[tuple[int, Candidates]]:
     heaps: dict[int, list[Candidates]] = {}
     sizes: dict[int, int] = {}
     for found in sieved:
-        for index, candidates in found:
-            heaps.setdefault(index, []).append(candidates)
-            sizes[index] = sizes.get(index, 0) + len(candidates.masked)
+        for place, candidates in found:
+            heaps.setdefault(place, []).append(candidates)
+            sizes[place] = sizes.get(place, 0) + len(candidates.masked)
         most = _WAITING_RESIDUES if sum(sizes.values()) < _MOST_WAITING_RESIDUES else 0
-        for index in [index for index, _ in found if sizes[index] > most]:
-            del sizes[index]
-            yield index, Candidates.concatenate(heaps.pop(index))
-    yield from ((index, Candidates.concatenate(heap)) for index, heap in heaps.items())
+        for place in [place for place, _ in found if sizes[place] > most]:
+            del sizes[place]
+            yield place, Candidates.concatenate(heaps.pop(place))
+    yield from ((place, Candidates.concatenate(heap)) for place, heap in heaps.items())
 
 
-def _decode(
-    index: int, group: int, member: int, candidates: Candidates, settings: Settings, release: bool, groups: list[Sieve]
-) -> tuple[int, HitTables]:
-    finder = groups[group].finders[member]
-    loci = decode(finder, candidates, settings)
-    if release:
-        finder.release()
-    return index, loci
-
-
-def _conclude(tiling: Tiling, settings: Settings, space: float, finder: Finder, found: list[HitTables]) -> LocusHits:
+def _concluded(tiling: Tiling, settings: Settings, space: float, finder: Finder, found: list[HitTables]) -> LocusHits:
     domain_space = settings.domain_space if isinstance(settings.domain_space, float | int) else space
-    loci = LocusHits.concatenate(finder.model, found)
-    loci = replace(
-        loci, search_space=space, domain_space=domain_space, bases_a_residue=3 if finder.is_translated else 1
-    )
+    loci = replace(LocusHits.of(finder.model, pooled(found)), search_space=space, domain_space=domain_space)
+    loci = replace(loci, bases_a_residue=finder.bases_a_residue)
+    if not len(loci):
+        return loci
     if tiling.spoiled:
         loci = loci.take(np.flatnonzero(~np.isin(loci.targets["record"], list(tiling.spoiled))))
     hits = by_record(reported(loci, settings.limits))

@@ -10,6 +10,7 @@ Scores are saturating bytes that stay in registers, striped as in kernels/ungapp
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +55,7 @@ class SeedFilter:
 
     def __init__(self, match_bits: Sequence[NDArray[np.float64]], thresholds: Sequence[float]) -> None:
         """Each model's `match_bits` is (4, columns), and its threshold is in bits."""
-        pieces = [
-            piece
-            for each in enumerate(zip(match_bits, thresholds, strict=True))
-            for piece in _pieces(each[0], *each[1])
-        ]
+        pieces = list(chain.from_iterable(map(_pieces, range(len(match_bits)), match_bits, thresholds)))
         self._rows = [_row(pieces)] if len(match_bits) > 1 else [_row([piece]) for piece in pieces]
         self._columns = [bits.shape[1] for bits in match_bits]
 
