@@ -20,11 +20,12 @@ from phmm.formats.sequences.files import BLOCK_BYTES, stream_sequences
 from phmm.formats.streams import Source, source_name, source_stem
 from phmm.model import Model
 from phmm.sequences import Sequences
-from phmm.support.parallel import batches
+from phmm.support.parallel import SERIAL, Workers, batches
 
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any
 ModelsLike = Source | Model | Iterable[Model]
+_FEWEST_READING_THREADS = 3  # one reader keeps two threads busy, and sharing its work costs them 4% more time
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
@@ -49,7 +50,7 @@ def stem_of(given: object, otherwise: str) -> str:
 
 
 def sequence_blocks(
-    given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False
+    given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False, workers: Workers = SERIAL
 ) -> Iterator[Sequences]:
     """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
     given = given.sequences if isinstance(given, Alignment) else given
@@ -58,8 +59,12 @@ def sequence_blocks(
             check_molecule(given.residues, alphabet, "the input")
         check_alphabet(given, alphabet, "the input")
         yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
-        return
-    yield from stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared)
+    elif workers.threads >= _FEWEST_READING_THREADS and alphabet:
+        from phmm.formats.sequences.parallel import stream_in_parallel
+
+        yield from stream_in_parallel(sequence_source(given), alphabet, skip_bad, declared, workers)
+    else:
+        yield from stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared)
 
 
 def sequence_source(given: object) -> Source:

@@ -118,12 +118,12 @@ def search(
     sides, declared = dna.strands_for(library.alphabet), library.is_declared(alphabet)
     settings = replace(settings, search_space=search_space and search_space * sides.sides)
     if client is None:
-        blocks = sequence_blocks(database, library.alphabet, skip_bad, declared)
-        if sides is not Strand.PLUS:
-            from phmm.searching.genomes.whole import strands_as_records
-
-            blocks = strands_as_records(blocks, sides)
         with Workers(threads) as workers:
+            blocks = sequence_blocks(database, library.alphabet, skip_bad, declared, workers)
+            if sides is not Strand.PLUS:
+                from phmm.searching.genomes.whole import strands_as_records
+
+                blocks = strands_as_records(blocks, sides)
             findings = scan(library, blocks, settings, workers, progress)
             targets, residues, found = findings.targets, findings.residues, conclude(findings, settings, workers)
     else:

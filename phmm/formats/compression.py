@@ -96,11 +96,16 @@ def _decompressor(kind: Compression) -> Callable[[], Any]:
         from lzma import LZMADecompressor
 
         return LZMADecompressor
+    zstd = zstd_module()
+    return partial(zstd.ZstdDecompressor, options={zstd.DecompressionParameter.window_log_max: 31})
+
+
+def zstd_module() -> Any:
     if sys.version_info >= (3, 14):
         from compression import zstd
     else:
         from backports import zstd
-    return partial(zstd.ZstdDecompressor, options={zstd.DecompressionParameter.window_log_max: 31})
+    return zstd
 
 
 def _streams(chunks: Iterator[bytes], new_decompressor: Callable[[], Any], chunk_bytes: int) -> Iterator[bytes]:

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import copy
 import os
 import re
 import sys
@@ -12,9 +13,10 @@ from typing import IO, Any
 import numpy as np
 
 from phmm.errors import SKIPPING_ADVICE, FormatError, InputError, PhmmError
-from phmm.formats.compression import LONGEST_MAGIC, compression_of, decompressed
+from phmm.formats.compression import LONGEST_MAGIC, compression_of
 from phmm.formats.streams import Source, source_name
 from phmm.support import limits
+from phmm.support.parallel import SERIAL, Workers
 from phmm.support.remarks import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
@@ -32,8 +34,10 @@ class LongLineError(Exception):
 class Text:
     """An input that can be walked through once. Its `head` shows what it is."""
 
-    def __init__(self, source: Source, lines_before: int = 0) -> None:
+    def __init__(self, source: Source, lines_before: int = 0, workers: Workers = SERIAL) -> None:
+        """The `workers` help to decompress it."""
         self.name, self._lines_before = source_name(source), lines_before
+        self._workers = workers
         self._raw = _read(source, self.name)
         self._chunks = self._plain()
 
@@ -67,14 +71,18 @@ class Text:
         start, chunks = _peek(self._raw, LONGEST_MAGIC)
         for _ in range(2):  # a download may be compressed once more in transit
             if kind := compression_of(start):
-                start, chunks = _peek(decompressed(chunks, kind, self.name, CHUNK_BYTES), LONGEST_MAGIC)
+                from phmm.formats.frames import decompressed_in_parallel
+
+                content = decompressed_in_parallel(chunks, kind, self.name, CHUNK_BYTES, self._workers)
+                start, chunks = _peek(content, LONGEST_MAGIC)
         yield from chunks
 
     def chunks(self) -> Iterator[bytes]:
         """Runs of whole lines, each ending in a newline. The caller turns `LongLineError` into `long_line`."""
         return self._chunks
 
-    def _numbered_chunks(self) -> Iterator[tuple[int, bytes]]:
+    def numbered_chunks(self) -> Iterator[tuple[int, bytes]]:
+        """Each with the number of its first line."""
         line = 1
         try:
             for chunk in self._chunks:
@@ -85,14 +93,14 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         """Each line's number, and the line without the blanks at its end."""
-        for first, chunk in self._numbered_chunks():
+        for first, chunk in self.numbered_chunks():
             yield from enumerate(map(bytes.rstrip, chunk.splitlines()), first)
 
     def entries(self) -> Iterator[tuple[int, bytes]]:
         """The text before each `//` line, with the number of its first line."""
         pieces: list[bytes] = []
         line = 1
-        for _, chunk in self._numbered_chunks():
+        for _, chunk in self.numbered_chunks():
             start = 0
             for stop, after in _terminators(chunk):
                 entry = b"".join([*pieces, chunk[start:stop]])
@@ -110,6 +118,12 @@ class Text:
         if found := re.search(rb"(?m)^[A-Za-z][A-Za-z*-]{29,}[ \t]*$", preamble):
             line = preamble.count(b"\n", 0, found.start()) + 1
             raise self.error(line, "there are residues before the first header; put a >name line above them")
+
+    def from_line(self, line: int) -> "Text":
+        """The same input, for the messages of a parser whose first line is this one."""
+        later = copy.copy(self)
+        later._lines_before += line - 1
+        return later
 
     def where(self, line: int) -> str:
         return f"{self.name}, line {self._lines_before + line}"

@@ -1,7 +1,6 @@
 """`nhmmer` and `nhmmscan`. Each locus on either strand is a hit of its own, and E-values count bases."""
 
 import dataclasses
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -34,8 +33,6 @@ _MEGABASE = 1e6
 
 
 def nhmmer(call: Call) -> None:
-    if logging.lastResort:  # barrnap reads standard error with the table, and stops at a line that is no row or comment
-        logging.lastResort.setFormatter(logging.Formatter("# %(message)s"))
     models = list(_queries(call))
     with open_outputs(call, _TABLES) as outputs:
         result = _loci(call, models, call.operands[1], outputs.needs_alignments, call.flags.get("-Z"))

@@ -11,6 +11,7 @@ from typing import NoReturn
 from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
+from phmm.support.remarks import send_notices_to
 
 
 def main() -> NoReturn:
@@ -18,6 +19,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGPIPE):
         signal.signal(number, signal.SIG_DFL)
+    send_notices_to(lambda message, is_urgent: _remark(message) if is_urgent or sys.stderr.isatty() else None)
     gc.set_threshold(100_000)
     os._exit(run(sys.argv[1], sys.argv[2:]))  # a normal exit takes a tenth of a second
 
@@ -27,8 +29,7 @@ def run(name: str, words: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", PhmmWarning)
-            # As comments, since some callers read standard error together with a table.
-            warnings.showwarning = lambda message, *_, **__: _say(f"# Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _remark(f"Warning: {message}")
             call = parse(PROGRAMS[name], words)
             if "-h" in call.flags:
                 print(help_text(call.program), end="")
@@ -43,6 +44,11 @@ def run(name: str, words: list[str]) -> int:
         _say(f"Error: {explained(error).removesuffix(SKIPPING_ADVICE)} [{name}, by phmm]")
         return 1
     return 0
+
+
+def _remark(message: str) -> None:
+    """As a comment: barrnap reads standard error together with its table, and stops at any other line."""
+    _say(f"# {message}")
 
 
 def _say(message: str) -> None:

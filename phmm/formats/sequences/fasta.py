@@ -12,7 +12,7 @@ from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
 from phmm.formats.sequences import fasta_kernel as parser
-from phmm.formats.text import BadRecords, LongLineError, Text, character_at
+from phmm.formats.text import CHUNK_BYTES, BadRecords, LongLineError, Text, character_at
 from phmm.sequences import Sequences
 from phmm.simd.target import VECTOR_BYTES
 from phmm.support import limits
@@ -44,8 +44,10 @@ class FastaParser:
         self._state[[parser.LINE, parser.SKIPPING]] = 1
         self._molecule_checked = declared
 
-    def blocks(self, chunks: Iterable[bytes]) -> Iterator[Sequences]:
-        """Parse runs of whole lines."""
+    def blocks(self, chunks: Iterable[bytes], size: int = 0) -> Iterator[Sequences]:
+        """Parse runs of whole lines. Their `size` in bytes, if it is known, saves growing the block."""
+        residues = np.empty(min(size, self._rules.block_bytes) + CHUNK_BYTES + VECTOR_BYTES if size else 0, np.uint8)
+        self._block = self._block._replace(residues=residues)
         try:
             for chunk in chunks:
                 yield from self._parse(chunk)

@@ -13,7 +13,7 @@ from phmm.formats.compression import compression_of
 from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
-from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines
+from phmm.formats.text import HEAD_BYTES, LongLineError, Text, count_lines
 from phmm.sequences import Sequences
 
 _LEAST_BYTES, _MOST_BYTES = 1 << 14, 1 << 28
@@ -49,7 +49,7 @@ def _is_plain(head: bytes) -> bool:
 
 def _next_record(file: IO[bytes], position: int) -> int | None:
     file.seek(position)
-    while len(chunk := file.read(CHUNK_BYTES)) > 1:
+    while len(chunk := file.read(_LEAST_BYTES)) > 1:
         if found := re.search(rb"[\r\n]>", chunk):
             return position + found.start() + 1
         position = file.seek(position + len(chunk) - 1)
@@ -76,7 +76,9 @@ def stream_shard(
             yield from stream_sequences(file, alphabet, skip_bad, declared=declared)
             return
         with Text(file, lines_before) as text:
-            yield from FastaParser(text, alphabet, skip_bad, BLOCK_BYTES, declared=True).blocks(text.chunks())
+            yield from FastaParser(text, alphabet, skip_bad, BLOCK_BYTES, declared=True).blocks(
+                text.chunks(), shard.stop - shard.start
+            )
 
 
 @contextlib.contextmanager

@@ -1,0 +1,103 @@
+"""A large FASTA database parsed on several threads, with the records, errors and warnings that one thread gives.
+
+A plain file is cut into shards, which the threads also read. Anything else is read by the caller, and handed out in
+runs of whole records.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from phmm.alphabet import Alphabet
+from phmm.errors import PhmmError
+from phmm.formats.recognition import FASTA, recognise
+from phmm.formats.sequences.fasta import FastaParser
+from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, parse_sequences
+from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
+from phmm.formats.streams import Source, path_of
+from phmm.formats.text import HEAD_BYTES, Text
+from phmm.sequences import Sequences
+from phmm.support.parallel import Workers
+from phmm.support.remarks import Remark, Tally, held_back, warn_once_each
+
+_MOST_HELD = 1 << 26  # bytes; from a record this long on, the caller parses alone
+Parsed = tuple[list[Sequences], list[Remark]]
+
+
+def stream_in_parallel(
+    source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
+) -> Iterator[Sequences]:
+    """As `stream_sequences`, but for where its blocks end."""
+    path, remarks = path_of(source), list[Remark]()
+    is_file = path is not None and path != "-" and not path.startswith(("/dev/", "/proc/")) and os.path.isfile(path)
+    wanted = os.path.getsize(str(path)) // BLOCK_BYTES + 1 if is_file else 1
+    shards = shards_of(str(path), wanted) if wanted > 1 else []
+    parts: Iterator[tuple[Iterable[Sequences], list[Remark]]]
+    if len(shards) > 1:
+        parts = _of_shards(shards, alphabet, skip_bad, declared, workers)
+    else:
+        parts = _of_stream(source, alphabet, skip_bad, declared, workers)
+    for blocks, said in parts:
+        remarks += said
+        yield from blocks
+    warn_once_each(sorted(remarks, key=_names_a_line))
+
+
+def _parsed(blocks: Iterator[Sequences]) -> Parsed:
+    with held_back() as remarks:
+        return list(blocks), remarks
+
+
+def _names_a_line(remark: Remark) -> bool:
+    return isinstance(remark, Tally) and bool(remark.example)
+
+
+def _of_shards(
+    shards: list[Shard], alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
+) -> Iterator[Parsed]:
+    """Lines are counted only for a message: the shard with the first fault is read again with its true numbers."""
+
+    def attempt(shard: Shard) -> Parsed | None:
+        try:
+            return _parsed(stream_shard(shard, 0, alphabet, skip_bad, declared))
+        except PhmmError:
+            return None
+
+    has_example = False
+    for index, parsed in enumerate(workers.map(attempt, shards, ahead=1)):
+        if parsed is None or (not has_example and any(map(_names_a_line, parsed[1]))):
+            has_example, lines = True, sum(workers.map(lines_in, shards[:index]))
+            parsed = _parsed(stream_shard(shards[index], lines, alphabet, skip_bad, declared))
+        yield parsed
+
+
+def _of_stream(
+    source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
+) -> Iterator[tuple[Iterable[Sequences], list[Remark]]]:
+    with Text(source, workers=workers) as text:
+        found = recognise(text, EXPECTED)
+        if found is not FASTA or is_a3m_with_annotation(text) or text.least_size < HEAD_BYTES:
+            yield parse_sequences(text, found, alphabet, skip_bad, declared=declared), []
+            return
+        text.refuse_headless_residues()
+        numbered, held, first_line = text.numbered_chunks(), list[bytes](), 1
+
+        def blocks_of(line: int, chunks: Iterable[bytes]) -> Iterator[Sequences]:
+            parser = FastaParser(text.from_line(line), alphabet, skip_bad, BLOCK_BYTES, declared or line > 1)
+            return parser.blocks(chunks, BLOCK_BYTES)
+
+        def runs() -> Iterator[Iterator[Sequences]]:
+            nonlocal held, first_line
+            size = 0
+            for line, chunk in numbered:
+                if size >= BLOCK_BYTES and (cut := (b"\n" + chunk[:HEAD_BYTES]).find(b"\n>")) >= 0:
+                    yield blocks_of(first_line, [*held, chunk[:cut]])
+                    held, size, first_line, chunk = [], 0, line + chunk.count(b"\n", 0, cut), chunk[cut:]
+                held.append(chunk)
+                if (size := size + len(chunk)) > _MOST_HELD:
+                    return
+
+        yield from workers.map(_parsed, runs(), ahead=1)
+        rest = blocks_of(first_line, chain(held, (chunk for _, chunk in numbered)))
+        while (step := _parsed(islice(rest, 1))) != ([], []):
+            yield step
