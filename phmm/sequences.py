@@ -93,7 +93,10 @@ class Sequences:
         """The record at an index or the first of a name, or a copy of a slice."""
         if isinstance(key, slice):
             return self.take(np.arange(len(self))[key])
-        index = self._index_of_name[key] if isinstance(key, str) else range(len(self))[key]
+        index = self._index_of_name[key] if isinstance(key, str) else key
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"there is no record {index} among {len(self)}")
+        index %= len(self)
         return Record(*self.name_and_description(index), self.letters(index))
 
     def __contains__(self, item: object) -> bool:

@@ -17,6 +17,8 @@ from phmm.support.remarks import send_notices_to
 def main() -> NoReturn:
     """The first argument is the program's name."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("stdout", "stderr"):  # a job may be started with these closed
+        setattr(sys, name, getattr(sys, name) or open(os.devnull, "w"))  # noqa: SIM115
     for number in (signal.SIGINT, signal.SIGPIPE):
         signal.signal(number, signal.SIG_DFL)
     send_notices_to(lambda message, is_urgent: _remark(message) if is_urgent or sys.stderr.isatty() else None)

@@ -72,7 +72,7 @@ def parse_counts(text: str) -> Floats:
         wanted = list(range(width))
         if width not in (len(AMINO_ACIDS), len(NUCLEOTIDES)):
             raise PriorError(f"line {rows[0][0]}: expected a header of residue letters, or 20 or 4 counts")
-    rows = [row for row in rows if not any(map(_SUMMARY.fullmatch, row[1][: min(wanted)]))]
+    rows = [row for row in rows if not (min(wanted) and row[1] and _SUMMARY.fullmatch(row[1][0]))]
     if not rows:
         raise PriorError("the table has a header but no counts")
     counts = np.empty((len(rows), len(wanted)))
@@ -83,7 +83,10 @@ def parse_counts(text: str) -> Floats:
     if counts.min() < 0:
         raise PriorError(f"line {rows[int(np.argmax(counts.min(axis=1) < 0))][0]}: a count is negative")
     if len(counts) > _FEWEST_SUMMED and len(sums := np.flatnonzero(_is_sum_of_others(counts))):
-        raise PriorError(f"line {rows[sums[0]][0]}: this is a total row, the sum of all the others; delete it")
+        line, cells = rows[sums[0]]
+        if not any(map(_SUMMARY.fullmatch, cells)):
+            raise PriorError(f"line {line}: this is a total row, the sum of all the others; delete it")
+        return np.delete(counts, sums, axis=0)
     return counts
 
 

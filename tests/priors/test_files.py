@@ -138,3 +138,8 @@ def test_a_total_row_is_not_data():
     assert parse_counts(rows + "Total,3,5,2,1\n").tolist() == parse_counts(rows).tolist()
     with pytest.raises(priors.PriorError, match="line 5: this is a total row"):
         parse_counts(rows + "Summe,3,5,2,1\n")
+
+
+def test_a_summary_word_in_a_later_field_drops_only_a_true_total():
+    rows = "A,C,G,T,note\n1,0,2,0,average\n0,3,0,1,high\n2,2,0,0,low\n"
+    assert len(parse_counts(rows)) == len(parse_counts(rows + "3,5,2,1,Total\n")) == 3
