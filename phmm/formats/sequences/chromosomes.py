@@ -19,7 +19,7 @@ from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, Text
 from phmm.sequences import Sequences
 
 PIECE_BASES = 1 << 20
-_OPENS_AS_FASTA = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s|[#;].*\n)*+>")
+_HEADER = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*>")
 _LETTER = re.compile(rb"[A-Za-z]")
 
 
@@ -55,7 +55,7 @@ class _FoldedText(Text):
                 opening, held = b"", 0
             opening, held = opening or chunk[start:].lstrip()[:1], held + len(chunk) - start
             is_long = not start and held >= CHUNK_BYTES and opening not in b">#;"
-            if is_long and _OPENS_AS_FASTA.match(head) and (letter := _LETTER.search(chunk)):
+            if is_long and _HEADER.search(head) and (letter := _LETTER.search(chunk)):
                 yield chunk[: letter.start()] + b"\n"  # before a letter, which cannot be taken for a header's mark
                 self._lines_before -= 1
                 chunk, held = chunk[letter.start() :], len(chunk)
