@@ -231,12 +231,13 @@ def _extend(sheets: _Sheets, nodes: int, likely: int, residue: int, after: int, 
         if onward[node] & _CELL_MASK:
             onward[node] += _gain(sheets.likely_chances[index, INSERT])
     middle = len(sheets.skipping) - _CHAIN_LANES - 1
+    zero = sheets.skipping[middle]  # hides from LLVM that it could use a masked store, which is very slow on AMD
     for index in range(likely):
         node, chain = sheets.likely_nodes[index], sheets.likely_chains[index]
         if chain > onward[node - 1]:
             for k in range(0, min(node, nodes), _CHAIN_LANES):
                 costs = load(sheets.skipping, middle - (node - 1 - k))
-                store(onward, k, maximum(load(onward, k), constant(costs, chain) - costs))
+                store(onward, k, maximum(load(onward, k) | zero, constant(costs, chain) - costs))
     return cells, best
 
 
