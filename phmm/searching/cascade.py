@@ -31,49 +31,60 @@ class _Passes(NamedTuple):
     forward: float
 
 
-_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.05, 0.004, 0.01), _Passes(0.01, 0.0002, 0.01)
-_CLEAR = 1e-7  # the P-value from which a hit is safe from the charge for patches
-_PATCH_WEIGHT = 3.0
+_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.06, 0.005, 0.01), _Passes(0.01, 0.0002, 0.01)
+# Where a cutoff rules out all but clear hits, the P-values are cut to these shares. That lost none of 2,612 Pfam hits.
+_AT_A_CUTOFF = _Passes(0.75, 0.25, 1.0)
+_CLEAR = 1e-7  # the P-value of a clear hit
+# Of their score, what Forward is charged for patches. It lost no hit above 18 bits among 3,300 in biased proteomes.
+_PATCH_SHARE = 0.75
+_FREE_PATCH_BITS = 4  # for phmm's own models, whose second null takes more than HMMER's
+_WEAK_BITS, _MOST_DOUBT = 20, 6  # bits; the first is where Pfam's cutoffs start
+_STRONG_PATH = 1e-8  # the P-value of a gapped path that is decoded whatever its patches
 
 
 def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: float) -> HitTables:
     """The hits that could be reported in a database of `least_space` sequences or more."""
-    spans = Spans.of(block)
-    passes = _passes(shelf, settings)
+    spans, passes = Spans.of(block), _passes(shelf, settings)
     if settings.is_filtered:
         # 1. The best ungapped diagonal, of every pair.
         needed, flanks = shelf.filter_threshold(UNGAPPED, passes[:, 0]), flank_bits(spans.lengths)
         *found, bits = passing(best_diagonals(shelf.rows, len(shelf), spans), needed + shelf.entry_bits, flanks)
         pairs = Pairs(*found)
-        bits -= shelf.entry_bits[pairs.models] + flanks[pairs.records]
+        diagonals = bits - shelf.entry_bits[pairs.models] - flanks[pairs.records]
 
-        # 2. The best path with gaps, unless the diagonal alone is as good as that must be.
-        passed = bits >= shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models]
-        unsure = pairs.take(~passed)
-        bits = shelf.gapped_bits(unsure.models, spans.take(unsure.records))
-        passed[~passed] = bits >= shelf.filter_threshold(GAPPED, passes[:, 1])[unsure.models]
-        pairs = pairs.take(passed)
+        # 2. The best path with gaps. A diagonal that is as rare will do as well.
+        paths = shelf.gapped_bits(pairs.models, spans.take(pairs.records))
+        passed = paths >= shelf.filter_threshold(GAPPED, passes[:, 1])[pairs.models]
+        passed |= diagonals >= shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models]
     else:
         pairs = Pairs(*np.divmod(np.arange(len(shelf) * len(block)), max(len(block), 1)))
-    pairs = pairs.take(spans.lengths[pairs.records] > 0)
+        paths, passed = np.full(len(pairs.models), np.inf), np.ones(len(pairs.models), np.bool_)
+    passed &= spans.lengths[pairs.records] > 0
+    pairs, paths = pairs.take(passed), paths[passed]
     if settings.mode is not Mode.LOCAL:
         return score_whole_models(shelf, block, pairs, settings, least_space)
 
-    # 3. Forward, over all paths. A hit must be able to reach the thresholds, as corrections only lower its score.
-    least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
-    # A weak hit must also clear the last filter after a charge for its patches of the model's composition.
+    # 3. Forward, over all paths. It must reach the thresholds, as corrections only lower it. This is the one filter
+    # that charges for patches of the model's composition, since only Forward collects the score of them all.
+    entry = least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
     weak_bar = clear = np.full(len(pairs.models), -np.inf)
     if settings.is_filtered:
-        weak_bar, clear = (
-            _weak_bar(shelf, pairs, spans, passes[:, 2], settings),
-            _clear_bits(shelf, settings)[pairs.models],
-        )
+        patches = shelf.patch_bits(pairs.models, spans.take(pairs.records)) * settings.bias_filter
+        patches -= np.clip(patches, 0, _FREE_PATCH_BITS) * ~shelf.scored_as_hmmers[pairs.models]
+        weak_bar = shelf.forward_threshold(passes[:, 2])[pairs.models] + patches
+        clear = _clear_bits(shelf, settings)[pairs.models]
+        is_strong = paths >= shelf.filter_threshold(GAPPED, _STRONG_PATH)[pairs.models]
+        charged = np.where(is_strong, -np.inf, np.minimum(least, clear) + _PATCH_SHARE * patches)
+        entry = np.maximum.reduce([least, charged, np.minimum(weak_bar, clear)])
 
     # 4. Regions, envelopes, alignments, and the correction for composition.
-    wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)
-    hits, kept = score_locally(shelf, block, pairs, np.maximum(least, np.minimum(weak_bar, clear)), wanted)
+    hits, kept = score_locally(
+        shelf, block, pairs, entry, Wanted(settings.alignments, settings.second_null, overlaps=True)
+    )
     bits, uncorrected = hits.targets["bits"], hits.targets["bits"] + hits.targets["bias"]
     hits = hits.take(np.flatnonzero((bits >= least[kept]) & ((bits >= clear[kept]) | (uncorrected >= weak_bar[kept]))))
+    if settings.second_null and not settings.filter_thresholds:
+        _doubt_weak_patchy_hits(shelf, spans, hits)
     targets = hits.targets
     targets["z"] = shelf.z(targets["model"], targets["length"], targets["bits"]) if settings.z_scores else np.nan
     return hits
@@ -83,7 +94,10 @@ def _passes(shelf: Shelf, settings: Settings) -> Floats:
     """(models, stage)."""
     if settings.filter_thresholds or settings.hasty:
         return np.tile(settings.filter_thresholds or _HASTY, (len(shelf), 1))
-    return np.where(shelf.scored_as_hmmers[:, None], _HMMERS, _OWN)
+    passes, cutoffs = np.where(shelf.scored_as_hmmers[:, None], _HMMERS, _OWN), settings.limits.cutoffs_of(shelf.models)
+    if cutoffs is not None:
+        passes[cutoffs[:, 0] >= shelf.forward_threshold(_CLEAR)] *= _AT_A_CUTOFF
+    return passes
 
 
 def _least_reportable(
@@ -107,12 +121,17 @@ def _least_reportable(
     return np.asarray(least - 1e-6)  # so that rounding loses none
 
 
-def _weak_bar(shelf: Shelf, pairs: Pairs, spans: Spans, passes: Floats, settings: Settings) -> Floats:
-    bar = shelf.forward_threshold(passes)[pairs.models]
-    if not settings.bias_filter:
-        return bar
-    patches = shelf.patch_bits(pairs.models, spans.take(pairs.records))
-    return np.asarray(bar + (patches if settings.filter_thresholds else _PATCH_WEIGHT * np.maximum(patches, 0)))
+def _doubt_weak_patchy_hits(shelf: Shelf, spans: Spans, hits: HitTables) -> None:
+    """HMMER keeps such hits out by a strict last filter, without which its E-values are too low for them.
+
+    Here they stay, with HMMER's score, and with the P-value of a score that pays a little for their patches.
+    """
+    targets, owners = hits.targets, hits.domains["target"]
+    models, patches = targets["model"].copy(), shelf.patch_bits(targets["model"].copy(), spans.take(targets["record"]))
+    patches *= shelf.scored_as_hmmers[models]
+    for table, rows in (targets, slice(None)), (hits.domains, owners):
+        doubt = np.clip(patches[rows], 0, np.clip(_WEAK_BITS - table["bits"], 0, _MOST_DOUBT))
+        table["log_p"] = shelf.log_probability(models[rows], table["bits"] - doubt)
 
 
 def _clear_bits(shelf: Shelf, settings: Settings) -> Floats:

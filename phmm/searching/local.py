@@ -85,6 +85,9 @@ def score_locally(
     targets["length"], targets["expected"] = found.spans.lengths, expected[is_kept]
     envelopes, composition = _envelopes(found, regions, targets)
     is_hmmers = shelf.scored_as_hmmers[pairs.models[envelopes.targets]]
+    # The sampled paths' second null is HMMER's. That of each envelope's own posteriors finds a little more.
+    envelopes.composition[~is_hmmers] = np.nan
+    composition *= shelf.scored_as_hmmers[pairs.models]
     sequences = kept_of(block, pairs.records, wanted.alignments)
     if wanted.overlaps and targets["overlaps"].any():
         sequences, envelopes = _with_copies(sequences, found.spans, envelopes, is_hmmers)

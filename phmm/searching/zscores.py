@@ -22,8 +22,11 @@ from phmm.support.parallel import Workers
 _RELATED_EVALUE = 0.01
 _CURVE_LENGTHS = np.unique(np.geomspace(10, 3000, 200).astype(np.int64))
 # In the logarithm of the deviation: how far a database may pull it from the model's curve, and the error that is borne
-# before it may pull further. So z stays within a tenth of a usual search's, unless it would then be a tenth off.
-_PULL, _BORNE = 0.085, 0.1
+# before it may pull further. So z stays within a tenth of a usual search's, unless it would then be plainly off.
+_PULL, _BORNE = 0.06, 0.12
+# Remote relatives widen the tail, so the further pull needs the scores up to this z to call for it. Their deviation is
+# this share of the whole, over Pfam's models.
+_BULK, _BULK_SHARE = 4.0, 0.92
 _LOCAL_WINDOW = 0.25  # of the sequences
 
 
@@ -71,9 +74,12 @@ def _database_curve(query: Query, scored: Table) -> NullCurve | None:
     usual, lengths = null_curve(query), unrelated["length"]
     knots = np.unique(np.quantile(lengths, np.linspace(0, 1, 200), method="lower"))
     window = max(WINDOW, round(_LOCAL_WINDOW * len(lengths)))
-    shift, spread = NullCurve.fit(lengths, z_on(usual, query.mode, unrelated), True, window, np.inf).at(knots)
+    z = z_on(usual, query.mode, unrelated)
+    shift, spread = NullCurve.fit(lengths, z, True, window, np.inf).at(knots)
+    bulk_spread = NullCurve.fit(lengths[z < _BULK], z[z < _BULK], True, window, np.inf).at(knots)[1] / _BULK_SHARE
     error = np.log(spread)
-    pull = np.sign(error) * np.maximum(np.minimum(np.abs(error), _PULL), np.abs(error) - _BORNE)
+    sure_error = np.minimum(np.abs(error), np.sign(error) * np.log(bulk_spread))
+    pull = np.sign(error) * np.maximum(np.minimum(np.abs(error), _PULL), sure_error - _BORNE)
     mean, deviation = usual.at(knots)
     return _through(knots, mean + shift * deviation, deviation * np.exp(pull))
 

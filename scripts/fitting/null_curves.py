@@ -4,7 +4,7 @@
 
 HMMER's way of scoring is fitted on every fourth model of the library, and on models that pyhmmer builds from the
 alignments without entropy weighting and from single proteins. phmm's own is fitted on its models of the alignments,
-whole, three rows deep and with other priors, and of single proteins. Each model scores 700 proteins, drawn alike from
+whole, three rows deep and with another prior, and of single proteins. Each model scores 700 proteins, drawn alike from
 each file and with short ones favoured. The errors printed are for a third of the models, left out of a trial fit.
 """
 
@@ -23,7 +23,7 @@ from phmm.searching.local import Wanted, score_all
 from phmm.searching.shelf import LEAST_LOCAL_Z
 
 SCORED = 700
-RELATED = np.log(1e-5)
+RELATED = np.log(1e-4)
 # The ridge's weight on each term of the mean, and of the deviation, for features of unit variance.
 RIDGE = np.array([10, 100, 1000, 1e4, 30, 300, 3000, 3e4])
 
@@ -43,7 +43,7 @@ def hmmers_models(library: str, alignments: list[phmm.Alignment], singles: list[
 
 
 def own_models(alignments: list[phmm.Alignment], singles: list[str]) -> Iterator[phmm.Model]:
-    variations = cycle([{}, {"prior": "blocks9"}, {}, {"effective_count": 10}, {}, {"prior": "add-one"}])
+    variations = cycle([{}, {}, {}, {}, {"prior": "blocks9"}])
     for alignment, options in zip(alignments, variations, strict=False):
         yield phmm.build(alignment, **options)
     for alignment in alignments[::4]:
@@ -111,7 +111,7 @@ def main() -> None:
         [((f.lengths >= 15) & (f.lengths <= 2500)) / len(f) / np.sqrt(f.lengths + 1) for f in files]
     )
     chances /= chances.sum()
-    singles = [proteins.letters(row) for row in np.random.default_rng(1).choice(len(proteins), 60, False, chances)]
+    singles = [proteins.letters(row) for row in np.random.default_rng(1).choice(len(proteins), 100, False, chances)]
     alignments = [alignment for path in args.alignments for alignment in phmm.read_alignments(path)]
     ways = {"phmm": own_models(alignments, singles), "HMMER": hmmers_models(args.library, alignments, singles)}
     weights = []

@@ -87,6 +87,24 @@ def test_no_charge_for_composition_loses_a_hit_that_reaches_its_cutoff():
     assert len(filtered) > len(hmmsearch(model, targets))
 
 
+def test_a_huge_patch_elsewhere_does_not_hide_a_domain():
+    rng = np.random.default_rng(4)
+    family = "".join(rng.choice(list("KKNNNEDDIILSYFG"), 100))
+    model = hmmbuild([mutated(rng, family, 0.3) for _ in range(20)])
+    targets = [(f"t{n}", mutated(rng, family, 0.4) + protein(rng, 200) + "NNK" * 1000) for n in range(8)]
+    assert len(check_agreement(model, targets).hits) == len(targets)
+
+
+def test_a_weak_patchy_hit_has_hmmers_score_and_a_more_cautious_evalue():
+    rng = np.random.default_rng(5)
+    model = hmmbuild(["".join(rng.choice(list("KKNNNEDDIILSYFG"), 100))] * 3)
+    targets = ["".join(rng.choice(list("KKNNNEDDIILSYFGATV"), 150)) for _ in range(200)]
+    ours, hmmers = (phmm.search(model, targets, everything=True, filter_thresholds=each) for each in (None, (1, 1, 1)))
+    exact = {hit.target: hit for hit in hmmers}
+    assert all(hit.bits == exact[hit.target].bits and hit.evalue >= exact[hit.target].evalue for hit in ours)
+    assert sum(hit.evalue < 2 for hit in ours) < sum(hit.evalue < 2 for hit in hmmers)
+
+
 def test_hmmers_own_switches_give_its_numbers(hmmer_file, database):
     wanted = hmmsearch(hmmer_file, database, null2=False)
     found = phmm.search(hmmer_file, database, evalue=1e-5, second_null=False)
