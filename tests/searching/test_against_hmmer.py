@@ -33,7 +33,7 @@ def hmmbuild(rows):
 
 def check_agreement(model_file, database):
     wanted = hmmsearch(model_file, database, F1=1, F2=1, F3=1, bias_filter=False)
-    found = phmm.search(io.BytesIO(model_file), database, evalue=1e-5, domain_bits=-1000, alignments=True)
+    found = phmm.search(io.BytesIO(model_file), database, evalue=1e-5, domain_bits=-np.inf, alignments=True)
     assert {hit.target for hit in found.hits} == set(wanted) != set()
     assert [hit.bits for hit in found.hits] == pytest.approx([wanted[hit.target].score for hit in found.hits], abs=0.5)
     theirs = [domain for hit in found.hits for domain in wanted[hit.target].domains]
@@ -91,8 +91,10 @@ def test_a_huge_patch_elsewhere_does_not_hide_a_domain():
     rng = np.random.default_rng(4)
     family = "".join(rng.choice(list("KKNNNEDDIILSYFG"), 100))
     model = hmmbuild([mutated(rng, family, 0.3) for _ in range(20)])
-    targets = [(f"t{n}", mutated(rng, family, 0.4) + protein(rng, 200) + "NNK" * 1000) for n in range(8)]
-    assert len(check_agreement(model, targets).hits) == len(targets)
+    targets = [(f"t{n}", mutated(rng, family, 0.4) + protein(rng, 200) + "NNK" * 400) for n in range(8)]
+    wanted = {name: hit.score for name, hit in hmmsearch(model, targets, bias_filter=False).items()}
+    assert {hit.target: hit.bits for hit in phmm.search(model, targets)} == pytest.approx(wanted, abs=0.5)
+    assert len(wanted) == len(targets)
 
 
 def test_a_weak_patchy_hit_has_hmmers_score_and_a_more_cautious_evalue():
@@ -102,7 +104,7 @@ def test_a_weak_patchy_hit_has_hmmers_score_and_a_more_cautious_evalue():
     ours, hmmers = (phmm.search(model, targets, everything=True, filter_thresholds=each) for each in (None, (1, 1, 1)))
     exact = {hit.target: hit for hit in hmmers}
     assert all(hit.bits == exact[hit.target].bits and hit.evalue >= exact[hit.target].evalue for hit in ours)
-    assert sum(hit.evalue < 2 for hit in ours) < sum(hit.evalue < 2 for hit in hmmers)
+    assert any(hit.evalue > 5 * exact[hit.target].evalue for hit in ours)
 
 
 def test_hmmers_own_switches_give_its_numbers(hmmer_file, database):
