@@ -25,12 +25,13 @@ from phmm.searching.settings import Settings
 from phmm.searching.shelf import Shelf
 from phmm.support.lazy import lazy
 
-# Chance passes of the two filters in one window's length of random DNA.
+# Chance passes of the two filters in one window's length of random DNA. Among remote members of RNA families, laxer
+# rates found no more; a third as many seeds lost 0.4% of them.
 _SEEDS_A_WINDOW, _PATHS_A_WINDOW = 0.15, 0.003
 # The same in a random protein of typical length, as in a search of proteins: for HMMER's models, and for phmm's own.
 _TYPICAL_PROTEIN = 300
 _HMMERS_PASSES, _OWN_PASSES = (0.02, 0.001), (0.05, 0.004)
-_FORWARD_PASS = 1e-3
+_FORWARD_PASS = 1e-3  # a P-value; HMMER asks for a hundredth of it
 _MOST_PATH_CHARGE, _MOST_FORWARD_CHARGE = 7, 20  # bits, so that a clear hit passes whatever its composition
 _SHORTEST_PROTEIN = 20  # codons, as in Easel's translator; a model about that short is given shorter stretches too
 
@@ -85,32 +86,44 @@ class BaseSieve(Sieve):
 class FrameSieve(Sieve):
     """For protein models. A window is an open stretch."""
 
+    def _filtered(
+        self, stretches: Spans, masked: NDArray[np.uint8], shortest: NDArray[np.int64]
+    ) -> tuple[NDArray[np.int64], Spans, NDArray[np.float64]]:
+        """The models and the stretches that pass together, and their local Forward scores."""
+        shelf, seen = self._shelf, stretches._replace(residues=masked)
+        # 1. The best ungapped diagonal in each stretch.
+        diagonals = best_diagonals(shelf.rows, len(shelf), seen)
+        models, chosen, _ = passing(diagonals, self._thresholds[0], np.zeros(len(seen.starts)))
+        # 2. The best gapped path, less a charge for patches of the model's composition, such as membrane helices.
+        spare = best_paths(shelf.packed, models, seen.take(chosen)) - self._thresholds[1][models]
+        passed = (spare >= 0) & (seen.lengths[chosen] >= shortest[models])
+        models, chosen, spare = models[passed], chosen[passed], spare[passed]
+        patches = np.maximum(shelf.patch_bits(models, seen.take(chosen)), 0) * self.settings.bias_filter
+        passed = spare >= np.minimum(patches, _MOST_PATH_CHARGE)
+        models, chosen, patches = models[passed], chosen[passed], patches[passed]
+        # 3. Forward, with such a charge too.
+        bits = shelf.forward_bits(models, stretches.take(chosen))
+        passed = bits - np.minimum(patches, _MOST_FORWARD_CHARGE) >= shelf.forward_threshold(_FORWARD_PASS)[models]
+        return models[passed], stretches.take(chosen[passed]), bits[passed]
+
     def candidates(self, strands: Frames, space: float) -> list[Candidates | None]:
         residues, masked, starts, stops, first_bases = strands.translation
         shelf, found = self._shelf, list[Candidates | None]()
         shortest = np.clip(shelf.lengths * 3 // 4, SHORTEST_STRETCH, _SHORTEST_PROTEIN)
-        stretches = Spans(masked, starts, stops, stops - starts).take(stops - starts >= shortest.min())
+        stretches = Spans(residues, starts, stops, stops - starts).take(stops - starts >= shortest.min())
         if self.settings.filtered:
-            # 1. The best ungapped diagonal in each.
-            diagonals = best_diagonals(shelf.rows, len(shelf), stretches)
-            models, chosen, _ = passing(diagonals, self._thresholds[0], np.zeros(len(stretches.starts)))
-            # 2. The best gapped path, less a charge for patches of the model's composition, such as membrane helices.
-            spare = best_paths(shelf.packed, models, stretches.take(chosen)) - self._thresholds[1][models]
-            models, chosen, spare = models[spare >= 0], chosen[spare >= 0], spare[spare >= 0]
-            patches = np.maximum(shelf.patch_bits(models, stretches.take(chosen)), 0) * self.settings.bias_filter
-            passed = spare >= np.minimum(patches, _MOST_PATH_CHARGE)
-            models, chosen, patches = models[passed], chosen[passed], patches[passed]
-            # 3. Forward, with such a charge too.
-            bits = shelf.forward_bits(models, stretches.take(chosen)._replace(residues=residues))
-            passed = bits - np.minimum(patches, _MOST_FORWARD_CHARGE) >= shelf.forward_threshold(_FORWARD_PASS)[models]
-            models, chosen, bits = models[passed], chosen[passed], bits[passed]
-        is_known = self.settings.filtered and self.settings.mode is Mode.LOCAL
+            models, passed, bits = self._filtered(stretches, masked, shortest)
+            log_p = shelf.log_probability(models, bits) - np.log(passed.lengths)
         for index, finder in enumerate(self.finders):
-            # 4. The Forward score in the search's own mode, with no charge.
-            own = models == index if self.settings.filtered else None
-            spans = (stretches if own is None else stretches.take(chosen[own]))._replace(residues=residues)
-            is_long = spans.lengths >= shortest[index]
-            spans, *bounds = finder.promising(spans.take(is_long), space, bits[own][is_long] if is_known else None)
+            # 4. The Forward score, with no charge and in the search's own mode, must leave room for a reported locus.
+            if not self.settings.filtered:
+                spans, *bounds = finder.promising(stretches.take(stretches.lengths >= shortest[index]), space)
+            elif self.settings.mode is not Mode.LOCAL:
+                spans, *bounds = finder.promising(passed.take(models == index), space)
+            else:
+                own = np.flatnonzero(models == index)
+                own = own[finder.could_be_reported(bits[own], log_p[own], space)]
+                spans, *bounds = passed.take(own), bits[own], log_p[own]
             firsts = first_bases[np.searchsorted(starts, spans.starts)]
             found.append(Candidates.cut(strands, spans, masked, firsts, spans, *bounds))
         return found

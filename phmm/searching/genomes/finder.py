@@ -83,7 +83,7 @@ class Finder:
     @lazy
     def match_bits(self) -> NDArray[np.float64]:
         """(codes, columns)"""
-        return _match_bits(self.model)
+        return np.log2(np.maximum(emission_odds(self.model, self.model.match), 1e-30))
 
     def ungapped_threshold(self, rate: float) -> float:
         """The summed log odds that a diagonal reaches by chance at this rate a residue."""
@@ -107,8 +107,9 @@ class Finder:
         classes = np.clip(np.rint(gc_content * _GC_CLASSES), 2, _GC_CLASSES - 2).astype(np.int64)
         for each in set(classes.tolist()):
             if each not in filters:
-                local = replace(self.model, background=background_of(np.array(each / _GC_CLASSES)))
-                filters[each] = GappedFilter(_match_bits(local), self.model.transitions)
+                local, model = background_of(np.array(each / _GC_CLASSES)), self.model
+                shift = model.alphabet.shares(model.background) @ np.log2(model.background / local)
+                filters[each] = GappedFilter(self.match_bits + shift[:, None], model.transitions)
             bits[classes == each] = filters[each](spans.take(classes == each))
         return bits
 
@@ -141,13 +142,11 @@ class Finder:
         """Which of some scores, in a search of `space` bases."""
         return np.flatnonzero(self.thresholds.report.passes(bits, np.exp(log_p) * space, SIGNIFICANT))
 
-    def promising(
-        self, spans: Spans, space: float, bits: NDArray[np.float64] | None = None
-    ) -> tuple[Spans, NDArray[np.float64], NDArray[np.float64]]:
-        """The spans whose Forward score, which may be given, could be reported; that score; and its log probability."""
+    def promising(self, spans: Spans, space: float) -> tuple[Spans, NDArray[np.float64], NDArray[np.float64]]:
+        """The spans whose Forward score could be reported, with that score and its log probability."""
         if not len(spans.starts):
             return spans, np.empty(0), np.empty(0)
-        bits = self.forward_bits(spans) if bits is None else bits
+        bits = self.forward_bits(spans)
         log_p = self.log_probability(spans.lengths, bits)
         kept = self.could_be_reported(bits, log_p, space)
         return spans.take(kept), bits[kept], log_p[kept]
@@ -172,7 +171,3 @@ class Finder:
         """Give up the tables, which are made again when needed."""
         for name in ("query", "match_bits", "_gapped_filters"):
             vars(self).pop(name, None)
-
-
-def _match_bits(model: Model) -> NDArray[np.float64]:
-    return np.log2(np.maximum(emission_odds(model, model.match), 1e-30))

@@ -54,6 +54,13 @@ def test_a_gene_is_found_in_every_frame_with_the_score_of_its_protein(cut, reque
     assert [(40_001 - first, 40_001 - last) for first, last in mirrored[::-1]] == spans_of(result)
 
 
+@pytest.mark.parametrize("options", [{"mode": "glocal"}, {"filters": False}, {"bias_filter": False}], ids=str)
+def test_other_modes_and_filters_find_the_gene(options):
+    genome, ((first, last),) = planted(random_dna(3000, 2), OPEN, [-1001])
+    found = phmm.search(globin_model(), [genome, "ACGT"], translate=True, **options)
+    assert spans_of(found) == [pytest.approx((first, last), abs=15)]
+
+
 def test_the_genetic_code_decides_where_a_gene_stops():
     gene = coding(GLOBIN).replace("TGG", "TGA")
     whole, broken = (

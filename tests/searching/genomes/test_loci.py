@@ -100,7 +100,9 @@ def test_records_do_not_run_into_each_other():
     assert sorted((d.target, d.ali_from, d.ali_to) for d in found.domains) == [("left", 301, 380), ("right", 1, 70)]
 
 
-def test_a_model_finds_the_same_alone_and_in_a_library():
+def test_a_model_finds_the_same_alone_and_in_a_large_library(monkeypatch):
+    monkeypatch.setattr("phmm.searching.genomes.teams._COLUMNS_KEPT_READY", 2000)
+    monkeypatch.setattr("phmm.searching.genomes.pipeline._WAITING_RESIDUES", 0)
     genes = [random_dna(length, length) for length in (30, 61, 200, 700, 1300)]
     models = [model_of(gene, f"gene{len(gene)}") for gene in genes]
     genome = "".join(random_dna(3000, len(gene) + 1) + reverse_complement(gene[-300:]) for gene in genes)
