@@ -132,7 +132,10 @@ class Text:
         return FormatError(f"{self.where(line)}: {problem}")
 
     def long_line(self, line: int) -> InputError:
-        return InputError(f"{self.where(line)}: the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes")
+        return InputError(
+            f"{self.where(line)}: the line is longer than the limit of {limits.MAX_LINE_BYTES:,} bytes; "
+            "a chromosome in FASTA can still be searched, by nucleotide models or with --translate"
+        )
 
 
 class BadRecords:

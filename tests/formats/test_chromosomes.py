@@ -62,6 +62,15 @@ def test_a_genbank_entry_is_searched_past_the_limit(monkeypatch):
     assert [(hit.target, hit.start, hit.end) for hit in phmm.search(gene_model(), entry)] == [("X1", 1, 150)]
 
 
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("limit", ["MAX_SEQUENCE_LENGTH", "MAX_LINE_BYTES"])
+def test_a_chromosome_given_to_a_protein_model_points_to_translate(monkeypatch, limit):
+    model = phmm.build(["HEAGAWGHEECWKYMF"])
+    monkeypatch.setattr(limits, limit, 4000)
+    with pytest.raises(phmm.PhmmError, match="--translate"):
+        phmm.search(model, file_of({"chr": RECORDS["r20000"]}, 10**6))
+
+
 def test_reading_holds_no_more_of_a_long_line_than_of_a_shorter_one():
     def peak(bases):
         file = io.BytesIO(b">chr\n" + b"ACGT" * (bases // 4))

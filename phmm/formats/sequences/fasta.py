@@ -109,6 +109,7 @@ class FastaParser:
         at, line, records = self._state[[parser.AT, parser.LINE, parser.RECORDS]].tolist()
         header = self._block.headers[slice(*self._block.header_offsets[records - 1 : records + 1])].tobytes()
         if outcome == parser.TOO_LONG:
+            self._check_molecule(self._block.residues[: self._block.offsets[records]])  # it may be a chromosome
             return limits.too_long(f"{self._text.where(line)}, {record_label(header)}")
         if CODE_OF_LETTER[chunk[at]] != NOT_A_CODE and not self._molecule_checked:
             ahead = CODE_OF_LETTER[np.frombuffer(re.sub(rb"[>#;].*", b"", chunk[at:]), np.uint8)]
