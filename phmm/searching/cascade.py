@@ -19,7 +19,6 @@ from phmm.searching.local import Pairs, Wanted, score_locally
 from phmm.searching.settings import Settings
 from phmm.searching.shelf import GAPPED, LEAST_LOCAL_Z, UNGAPPED, Shelf, flank_bits
 from phmm.searching.thresholds import SIGNIFICANT
-from phmm.searching.whole_model import score_whole_models
 from phmm.sequences import Sequences
 
 Floats = NDArray[np.float64]
@@ -31,12 +30,21 @@ class _Passes(NamedTuple):
     forward: float
 
 
+class _Bars(NamedTuple):
+    """For each pair, in bits."""
+
+    decoded: Floats  # what Forward must reach to go on
+    weak: Floats  # and to stay,
+    clear: Floats  # unless its corrected score reaches this
+
+
 _HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.06, 0.005, 0.01), _Passes(0.01, 0.0002, 0.01)
 # Where a cutoff rules out all but clear hits, the P-values are cut to these shares. That lost none of 2,612 Pfam hits.
 _AT_A_CUTOFF = _Passes(0.75, 0.25, 1.0)
 _CLEAR = 1e-7  # the P-value of a clear hit
-# Of their score, what Forward is charged for patches. It lost no hit above 18 bits among 3,300 in biased proteomes.
-_PATCH_SHARE = 0.75
+# To be decoded, Forward pays this share of its patches' score, and without a cutoff their first bits once more.
+# That lost no hit above 18 bits among 3,300 in biased proteomes, and spared four fifths of the decoding.
+_PATCH_SHARE, _FIRST_PATCH_BITS = 0.75, 6
 _FREE_PATCH_BITS = 4  # for phmm's own models, whose second null takes more than HMMER's
 _WEAK_BITS, _MOST_DOUBT = 20, 6  # bits; the first is where Pfam's cutoffs start
 _STRONG_PATH = 1e-8  # the P-value of a gapped path that is decoded whatever its patches
@@ -44,7 +52,8 @@ _STRONG_PATH = 1e-8  # the P-value of a gapped path that is decoded whatever its
 
 def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: float) -> HitTables:
     """The hits that could be reported in a database of `least_space` sequences or more."""
-    spans, passes = Spans.of(block), _passes(shelf, settings)
+    spans, cutoffs = Spans.of(block), settings.limits.cutoffs_of(shelf.models)
+    passes = _passes(shelf, settings, cutoffs)
     if settings.is_filtered:
         # 1. The best ungapped diagonal, of every pair.
         needed, flanks = shelf.filter_threshold(UNGAPPED, passes[:, 0]), flank_bits(spans.lengths)
@@ -62,27 +71,27 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     passed &= spans.lengths[pairs.records] > 0
     pairs, paths = pairs.take(passed), paths[passed]
     if settings.mode is not Mode.LOCAL:
+        from phmm.searching.whole_model import score_whole_models
+
         return score_whole_models(shelf, block, pairs, settings, least_space)
 
     # 3. Forward, over all paths. It must reach the thresholds, as corrections only lower it. This is the one filter
     # that charges for patches of the model's composition, since only Forward collects the score of them all.
-    entry = least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
-    weak_bar = clear = np.full(len(pairs.models), -np.inf)
+    if cutoffs is None or settings.everything:
+        least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
+    else:
+        least = cutoffs[pairs.models, 0]
+    bars = _Bars(*np.full((3, len(least)), -np.inf))
     if settings.is_filtered:
         patches = shelf.patch_bits(pairs.models, spans.take(pairs.records)) * settings.bias_filter
-        patches -= np.clip(patches, 0, _FREE_PATCH_BITS) * ~shelf.scored_as_hmmers[pairs.models]
-        weak_bar = shelf.forward_threshold(passes[:, 2])[pairs.models] + patches
-        clear = _clear_bits(shelf, settings)[pairs.models]
-        is_strong = paths >= shelf.filter_threshold(GAPPED, _STRONG_PATH)[pairs.models]
-        charged = np.where(is_strong, -np.inf, np.minimum(least, clear) + _PATCH_SHARE * patches)
-        entry = np.maximum.reduce([least, charged, np.minimum(weak_bar, clear)])
+        bars = _bars(shelf, pairs.models, paths, patches, passes[:, 2], cutoffs)
 
     # 4. Regions, envelopes, alignments, and the correction for composition.
-    hits, kept = score_locally(
-        shelf, block, pairs, entry, Wanted(settings.alignments, settings.second_null, overlaps=True)
-    )
+    wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)
+    hits, kept = score_locally(shelf, block, pairs, np.maximum(least, bars.decoded), wanted)
     bits, uncorrected = hits.targets["bits"], hits.targets["bits"] + hits.targets["bias"]
-    hits = hits.take(np.flatnonzero((bits >= least[kept]) & ((bits >= clear[kept]) | (uncorrected >= weak_bar[kept]))))
+    stays = (bits >= least[kept]) & ((bits >= bars.clear[kept]) | (uncorrected >= bars.weak[kept]))
+    hits = hits.take(np.flatnonzero(stays))
     if settings.second_null and not settings.filter_thresholds:
         _doubt_weak_patchy_hits(shelf, spans, hits)
     targets = hits.targets
@@ -90,11 +99,11 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     return hits
 
 
-def _passes(shelf: Shelf, settings: Settings) -> Floats:
+def _passes(shelf: Shelf, settings: Settings, cutoffs: Floats | None) -> Floats:
     """(models, stage)."""
     if settings.filter_thresholds or settings.hasty:
         return np.tile(settings.filter_thresholds or _HASTY, (len(shelf), 1))
-    passes, cutoffs = np.where(shelf.scored_as_hmmers[:, None], _HMMERS, _OWN), settings.limits.cutoffs_of(shelf.models)
+    passes = np.where(shelf.scored_as_hmmers[:, None], _HMMERS, _OWN)
     if cutoffs is not None:
         passes[cutoffs[:, 0] >= shelf.forward_threshold(_CLEAR)] *= _AT_A_CUTOFF
     return passes
@@ -107,8 +116,6 @@ def _least_reportable(
     limits = settings.limits
     if settings.everything:
         return np.full(len(lengths), -np.inf)
-    if (cutoffs := limits.cutoffs_of(shelf.models)) is not None:
-        return np.asarray(cutoffs[pairs.models, 0])
     if limits.report.bits is None:
         least = shelf.forward_threshold((limits.report.evalue or SIGNIFICANT) / space)[pairs.models]
     else:
@@ -119,6 +126,24 @@ def _least_reportable(
     if settings.domain_space is None:
         least = np.minimum(least, shelf.forward_threshold(SIGNIFICANT / space)[pairs.models])
     return np.asarray(least - 1e-6)  # so that rounding loses none
+
+
+def _bars(
+    shelf: Shelf, models: NDArray[np.int64], paths: Floats, patches: Floats, passes: Floats, cutoffs: Floats | None
+) -> _Bars:
+    """None may depend on the database's size, which is known only in part, and differently on a cluster."""
+    patches = patches - np.clip(patches, 0, _FREE_PATCH_BITS) * ~shelf.scored_as_hmmers[models]
+    weak, clear = shelf.forward_threshold(passes)[models] + patches, shelf.forward_threshold(_CLEAR)[models]
+    if cutoffs is None:
+        base = shelf.forward_threshold(np.maximum(passes, _HMMERS.forward))[models] + np.minimum(
+            patches, _FIRST_PATCH_BITS
+        )
+    else:
+        base = clear = np.minimum(clear, cutoffs[models, 0])
+    is_strong = paths >= shelf.filter_threshold(GAPPED, _STRONG_PATH)[models]
+    return _Bars(
+        np.maximum(np.minimum(weak, clear), np.where(is_strong, -np.inf, base + _PATCH_SHARE * patches)), weak, clear
+    )
 
 
 def _doubt_weak_patchy_hits(shelf: Shelf, spans: Spans, hits: HitTables) -> None:
@@ -132,8 +157,3 @@ def _doubt_weak_patchy_hits(shelf: Shelf, spans: Spans, hits: HitTables) -> None
     for table, rows in (targets, slice(None)), (hits.domains, owners):
         doubt = np.clip(patches[rows], 0, np.clip(_WEAK_BITS - table["bits"], 0, _MOST_DOUBT))
         table["log_p"] = shelf.log_probability(models[rows], table["bits"] - doubt)
-
-
-def _clear_bits(shelf: Shelf, settings: Settings) -> Floats:
-    cutoffs, clear = settings.limits.cutoffs_of(shelf.models), shelf.forward_threshold(_CLEAR)
-    return clear if cutoffs is None else np.minimum(clear, cutoffs[:, 0])

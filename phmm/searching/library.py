@@ -15,7 +15,7 @@ from phmm.searching.calibration import calibration_of
 from phmm.searching.shelf import Shelf
 from phmm.support.parallel import Workers, batches
 
-SHELF_COLUMNS = 6000  # enough to fill the first filter's rows, and few enough that a library makes many tasks
+SHELF_COLUMNS = 12_000  # enough to fill the first filter's rows, and few enough that a library makes many tasks
 # By the first of its models, for as long as that one lives. The shelf here has no models, or they would never die.
 _kept: "weakref.WeakKeyDictionary[Model, tuple[list[weakref.ref[Model]], Shelf]]" = weakref.WeakKeyDictionary()
 
@@ -26,16 +26,18 @@ class Library:
 
     alphabet: Alphabet
     shelves: Callable[[Workers], Iterable[Shelf]]
+    columns: int  # of all its models; a guess will do, as it only sets the size of tasks
     size: int | None = None  # its models, if that is known before they are read
 
     @classmethod
     def of(cls, models: Sequence[Model]) -> Self:
+        lengths = np.array([len(model) for model in models])
+
         def shelves(workers: Workers) -> Iterator[Shelf]:
-            lengths = np.array([len(model) for model in models])
             return workers.map(shelf_of, (models[some] for some in batches(lengths, SHELF_COLUMNS)))
 
         check_alphabets(models[0].alphabet, models[0].name, models)
-        return cls(models[0].alphabet, shelves, len(models))
+        return cls(models[0].alphabet, shelves, int(lengths.sum()), len(models))
 
     def is_declared(self, name: str | None) -> bool:
         """Whether the caller named the alphabet of the sequences, which must suit the models'."""

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from phmm.alphabet import PROTEIN
+from phmm.formats.compression import split_extension
 from phmm.formats.models.batches import Batch, batches_of
 from phmm.formats.models.files import read_models
 from phmm.formats.models.hmmer3 import standard_background
@@ -17,17 +18,18 @@ from phmm.searching.pressed import UnusableError, pass_over, read_pressed
 from phmm.searching.shelf import Shelf
 from phmm.support.parallel import Workers
 
-_BYTES_A_COLUMN = 470  # in HMMER's text
+_BYTES_A_COLUMN, _COMPRESSION = 470, 5  # of HMMER's text
 _AHEAD = 2  # shelves for each thread
 
 
 def prepared_library(path: str, use_pressed: bool = True) -> Library | None:
     """None for a file that is best read in the usual way."""
     if use_pressed and (pressed := read_pressed(path)):
-        alphabet, count, readers = pressed
-        return Library(alphabet, partial(_pressed_shelves, path, readers), count)
+        alphabet, columns, count, readers = pressed
+        return Library(alphabet, partial(_pressed_shelves, path, readers), columns, count)
     if batches := batches_of(path, SHELF_COLUMNS * _BYTES_A_COLUMN):
-        return Library(PROTEIN, lambda workers: workers.map(partial(_shelved, path), batches, _AHEAD))
+        columns = os.path.getsize(path) * (_COMPRESSION if split_extension(path)[1] else 1) // _BYTES_A_COLUMN
+        return Library(PROTEIN, lambda workers: workers.map(partial(_shelved, path), batches, _AHEAD), columns)
     return None
 
 

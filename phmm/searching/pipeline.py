@@ -21,11 +21,13 @@ from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, batches
 from phmm.support.remarks import Tally, warn
 
-# Columns times residues in a task: some 60 ms of work, against about 1 ms of Python.
-_FILTERED_CELLS, _UNFILTERED_CELLS = 4_000_000_000, 30_000_000
+# A task's size is its columns times its residues. It is a share of the work in sight, so that threads finish together,
+# and within these bounds: from 20 to 400 ms, against 3 ms of Python.
+_TASKS_IN_SIGHT = 3  # for each thread
+_FILTERED_CELLS, _UNFILTERED_CELLS = (1e9, 2e10), (1e7, 6e7)
 _MOST_UNFILTERED_RESIDUES = 200_000
 _HELD_RESIDUES = 24_000_000  # a database up to this size, as proteomes are, meets each shelf once, which is then let go
-_TASKS_AHEAD = 8  # for each thread, as a task with many hits takes long
+_TASKS_AHEAD = 6  # for each thread, as a task with many hits takes long
 
 
 @dataclass
@@ -69,7 +71,7 @@ def scan(
         hits.targets["record"] += task.first_record
         return hits, len(task.shelf), len(task.block.residues)
 
-    done, tasks = 0, _tasks(iter(library.shelves(workers)), iter(blocks), settings, findings)
+    done, tasks = 0, _tasks(library, iter(blocks), settings, workers, findings)
     for hits, models, residues in workers.map(work, tasks, _TASKS_AHEAD):
         if len(hits):
             findings.hits.append(hits)
@@ -84,8 +86,9 @@ def scan(
 
 
 def _tasks(
-    shelves: Iterator[Shelf], blocks: Iterator[Sequences], settings: Settings, findings: Findings
+    library: Library, blocks: Iterator[Sequences], settings: Settings, workers: Workers, findings: Findings
 ) -> Iterator[_Task]:
+    shelves = iter(library.shelves(workers))
     opening = list(islice(shelves, 2))
     settings.limits.cutoffs_of(opening[0].models)  # a missing one is refused before any work
     held = _held(blocks, _HELD_RESIDUES if len(opening) > 1 else 0)
@@ -99,17 +102,24 @@ def _tasks(
             if not is_all:
                 kept.append(entry)
 
-    for round_, group in enumerate(chain([held], ([block] for block in blocks))):
+    least, most = _FILTERED_CELLS if settings.is_filtered else _UNFILTERED_CELLS
+    group, is_first = held, True
+    while group or is_first:
+        following = [] if is_all else list(islice(blocks, 1))
         firsts = np.cumsum([findings.records, *map(len, group)]).tolist()
         for block in group:
             findings.note(block)
         space = settings.search_space or max(findings.targets, 1)
-        for shelf, first_model in kept if round_ else placed():
+        in_sight = library.columns * sum(len(block.residues) for block in (*group, *following))
+        for shelf, first_model in placed() if is_first else kept:
             columns = int(shelf.packed.starts[-1])
-            size = min(_UNFILTERED_CELLS // columns, _MOST_UNFILTERED_RESIDUES)
             for block, first in zip(group, firsts, strict=False):
-                for some in batches(block.lengths, _FILTERED_CELLS // columns if settings.is_filtered else size):
+                residues = int(min(max(in_sight / (_TASKS_IN_SIGHT * workers.threads), least), most) / columns)
+                residues = residues if settings.is_filtered else min(residues, _MOST_UNFILTERED_RESIDUES)
+                for some in batches(block.lengths, residues):
                     yield _Task(shelf, first_model, block.part(some), first + some.start, space)
+                in_sight -= columns * len(block.residues)
+        group, is_first = following, False
 
 
 def _held(blocks: Iterator[Sequences], residues: int) -> list[Sequences]:

@@ -42,7 +42,7 @@ def write_pressed(source: str, read: Callable[[], Iterable[Shelf]], file: IO[byt
     import json
 
     stamp, digest = _stamp(source), _digest(source)
-    entries, place, count, is_plain, alphabet = [], 0, 0, False, ""
+    entries, place, count, columns, is_plain, alphabet = [], 0, 0, 0, False, ""
     for shelf in read():
         arrays = [shelf.calibration, shelf.curves, *shelf.packed, *(array for rows in shelf.rows for array in rows)]
         data = b"".join(array.tobytes() + bytes(-array.nbytes % _ALIGNMENT) for array in arrays)
@@ -56,16 +56,17 @@ def write_pressed(source: str, read: Callable[[], Iterable[Shelf]], file: IO[byt
             headings.append((*heading, model.alphabet.name))
         shapes = [(array.dtype.str, array.shape) for array in arrays]
         entries.append({"place": place, "size": len(data), "crc": crc32(data), "arrays": shapes, "models": headings})
+        columns += int(shelf.packed.starts[-1])
         place, count, alphabet = place + file.write(data), count + len(shelf), alphabet or shelf.alphabet.name
     if _stamp(source) != stamp:
         raise InputError(f"{source} was changed while it was being pressed")
     facts = {"phmm": __version__, "lanes": VECTOR_BYTES, "stamp": stamp, "sha256": digest, "plain": is_plain}
-    index = json.dumps({**facts, "alphabet": alphabet, "shelves": entries}).encode()
+    index = json.dumps({**facts, "alphabet": alphabet, "columns": columns, "shelves": entries}).encode()
     file.write(index + _TAIL.pack(len(index), crc32(index), _SIGNATURE))
 
 
-def read_pressed(source: str) -> tuple[Alphabet, int, Iterator[Callable[[], Shelf]]] | None:
-    """The alphabet, the number of models, and a reader for each shelf, which may raise `UnusableError`."""
+def read_pressed(source: str) -> tuple[Alphabet, int, int, Iterator[Callable[[], Shelf]]] | None:
+    """The alphabet, the numbers of columns and models, and a reader for each shelf, which may raise `UnusableError`."""
     if not os.path.isfile(source + SUFFIX) or not os.path.isfile(source):
         return None
     try:
@@ -75,7 +76,12 @@ def read_pressed(source: str) -> tuple[Alphabet, int, Iterator[Callable[[], Shel
         return None
     shelf = partial(_shelf, memory, ModelFile(source, index["plain"]), index["lanes"])
     count = sum(len(entry["models"]) for entry in index["shelves"])
-    return alphabet_named(index["alphabet"]), count, (partial(shelf, entry) for entry in index["shelves"])
+    return (
+        alphabet_named(index["alphabet"]),
+        index["columns"],
+        count,
+        (partial(shelf, entry) for entry in index["shelves"]),
+    )
 
 
 def _opened(source: str) -> tuple[memoryview, dict[str, Any]]:

@@ -20,6 +20,7 @@ from phmm.profile import null_nats
 from phmm.searching.foretelling import foretold_curves, mean_and_deviation
 from phmm.searching.masking import searched_emissions
 from phmm.sequences import offsets_of
+from phmm.support.lazy import lazy
 
 LN2 = float(np.log(2))
 # Chance gives no lower local score. The correction for composition does, by up to hundreds of bits, and means no more.
@@ -59,16 +60,16 @@ class Shelf:
     def __len__(self) -> int:
         return len(self.calibration)
 
-    @property
+    @lazy
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.packed.starts)
 
-    @property
+    @lazy
     def entry_bits(self) -> NDArray[np.float64]:
         """What each model pays in the filters to choose a hit's two ends."""
         return np.asarray(np.log2(self.lengths * (self.lengths + 1) / 2))
 
-    @property
+    @lazy
     def scored_as_hmmers(self) -> NDArray[np.bool_]:
         return _are_hmmers(self.calibration)
 

@@ -20,7 +20,6 @@ from phmm.searching.shelf import LEAST_LOCAL_Z
 from phmm.support.parallel import Workers
 
 _RELATED_EVALUE = 0.01
-_CURVE_LENGTHS = np.unique(np.geomspace(10, 3000, 200).astype(np.int64))
 # In the logarithm of the deviation: how far a database may pull it from the model's curve, and the error that is borne
 # before it may pull further. So z stays within a tenth of a usual search's, unless it would then be plainly off.
 _PULL, _BORNE = 0.06, 0.12
@@ -60,7 +59,8 @@ def null_curve(query: Query) -> NullCurve:
 
     if query.mode is not Mode.LOCAL or np.isnan(foretold := query.shelf.curves[0]).any():
         return query.remembered("corrected", measured)
-    return _through(_CURVE_LENGTHS, *mean_and_deviation(foretold, _CURVE_LENGTHS))
+    lengths = np.unique(np.geomspace(10, 3000, 200).astype(np.int64))
+    return _through(lengths, *mean_and_deviation(foretold, lengths))
 
 
 def _database_curve(query: Query, scored: Table) -> NullCurve | None:

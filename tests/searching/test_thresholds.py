@@ -1,5 +1,6 @@
 import dataclasses
 
+import numpy as np
 import pytest
 
 import phmm
@@ -55,6 +56,15 @@ def test_with_a_search_space_splitting_changes_nothing(model, database, mode):
     assert sorted(whole.hits) == sorted(halves[0].hits + halves[1].hits)
     assert sorted(whole.domains) == sorted(halves[0].domains + halves[1].domains)
     assert all(half.hits for half in halves)
+
+
+def test_how_the_database_is_cut_into_blocks_changes_nothing(hmmer_model, strangers, monkeypatch):
+    rng = np.random.default_rng(0)
+    patchy = [("".join(rng.choice(list("AAAKKLLVHEDG"), 300))) for _ in range(300)]
+    database = phmm.read_sequences([*patchy, *(letters for _, letters in strangers[:1500])])
+    whole = phmm.search(hmmer_model, database, threads=1)
+    monkeypatch.setattr("phmm.api.inputs.BLOCK_BYTES", 5000)
+    assert phmm.search(hmmer_model, database, threads=3).domains == whole.domains != []
 
 
 def test_the_filters_change_no_score_and_lose_no_clear_hit(model, database):
