@@ -10,6 +10,7 @@ from priors.arrays import Floats
 SERIES_DEPTH = 2048.0  # deeper columns are evaluated directly
 SERIES_TERMS_PER_UNIT = 2.3  # of log count; keeps the error of a log probability under 1e-6
 SERIES_SMALLEST_ALPHA = 1e-12
+ROUGH_DEPTH, ROUGH_TERMS_PER_UNIT = 32.0, 0.7  # with single precision; estimates are then good to about 1%
 CELLS_AT_ONCE = 1 << 18  # keeps the temporaries in cache
 
 
@@ -39,24 +40,25 @@ class Evidence:
     into one matrix product.
     """
 
-    def __init__(self, alphas: Floats) -> None:
+    def __init__(self, alphas: Floats, rough: bool = False) -> None:
+        depth, density = (ROUGH_DEPTH, ROUGH_TERMS_PER_UNIT) if rough else (SERIES_DEPTH, SERIES_TERMS_PER_UNIT)
         self.alphas = with_totals(alphas).T  # (K + 1, M)
         self.signs = np.append(np.ones(alphas.shape[1]), -1.0)
         self.offset = min(max(float(alphas.min()), SERIES_SMALLEST_ALPHA), 1.0)
-        self.span = float(np.log1p(SERIES_DEPTH / self.offset))
-        self.terms = int(SERIES_TERMS_PER_UNIT * self.span) + 4
-        self.series_depth = SERIES_DEPTH if alphas.min() >= SERIES_SMALLEST_ALPHA else -1.0
+        self.span = float(np.log1p(depth / self.offset))
+        self.terms = int(density * self.span) + 4
+        self.series_depth = depth if alphas.min() >= SERIES_SMALLEST_ALPHA else -1.0
         angles = np.pi * (np.arange(self.terms) + 0.5) / self.terms
         nodes = self.offset * np.expm1((np.cos(angles) + 1) * self.span / 2)
         values = self._letter_terms(nodes[:, None]).reshape(self.terms, -1)
         transform = np.cos(np.outer(np.arange(self.terms), angles)) * 2 / self.terms
         transform[0] /= 2
-        self.coefficients = (transform @ values).reshape(-1, len(alphas))
+        self.coefficients = (transform @ values).reshape(-1, len(alphas)).astype(np.float32 if rough else np.float64)
 
     def __call__(self, counts: Floats) -> Floats:
         """(n, K) counts to (n, M) natural logarithms."""
         extended = with_totals(counts)
-        logs = np.empty((len(counts), self.alphas.shape[1]))
+        logs = np.empty((len(counts), self.alphas.shape[1]), self.coefficients.dtype)
         shallow = extended[:, -1] <= self.series_depth
         for chosen, method, cells in (
             (shallow, self._by_series, len(self.coefficients)),
@@ -76,7 +78,7 @@ class Evidence:
         return logs
 
     def _by_series(self, extended: Floats) -> Floats:
-        basis = np.empty((self.terms, *extended.T.shape))
+        basis = np.empty((self.terms, *extended.T.shape), self.coefficients.dtype)
         basis[0] = 1
         basis[1] = np.log1p(extended.T / self.offset) * (2 / self.span) - 1
         twice = 2 * basis[1]

@@ -50,3 +50,18 @@ class DirichletMixture:
         peak = joint.max(axis=1)
         logs: Floats = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
         return logs
+
+
+class RoughMixture:
+    """A mixture's estimates to about 1%, several times as fast, for counts that are themselves rough."""
+
+    def __init__(self, mixture: DirichletMixture) -> None:
+        self._evidence = Evidence(mixture.alphas, rough=True)
+        self._log_weights, self._alphas = np.log(mixture.weights).astype(np.float32), mixture.alphas.astype(np.float32)
+
+    def estimate(self, counts: ArrayLike) -> Floats:
+        table = as_counts(counts, self._alphas.shape[1])
+        joint = self._evidence(table) + self._log_weights
+        shares = np.exp(np.maximum(joint - joint.max(axis=1, keepdims=True), -50))
+        shares /= table.sum(axis=1, keepdims=True, dtype=np.float32) + self._alphas.sum(axis=1)
+        return normalised(table * shares.sum(axis=1, keepdims=True) + shares @ self._alphas)

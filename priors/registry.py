@@ -22,7 +22,7 @@ from priors.regularizer import Regularizer
 from priors.transitions import TransitionPrior, hmmer_transitions, paper_transitions
 from priors.wu import Constant, RelativeEntropyRisk, SquaredErrorRisk, SquareRoot, StepFunction
 
-NUCLEOTIDE_PSEUDOCOUNTS = 2.0  # the weight of `default` outside proteins: for a flat background, Jeffreys's prior
+NUCLEOTIDE_PSEUDOCOUNTS = 2.0  # the weight of `default` over an uneven background or another alphabet
 FEATURE_SETS = ("greedy4", "greedy8", "smith", "taylor4", "taylor10")
 LOSSES = {"squared": SquaredErrorRisk, "entropy": RelativeEntropyRisk}
 
@@ -84,11 +84,16 @@ def _builtin(file: str) -> Regularizer:
     return read_prior(BUILTIN / file)
 
 
+def _default(settings: Settings) -> Regularizer:
+    if settings.protein:
+        return _builtin("default.mix")
+    if settings.size == 4 and np.allclose(settings.background, 0.25):
+        return _builtin("nucleotide.mix")
+    return Pseudocounts(NUCLEOTIDE_PSEUDOCOUNTS * settings.background)
+
+
 METHODS: dict[str, Method] = {
-    "default": Method(
-        "Our own Dirichlet mixture; background pseudocounts for DNA and RNA",
-        lambda s: _builtin("default.mix") if s.protein else Pseudocounts(NUCLEOTIDE_PSEUDOCOUNTS * s.background),
-    ),
+    "default": Method("Our own Dirichlet mixtures: one for proteins, and one for DNA and RNA", _default),
     "blocks9": Method("The nine-component mixture of Sjölander et al.", lambda s: _builtin("blocks9.mix")),
     "add-one": Method("Add 1 to every count", lambda s: ZeroOffset(1, s.size)),
     "add-share": Method("Share one count equally among the letters", lambda s: ZeroOffset(1 / s.size, s.size)),
@@ -142,6 +147,7 @@ METHODS: dict[str, Method] = {
 
 TRANSITIONS: dict[str, Callable[[], TransitionPrior]] = {
     "default": lambda: read_transitions(BUILTIN / "default-transitions.json"),
+    "nucleotide": lambda: read_transitions(BUILTIN / "nucleotide-transitions.json"),
     "paper": paper_transitions,
     "hmmer": hmmer_transitions,
 }
@@ -188,7 +194,7 @@ def names_for(background: ArrayLike | None = None) -> list[str]:
 
 
 def load_transitions(spec: FilePath | TransitionPrior = "default") -> TransitionPrior:
-    """The transition prior that `spec` stands for: `default`, `paper`, `hmmer`, a file, or a prior itself."""
+    """The transition prior that `spec` stands for: `default`, `nucleotide`, `paper`, `hmmer`, a file or a prior."""
     if not isinstance(spec, str | os.PathLike):
         return spec
     if isinstance(spec, str) and spec.lower() in TRANSITIONS:

@@ -1,27 +1,31 @@
-"""The default way to align a family: a careful alignment of a few representatives, which then place the rest."""
+"""The default way to align a family: a careful alignment of a few representatives, which then place the rest.
+
+The representatives become small profiles (`enrichment.py`) and are aligned with each other (`progressive.py`). Every
+sequence, they too, then takes the columns that its nearest representatives vote for (`placing.py`).
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.blind_spots import with_blind_spots_laid
 from phmm.aligning.enrichment import enriched
 from phmm.aligning.placing import Voters, placed
 from phmm.aligning.progressive import align_profiles
 from phmm.aligning.representatives import Representatives
-from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile
-from phmm.aligning.tracks import LARGEST_PAIR, against_profiles, of_models
+from phmm.aligning.to_profile import aligning_model
+from phmm.aligning.tracks import against_profiles, costs, of_models
+from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
 from phmm.model import Model
 from phmm.paths import Paths
-from phmm.profile import Mode
 from phmm.sequences import Sequences
-from phmm.support.parallel import SERIAL, Progress, Workers, batches
+from phmm.support.parallel import Progress, Workers, batches
 
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 12
-_VOTING_CELLS = 2e9  # beyond this much work, only the sequences furthest from any representative ask many
+_VOTING_CELLS = 3e8  # beyond this much work, only the sequences furthest from any representative ask many
 _REMOTE_SHARE = 0.1  # but this share always does
 _NEARNESS = 2  # the power of a voter's similarity, in its weight
 _LEAST_VOTE = 0.05
-_OCCUPANCY = 0.3  # of a column of the representatives' model
 _BATCH_CELLS = 20_000_000
 
 
@@ -32,41 +36,41 @@ def align_family(
 
     No sequence may be empty.
     """
-    voters, model, model_columns = _voters(sequences, representatives, estimator, workers)
-    areas = sequences.lengths * len(model)
-    asked = _voters_to_ask(representatives.similarity.max(axis=1), areas)
+    voters, model = _voters(sequences, representatives, estimator, workers)
+    cells = costs(sequences.lengths, np.median(np.diff(voters.tracks.offsets)).astype(np.int64))
+    asked = _voters_to_ask(representatives.nearness, cells)
 
     def place(records: slice) -> Paths:
-        part, similarity = sequences.part(records), representatives.similarity[records]
-        if part.lengths.max() * np.diff(voters.tracks.offsets).max() > LARGEST_PAIR:
-            _, paths = accurate_paths(alignment_profile(model, Mode.LOCAL), part, SERIAL)
-            nodes = np.append(0, model_columns + 1)
-            return Paths.from_matches(part, voters.width, nodes[paths.matches], paths.confidence)
-        nearest = np.argsort(-similarity, axis=1, kind="stable")[:, :_MOST_VOTERS]
-        say = np.take_along_axis(similarity, nearest, axis=1).astype(np.float64) ** _NEARNESS
+        part, appeal = sequences.part(records), representatives.appeal(records)
+        nearest = np.argsort(-appeal, axis=1, kind="stable")[:, :_MOST_VOTERS]
+        say = np.maximum(np.take_along_axis(appeal, nearest, axis=1), 1e-3, dtype=np.float64) ** _NEARNESS
         say *= np.arange(say.shape[1]) < asked[records, None]
-        columns, votes = placed(against_profiles(part, estimator.alphabet), voters, nearest, say, _LEAST_VOTE)
-        return Paths.from_matches(part, voters.width, columns + 1, votes)
+        tracks = against_profiles(part, estimator.alphabet)
+        columns, votes = placed(tracks, voters, nearest, say, _LEAST_VOTE, estimator.alphabet)
+        return Paths.from_matches(part, voters.layout.width, columns + 1, votes)
 
-    parts, runs = [], batches(areas * asked + 100 * sequences.lengths, _BATCH_CELLS)
+    parts, runs = [], batches(cells * asked + 100 * sequences.lengths, _BATCH_CELLS)
     for records, part in zip(runs, workers.map(place, runs), strict=True):
         parts.append(part)
         progress("sequences", records.stop, len(sequences))
-    return model, Paths.concatenate(sequences, voters.width, parts)
+    paths = with_blind_spots_laid(Paths.concatenate(sequences, voters.layout.width, parts), estimator.alphabet)
+    return model, paths
 
 
 def _voters(
     sequences: Sequences, representatives: Representatives, estimator: Estimator, workers: Workers
-) -> tuple[Voters, Model, NDArray[np.int64]]:
-    """The aligned representatives, the model of them all, and its columns among theirs."""
-    tallies = enriched(sequences, representatives, estimator.alphabet, workers)
-    profiles = of_models(list(workers.map(lambda index: tallies.model(index, estimator), range(len(tallies.depths)))))
-    weights = 1 / np.square(representatives.similarity[representatives.chosen], dtype=np.float64).sum(axis=1)
-    layout = align_profiles(profiles, weights, workers)
-    occupancy = np.bincount(layout.columns, weights[tallies.sequences.owners]) / weights.sum()
-    is_modelled = occupancy >= min(_OCCUPANCY, occupancy.max())
-    paths = Paths(tallies.sequences, len(occupancy), 2 * layout.columns + 1).restricted(is_modelled)
-    return Voters(profiles, layout, len(occupancy)), aligning_model(paths, estimator), np.flatnonzero(is_modelled)
+) -> tuple[Voters, Model]:
+    """The aligned representatives, and the model of them all."""
+    tallies, chosen = enriched(sequences, representatives, estimator.alphabet, workers), representatives.chosen
+    rough = estimator.roughened()
+    models = list(workers.map(lambda index: tallies.model(index, rough), range(len(chosen))))
+    profiles = of_models(models, tallies.sequences, tallies.doubts)
+    shares = representatives.bits[chosen] / representatives.selves[chosen, None]
+    weights = 1 / np.maximum(np.square(shares, dtype=np.float64).sum(axis=1), 1)  # near copies share theirs
+    layout = align_profiles(profiles, weights, representatives.bits[chosen], estimator.alphabet, workers)
+    paths = Paths(tallies.sequences, layout.width, 2 * layout.columns + 1)
+    _, modelled = modelled_part(paths, np.arange(len(chosen)), estimator.alphabet)
+    return Voters(profiles, layout), aligning_model(modelled, estimator)
 
 
 def _voters_to_ask(nearest: NDArray[np.float32], areas: NDArray[np.int64]) -> NDArray[np.int64]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.placing import Voters, placed
-from phmm.aligning.tracks import LONGEST_TRACK, against_sequences
+from phmm.aligning.tracks import against_sequences, costs
 from phmm.aligning.votes import Layout
 from phmm.alphabet import Alphabet
 from phmm.paths import Paths
@@ -14,6 +14,7 @@ from phmm.support.parallel import Workers, batches
 _ROUNDS = 3
 _CENTRE_QUANTILE = 0.9  # of the lengths of a state's insertions
 _LEAST_CHANCE = 0.2
+_LONGEST_LOOP = 25  # residues; longer insertions may be anything, so their ends are not expected to match
 _BATCH_CELLS = 10_000_000
 
 
@@ -27,7 +28,7 @@ def with_aligned_insertions(
     """
     for _ in range(_ROUNDS):
         starts, lengths = paths.insertions()
-        if not (lengths <= LONGEST_TRACK).any():
+        if not len(lengths):
             break
         paths, old_nodes = _round(paths, starts, lengths, alphabet, workers)
         marked, modelled = old_nodes[modelled], np.zeros(paths.nodes, np.bool_)
@@ -39,7 +40,6 @@ def _round(
     paths: Paths, starts: NDArray[np.int64], lengths: NDArray[np.int64], alphabet: Alphabet, workers: Workers
 ) -> tuple[Paths, NDArray[np.int64]]:
     order = np.lexsort((lengths, paths.places[starts]))
-    order = order[lengths[order] <= LONGEST_TRACK]
     starts, lengths = starts[order], lengths[order]
     states, firsts, state_of, users = np.unique(paths.places[starts] >> 1, True, True, True)
     centres = firsts + np.ceil(_CENTRE_QUANTILE * (users - 1)).astype(np.int64)
@@ -52,21 +52,22 @@ def _round(
         return positions, Sequences.from_codes(paths.sequences.residues[positions], lengths[chosen])
 
     tracks = against_sequences(pieces(centres)[1], alphabet)
+    tracks.doubts[lengths[centres] > _LONGEST_LOOP] = 1
     own_columns = positions_in(np.zeros_like(centres), lengths[centres]).astype(np.int32)
-    voters = Voters(tracks, Layout(tracks.offsets, own_columns), int(added.max()))
+    voters = Voters(tracks, Layout(tracks.offsets, own_columns, int(added.max())))
     renumbered = np.repeat(2 * nodes_before, 2)[1:-2] - np.arange(2 * paths.nodes + 1) % 2
     places = renumbered.astype(np.int32)[paths.places]
 
     def place(runs: slice) -> None:
         (positions, part), own = pieces(runs), state_of[runs]
         columns, _ = placed(
-            against_sequences(part, alphabet), voters, own[:, None], np.ones((len(own), 1)), _LEAST_CHANCE
+            against_sequences(part, alphabet), voters, own[:, None], np.ones((len(own), 1)), _LEAST_CHANCE, alphabet
         )
         is_centre = (centres[own] == np.arange(runs.start, runs.stop))[part.owners]
         columns[is_centre] = (positions - starts[runs][part.owners])[is_centre]
-        within = Paths.from_matches(part, voters.width, columns + 1).places
+        within = Paths.from_matches(part, voters.layout.width, columns + 1).places
         places[positions] += np.minimum(within, 2 * lengths[centres][own][part.owners]).astype(np.int32)
 
-    for _ in workers.map(place, batches(lengths * (lengths[centres][state_of] + 100), _BATCH_CELLS)):
+    for _ in workers.map(place, batches(costs(lengths, lengths[centres][state_of]) + 100 * lengths, _BATCH_CELLS)):
         pass
     return Paths(paths.sequences, int(nodes_before[-1]) - 1, places, paths.confidence), nodes_before[1:-1] - 1

@@ -1,6 +1,10 @@
 """Posterior probabilities of a pair HMM with short and long gaps (Do et al., 2005), between profiles or sequences.
 
-Lanes hold consecutive columns of a row. A gap along the row is a prefix scan within each vector.
+Both tracks have free ends: an alignment may start and stop at any cell, with a weight for each of its two positions.
+It may also be empty, so that tracks which do not overlap are not forced to. Only the cells of `windows.py` are visited.
+
+A window's columns are striped across the lanes (Farrar, 2007). A gap along a row is followed within each lane, joined
+across lanes by a prefix scan when the row is done, and added in when the next row reads it.
 """
 
 import math
@@ -10,6 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.windows import (
+    BOTTOM,
+    IS_ANCHORED,
+    KEPT_BOTTOM,
+    KEPT_TOP,
+    LEFT,
+    PAIR,
+    RIGHT,
+    TOP,
+    Anchors,
+    windows_of,
+)
 from phmm.sequences import offsets_of
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
@@ -17,9 +33,7 @@ from phmm.simd.vector import (
     Vector,
     aligned_empty,
     constant,
-    first,
     largest,
-    last,
     load,
     lowest_bit,
     maximum,
@@ -31,8 +45,9 @@ from phmm.simd.vector import (
 
 Floats = NDArray[np.floating[Any]]
 ENTRY, EXIT, OPENING = range(3)
-_PAD = VECTOR_BYTES // 4
+_MOST_LANES = VECTOR_BYTES // 4
 _LARGEST_ROW = 2.0**20
+_UNEVEN = 0.4  # a difference in length, as a share of the longer, at which the ends say nothing
 _THRESHOLD = 0.01
 _FEW_KINDS = 32  # plain sequences have so few that a row of odds is made once for each
 _CELLS_A_ROW = 8  # a first guess at the room needed
@@ -42,9 +57,11 @@ class Tracks(NamedTuple):
     """Profiles laid end to end. Two positions match with the dot product of their letters as odds."""
 
     offsets: NDArray[np.int64]
+    residues: NDArray[np.uint8]  # per position: that of the sequence, or of the one that the profile was made for
     kinds: NDArray[np.int32]  # per position: its row of `letters`; if there are many rows, each has its own
     letters: NDArray[np.float32]  # (kinds, residues)
     weights: NDArray[np.float32]  # (3, positions): of a first match, a last match, and a gap after a match
+    doubts: NDArray[np.float64]  # (tracks, 2): the chance that its start, or its end, is not where its relatives' are
 
 
 class Gaps(NamedTuple):
@@ -54,6 +71,11 @@ class Gaps(NamedTuple):
     short_extend: float
     long_open: float
     long_extend: float
+    unrelated: float  # the weight of the empty alignment, for a pair without anchors
+    ignorance: (
+        float  # if both ends are in doubt, the empty alignment weighs this many times as much as a match anywhere
+    )
+    anywhere: float  # added to the weight of every first or last match, times the doubt about that end
 
 
 class Cells(NamedTuple):
@@ -69,33 +91,60 @@ class Cells(NamedTuple):
         return cls(offsets_of(np.concatenate([*map(np.diff, offsets)])), *map(np.concatenate, (places, chances)))
 
     @property
+    def matches(self) -> NDArray[np.float64]:
+        """For each pair, how many matches an alignment drawn at random would have."""
+        return self._totals(self.chances)
+
+    @property
     def agreement(self) -> NDArray[np.float64]:
         """For each pair, how many matches two alignments drawn at random would share."""
-        squares = np.append(0, np.square(self.chances).cumsum(dtype=np.float64))
-        return np.diff(squares[self.offsets])
+        return self._totals(np.square(self.chances))
+
+    def _totals(self, values: NDArray[np.float32]) -> NDArray[np.float64]:
+        totals, has_any = np.zeros(len(self.offsets) - 1), np.diff(self.offsets) > 0
+        totals[has_any] = np.add.reduceat(values, self.offsets[:-1][has_any])
+        return totals
 
 
 class _Room(NamedTuple):
-    letters: Floats  # the right track's, a row for each residue, then its three rows of weights
+    """A row of any of these tables is a window's columns, striped."""
+
+    letters: Floats  # the right track's, a row for each residue
+    weights: Floats  # its three rows of weights
     odds: Floats
     forward: Floats
-    rows: Floats  # the ways on to the next match, then the short and the long gaps down each column
+    rows: Floats  # for each stripe, the four vectors of a recurrence
+    decays: Floats  # for each stripe, the weight of a short and of a long gap that came from the lane before
+    likely: NDArray[np.int64]  # the stripes of a row that have a likely match
     levels: NDArray[np.float64]  # per row: the nats scaled away
-    powers: Floats  # of the short extension rising and falling, then of the long one
 
 
-def pair_posteriors(left: Tracks, right: Tracks, pairs: NDArray[np.int64], gaps: Gaps) -> Cells:
-    """`pairs` is (n, 2), best sorted by the right track. One that outruns even double precision gets no cells."""
-    heights, widths = np.diff(left.offsets)[pairs[:, 0]], np.diff(right.offsets)[pairs[:, 1]]
-    cells = _empty_cells(len(pairs), _CELLS_A_ROW * int(np.minimum(heights, widths).sum()))
+class _Window(NamedTuple):
+    """One window, as the recurrences need it."""
+
+    fields: NDArray[np.int64]
+    start: int  # of the left track
+    stripes: int
+    unrelated: float
+    loose_entry: float
+    loose_exit: float
+    short_across: float  # the weight of extending a gap across a whole lane
+    long_across: float
+
+
+def pair_posteriors(left: Tracks, right: Tracks, pairs: NDArray[np.int64], anchors: Anchors, gaps: Gaps) -> Cells:
+    """`pairs` is (n, 2), best sorted by the right track. A window that outruns even double precision gets no cells."""
+    windows = windows_of(anchors)
+    heights, widths = windows[:, BOTTOM] - windows[:, TOP], windows[:, RIGHT] - windows[:, LEFT]
+    cells = _empty_cells(len(windows), _CELLS_A_ROW * int(np.minimum(heights, widths).sum()))
     rooms: dict[type, _Room] = {}
     dtype: type = np.float32
     done = 0
-    while done < len(pairs):
+    while done < len(windows):
         if dtype not in rooms:
-            rooms[dtype] = _room(dtype, heights, widths + 2 * _PAD, left.letters.shape[1], gaps)
-        stop = len(pairs) if dtype is np.float32 else done + 1
-        done = _decode_pairs(left, right, pairs[:stop], done, gaps, rooms[dtype], cells)
+            rooms[dtype] = _room(dtype, heights, widths + _MOST_LANES, left.letters.shape[1])
+        stop = len(windows) if dtype is np.float32 else done + 1
+        done = _decode_windows(left, right, pairs, windows[:stop], done, gaps, rooms[dtype], cells)
         if done == stop:
             dtype = np.float32
         elif (wanted := cells.offsets[done + 1]) > len(cells.chances):
@@ -105,39 +154,42 @@ def pair_posteriors(left: Tracks, right: Tracks, pairs: NDArray[np.int64], gaps:
         else:
             cells.offsets[done + 1] = cells.offsets[done]
             done, dtype = done + 1, np.float32
-    return Cells(cells.offsets, cells.places[: cells.offsets[-1]], cells.chances[: cells.offsets[-1]])
+    offsets = cells.offsets[np.searchsorted(windows[:, PAIR], np.arange(len(pairs) + 1))]
+    return Cells(offsets, cells.places[: offsets[-1]], cells.chances[: offsets[-1]])
 
 
 def _empty_cells(pairs: int, room: int) -> Cells:
     return Cells(np.zeros(pairs + 1, np.int64), np.empty((room, 2), np.int32), np.empty(room, np.float32))
 
 
-def _room(dtype: type, heights: NDArray[np.int64], widths: NDArray[np.int64], residues: int, gaps: Gaps) -> _Room:
-    area, width = int((np.maximum(heights, _FEW_KINDS) * widths).max(initial=0)), int(widths.max())
-    steps = np.arange(1, VECTOR_BYTES // np.dtype(dtype).itemsize + 1)
-    powers = [extend**way for extend in (gaps.short_extend, gaps.long_extend) for way in (steps, steps[::-1])]
-    letters, odds, forward, rows = (aligned_empty((n,), dtype) for n in ((residues + 3) * width, area, area, 4 * width))
-    return _Room(letters, odds, forward, rows, np.empty(heights.max() + 1), np.concatenate(powers).astype(dtype))
+def _room(dtype: type, heights: NDArray[np.int64], widths: NDArray[np.int64], residues: int) -> _Room:
+    area, width = int((np.maximum(heights, _FEW_KINDS) * widths).max()), int(widths.max())
+    sizes = residues * width, 3 * width, area, area, 4 * width, 2 * width
+    letters, weights, odds, forward, rows, decays = (aligned_empty((size,), dtype) for size in sizes)
+    return _Room(letters, weights, odds, forward, rows, decays, np.empty(width, np.int64), np.empty(heights.max()))
 
 
 @helper
-def _scanned_up(values: Vector, extend: float, carried: Vector) -> Vector:
+def _from_lanes_below(values: Vector, across: float) -> Vector:
+    """The gap that enters each lane, given what leaves each."""
     nothing = constant(values, 0)
+    values = shift_up(values, nothing, 1)
     for step in range(4):
         if 1 << step < len(values):
-            values += shift_up(values, nothing, 1 << step) * extend
-            extend *= extend
-    return values + carried
+            values += shift_up(values, nothing, 1 << step) * across
+            across *= across
+    return values
 
 
 @helper
-def _scanned_down(values: Vector, extend: float, carried: Vector) -> Vector:
+def _from_lanes_above(values: Vector, across: float) -> Vector:
     nothing = constant(values, 0)
+    values = shift_down(values, nothing, 1)
     for step in range(4):
         if 1 << step < len(values):
-            values += shift_down(values, nothing, 1 << step) * extend
-            extend *= extend
-    return values + carried
+            values += shift_down(values, nothing, 1 << step) * across
+            across *= across
+    return values
 
 
 @helper
@@ -154,145 +206,224 @@ def _clear(values: Floats, count: int) -> None:
 
 
 @helper
-def _lay_out(right: Tracks, track: int, width: int, letters: Floats) -> None:
-    start, residues = right.offsets[track], right.letters.shape[1]
-    _clear(letters, (residues + 3) * width)
-    for j in range(right.offsets[track + 1] - start):
-        for residue in range(residues):
-            letters[residue * width + j] = right.letters[right.kinds[start + j], residue]
-        for field in range(3):
-            letters[(residues + field) * width + j] = right.weights[field, start + j]
+def _lay_out(right: Tracks, start: int, stop: int, stripes: int, gaps: Gaps, room: _Room) -> None:
+    """Stripe some positions of the right track. The padding matches nothing."""
+    one, residues = constant(load(room.rows, 0), 1), right.letters.shape[1]
+    lanes, short, long = len(one), one * gaps.short_open, one * gaps.long_open
+    _clear(room.letters, residues * stripes * lanes)
+    _clear(room.weights, 3 * stripes * lanes)
+    for stripe in range(stripes):
+        store(room.decays, 2 * stripe * lanes, short)
+        store(room.decays, (2 * stripe + 1) * lanes, long)
+        short, long = short * gaps.short_extend, long * gaps.long_extend
+        for lane in range(lanes):
+            at = start + lane * stripes + stripe
+            if at < stop:
+                letters = right.letters[right.kinds[at]]
+                for residue in range(residues):
+                    room.letters[np.uint64((stripe * residues + residue) * lanes + lane)] = letters[residue]
+                for field in range(3):
+                    room.weights[np.uint64((3 * stripe + field) * lanes + lane)] = right.weights[field, at]
 
 
 @helper
-def _fill_odds(letters: NDArray[np.float32], width: int, room: _Room) -> None:
-    """Four rows at a time share their loads. Past the last row, that one is made again."""
-    height, lanes = len(letters), len(load(room.odds, 0))
+def _fill_odds(letters: NDArray[np.float32], stripes: int, room: _Room) -> None:
+    """Four rows at a time share their loads, two stripes at a time. The last row or stripe may be made again."""
+    (height, residues), lanes = letters.shape, len(load(room.odds, 0))
     for i in range(0, height, 4):
         i1, i2, i3 = min(i + 1, height - 1), min(i + 2, height - 1), min(i + 3, height - 1)
-        for j in range(0, width, lanes):
-            a = b = c = d = constant(load(room.odds, 0), 0)
-            for residue in range(letters.shape[1]):
-                column = load(room.letters, residue * width + j)
-                a += column * letters[np.uint64(i), residue]
-                b += column * letters[np.uint64(i1), residue]
-                c += column * letters[np.uint64(i2), residue]
-                d += column * letters[np.uint64(i3), residue]
-            store(room.odds, i * width + j, a)
-            store(room.odds, i1 * width + j, b)
-            store(room.odds, i2 * width + j, c)
-            store(room.odds, i3 * width + j, d)
+        for near in range(0, stripes, 2):
+            far = min(near + 1, stripes - 1)
+            a = b = c = d = e = f = g = h = constant(load(room.odds, 0), 0)
+            for residue in range(residues):
+                u = load(room.letters, (near * residues + residue) * lanes)
+                v = load(room.letters, (far * residues + residue) * lanes)
+                w, x = letters[np.uint64(i), residue], letters[np.uint64(i1), residue]
+                y, z = letters[np.uint64(i2), residue], letters[np.uint64(i3), residue]
+                a, b, c, d = a + u * w, b + u * x, c + u * y, d + u * z
+                e, f, g, h = e + v * w, f + v * x, g + v * y, h + v * z
+            _store_two(room.odds, i * stripes, near, far, a, e)
+            _store_two(room.odds, i1 * stripes, near, far, b, f)
+            _store_two(room.odds, i2 * stripes, near, far, c, g)
+            _store_two(room.odds, i3 * stripes, near, far, d, h)
 
 
 @helper
-def _odds_row(left: Tracks, start: int, i: int) -> int:
-    return int(left.kinds[start + i]) if len(left.letters) <= _FEW_KINDS else i
+def _store_two(odds: Floats, row: int, near: int, far: int, at_near: Vector, at_far: Vector) -> None:
+    store(odds, (row + near) * len(at_near), at_near)
+    store(odds, (row + far) * len(at_far), at_far)
 
 
 @helper
-def _forward(left: Tracks, start: int, height: int, width: int, gaps: Gaps, room: _Room) -> float:
-    """Keeps each cell's match value, and returns the total in nats."""
-    rows, weights = room.rows, left.letters.shape[1] * width
-    nothing = ended = constant(load(rows, 0), 0)
+def _odds_row(left: Tracks, window: _Window, i: int) -> int:
+    return int(left.kinds[window.start + i] if len(left.letters) <= _FEW_KINDS else i - window.fields[TOP])
+
+
+@helper
+def _looseness(left: Tracks, right: Tracks, x: int, z: int, gaps: Gaps) -> tuple[float, float]:
+    """Two tracks are expected to start and stop together, unless one's end is in doubt or their lengths differ."""
+    height, width = left.offsets[x + 1] - left.offsets[x], right.offsets[z + 1] - right.offsets[z]
+    doubt = min(abs(height - width) / max(height, width) / _UNEVEN, 1.0) ** 4
+    start, end = max(doubt, left.doubts[x, 0], right.doubts[z, 0]), max(doubt, left.doubts[x, 1], right.doubts[z, 1])
+    return gaps.anywhere * start, gaps.anywhere * end
+
+
+@helper
+def _end_weights(left: Tracks, window: _Window, i: int) -> tuple[float, float]:
+    """Of a first and of a last match in a row. A window that overlaps another is pinned to its edge on that side."""
+    fields, at = window.fields, window.start + i
+    entry, leaving = left.weights[ENTRY, at] + window.loose_entry, left.weights[EXIT, at] + window.loose_exit
+    if fields[TOP] < fields[KEPT_TOP]:
+        entry = 1.0 if i == fields[TOP] else 0.0
+    if fields[BOTTOM] > fields[KEPT_BOTTOM]:
+        leaving = 1.0 if i == fields[BOTTOM] - 1 else 0.0
+    return entry, leaving
+
+
+@helper
+def _with_gaps(value: Vector, short: Vector, long: Vector, decays: Floats, distance: int) -> Vector:
+    """Add the gaps that entered the lanes, `distance` stripes ago."""
+    at = 2 * distance * len(value)
+    return value + short * load(decays, at) + long * load(decays, at + len(value))
+
+
+@helper
+def _forward(left: Tracks, window: _Window, gaps: Gaps, room: _Room) -> float:
+    """Keeps each cell's match value, and returns the total in nats.
+
+    `rows` holds the ways on to the next match, and the short and the long gaps down each column.
+    """
+    rows, stripes, top = room.rows, window.stripes, window.fields[TOP]
+    nothing = ended = short_in = long_in = constant(load(rows, 0), 0)
     lanes, level, unit = len(nothing), 0.0, 1.0
-    _clear(rows, 3 * width)
-    for i in range(height):
-        entry, opening = left.weights[ENTRY, start + i] * unit, left.weights[OPENING, start + i]
-        peak = leaving = nothing
-        odds = _odds_row(left, start, i) * width
-        corner = short_carry = long_carry = last(nothing)
-        for j in range(0, width, lanes):
-            above = load(rows, j)
-            match = shift_up(above, corner, 1) + load(room.letters, weights + ENTRY * width + j) * entry
+    _clear(rows, 4 * stripes * lanes)
+    for i in range(top, window.fields[BOTTOM]):
+        entry, exit_weight = _end_weights(left, window, i)
+        entry, opening = entry * unit, left.weights[OPENING, window.start + i]
+        odds, cell = _odds_row(left, window, i) * stripes * lanes, (i - top) * stripes * lanes
+        peak = leaving = short = long = nothing
+        corner = _with_gaps(load(rows, 4 * (stripes - 1) * lanes), short_in, long_in, room.decays, stripes - 1)
+        diagonal = shift_up(corner, nothing, 1)
+        for stripe in range(stripes):
+            j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
+            match = diagonal + (load(room.weights, weights + ENTRY * lanes) + window.loose_entry) * entry
             match *= load(room.odds, odds + j)
-            opened = match * load(room.letters, weights + OPENING * width + j) * opening
-            short = _scanned_up(opened, gaps.short_extend, load(room.powers, 0) * short_carry)
-            long = _scanned_up(opened, gaps.long_extend, load(room.powers, 2 * lanes) * long_carry)
-            short_down, long_down = load(rows, width + j), load(rows, 2 * width + j)
-            onward = match + (short_down + shift_up(short, short_carry, 1)) * gaps.short_open
-            store(rows, j, onward + (long_down + shift_up(long, long_carry, 1)) * gaps.long_open)
-            store(rows, width + j, opened + short_down * gaps.short_extend)
-            store(rows, 2 * width + j, opened + long_down * gaps.long_extend)
-            store(room.forward, i * width + j, match)
-            corner, short_carry, long_carry = last(above), last(short), last(long)
-            leaving += match * load(room.letters, weights + EXIT * width + j)
+            diagonal = _with_gaps(load(rows, at), short_in, long_in, room.decays, stripe)
+            opened = match * (load(room.weights, weights + OPENING * lanes) * opening)
+            short_down, long_down = load(rows, at + lanes), load(rows, at + 2 * lanes)
+            store(rows, at, match + (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
+            store(rows, at + lanes, opened + short_down * gaps.short_extend)
+            store(rows, at + 2 * lanes, opened + long_down * gaps.long_extend)
+            store(room.forward, cell + j, match)
+            short, long = opened + short * gaps.short_extend, opened + long * gaps.long_extend
+            leaving += match * (load(room.weights, weights + EXIT * lanes) + window.loose_exit)
             peak = maximum(peak, match)
-        ended += leaving * left.weights[EXIT, start + i]
-        room.levels[i] = level
+        short_in, long_in = _from_lanes_below(short, window.short_across), _from_lanes_below(long, window.long_across)
+        ended += leaving * exit_weight
+        room.levels[i - top] = level
         if peak > _LARGEST_ROW:
             factor = 1 / np.float64(largest(peak))
-            _scale(rows, 3 * width, factor)
-            ended, unit, level = ended * factor, unit * factor, level - math.log(factor)
-    return level + math.log(np.float64(total(ended)[0]))
+            _scale(rows, 4 * stripes * lanes, factor)
+            ended, short_in, long_in = ended * factor, short_in * factor, long_in * factor
+            unit, level = unit * factor, level - math.log(factor)
+    return level + math.log(np.float64(total(ended)[0]) + window.unrelated * unit)
 
 
 @helper
-def _backward(
-    left: Tracks, start: int, height: int, width: int, gaps: Gaps, room: _Room, nats: float, cells: Cells, count: int
-) -> int:
-    """Takes Forward's scale, so that products are probabilities. Returns the count of cells, or -1 if out of range."""
-    rows, weights = room.rows, left.letters.shape[1] * width
-    nothing = entered = constant(load(rows, 0), 0)
-    lanes, level = len(nothing), room.levels[height - 1]
+def _keep_likely(window: _Window, i: int, found: int, room: _Room, cells: Cells, count: int) -> int:
+    """Row i of Forward's table now holds posteriors, and `found` of its stripes have a likely one."""
+    lanes = len(load(room.rows, 0))
+    for stripe in room.likely[:found]:
+        cell = ((i - window.fields[TOP]) * window.stripes + stripe) * lanes
+        likely = load(room.forward, cell) > _THRESHOLD
+        while likely:
+            lane, at = lowest_bit(likely), np.uint64(count)
+            likely &= likely - 1
+            if count < len(cells.chances):
+                cells.places[at, 0], cells.places[at, 1] = i, window.fields[LEFT] + lane * window.stripes + stripe
+                cells.chances[at] = room.forward[np.uint64(cell + lane)]
+            count += 1
+    return count
+
+
+@helper
+def _backward(left: Tracks, window: _Window, gaps: Gaps, room: _Room, nats: float, cells: Cells, count: int) -> int:
+    """Takes Forward's scale, so that products are probabilities. Returns the count of cells, or -1 if out of range.
+
+    `rows` holds the ways on from a match, those from a gap before it, and the short and the long gaps down a column.
+    """
+    rows, stripes, top, bottom = room.rows, window.stripes, window.fields[TOP], window.fields[BOTTOM]
+    nothing = entered = short_in = long_in = constant(load(rows, 0), 0)
+    lanes, level = len(nothing), room.levels[bottom - 1 - top]
     unit, entry_unit = math.exp(level - nats), math.exp(-level)
-    _clear(rows, 3 * width)
-    for i in range(height - 1, -1, -1):
-        if room.levels[i] != level:
-            _scale(rows, 3 * width, math.exp(room.levels[i] - level))
-            level = room.levels[i]
+    _clear(rows, 4 * stripes * lanes)
+    for i in range(bottom - 1, top - 1, -1):
+        if room.levels[i - top] != level:
+            factor, level = math.exp(room.levels[i - top] - level), room.levels[i - top]
+            _scale(rows, 4 * stripes * lanes, factor)
+            short_in, long_in = short_in * factor, long_in * factor
             unit, entry_unit = math.exp(level - nats), math.exp(-level)
-        leaving, opening = left.weights[EXIT, start + i] * unit, left.weights[OPENING, start + i]
-        entering, odds = nothing, _odds_row(left, start, i) * width
-        corner = short_carry = long_carry = first(nothing)
-        for j in range(width - lanes, -1, -lanes):
-            below = load(rows, j)
-            diagonal = shift_down(below, corner, 1)
-            short = _scanned_down(diagonal, gaps.short_extend, load(room.powers, lanes) * short_carry)
-            long = _scanned_down(diagonal, gaps.long_extend, load(room.powers, 3 * lanes) * long_carry)
-            short_down, long_down = load(rows, width + j), load(rows, 2 * width + j)
-            gapped = (short_down + shift_down(short, short_carry, 1)) * gaps.short_open
-            gapped += (long_down + shift_down(long, long_carry, 1)) * gaps.long_open
-            back = diagonal + gapped * load(room.letters, weights + OPENING * width + j) * opening
-            back += load(room.letters, weights + EXIT * width + j) * leaving
-            emitted = back * load(room.odds, odds + j)
-            store(rows, j, emitted)
-            store(rows, width + j, diagonal + short_down * gaps.short_extend)
-            store(rows, 2 * width + j, diagonal + long_down * gaps.long_extend)
-            corner, short_carry, long_carry = first(below), first(short), first(long)
-            entering += emitted * load(room.letters, weights + ENTRY * width + j)
-            store(rows, 3 * width + j, back * load(room.forward, i * width + j))
-        entered += entering * (left.weights[ENTRY, start + i] * entry_unit)
-        for j in range(0, width, 64):
-            likely = 0
-            for lane in range(0, min(64, width - j), lanes):
-                likely |= (load(rows, 3 * width + j + lane) > _THRESHOLD) << lane
-            while likely:
-                column = j + lowest_bit(likely)
-                likely &= likely - 1
-                if count < len(cells.chances):
-                    cells.places[count, 0], cells.places[count, 1] = i, column
-                    cells.chances[count] = rows[3 * width + column]
-                count += 1
-    return count if abs(total(entered)[0] - 1) < 0.01 else -1
+        entry, leaving = _end_weights(left, window, i)
+        leaving, opening = leaving * unit, left.weights[OPENING, window.start + i]
+        odds, cell = _odds_row(left, window, i) * stripes * lanes, (i - top) * stripes * lanes
+        entering = short = long = nothing
+        diagonal, found = shift_down(load(rows, 0), nothing, 1), 0
+        gapped = shift_down(_with_gaps(load(rows, lanes), short_in, long_in, room.decays, stripes - 1), nothing, 1)
+        for distance in range(stripes):
+            stripe = stripes - 1 - distance
+            j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
+            back = diagonal + (load(room.weights, weights + EXIT * lanes) + window.loose_exit) * leaving
+            back += gapped * (load(room.weights, weights + OPENING * lanes) * opening)
+            diagonal = load(rows, at)
+            gapped = _with_gaps(load(rows, at + lanes), short_in, long_in, room.decays, distance)
+            emitted, chance = back * load(room.odds, odds + j), back * load(room.forward, cell + j)
+            short_down, long_down = load(rows, at + 2 * lanes), load(rows, at + 3 * lanes)
+            store(rows, at, emitted)
+            store(rows, at + lanes, (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
+            store(rows, at + 2 * lanes, emitted + short_down * gaps.short_extend)
+            store(rows, at + 3 * lanes, emitted + long_down * gaps.long_extend)
+            short, long = emitted + short * gaps.short_extend, emitted + long * gaps.long_extend
+            entering += emitted * (load(room.weights, weights + ENTRY * lanes) + window.loose_entry)
+            store(room.forward, cell + j, chance)
+            room.likely[np.uint64(found)] = stripe
+            found += int((chance > _THRESHOLD) != 0)
+        short_in, long_in = _from_lanes_above(short, window.short_across), _from_lanes_above(long, window.long_across)
+        entered += entering * (entry * entry_unit)
+        if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM]:
+            count = _keep_likely(window, i, found, room, cells, count)
+    return count if abs(total(entered)[0] + window.unrelated * math.exp(-nats) - 1) < 0.01 else -1
 
 
 @kernel
-def _decode_pairs(
-    left: Tracks, right: Tracks, pairs: NDArray[np.int64], done: int, gaps: Gaps, room: _Room, cells: Cells
+def _decode_windows(
+    left: Tracks,
+    right: Tracks,
+    pairs: NDArray[np.int64],
+    windows: NDArray[np.int64],
+    done: int,
+    gaps: Gaps,
+    room: _Room,
+    cells: Cells,
 ) -> int:
-    """Returns the first pair that ran out of room or of range, or else the number of pairs."""
-    lanes = len(load(room.rows, 0))
-    for pair in range(done, len(pairs)):
-        start, track = left.offsets[pairs[pair, 0]], pairs[pair, 1]
-        height = left.offsets[pairs[pair, 0] + 1] - start
-        width = (right.offsets[track + 1] - right.offsets[track] + lanes - 1) // lanes * lanes
-        is_new, are_few = pair == done or track != pairs[pair - 1, 1], len(left.letters) <= _FEW_KINDS
-        if is_new:
-            _lay_out(right, track, width, room.letters)
-        if is_new or not are_few:
-            _fill_odds(left.letters[0 if are_few else start : _FEW_KINDS if are_few else start + height], width, room)
-        nats = _forward(left, start, height, width, gaps, room)
-        cells.offsets[pair + 1] = _backward(left, start, height, width, gaps, room, nats, cells, cells.offsets[pair])
-        if not 0 <= cells.offsets[pair + 1] <= len(cells.chances):
-            return pair
-    return len(pairs)
+    """Returns the first window that ran out of room or of range, or else the number of windows."""
+    lanes, laid_out = len(load(room.rows, 0)), (-1, -1)
+    for index in range(done, len(windows)):
+        fields = windows[index]
+        start, base = left.offsets[pairs[fields[PAIR], 0]], right.offsets[pairs[fields[PAIR], 1]]
+        columns, stripes = (base + fields[LEFT], base + fields[RIGHT]), (fields[RIGHT] - fields[LEFT] - 1) // lanes + 1
+        if columns != laid_out:
+            _lay_out(right, columns[0], columns[1], stripes, gaps, room)
+        are_few = len(left.letters) <= _FEW_KINDS
+        if columns != laid_out or not are_few:
+            top, bottom = (0, len(left.letters)) if are_few else (start + fields[TOP], start + fields[BOTTOM])
+            _fill_odds(left.letters[top:bottom], stripes, room)
+        laid_out, area = columns, (fields[BOTTOM] - fields[TOP]) * (fields[RIGHT] - fields[LEFT])
+        entry, leaving = _looseness(left, right, pairs[fields[PAIR], 0], pairs[fields[PAIR], 1], gaps)
+        unrelated = 0.0 if fields[IS_ANCHORED] else gaps.unrelated + gaps.ignorance * entry * leaving * area
+        short, long = gaps.short_extend**stripes, gaps.long_extend**stripes
+        window = _Window(fields, start, stripes, unrelated, entry, leaving, short, long)
+        nats = _forward(left, window, gaps, room)
+        cells.offsets[index + 1] = _backward(left, window, gaps, room, nats, cells, cells.offsets[index])
+        if not 0 <= cells.offsets[index + 1] <= len(cells.chances):
+            return index
+    return len(windows)

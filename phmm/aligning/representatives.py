@@ -1,53 +1,160 @@
-"""A few sequences that stand for a family, chosen so that every member has one near it."""
+"""A few sequences that stand for a family, chosen so that every part of every member has one near it.
 
-from typing import NamedTuple
+They are drawn as k-means++ draws its seeds (Arthur and Vassilvitskii, 2007): a sequence's chance grows steeply with
+the share of its own score that those before it fail to reach. Every other draw also favours long sequences, since one
+whole member stands for all its pieces. If the members are pieces that tile something longer, more are drawn until
+the representatives hang together.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.similarity import Panel
-from phmm.aligning.tracks import LONGEST_TRACK, meanings, substitutions
-from phmm.alphabet import PROTEIN, Alphabet
-from phmm.kernels.stripes import Spans
+from phmm.aligning.similarity import local_bits, own_bits
+from phmm.alphabet import Alphabet
+from phmm.complements import turned
 from phmm.sequences import Sequences
-from phmm.support.parallel import Workers, batches
+from phmm.support.parallel import Workers
 
 _MOST = 64
+_MOST_TILES = 256  # if they do not hang together
 _ROUND = 32  # chosen at a time; a panel of these fills a vector
-_CELLS = 1e9  # to compare all of them with each other
-_REMOTENESS = 10  # the power of a sequence's distance from those chosen, in its chance to be next
-_LONGEST = 3  # times the median length
+_POOL = 3  # candidates for each one chosen
+_LONGEST_POOLED = 1000  # residues; longer candidates would cost more to compare than all else
+_ROWS = 3e6  # to compare all of them with each other; the memory for their posteriors is about 100 bytes a row
+_REMOTENESS = 20  # the power of a sequence's distance from those chosen, in its chance to be next
+_LONG, _LENGTH_POWER = 1.3, 16  # beyond this many median lengths, a sequence's chance grows by this power
 _RELATED_BITS = 12  # above the logarithm of a pair's cells
 _RELATED_SIMILARITY = 0.6  # enough, however short the sequences are
-_BATCH_RESIDUES = 20_000
+_FIRM_OVERLAP = 0.25  # tiles are joined up until they overlap so much
+_TOGETHER = 0.9  # the share of the sequences that one group must hold
+_TILE_SIMILARITY = 0.4  # sequences that are so like their relatives, and yet unrelated to each other, do not overlap
 
 
-class Representatives(NamedTuple):
+@dataclass(frozen=True)
+class Representatives:
+    """Some of the sequences, and how each sequence scores against them."""
+
     chosen: NDArray[np.int64]
-    similarity: NDArray[np.float32]  # (sequences, chosen): a local score, over the two sequences' own scores
-    related: NDArray[np.bool_]  # whether the score is beyond chance
+    bits: NDArray[np.float32]  # (sequences, chosen): the score of the best local alignment
+    leans: NDArray[np.float32]  # if both strands were scored, `bits` is the better, and this the given less the other
+    selves: NDArray[np.float32]  # per sequence: its score against itself
+    lengths: NDArray[np.int64]
+
+    @cached_property
+    def related(self) -> NDArray[np.bool_]:
+        """(sequences, chosen): whether the score is beyond chance."""
+        logs, roots = np.log2(self.lengths).astype(np.float32), np.sqrt(self.selves)
+        is_alike = self.bits > _RELATED_SIMILARITY * np.outer(roots, roots[self.chosen])
+        return np.asarray(is_alike | (self.bits > logs[:, None] + logs[self.chosen] + _RELATED_BITS))
+
+    @property
+    def nearness(self) -> NDArray[np.float32]:
+        """Per sequence: the share of its own score that the best representative reaches."""
+        return np.asarray(self.bits.max(axis=1, initial=0) / self.selves)
+
+    def appeal(self, records: slice) -> NDArray[np.float32]:
+        """(records, chosen): that share for each, lowered if the representative is too short to cover the sequence."""
+        own = self.selves[records, None]
+        return np.asarray(self.bits[records] / own * np.minimum(self.selves[self.chosen] / own, 1))
+
+    def groups(self, through: slice | NDArray[np.int64] = slice(None), overlap: float = 0.0) -> NDArray[np.bool_]:
+        """(sequences, groups): whether it is related to each group that chains of matches `through` some join.
+
+        A match counts if it reaches the share `overlap` of the sequence's own score.
+        """
+        linked = (self.related & (self.bits >= overlap * self.selves[:, None])).astype(np.float32)
+        joined = linked[through].T @ linked[through] + np.eye(len(self.chosen), dtype=np.float32)
+        for _ in range(len(joined).bit_length()):
+            joined = np.minimum(joined @ joined, 1)
+        return np.asarray(linked @ joined[:, np.unique(joined.argmax(axis=1))] > 0)
 
 
 def choose_representatives(
-    sequences: Sequences, alphabet: Alphabet, rng: np.random.Generator, workers: Workers
+    sequences: Sequences, alphabet: Alphabet, both_strands: bool, rng: np.random.Generator, workers: Workers
 ) -> Representatives:
-    """The seeding of k-means++ (Arthur and Vassilvitskii, 2007), with a stronger pull towards outliers."""
+    """No sequence may be empty."""
     lengths, typical = sequences.lengths, float(np.median(sequences.lengths))
-    table = np.log2(meanings(alphabet) @ substitutions(alphabet) @ meanings(alphabet).T)
-    own_bits = np.maximum(np.diag(table), 0.1).astype(np.float32)
-    selves = np.add.reduceat(own_bits[sequences.residues], sequences.offsets[:-1])
-    is_open = lengths <= min(_LONGEST * typical, LONGEST_TRACK)
-    wanted = min(_MOST, int(np.sqrt(2 * _CELLS) / typical), int(is_open.sum()))
-    chosen, bits = np.empty(0, np.int64), np.empty((len(sequences), 0), np.float32)
-    while len(chosen) < wanted:
-        distances = np.clip(1 - bits.max(axis=1, initial=0) / selves, 0.1, 1).astype(np.float64)
-        chances = distances**_REMOTENESS * np.minimum(lengths / typical, 1) * is_open
-        new = np.argsort(-chances / rng.exponential(size=len(chances)))[: min(_ROUND, wanted - len(chosen))]
-        panel = Panel(sequences.take(new), table, gap_bits=3 if alphabet is PROTEIN else 4)
-        parts = (Spans.of(sequences.part(records)) for records in batches(lengths, _BATCH_RESIDUES))
-        chosen, bits = np.append(chosen, new), np.hstack([bits, np.vstack(list(workers.map(panel.bits, parts)))])
-        is_open[new] = False
-    similarity = np.clip(bits / np.sqrt(np.outer(selves, selves[chosen])), 1e-3, 1)
-    logs = np.log2(lengths).astype(np.float32)
-    related = (bits > logs[:, None] + logs[chosen] + _RELATED_BITS) | (similarity > _RELATED_SIMILARITY)
-    return Representatives(chosen, similarity, related)
+    nothing = np.empty((len(sequences), 0), np.float32)
+    found = Representatives(np.empty(0, np.int64), nothing, nothing, own_bits(sequences, alphabet), lengths)
+    chooser = _Chooser(sequences, alphabet, both_strands, rng, workers)
+    affordable = min(max(int(np.sqrt(2 * _ROWS / typical)), 2), len(sequences))
+    if len(sequences) <= min(_MOST, affordable):
+        return chooser.with_more(found, np.arange(len(sequences)))
+    while (room := min(_MOST, affordable) - len(found.chosen)) > 0:
+        found = chooser.with_more(found, chooser.drawn(found, min(_ROUND, room, -(-affordable // 2))))
+
+    return _joined_up(found, chooser, min(_MOST_TILES, affordable)) if _are_tiles(found) else found
+
+
+def _are_tiles(found: Representatives) -> bool:
+    groups = found.groups(found.chosen)
+    is_split = groups.sum(axis=0).max() < _TOGETHER * len(groups)
+    return bool(is_split and np.median(found.nearness[groups.any(axis=1)]) > _TILE_SIMILARITY)
+
+
+def _joined_up(found: Representatives, chooser: "_Chooser", most: int) -> Representatives:
+    """Add bridges between the groups, or else draw more, until all are one or two rounds have joined nothing."""
+    apart: list[int] = []
+    while (room := min(_ROUND, most - len(found.chosen))) > 0:
+        groups = found.groups(found.chosen, _FIRM_OVERLAP)
+        apart.append(groups.shape[1] + int(np.count_nonzero(~groups.any(axis=1))))
+        if apart[-1] == 1 or (len(apart) > 2 and apart[-1] >= apart[-3]):
+            break
+        bridges = _bridges(found, groups)[:room]
+        found = chooser.with_more(found, bridges if len(bridges) else chooser.drawn(found, room))
+    return found
+
+
+def _bridges(found: Representatives, groups: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """For each set of groups that a sequence overlaps, the one that adds most to them."""
+    between = np.flatnonzero(groups.sum(axis=1) > 1)
+    between = between[np.argsort(found.nearness[between], kind="stable")]
+    return np.setdiff1d(between[np.unique(groups[between], axis=0, return_index=True)[1]], found.chosen)
+
+
+@dataclass(frozen=True)
+class _Chooser:
+    sequences: Sequences
+    alphabet: Alphabet
+    both_strands: bool
+    rng: np.random.Generator
+    workers: Workers
+
+    def with_more(self, found: Representatives, new: NDArray[np.int64]) -> Representatives:
+        bits, leans = self._scores(self.sequences, self.sequences.take(new))
+        bits, leans = np.hstack([found.bits, bits]), np.hstack([found.leans, leans])
+        return replace(found, chosen=np.append(found.chosen, new), bits=bits, leans=leans)
+
+    def drawn(self, found: Representatives, count: int) -> NDArray[np.int64]:
+        """The likeliest candidates are first compared with each other, so that each draw knows of the last."""
+        sizes = found.lengths / np.median(found.lengths)
+        luck = np.minimum(sizes, 1) * np.maximum(sizes / _LONG, 1) ** np.array([[0], [_LENGTH_POWER]])
+        luck /= self.rng.exponential(size=luck.shape)
+        order = np.argsort(-luck * _remoteness(found.nearness), axis=1, kind="stable").T.ravel()
+        pool = order[np.sort(np.unique(order, return_index=True)[1])]
+        pool = pool[~np.isin(pool, found.chosen)][: _POOL * count]
+        if found.lengths[pool].mean() > _LONGEST_POOLED:
+            return pool[:count]
+        candidates, nearness = self.sequences.take(pool), found.nearness[pool]
+        shares = self._scores(candidates, candidates)[0] / found.selves[pool, None]
+        drawn: list[int] = []
+        for turn in range(count):
+            chances = luck[turn % 2, pool] * _remoteness(nearness)
+            chances[drawn] = -1
+            drawn.append(int(chances.argmax()))
+            nearness = np.maximum(nearness, shares[:, drawn[-1]])
+        return pool[drawn]
+
+    def _scores(self, many: Sequences, few: Sequences) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        given = local_bits(many, few, self.alphabet, self.workers)
+        if not self.both_strands:
+            return given, given[:, :0]
+        other = local_bits(many, turned(few, np.ones(len(few), np.bool_)), self.alphabet, self.workers)
+        return np.maximum(given, other), given - other
+
+
+def _remoteness(nearness: NDArray[np.float32]) -> NDArray[np.float64]:
+    return np.clip(1 - nearness, 0.1, 1).astype(np.float64) ** _REMOTENESS

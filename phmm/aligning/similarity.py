@@ -1,19 +1,50 @@
-"""Smith-Waterman scores of many sequences against a few, one of the few in each lane."""
+"""Local scores of many sequences against a few: by Smith-Waterman with one of the few in each lane, or by seeds."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.pair_model import scoring
+from phmm.aligning.seeds import chained
+from phmm.alphabet import PROTEIN, Alphabet
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences
 from phmm.simd.jit import kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum
+from phmm.support.parallel import Workers, batches
 
 _LANES = VECTOR_BYTES // 2
 _UNITS_PER_BIT = 3
 _FLOOR = -(2**15)  # the score of an empty path, so that saturation restarts it
+_LONGEST_LANE = 1500  # residues; the chain of seeds scores against a longer sequence
+_BATCH_RESIDUES = 20_000
+
+
+def own_bits(sequences: Sequences, alphabet: Alphabet) -> NDArray[np.float32]:
+    """Each sequence's score against itself. None may be empty."""
+    own = np.maximum(np.diag(scoring(alphabet).bits), np.float32(0.1))
+    return np.add.reduceat(own[sequences.residues], sequences.offsets[:-1])
+
+
+def local_bits(sequences: Sequences, few: Sequences, alphabet: Alphabet, workers: Workers) -> NDArray[np.float32]:
+    """(sequences, few): the score of the best local alignment."""
+    is_long, table = few.lengths > _LONGEST_LANE, scoring(alphabet)
+    panel = Panel(few.take(~is_long), table.bits, gap_bits=3 if alphabet is PROTEIN else 4)
+
+    def score(records: slice) -> NDArray[np.float32]:
+        spans = Spans.of(sequences.part(records))
+        bits = np.empty((len(spans.starts), len(few)), np.float32)
+        if not is_long.all():
+            bits[:, ~is_long] = panel.bits(spans)
+        if is_long.any():
+            members, others = np.nonzero(np.broadcast_to(is_long[:, None], bits.T.shape))
+            pairs = np.column_stack([others, members])
+            bits[others, members] = chained(spans, Spans.of(few), pairs, table, np.ones(len(pairs), np.bool_))[1]
+        return bits
+
+    return np.vstack(list(workers.map(score, batches(sequences.lengths, _BATCH_RESIDUES))))
 
 
 class Panel:
@@ -22,7 +53,7 @@ class Panel:
     Threads may share one.
     """
 
-    def __init__(self, members: Sequences, bits: NDArray[np.float64], gap_bits: float) -> None:
+    def __init__(self, members: Sequences, bits: NDArray[np.float32], gap_bits: float) -> None:
         self._gap = round(gap_bits * _UNITS_PER_BIT)
         self._order = np.argsort(members.lengths, kind="stable")
         units = np.pad(np.rint(bits * _UNITS_PER_BIT), (0, 1), constant_values=-self._gap).astype(np.int16)

@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from phmm.aligning.blind_spots import with_blind_spots_laid, with_ends_drawn_in
 from phmm.aligning.insertions import with_aligned_insertions
+from phmm.aligning.strands import against_model
 from phmm.aligning.to_profile import accurate_paths, alignment_profile, likeliest_paths
 from phmm.alignment import Alignment
+from phmm.alphabet import PROTEIN
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
+from phmm.api.training import named_turned
+from phmm.complements import turned
 from phmm.errors import InputError
 from phmm.profile import Mode
 from phmm.support.parallel import Progress, Workers, no_progress
@@ -22,11 +27,13 @@ def align(
     threads: int | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
+    turn_strands: bool = True,
 ) -> Alignment:
     """Align sequences to a model, for maximum expected accuracy or else by their likeliest paths.
 
     `mode` is by default the one that the model was trained in, or "local". `align_insertions` also aligns the
-    residues between the model's columns, with each other.
+    residues between the model's columns, with each other. `turn_strands` reverse-complements the DNA or RNA that
+    the model finds on the other strand.
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEE\\n>b\\nHDAGSWGHKE\\n")
@@ -39,7 +46,15 @@ def align(
     if not len(records):
         raise InputError(f"{title_of(sequences)} holds no sequences to align")
     with Workers(threads) as workers:
+        if turn_strands and chosen.alphabet is not PROTEIN:
+            is_turned = against_model(chosen, records, workers)
+            named_turned(records, is_turned, title_of(sequences))
+            records = turned(records, is_turned)
         nats, paths = (likeliest_paths if viterbi else accurate_paths)(profile, records, workers, progress)
+        if profile.mode is Mode.LOCAL and not viterbi:
+            every_node = np.arange(1, len(chosen) + 1)
+            paths = with_blind_spots_laid(paths, chosen.alphabet, every_node) if align_insertions else paths
+            paths = with_ends_drawn_in(paths, every_node, profile.match_odds)
         modelled = np.ones(len(chosen), np.bool_)
         if align_insertions:
             paths, modelled = with_aligned_insertions(paths, modelled, chosen.alphabet, workers)

@@ -83,6 +83,8 @@ def estimator_for(
     alphabet: Alphabet, background: NDArray[np.float64], prior: Prior, transition_prior: TransitionPrior
 ) -> Estimator:
     is_default = alphabet is PROTEIN and prior == transition_prior == "default"
+    if alphabet is not PROTEIN and transition_prior == "default":
+        transition_prior = "nucleotide"
     loaded = priors.load(prior, background), priors.load_transitions(transition_prior)
     return Estimator(alphabet, background, *loaded, uses_context=is_default)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from phmm.api.building import Prior, TransitionPrior, estimator_for, provenance_of
 from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, stem_of, title_of
-from phmm.api.training import named_strangers, read_family
+from phmm.api.training import named_strangers, named_turned, read_family
 from phmm.errors import InputError, OptionError
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
@@ -69,6 +69,7 @@ def cluster(
     threads: int | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
+    turn_strands: bool = True,
 ) -> Clustering:
     """Split a family of unaligned sequences into subfamilies: as many as asked, or as many as stand apart.
 
@@ -85,11 +86,12 @@ def cluster(
         raise InputError(f"{title} holds {counted(len(family), 'sequence')}, too few for {subfamilies} subfamilies")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
     with Workers(threads) as workers:
-        whole = train_family(family, Recipe(), estimator, None, check_seed(seed), workers, progress)
+        whole = train_family(family, Recipe(), estimator, None, check_seed(seed), workers, progress, turn_strands)
         members = np.flatnonzero(~whole.is_stranger)
         paths, wanted = whole.paths.take(members), subfamilies and min(subfamilies, len(members))
         found = find_subfamilies(paths, wanted, estimator, np.random.default_rng(seed), workers, progress)
     named_strangers(family, whole.is_stranger, title)
+    named_turned(family, whole.is_turned, title)
     if subfamilies and len(found.members) < subfamilies:
         warn(f"{title}: only {len(found.members)} of the {subfamilies} subfamilies kept any sequences")
 

@@ -13,9 +13,11 @@ from phmm.alignment import Alignment
 from phmm.api.building import Prior, estimator_for, provenance_of
 from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, sequence_blocks, stem_of
 from phmm.api.searching import SearchResult
+from phmm.api.starts import as_start
 from phmm.api.training import read_family, train
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
+from phmm.estimating.marks import paths_of
 from phmm.formats.streams import path_of
 from phmm.hits import ModelHits, pooled
 from phmm.model import Model
@@ -67,6 +69,7 @@ def iterate(
 ) -> Iteration:
     """From one sequence or a few relatives, search and retrain on the hits until no new one is found.
 
+    An alignment is started from as it is, with the columns that `build` would give it.
     Hits up to `include_evalue` are learned from. The database is held in memory unless it is a large file.
 
     >>> import phmm
@@ -82,9 +85,13 @@ def iterate(
     settings = Settings(
         Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed), hasty=True
     )
-    _, family, letters = read_family(sequences, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
+    given = as_start(sequences, skip_bad)
+    _, family, letters = read_family(given, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
     estimator = estimator_for(letters, standard_background(letters), prior, "default")
-    if len(family) > 1:
+    masked = None
+    if isinstance(given, Alignment):
+        start, masked = paths_of(given, letters)
+    elif len(family) > 1:
         start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
     else:
         start = Paths.of_one(family)
@@ -105,7 +112,7 @@ def iterate(
     history = []
     with Workers(threads) as workers:
         title = name or stem_of(sequences, "family")
-        for summary in islice(iteration.rounds(start, title, estimator, search, include_evalue), rounds):
+        for summary in islice(iteration.rounds(start, title, estimator, search, include_evalue, masked), rounds):
             history.append(summary)
             on_round(summary)
         findings = scans[len(history) - 1]

@@ -37,7 +37,7 @@ from phmm.support.remarks import Tally, counted, warn
 from phmm.training.family import train_family
 from phmm.training.recipe import PRESETS, Method, Recipe
 
-_NAMED_STRANGERS = 10
+_NAMED = 10  # sequences in a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Training:
     `curve` is the mean log odds of a sequence at each iteration, in bits. The default method has two:
     the model of its representatives, and that of the whole family.
     `strangers` names the sequences that do not fit the family. They are in the alignment but not in the model.
+    `turned` names those that were on the other strand. The alignment has their reverse complements.
     """
 
     model: Model
@@ -54,6 +55,7 @@ class Training:
     strangers: tuple[str, ...] = field(repr=False)
     _paths: Paths = field(repr=False)
     _modelled: NDArray[np.bool_] = field(repr=False)
+    turned: tuple[str, ...] = field(default=(), repr=False)
 
     @cached_property
     def alignment(self) -> Alignment:
@@ -84,6 +86,7 @@ def train(
     threads: int | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
+    turn_strands: bool = True,
 ) -> Training:
     """Learn a model, and an alignment, from unaligned sequences.
 
@@ -91,6 +94,7 @@ def train(
     "baum-welch" or "viterbi". The options from `mode` to `restarts`, and the starts, belong to the last two, and
     choose "baum-welch" if no method is named. `mode` is "local", "glocal" or "global", and `length` asks for a flat
     start with that many columns. `align_insertions` also aligns the residues between the model's columns.
+    `turn_strands` reverse-complements the members of a DNA or RNA family that are on the other strand.
 
     >>> import phmm
     >>> trained = phmm.train(["MKVLAAGIWHDEC", "MKVLSAGIWHDEC", "MKVLAAGWHDEC"], name="toy")
@@ -120,21 +124,23 @@ def train(
         background = seen / seen.sum()
     estimator = estimator_for(letters, background, prior, transition_prior)
     with Workers(threads) as workers:
-        model, paths, modelled, nats, is_stranger = train_family(
-            family, recipe, estimator, start, check_seed(seed), workers, progress
+        model, paths, modelled, nats, is_stranger, is_turned = train_family(
+            family, recipe, estimator, start, check_seed(seed), workers, progress, turn_strands
         )
         if align_insertions:
             paths, modelled = with_aligned_insertions(paths, modelled, letters, workers)
         else:
             paths, modelled = paths.restricted(modelled), modelled[modelled]
     strangers = named_strangers(family, is_stranger, title_of(sequences))
+    turned = named_turned(family, is_turned, title_of(sequences))
 
     curve = tuple((np.array(nats) / np.log(2)).tolist())
     settings = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
     settings |= {"start": start and start.name, "seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
     provenance = provenance_of("train", family, settings)
     model = dataclasses.replace(model, name=name or stem_of(sequences, "family"), provenance=provenance)
-    return Training(calibrated(model), curve, strangers, dataclasses.replace(paths, sequences=everything), modelled)
+    paths = dataclasses.replace(paths, sequences=dataclasses.replace(everything, residues=paths.sequences.residues))
+    return Training(calibrated(model), curve, strangers, paths, modelled, turned)
 
 
 def read_family(
@@ -153,12 +159,21 @@ def read_family(
 
 
 def named_strangers(family: Sequences, is_stranger: NDArray[np.bool_], title: str) -> tuple[str, ...]:
+    return _named(family, is_stranger, title, "did not fit the family and had no say in the model")
+
+
+def named_turned(family: Sequences, is_turned: NDArray[np.bool_], title: str) -> tuple[str, ...]:
+    return _named(
+        family, is_turned, title, "on the other strand got reverse-complemented (--no-turn-strands keeps them)"
+    )
+
+
+def _named(family: Sequences, chosen: NDArray[np.bool_], title: str, fate: str) -> tuple[str, ...]:
     """Their names, of which a warning gives the first few."""
-    names = tuple(map(family.name, np.flatnonzero(is_stranger).tolist()))
+    names = tuple(map(family.name, np.flatnonzero(chosen).tolist()))
     if names:
-        more = f" and {len(names) - _NAMED_STRANGERS:,} more" if len(names) > _NAMED_STRANGERS else ""
-        listed = ", ".join(names[:_NAMED_STRANGERS]) + more
-        warn(f"{title}: {counted(len(names), 'sequence')} did not fit the family and had no say in the model: {listed}")
+        more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        warn(f"{title}: {counted(len(names), 'sequence')} {fate}: {', '.join(names[:_NAMED])}{more}")
     return names
 
 

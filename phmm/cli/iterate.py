@@ -10,7 +10,7 @@ from phmm.cli.terminal import progress_bar, say
 
 
 def iterate(
-    sequences: Annotated[str, argument("SEQUENCES", help="One sequence, or a few of one family.")],
+    sequences: Annotated[str, argument("SEQUENCES", help="A sequence, a few relatives, or an alignment.")],
     database: options.Database,
     output: options.HitsOutput = None,
     model: Annotated[str | None, option("--model", metavar="FILE", help="Write the last model: .phmm or .hmm.")] = None,

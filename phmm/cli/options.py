@@ -53,6 +53,9 @@ EffectiveCount = Annotated[
     float | None,
     option("--effective-count", metavar="N", help="The sequences' total weight; by default set by information."),
 ]
+TurnStrands = Annotated[
+    bool, option("--turn-strands/--no-turn-strands", help="Reverse-complement members on the other strand.")
+]
 AlignInsertions = Annotated[
     bool | None,
     option("--align-insertions/--no-align-insertions", help="Align what lies between columns; the default for .afa."),

@@ -19,6 +19,7 @@ from phmm.simd.target import VECTOR_BYTES
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
 _MODES = "local", "glocal", "global"
 _LONGEST_ROW = 400  # nodes; the first filter has a variant for each length of row, and cuts up longer models
+_LONG_SEQUENCE = 1100  # residues; two such are compared along anchors
 _LARGE_FAMILY = 400  # more than are aligned all against all
 
 
@@ -59,6 +60,8 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
     database = [*_relatives(root, 3, rng), root + _random(letters, 30, rng) + root, _random(letters, 200, rng)]
     trained = phmm.train(family, threads=1)
     phmm.train(_relatives(root, _LARGE_FAMILY, rng), threads=1)
+    long = _relatives(_random(letters, _LONG_SEQUENCE, rng), 3, rng)
+    phmm.train([*long, long[0][:300] + long[0]], threads=1, align_insertions=True)
     phmm.train(family, start_model=trained.model, threads=1)
     phmm.cluster(family, 2, threads=1)
     phmm.iterate(family[:1], database, threads=1)

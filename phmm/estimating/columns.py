@@ -46,6 +46,10 @@ class _Rows:
         residues = np.bincount(self.columns, weights[self.owners], self.width)
         return np.asarray(residues / np.maximum(edges.cumsum()[:-1], _ROUNDING))
 
+    def usual(self) -> NDArray[np.bool_]:
+        """Per column: whether half the rows that span it have a residue there."""
+        return self.occupancy(np.ones(self.count), True) >= HALF - _ROUNDING
+
     def within(self, chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Per row: its residues in the chosen columns."""
         return np.bincount(self.owners[chosen[self.columns]], minlength=self.count)
@@ -59,7 +63,7 @@ def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | No
     """The match columns. If the `least` occupancy is given, it alone decides, and the model is never extended."""
     rows, lengths = _Rows(alignment), alignment.sequences.lengths
     is_filled = lengths > 0
-    is_usual = rows.occupancy(np.ones(rows.count), True) >= HALF - _ROUNDING
+    is_usual = rows.usual()
     is_shared = is_usual & (rows.depths(is_filled) > 1)
     shared = rows.within(is_shared)
     long = np.quantile(shared[is_filled], _LONG_QUANTILE, method="lower")
@@ -99,12 +103,21 @@ def modelled_part(
 ) -> tuple[NDArray[np.bool_], Paths]:
     """The nodes that the members occupy, and the paths through those of a sample of the members."""
     sample = paths.take(_sample(paths, members, most))
-    is_matched = sample.places & 1 == 1
-    on_nodes = Alignment(sample.sequences, sample.places >> 1, sample.nodes + 1, unaligned=~is_matched)
-    modelled = occupied_columns(on_nodes, alphabet)[:-1] if is_matched.any() else np.ones(sample.nodes, np.bool_)
+    is_aligned = sample.matches.any()
+    modelled = occupied_columns(_on_nodes(sample), alphabet)[:-1] if is_aligned else np.ones(sample.nodes, np.bool_)
     check_model_length(int(modelled.sum()))
     narrow = sample.restricted(modelled)
     return modelled, Paths.from_matches(narrow.sequences, narrow.nodes, narrow.matches)
+
+
+def usual_nodes(paths: Paths) -> NDArray[np.bool_]:
+    """Those that at least half of the paths which span them match."""
+    return _Rows(_on_nodes(paths)).usual()[:-1]
+
+
+def _on_nodes(paths: Paths) -> Alignment:
+    """A column for each node, and one more. Inserted residues are left unaligned in the column after them."""
+    return Alignment(paths.sequences, paths.places >> 1, paths.nodes + 1, unaligned=paths.places & 1 == 0)
 
 
 def _sample(paths: Paths, members: NDArray[np.int64], most: int) -> NDArray[np.int64]:

@@ -18,7 +18,7 @@ from phmm.model import DELETE, INSERT, MATCH, Model, relative_entropy
 
 REACH = 7  # columns to each side
 PARAMETERS = Path(__file__).with_name("context.npz")
-_INDEPENDENCE = 0.7  # n related sequences count as n to this power
+INDEPENDENCE = 0.7  # n related sequences count as n to this power
 _DEEPEST = 100  # sequences; the network has seen no more
 Floats = NDArray[np.float32]
 
@@ -38,7 +38,7 @@ def fitted_network() -> Network:
 
 def plain_model(counts: Counts, depth: int, estimator: Estimator) -> Model:
     """What the priors alone make of counts of total weight 1, from `depth` sequences: the network's input."""
-    effective = min(depth, _DEEPEST) ** _INDEPENDENCE
+    effective = min(depth, _DEEPEST) ** INDEPENDENCE
     model = estimator.model(counts.scaled(effective))
     return dataclasses.replace(model, sequence_count=depth, effective_count=effective)
 

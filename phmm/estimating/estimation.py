@@ -1,6 +1,6 @@
 """From counts to probabilities, through the priors (Haussler et al., 1993, equations 7 and 8)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,8 @@ from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import OptionError
 from phmm.estimating.counts import Counts
 from phmm.model import DELETE, MATCH, Model
-from priors import AMINO_BACKGROUND, Regularizer, TransitionPrior
+from priors import AMINO_BACKGROUND, DirichletMixture, Regularizer, TransitionPrior
+from priors.mixture import RoughMixture
 
 INSERT_CONFIDENCE = 100_000  # the appendix's way to hold insert states at the background
 
@@ -26,6 +27,12 @@ class Estimator:
     emission_prior: Regularizer
     transition_prior: TransitionPrior
     uses_context: bool = False  # whether a final model is refined by `context.py`, which suits the default priors
+
+    def roughened(self) -> "Estimator":
+        """A quicker one, for the many small models that only guide an alignment."""
+        if isinstance(self.emission_prior, DirichletMixture):
+            return replace(self, emission_prior=RoughMixture(self.emission_prior))
+        return self
 
     def residue_counts(self, by_code: NDArray[np.float64]) -> NDArray[np.float64]:
         """Share out ambiguous letters among their residues. One that could be any residue says nothing."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
@@ -36,11 +37,16 @@ class Round(NamedTuple):
 
 
 def rounds(
-    start: Paths, name: str, estimator: Estimator, search: Callable[[Model], ModelHits], include_evalue: float
+    start: Paths,
+    name: str,
+    estimator: Estimator,
+    search: Callable[[Model], ModelHits],
+    include_evalue: float,
+    masked: NDArray[np.bool_] | None = None,
 ) -> Iterator[Round]:
     """Each round's summary, until one finds nothing new or the model drifts."""
     seen, previous, number = set[int](), set[int](), 1
-    hits = search(calibrated(search_model(start, estimator, name)))
+    hits = search(calibrated(search_model(start, estimator, name, masked=masked)))
     while True:
         included = set(hits.targets["record"][hits.targets["included"]].tolist())
         lost = len(previous - included)
@@ -51,7 +57,7 @@ def rounds(
             return None
         seen, previous, number = seen | included, included, number + 1
         trusted = hits.take(np.flatnonzero(hits.targets["included"] & (hits.targets["bias"] < hits.targets["bits"])))
-        retrained = calibrated(search_model(with_hits(start, trusted), estimator, name))
+        retrained = calibrated(search_model(with_hits(start, trusted), estimator, name, masked=masked))
         bar = np.log(include_evalue / hits.search_space)
         if _best_log_p(retrained, start.sequences) > bar >= _best_log_p(hits.model, start.sequences):
             return _drifted(number, "no longer finds the starting sequences")

@@ -8,21 +8,24 @@ from numpy.typing import NDArray
 
 from phmm.aligning.consistency import align_family
 from phmm.aligning.representatives import choose_representatives
+from phmm.aligning.strands import against_each_other, against_model
 from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
-from phmm.aligning.tracks import LONGEST_TRACK
+from phmm.alphabet import PROTEIN
+from phmm.complements import turned
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
-from phmm.sequences import Sequences
+from phmm.sequences import Sequences, positions_in
 from phmm.support.parallel import Progress, Workers
 from phmm.training.recipe import Method, Recipe
 from phmm.training.strangers import find_strangers
 from phmm.training.trainer import Trainer
 
 _SCORED = 100  # sequences, for the curve of a method that does not score them all
+_SCORED_CELLS, _SCORED_RESIDUES = 1e7, 1000  # fewer if they are long, and each by its first residues
 
 
 class Trained(NamedTuple):
@@ -31,6 +34,7 @@ class Trained(NamedTuple):
     modelled: NDArray[np.bool_]  # per node
     curve: list[float]  # the mean log odds of a sequence at each iteration, in nats
     is_stranger: NDArray[np.bool_]
+    is_turned: NDArray[np.bool_]  # the paths' sequences are the reverse complements of these
 
 
 def train_family(
@@ -41,27 +45,34 @@ def train_family(
     seed: int,
     workers: Workers,
     progress: Progress,
+    turn_strands: bool = True,
 ) -> Trained:
     """No sequence may be empty. Iteration starts from the family's alignment, unless it is given another start."""
     rngs, is_stranger = np.random.default_rng(seed).spawn(recipe.restarts), np.zeros(len(sequences), np.bool_)
     starts = [start] * recipe.restarts
-    if not (start or recipe.flat_start or recipe.length) and np.median(sequences.lengths) <= LONGEST_TRACK:
-        representatives = choose_representatives(sequences, estimator.alphabet, rngs[0], workers)
+    aligns_first = not (start or recipe.flat_start or recipe.length)
+    may_turn, is_turned = turn_strands and estimator.alphabet is not PROTEIN, np.zeros(len(sequences), np.bool_)
+    if aligns_first or (may_turn and not start):
+        representatives = choose_representatives(sequences, estimator.alphabet, may_turn, rngs[0], workers)
+    if may_turn:
+        if start:
+            is_turned = against_model(start, sequences, workers)
+        else:
+            is_turned, representatives = against_each_other(representatives)
+        sequences = turned(sequences, is_turned)
+    if aligns_first:
         first, paths = align_family(sequences, representatives, estimator, workers, progress)
         is_stranger = find_strangers(paths, representatives, estimator, workers)
         modelled, counted = modelled_part(paths, np.flatnonzero(~is_stranger), estimator.alphabet)
         starts[0] = second = aligning_model(counted, estimator)  # later restarts each begin from one sequence
         if recipe.method is Method.CONSISTENCY:
-            sample = counted.sequences.take(rngs[0].permutation(len(counted.sequences))[:_SCORED])
-            profiles = (Profile.of(model, Mode.LOCAL, several_hits=True) for model in (first, second))
-            curve = [float(forward_nats(profile, sample, workers).mean()) for profile in profiles]
-            return Trained(_final(counted, recipe, estimator, is_stranger), paths, modelled, curve, is_stranger)
+            curve = _scores((first, second), counted.sequences, rngs[0], workers)
+            paths, modelled = _without_lone_nodes(paths, modelled)
+            model = _final(counted, recipe, estimator, is_stranger)
+            return Trained(model, paths, modelled, curve, is_stranger, is_turned)
 
-    limits = {}
-    if recipe.method is Method.CONSISTENCY:  # too long to compare in pairs, or to iterate over for long
-        recipe, limits = dataclasses.replace(recipe, method=Method.VITERBI), {"most_iterations": 1, "most_surgeries": 1}
     members = sequences.take(~is_stranger) if is_stranger.any() else sequences
-    trainers = (Trainer(members, recipe, estimator, rng, workers, progress, **limits) for rng in rngs)
+    trainers = (Trainer(members, recipe, estimator, rng, workers, progress) for rng in rngs)
     best = max(map(Trainer.run, trainers, starts), key=lambda run: run.nats)
     if recipe.tempered or recipe.effective_count:
         model = _final(best.paths, recipe, estimator, is_stranger)
@@ -71,7 +82,25 @@ def train_family(
     if is_stranger.any():
         align = likeliest_paths if recipe.method is Method.VITERBI else accurate_paths
         _, paths = align(alignment_profile(best.model, recipe.mode), sequences, workers)
-    return Trained(model, paths, np.ones(paths.nodes, np.bool_), best.curve, is_stranger)
+    return Trained(model, paths, np.ones(paths.nodes, np.bool_), best.curve, is_stranger, is_turned)
+
+
+def _scores(models: tuple[Model, ...], sequences: Sequences, rng: np.random.Generator, workers: Workers) -> list[float]:
+    """Each model's mean log odds of a sequence, from a sample."""
+    order = rng.permutation(len(sequences))[:_SCORED]
+    heads = np.minimum(sequences.lengths[order], _SCORED_RESIDUES)
+    count = int(np.searchsorted(heads.cumsum() * len(models[0]), _SCORED_CELLS)) + 1
+    starts, heads, scales = sequences.offsets[order][:count], heads[:count], (sequences.lengths[order] / heads)[:count]
+    sample = Sequences.from_codes(sequences.residues[positions_in(starts, starts + heads)], heads)
+    profiles = (Profile.of(model, Mode.LOCAL, several_hits=True) for model in models)
+    return [float(np.mean(forward_nats(profile, sample, workers) * scales)) for profile in profiles]
+
+
+def _without_lone_nodes(paths: Paths, modelled: NDArray[np.bool_]) -> tuple[Paths, NDArray[np.bool_]]:
+    """What only one representative has is an insertion like any other, unless the model has it."""
+    kept = modelled | (np.bincount(paths.matches, minlength=paths.nodes + 1)[1:] > 1)
+    narrow = paths.restricted(kept)
+    return Paths.from_matches(paths.sequences, narrow.nodes, narrow.matches, paths.confidence), modelled[kept]
 
 
 def _final(paths: Paths, recipe: Recipe, estimator: Estimator, is_stranger: NDArray[np.bool_]) -> Model:

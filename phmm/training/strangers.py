@@ -22,7 +22,8 @@ def find_strangers(
 
     A suspect has no chain of clear pairwise matches to the largest group. If most are strangers, none is named.
     """
-    is_member = _largest_group(representatives.related)
+    groups = representatives.groups()
+    is_member = groups[:, groups.sum(axis=0).argmax()]
     while not is_member.all() and is_member.any():
         members, suspects = np.flatnonzero(is_member), np.flatnonzero(~is_member)
         model = search_model(paths.take(members[:: -(-len(members) // _SAMPLE)]), estimator, "")
@@ -33,12 +34,3 @@ def find_strangers(
         if 100 * len(cleared) <= len(members):  # too few to change the model
             break
     return ~is_member & (2 * np.count_nonzero(is_member) > len(is_member))
-
-
-def _largest_group(related: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    linked = related.astype(np.float32)
-    joined = linked.T @ linked + np.eye(related.shape[1]) > 0
-    for _ in range(len(joined).bit_length()):
-        joined = joined @ joined
-    groups = linked @ np.unique(joined, axis=0).T.astype(np.float32) > 0
-    return np.asarray(groups[:, groups.sum(axis=0).argmax()])

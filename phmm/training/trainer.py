@@ -22,6 +22,8 @@ from phmm.training.recipe import Method, Recipe
 from phmm.training.surgery import operated
 
 _CONVERGED = 0.1  # nats a sequence, as in the appendix
+_MOST_ITERATIONS = 50  # between surgeries
+_MOST_SURGERIES = 10
 
 
 class Run(NamedTuple):
@@ -41,19 +43,17 @@ class Trainer:
     rng: np.random.Generator
     workers: Workers
     progress: Progress
-    most_iterations: int = 50  # between surgeries
-    most_surgeries: int = 10
     curve: list[float] = field(default_factory=list, init=False)
 
     def run(self, start: Model | None) -> Run:
         """Surgery goes on until it has nothing to change, or comes back to a length that it has had."""
         model, weights, lengths = start or self._start(), np.ones(len(self.sequences)), set()
-        for surgeries in range(self.most_surgeries + 1):
+        for surgeries in range(_MOST_SURGERIES + 1):
             model = self._converged(model, weights)
             nats, paths = self._paths(model)
             if self.recipe.weights:
                 weights = position_weights(paths, model.alphabet)
-            may_operate = self.recipe.surgery and surgeries < self.most_surgeries and len(model) not in lengths
+            may_operate = self.recipe.surgery and surgeries < _MOST_SURGERIES and len(model) not in lengths
             lengths.add(len(model))
             altered = operated(paths, weights, grow_ends=True) if may_operate else None
             if not altered and (surgeries or not self.recipe.weights):
@@ -73,7 +73,7 @@ class Trainer:
 
     def _converged(self, model: Model, weights: NDArray[np.float64]) -> Model:
         previous = -np.inf
-        for iteration in range(self.most_iterations):
+        for iteration in range(_MOST_ITERATIONS):
             profile = alignment_profile(model, self.recipe.mode)
             if self.recipe.method is Method.VITERBI:
                 nats, paths = likeliest_paths(profile, self.sequences, self.workers)

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from phmm.aligning.pairs import ENTRY, EXIT, OPENING, Gaps, Tracks, pair_posteriors
+from phmm.aligning.relays import Part, merged_reach, reach_of, relayed_votes
 from phmm.aligning.similarity import Panel
-from phmm.aligning.votes import Layout, best_chain, chains_for, relay_votes, sheet_of
+from phmm.aligning.sparse import Sparse, Sums, best_chains
+from phmm.aligning.windows import no_anchors, windows_of
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences, offsets_of
 
-GAPS = Gaps(0.05, 0.5, 0.01, 0.9)
+GAPS = Gaps(0.05, 0.5, 0.01, 0.9, unrelated=2.0, ignorance=0.5, anywhere=0.1)
 
 
 def random_tracks(rng, lengths, kinds=None):
@@ -19,14 +21,29 @@ def random_tracks(rng, lengths, kinds=None):
     letters = rng.gamma(0.3, 1.6, (kinds or size, 4)) + 0.01
     own = rng.integers(kinds, size=size) if kinds else np.arange(size)
     weights = rng.uniform(0.05, 1.5, (3, size))
-    return Tracks(offsets_of(lengths), own.astype(np.int32), letters.astype(np.float32), weights.astype(np.float32))
+    return tracks_of(lengths, own, letters, weights)
+
+
+def tracks_of(lengths, kinds, letters, weights):
+    """Every end is in doubt, so `anywhere` is added whole."""
+    values = kinds.astype(np.uint8), kinds.astype(np.int32), letters.astype(np.float32), weights.astype(np.float32)
+    return Tracks(offsets_of(lengths), *values, np.ones((len(lengths), 2)))
+
+
+def posteriors(left, right, pairs):
+    pairs = np.array(pairs)
+    anchors = no_anchors(np.diff(left.offsets)[pairs[:, 0]], np.diff(right.offsets)[pairs[:, 1]])
+    return pair_posteriors(left, right, pairs, anchors, GAPS)
 
 
 def tables(left, right, pair):
     """For each cell: its odds, and its weights as a first match, as a last match and before a gap."""
     rows, columns = (slice(*side.offsets[at : at + 2]) for side, at in zip((left, right), pair, strict=True))
     odds = left.letters[left.kinds[rows]].astype(float) @ right.letters[right.kinds[columns]].T
-    return odds, *(np.outer(left.weights[f, rows], right.weights[f, columns]) for f in (ENTRY, EXIT, OPENING))
+    added = {ENTRY: GAPS.anywhere, EXIT: GAPS.anywhere, OPENING: 0}
+    return odds, *(
+        np.outer(left.weights[f, rows] + more, right.weights[f, columns] + more) for f, more in added.items()
+    )
 
 
 def gap_odds(lengths):
@@ -48,7 +65,8 @@ def plain_posteriors(odds, entry, leaving, opening):
         down, across = backward[i + 2 :, j + 1], backward[i + 1, j + 2 :]
         gapped = down @ gap_odds(np.arange(len(down)) + 1) + across @ gap_odds(np.arange(len(across)) + 1)
         backward[i, j] = odds[i, j] * (leaving[i, j] + backward[i + 1, j + 1] + opening[i, j] * gapped)
-    return forward[:-1, :-1] * (backward[:-1, :-1] / odds) / (forward[:-1, :-1] * leaving).sum()
+    empty = GAPS.unrelated + GAPS.ignorance * GAPS.anywhere**2 * odds.size
+    return forward[:-1, :-1] * (backward[:-1, :-1] / odds) / ((forward[:-1, :-1] * leaving).sum() + empty)
 
 
 def dense(cells, pair, shape):
@@ -58,7 +76,7 @@ def dense(cells, pair, shape):
 
 
 def check_posteriors(left, right, pairs):
-    cells = pair_posteriors(left, right, np.array(pairs), GAPS)
+    cells = posteriors(left, right, pairs)
     for number, pair in enumerate(pairs):
         wanted = plain_posteriors(*tables(left, right, pair))
         found = dense(cells, number, wanted.shape)
@@ -81,8 +99,8 @@ def test_more_cells_than_were_expected():
 def test_a_better_second_copy_is_found_beyond_single_precision():
     unit = np.random.default_rng(3).integers(20, size=60)
     letters, kinds = (np.eye(20) * 4 + 0.01).astype(np.float32), np.append(unit[:45], unit).astype(np.int32)
-    left = Tracks(np.array([0, 105]), kinds, letters, np.ones((3, 105), np.float32))
-    right = Tracks(np.array([0, 60]), kinds[45:], letters, np.ones((3, 60), np.float32))
+    left = tracks_of([105], kinds, letters, np.ones((3, 105)))
+    right = tracks_of([60], kinds[45:], letters, np.ones((3, 60)))
     left.weights[OPENING] = 0
     check_posteriors(left, right, [(0, 0)])
 
@@ -105,9 +123,9 @@ def test_local_scores():
 def test_the_chain_has_the_greatest_gain(seed):
     rng = np.random.default_rng(seed)
     table = rng.dirichlet(np.full(41, 0.05), 30)[:, :40].astype(np.float32)
-    sheet, matches, votes = sheet_of(30, 40), np.empty(30, np.int32), np.empty(30, np.float32)
-    sheet.votes.reshape(30, -1)[:, :40], sheet.starts[:], sheet.stops[:] = table, 0, 40
-    best_chain(sheet, 30, 0.1, chains_for(30, 40, 0.1), matches, votes)
+    shuffled = rng.permuted(np.tile(np.arange(40, dtype=np.int32), (30, 1)), axis=1)
+    cells = Sparse(40 * np.arange(31), shuffled.ravel(), np.take_along_axis(table, shuffled, 1).ravel())
+    matches, votes = best_chains(cells, np.array([0, 30]), 0.1)
     best = np.zeros((31, 41))
     for i, j in np.ndindex(table.shape):
         best[i + 1, j + 1] = max(best[i, j] + table[i, j] - 0.1, best[i, j + 1], best[i + 1, j])
@@ -115,16 +133,41 @@ def test_the_chain_has_the_greatest_gain(seed):
     assert (np.diff(matches[rows]) > 0).all()
     assert (table[rows, matches[rows]] - 0.1).sum() == pytest.approx(best[-1, -1], rel=1e-5)
     assert votes == pytest.approx(np.where(matches >= 0, table[range(30), matches], 1 - table.sum(axis=1)), abs=1e-5)
-    assert not sheet.votes.any()
+
+
+def filled(table, width):
+    values = np.zeros((table.height, width))
+    cells = slice(table.offsets[0], table.offsets[-1])
+    values[np.repeat(np.arange(table.height), np.diff(table.offsets)), table.columns[cells]] = table.values[cells]
+    return values
 
 
 def test_relayed_votes_are_products_of_posteriors():
-    lengths = [19, 24, 21]
-    tracks = random_tracks(np.random.default_rng(5), lengths)
-    cells = pair_posteriors(tracks, tracks, np.array([(0, 1), (0, 2), (1, 2)]), GAPS)
+    tracks, pairs = random_tracks(np.random.default_rng(5), [19, 24, 21]), np.array([(0, 1), (0, 2), (1, 2)])
+    cells = posteriors(tracks, tracks, pairs)
     first_second, first_third, second_third = map(dense, [cells] * 3, range(3), [(19, 24), (19, 21), (24, 21)])
-    layout = Layout(tracks.offsets, np.concatenate([np.arange(length, dtype=np.int32) for length in lengths]))
-    sheet, halves, trust = sheet_of(24, 24), (sheet_of(24, 24), sheet_of(24, 24)), np.array([0.2, 0.5, 0.3])
-    relay_votes(cells, layout, np.ones(2), np.array([(0, 0), (2, 1)]), np.arange(3), trust, halves, sheet)
+    reach = reach_of(cells, tracks.offsets[pairs], 64)
+    first, third = reach.rows(0, 19), reach.rows(43, 64)
+    trust = np.repeat(np.float32([0.2, 0.5, 0.3]), [19, 24, 21])
     wanted = 0.5 * first_third + 0.5 * first_second @ second_third
-    assert sheet.votes.reshape(24, -1)[:19, :21] == pytest.approx(wanted, abs=1e-5)
+    assert filled(relayed_votes(first, third, trust, 0.0), 21) == pytest.approx(wanted, abs=1e-5)
+
+    merged = merged_reach(Part(first, np.array([0, 1, -1]), 0.5), Part(third, np.array([-1, 0, 1]), 0.5), Sums.of(64))
+    upper, lower = filled(first, 64), filled(third, 64)
+    assert filled(merged, 64) == pytest.approx(np.array([upper[0], upper[1] + lower[0], lower[1]]) / 2, abs=0.01)
+
+
+def test_windows_along_anchors_give_the_posteriors_of_the_whole_pair():
+    rng = np.random.default_rng(6)
+    rows = rng.integers(20, size=900)
+    columns = np.delete(np.where(rng.random(900) < 0.4, rng.integers(20, size=900), rows), [300, 301, 302, 650])
+    letters = np.eye(20) * 3 + 0.1
+    left, right = (tracks_of([len(kinds)], kinds, letters, np.ones((3, len(kinds)))) for kinds in (rows, columns))
+    whole = dense(posteriors(left, right, [(0, 0)]), 0, (900, 896))
+    places = np.argwhere(whole > 0.95)[::7].astype(np.int32, order="C")
+    anchors = no_anchors([900], [896])._replace(offsets=np.array([0, len(places)]), places=places)
+    assert len(windows_of(anchors)) > 4
+    assert (
+        np.abs(dense(pair_posteriors(left, right, np.array([(0, 0)]), anchors, GAPS), 0, whole.shape) - whole).max()
+        < 0.02
+    )

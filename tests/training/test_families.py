@@ -9,7 +9,6 @@ import phmm
 from phmm.aligning import consistency, representatives
 from phmm.alphabet import DNA
 from phmm.estimating import columns
-from phmm.training import family as training
 from tests.examples import GLOBINS, STRANGERS, records_of
 from tests.training.families import accuracy, check_well_formed, descendant, family, random_letters, texts, unrelated
 
@@ -122,19 +121,6 @@ def test_a_large_family_is_counted_from_a_sample(rng, monkeypatch):
     monkeypatch.setattr(columns.modelled_part, "__defaults__", (15,))
     model = trained_on(family(rng, 50)).model
     assert (model.sequence_count, abs(len(model) - 80) <= 2) == (50, True)
-
-
-def test_a_sequence_too_long_for_pairs_is_placed_by_the_model(rng, monkeypatch):
-    monkeypatch.setattr(consistency, "LARGEST_PAIR", 50_000)
-    rows = family(rng, 10)
-    rows[0] = unrelated(random_letters(rng, 900)) + rows[0]
-    assert accuracy(trained_on(rows).alignment, rows, slice(1)) > 0.9
-
-
-def test_sequences_too_long_for_pairs_are_trained_by_iteration(rng, monkeypatch):
-    monkeypatch.setattr(training, "LONGEST_TRACK", 50)
-    rows = family(rng, 10)
-    assert accuracy(trained_on(rows).alignment, rows) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import CODE_OF_LETTER, DNA, SYMBOLS, Strand
+from phmm.alphabet import DNA, SYMBOLS, Strand
+from phmm.complements import COMPLEMENTS
 from phmm.searching.genomes.repeats import masked
 from phmm.searching.genomes.surroundings import Surroundings
 from phmm.searching.genomes.tiles import Tile
@@ -13,8 +14,6 @@ from phmm.sequences import Sequences, offsets_of
 from phmm.simd.jit import kernel
 from phmm.support.lazy import lazy
 
-_PAIRED = SYMBOLS.translate(str.maketrans("ACGTURYMKHBVDI", "TGCAAYRKMDVBHT"))
-_COMPLEMENTS = CODE_OF_LETTER[[list(_PAIRED.encode()), list(_PAIRED.replace("T", "U").encode())]]  # in DNA, in RNA
 _T, _U = SYMBOLS.index("T"), SYMBOLS.index("U")
 UNKNOWN_TRIPLET = 64  # a known one is its bases as three digits, with A, C, G and T as 0 to 3
 _DIGITS = np.where(DNA.meanings.sum(axis=1) == 1, DNA.meanings.argmax(axis=1), UNKNOWN_TRIPLET)
@@ -24,7 +23,7 @@ def reverse_complement(records: Sequences, residues: NDArray[np.uint8] | None = 
     """Of the records' packed residues, or of others in their place. A record that is spelled with U stays so."""
     other = np.empty_like(records.residues)
     _reverse_complement(
-        records.residues, records.offsets, records.residues if residues is None else residues, _COMPLEMENTS, other
+        records.residues, records.offsets, records.residues if residues is None else residues, COMPLEMENTS, other
     )
     return other
 

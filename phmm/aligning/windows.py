@@ -1,0 +1,107 @@
+"""Confines the comparison of two tracks to rectangles along their anchors, so that its cost is linear in their length.
+
+An anchor is a pair of positions that almost surely match. A window is a rectangle of cells that the pair HMM treats as
+one alignment. A pair without anchors is one window. Otherwise its anchors are cut into runs at each large gap, which an
+alignment would rather end at than pay for; a run's ends are free, and reach as far as the next run. A long run is cut
+again every `_ROWS` rows. Those windows overlap, are pinned to their first or last row, and keep only their own rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.simd.jit import helper, kernel
+
+PAIR, TOP, BOTTOM, LEFT, RIGHT, KEPT_TOP, KEPT_BOTTOM, IS_ANCHORED = range(8)
+_LARGEST_AREA = 16_000_000  # cells, of up to 16 bytes each; a larger pair without anchors is taken to be unrelated
+_ROWS, _OVERLAP = 144, 24  # near the least cells a row, with room to recover from a wrong anchor
+_MARGIN = 12  # columns beside a pinned anchor
+_LARGE_GAP = 100  # residues, which cost about as much as a local alignment's two ends
+_FAR = 1500  # rows without an anchor that one alignment is trusted to cross
+_REACH = 1000  # rows or columns beyond a run's last anchor
+_SLACK = 100  # by which one side may reach further than the other
+
+
+class Anchors(NamedTuple):
+    """Pair p has the anchors from `offsets[p]` to `offsets[p + 1]`. Their rows and their columns rise."""
+
+    offsets: NDArray[np.int64]
+    places: NDArray[np.int32]  # (anchors, 2): the position in the left track and in the right one
+    boxes: NDArray[np.int64]  # (pairs, 4): the first row and column that may be compared, and the stops of both
+
+
+def no_anchors(heights: NDArray[np.int64], widths: NDArray[np.int64], room: int = 0) -> Anchors:
+    boxes = np.column_stack([np.zeros((len(heights), 2), np.int64), heights, widths])
+    return Anchors(np.zeros(len(heights) + 1, np.int64), np.empty((room, 2), np.int32), boxes)
+
+
+def windows_of(anchors: Anchors) -> NDArray[np.int64]:
+    """(windows, 8), in order of pairs."""
+    windows = np.empty((len(anchors.boxes) + anchors.offsets[-1], 8), np.int64)
+    return windows[: _plan(anchors, windows)]
+
+
+@helper
+def _is_break(places: NDArray[np.int32], at: int) -> bool:
+    """Whether a run ends between this anchor and the next."""
+    down, across = places[at + 1, 0] - places[at, 0], places[at + 1, 1] - places[at, 1]
+    return bool(abs(down - across) > _LARGE_GAP or down > _FAR)
+
+
+@helper
+def _reach(own: int, other: int) -> int:
+    """How far a free end goes, if its own side has so much room and the other side so much."""
+    return min(own, other + _SLACK, _REACH)
+
+
+@helper
+def _cut_run(run: NDArray[np.int32], windows: NDArray[np.int64], count: int) -> int:
+    """Cut the last window, which holds a whole run of anchors. Returns the new count."""
+    for at in range(1, len(run)):
+        upper, row = windows[count - 1], run[at, 0]
+        if row - max(upper[KEPT_TOP], run[0, 0]) < _ROWS or run[-1, 0] - row < _ROWS:
+            continue
+        above = below = at
+        while row - run[above, 0] < _OVERLAP:
+            above -= 1
+        while run[below, 0] - row < _OVERLAP:
+            below += 1
+        lower = windows[count]
+        for field in range(len(upper)):
+            lower[field] = upper[field]
+        upper[KEPT_BOTTOM] = lower[KEPT_TOP] = row
+        upper[BOTTOM], upper[RIGHT] = run[below, 0] + 1, min(run[below, 1] + _MARGIN, upper[RIGHT])
+        lower[TOP], lower[LEFT] = run[above, 0], max(run[above, 1] - _MARGIN, lower[LEFT])
+        count += 1
+    return count
+
+
+@helper
+def _set(window: NDArray[np.int64], pair: int, top: int, left: int, bottom: int, right: int, is_anchored: bool) -> None:
+    window[PAIR], window[LEFT], window[RIGHT], window[IS_ANCHORED] = pair, left, right, is_anchored
+    window[TOP] = window[KEPT_TOP] = top
+    window[BOTTOM] = window[KEPT_BOTTOM] = bottom
+
+
+@kernel
+def _plan(anchors: Anchors, windows: NDArray[np.int64]) -> int:
+    """Returns the number of windows."""
+    count, places = 0, anchors.places
+    for pair in range(len(anchors.boxes)):
+        box, start, stop = anchors.boxes[pair], anchors.offsets[pair], anchors.offsets[pair + 1]
+        top, left = box[0], box[1]
+        if start == stop and 0 < max(box[2] - top, 0) * (box[3] - left) <= _LARGEST_AREA:
+            _set(windows[count], pair, top, left, box[2], box[3], False)
+            count += 1
+        for end in range(start, stop):
+            if end + 1 < stop and not _is_break(places, end):
+                continue
+            bottom, right = (box[2], box[3]) if end + 1 == stop else (int(places[end + 1, 0]), int(places[end + 1, 1]))
+            i, j, last_i, last_j = places[start, 0], places[start, 1], places[end, 0], places[end, 1]
+            top, left = i - _reach(i - top, j - left), j - _reach(j - left, i - top)
+            down, across = _reach(bottom - last_i, right - last_j), _reach(right - last_j, bottom - last_i)
+            _set(windows[count], pair, top, left, last_i + down, last_j + across, True)
+            count = _cut_run(places[start : end + 1], windows, count + 1)
+            start, top, left = end + 1, last_i + 1, last_j + 1
+    return count
