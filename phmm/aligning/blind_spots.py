@@ -24,7 +24,7 @@ _GAP_NATS = 1.0  # by which they must fit better where they are, to stay
 def with_blind_spots_laid(paths: Paths, alphabet: Alphabet, usual: NDArray[np.int64] | None = None) -> Paths:
     """`usual` lists nodes from 1. If it is not given, the paths choose them and their ends are drawn in too."""
     sequences = paths.sequences
-    is_unknown = _in_long_runs(alphabet.meanings.all(axis=1)[sequences.residues], sequences.owners)
+    is_unknown = _in_long_runs(np.asarray(alphabet.meanings.all(axis=1))[sequences.residues], sequences.owners)
     known = paths.matches * ~is_unknown
     if usual is None:
         usual = np.flatnonzero(usual_nodes(Paths(sequences, paths.nodes, 2 * known - (known > 0)))) + 1
@@ -49,7 +49,7 @@ def with_blind_spots_laid(paths: Paths, alphabet: Alphabet, usual: NDArray[np.in
 
 
 def with_ends_drawn_in(paths: Paths, usual: NDArray[np.int64], odds: NDArray[np.float64] | None = None) -> Paths:
-    """`usual` lists nodes from 1. `odds` is (codes, nodes); without it, the other residues of a column judge the fit."""
+    """`usual` lists nodes from 1. `odds` is (codes, nodes); without it, a column's other residues judge the fit."""
     sequences, matches = paths.sequences, paths.matches
     if not len(usual):
         return paths

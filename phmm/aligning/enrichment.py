@@ -22,7 +22,6 @@ from phmm.simd.jit import kernel
 from phmm.support.parallel import Workers
 
 _LENDERS = 16  # times a representative's length, in all
-_FEWEST_LENDERS, _LENT_RESIDUES = 3, 40_000  # a long one gets fewer, to save time
 _MOST_LENDERS = 48  # however short they are
 _NEAR_COPY = 0.9  # a similarity at which a relative has nothing new to lend
 _TRUST = 3  # the power of a pair's expected accuracy, in the lender's weight
@@ -75,7 +74,7 @@ def enriched(sequences: Sequences, representatives: Representatives, alphabet: A
 
 
 def _loans(
-    representatives: Representatives, similarity: NDArray[np.float32]
+    representatives: Representatives, similarity: NDArray[np.floating]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Pairs of a sequence and the number of a representative, in the order of those: its best-scoring relatives."""
     chosen, lengths = representatives.chosen, representatives.lengths
@@ -85,8 +84,7 @@ def _loans(
     nearest = np.sort(np.argpartition(-appeal, most - 1, axis=1)[:, :most])
     nearest = np.take_along_axis(nearest, np.argsort(-np.take_along_axis(appeal, nearest, 1), 1, "stable"), 1)
     lent = np.minimum(lengths[nearest] / lengths[chosen, None], 1).cumsum(axis=1)
-    wanted = np.clip(_LENT_RESIDUES / lengths[chosen, None], _FEWEST_LENDERS, _LENDERS)
-    taker, rank = np.nonzero((np.take_along_axis(appeal, nearest, axis=1) > 0) & (lent <= wanted))
+    taker, rank = np.nonzero((np.take_along_axis(appeal, nearest, axis=1) > 0) & (lent <= _LENDERS))
     return nearest[taker, rank], taker
 
 

@@ -26,7 +26,7 @@ class PairModel(NamedTuple):
 
 # Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened.
 _PROTEIN = PairModel(
-    Gaps(0.015, 0.5, 0.0025, 0.9, unrelated=1e-6, ignorance=1.0, anywhere=0.1),
+    Gaps(0.015, 0.5, 0.0025, 0.9, unrelated=1e-6, ignorance=1.0, anywhere=0.1, faint=0.2),
     going_on=0.88,
     overhang=0.05,
     overhang_extend=0.95,
@@ -38,7 +38,7 @@ _PROTEIN = PairModel(
 # scripts/fitting/nucleotides.py gives `_BASES` and the extension of short gaps, from Rfam's seeds. The other
 # constants started from its figures and were moved by accuracy on the same seeds, which likes gaps cheaper.
 _NUCLEIC = _PROTEIN._replace(
-    gaps=_PROTEIN.gaps._replace(short_open=0.02, short_extend=0.433, long_open=0.003, long_extend=0.88),
+    gaps=_PROTEIN.gaps._replace(short_open=0.02, short_extend=0.433, long_open=0.003, long_extend=0.88, faint=0.1),
     going_on=0.9,
     overhang=0.01,
     softness=1.0,

@@ -72,10 +72,9 @@ class Gaps(NamedTuple):
     long_open: float
     long_extend: float
     unrelated: float  # the weight of the empty alignment, for a pair without anchors
-    ignorance: (
-        float  # if both ends are in doubt, the empty alignment weighs this many times as much as a match anywhere
-    )
+    ignorance: float  # if both ends are in doubt, the empty alignment weighs so many times a match anywhere
     anywhere: float  # added to the weight of every first or last match, times the doubt about that end
+    faint: float  # a row whose likeliest match is below this keeps no cells, which spares most work on unrelated flanks
 
 
 class Cells(NamedTuple):
@@ -366,7 +365,7 @@ def _backward(left: Tracks, window: _Window, gaps: Gaps, room: _Room, nats: floa
         entry, leaving = _end_weights(left, window, i)
         leaving, opening = leaving * unit, left.weights[OPENING, window.start + i]
         odds, cell = _odds_row(left, window, i) * stripes * lanes, (i - top) * stripes * lanes
-        entering = short = long = nothing
+        entering = peak = short = long = nothing
         diagonal, found = shift_down(load(rows, 0), nothing, 1), 0
         gapped = shift_down(_with_gaps(load(rows, lanes), short_in, long_in, room.decays, stripes - 1), nothing, 1)
         for distance in range(stripes):
@@ -386,10 +385,10 @@ def _backward(left: Tracks, window: _Window, gaps: Gaps, room: _Room, nats: floa
             entering += emitted * (load(room.weights, weights + ENTRY * lanes) + window.loose_entry)
             store(room.forward, cell + j, chance)
             room.likely[np.uint64(found)] = stripe
-            found += int((chance > _THRESHOLD) != 0)
+            found, peak = found + int((chance > _THRESHOLD) != 0), maximum(peak, chance)
         short_in, long_in = _from_lanes_above(short, window.short_across), _from_lanes_above(long, window.long_across)
         entered += entering * (entry * entry_unit)
-        if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM]:
+        if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM] and peak > gaps.faint:
             count = _keep_likely(window, i, found, room, cells, count)
     return count if abs(total(entered)[0] + window.unrelated * math.exp(-nats) - 1) < 0.01 else -1
 

@@ -69,7 +69,7 @@ class _Kinship(NamedTuple):
         trust[np.argsort(-trust, kind="stable")[_RELAYS:]] = 0
         trust /= trust.sum()
         trust[np.concatenate(halves)] += _MEMBERS_TRUST
-        return trust.astype(np.float32)
+        return np.asarray(trust, np.float32)
 
 
 def align_profiles(
@@ -124,8 +124,8 @@ def _merged(
 def guide_tree(similarity: NDArray[np.float64]) -> Iterator[tuple[int, int]]:
     """The pairs of groups to merge, most similar first. The merged group takes the first one's number.
 
-    Two groups' similarity is the mean of their members', weighted by a power of itself, so that pairs which do not overlap
-    hardly count.
+    Two groups' similarity is the mean of their members', weighted by a power of itself, so that pairs which do not
+    overlap hardly count.
     """
     masses, moments, table = similarity**_OVERLAP_POWER, similarity ** (_OVERLAP_POWER + 1), similarity.copy()
     np.fill_diagonal(table, -np.inf)

@@ -144,4 +144,4 @@ def _merge(upper: Part, lower: Part, faint: float, sums: Sums, table: Sparse) ->
         count, peak = _add_row(lower, row, sums, _add_row(upper, row, sums, 0)), np.float32(0)
         for at in range(count):
             peak = max(peak, sums.values[np.uint64(sums.touched[at])])
-        flush(sums, count, 1.0, faint * peak, table, row)
+        flush(sums, count, 1.0, faint * float(peak), table, row)

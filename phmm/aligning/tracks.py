@@ -17,6 +17,7 @@ from phmm.sequences import Sequences, positions_in
 from phmm.support.parallel import Workers, batches
 
 WHOLE_PAIR = 1_000_000  # cells; a larger pair is searched for anchors
+SEEDED = 1_000_000
 _BAND = 350  # columns that a row of such a pair costs, with its share of that search
 _BATCH_CELLS = 8_000_000
 _USUAL_GAP, _GAP_RANGE = 0.03, (1e-4, 0.5)  # the chance of one after a column
@@ -58,10 +59,10 @@ def _plain(sequences: Sequences, alphabet: Alphabet, letters: NDArray[np.float64
         loops = np.zeros(gapped[-1] + 1)  # spaced out, so that no window reaches another sequence
         loops[gapped] = _LOOP_RESIDUES[sequences.residues] - _LOOP_SHARE
         openings = np.exp(_LOOP_NATS * np.convolve(loops, _LOOP_WINDOW)[gapped + len(_LOOP_WINDOW) // 2])
-    letters = (letters * _going_on(alphabet)).astype(np.float32)
+    scaled = (letters * _going_on(alphabet)).astype(np.float32)
     weights = _weights(sequences, alphabet, openings)
     kinds = sequences.residues.astype(np.int32)
-    return Tracks(sequences.offsets, sequences.residues, kinds, letters, weights, np.zeros((len(sequences), 2)))
+    return Tracks(sequences.offsets, sequences.residues, kinds, scaled, weights, np.zeros((len(sequences), 2)))
 
 
 def _going_on(alphabet: Alphabet) -> NDArray[np.float64]:
@@ -74,7 +75,7 @@ def _weights(sequences: Sequences, alphabet: Alphabet, openings: NDArray[np.floa
     before = positions_in(np.zeros_like(lengths), lengths)
     overhangs = model.overhang * np.maximum(model.overhang_extend ** np.arange(lengths.max()), model.long_overhang)
     overhangs[0] = 1
-    is_unknown = alphabet.meanings.all(axis=1)[sequences.residues]
+    is_unknown = np.asarray(alphabet.meanings.all(axis=1))[sequences.residues]
     openings[:-1][is_unknown[:-1] & is_unknown[1:]] = _UNKNOWN_OPENING
     return np.array([overhangs[before], overhangs[np.repeat(lengths - 1, lengths) - before], openings], np.float32)
 
@@ -87,7 +88,7 @@ def costs(heights: NDArray[np.int64], widths: NDArray[np.int64]) -> NDArray[np.i
 def anchors_by_seeds(left: Tracks, right: Tracks, pairs: NDArray[np.int64], alphabet: Alphabet) -> Anchors:
     """Small pairs get none."""
     rows, columns = (Spans(s.residues, s.offsets[:-1], s.offsets[1:], np.diff(s.offsets)) for s in (left, right))
-    is_large = rows.lengths[pairs[:, 0]] * columns.lengths[pairs[:, 1]] > WHOLE_PAIR
+    is_large = rows.lengths[pairs[:, 0]] * columns.lengths[pairs[:, 1]] > SEEDED
     return chained(rows, columns, pairs, scoring(alphabet), is_large)[0]
 
 

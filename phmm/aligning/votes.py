@@ -96,9 +96,9 @@ def _count(
         say = 0.0
         for row in range(height):
             count, cast, say = 0, np.float32(0), say + changes[row]
-            for at in range(np.uint64(by_row.offsets[row]), np.uint64(by_row.offsets[row + 1])):
-                count, cast = add(sums, count, by_row.columns[at], by_row.values[at]), cast + by_row.values[at]
-            flush(sums, count, 1 / max(say if say > 1e-9 else everyone, cast), 0.0, votes, offsets[index] + row)
+            for vote in range(np.uint64(by_row.offsets[row]), np.uint64(by_row.offsets[row + 1])):
+                count, cast = add(sums, count, by_row.columns[vote], by_row.values[vote]), cast + by_row.values[vote]
+            flush(sums, count, 1 / max(say if say > 1e-9 else everyone, float(cast)), 0.0, votes, offsets[index] + row)
 
 
 @kernel

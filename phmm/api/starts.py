@@ -41,7 +41,7 @@ def as_start(given: SequencesLike, skip_bad: bool) -> SequencesLike:
     found: list[Alignment] = []
     with held_back() as remarks, suppress(PhmmError):  # a real fault is met again when the sequences are read
         found = list(as_alignments(copy(), skip_bad))
-    if len(found) != 1 or not _is_aligned(found[0], is_fasta=held.lstrip().startswith(b">")):
+    if len(found) != 1 or not _is_aligned(found[0], is_fasta=b"\n>" in b"\n" + held.lstrip()):
         return copy()
     warn_once_each(remarks)
     return found[0]
