@@ -13,12 +13,13 @@ from pathlib import Path
 import numpy as np
 
 import phmm
+from phmm.kernels.ungapped import MOST_STRIPES
 from phmm.searching.genomes.seeds import STRIPE_COUNTS
 from phmm.simd.target import VECTOR_BYTES
 
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
 _MODES = "local", "glocal", "global"
-_LONGEST_ROW = 400  # nodes; the first filter has a variant for each length of row, and cuts up longer models
+_LONG_MODEL = 400  # nodes; the first filter cuts up such a model
 _LONG_SEQUENCE = 1100  # residues; two such are compared along anchors
 _LARGE_FAMILY = 400  # more than are aligned all against all
 
@@ -79,11 +80,12 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
 
 
 def _every_length_of_model(rng: np.random.Generator) -> None:
-    sequence = _random(_PROTEIN, _LONGEST_ROW, rng)
+    sequence = _random(_PROTEIN, _LONG_MODEL, rng)
     whole = phmm.build([sequence])
-    models = [_last_nodes(whole, length) for length in range(VECTOR_BYTES // 2, _LONGEST_ROW, VECTOR_BYTES)]
-    for model in models:
-        phmm.search(model, [sequence[:30]], z_scores=False, threads=1)
+    for stripes in range(1, MOST_STRIPES + 1):  # the first filter has a variant for each, and four models fill a row
+        phmm.search(
+            [_last_nodes(whole, stripes * VECTOR_BYTES // 4 - 2)] * 4, [sequence[:30]], z_scores=False, threads=1
+        )
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
     with tempfile.TemporaryDirectory() as folder:  # and so has a library that is a file, and a pressed one
@@ -114,3 +116,4 @@ def _scores_beyond_the_range_of_floats(rng: np.random.Generator) -> None:
     for mode in _MODES:
         phmm.align(model, [sequence[5:] + sequence], mode=mode, threads=1)
     phmm.search(model, [sequence[5:] + sequence], threads=1)
+    phmm.train([sequence, sequence[100:] + sequence], threads=1)

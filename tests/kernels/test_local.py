@@ -32,7 +32,7 @@ def case():
     rng = np.random.default_rng(0)
     models = [random_model(rng, min(nodes, 30), gap_weight=0.2) for nodes in LENGTHS]
     rows = [np.concatenate([noise(rng, 9), consensus(model), consensus(model), noise(rng, 5)]) for model in models]
-    return models, Spans.of(packed([*rows, noise(rng, 1), noise(rng, 80)]))
+    return models, Spans.of(packed([*rows, noise(rng, 1), noise(rng, 80), consensus(models[3])]))
 
 
 def pairs_of(models, spans):
@@ -67,7 +67,7 @@ def test_an_envelope_scores_as_one_hit_whether_or_not_its_matrix_fits(case, monk
         cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
         chances = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
         assert placed.confidence[residue] == pytest.approx(chances[placed.matches[residue]], abs=1e-2)
-    assert (scored.first_nodes[3], scored.last_nodes[3]) == pytest.approx((1, 30), abs=2)
+    assert (scored.first_nodes[-1], scored.last_nodes[-1]) == pytest.approx((1, 30), abs=2)
 
 
 @pytest.mark.parametrize("matrix_bytes", [workspace.MATRIX_BYTES, 1])
