@@ -19,6 +19,7 @@ _BIASED, _BIAS_WINDOW = 8, 16  # a stretch is biased if so many of so many colum
 _REPEATED, _REPEAT_WINDOW = 16, 20  # and repetitive if so many of so many favour most what an earlier column does
 _PERIODS = np.arange(1, 11)  # how much earlier; longer units are likely to be homologous where they recur
 _FEWEST_LEFT = 30  # columns, to find a family by
+_SHORTEST_USEFUL = 5  # columns in a row; fewer between masked ones are part of the stretch
 
 
 def searched_emissions(model: Model, calibration: Calibration) -> NDArray[np.float64]:
@@ -33,7 +34,8 @@ def low_complexity(odds: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Which columns to mask, from their (columns, residues) odds."""
     favours = odds >= _FAVOURED
     masked = np.asarray((favours & _in_dense_window(favours, _BIASED, _BIAS_WINDOW)).any(axis=1))
-    if len(odds) - masked.sum() < _FEWEST_LEFT:
+    gaps = np.diff(np.flatnonzero(masked)) - 1
+    if len(odds) - masked.sum() - gaps[gaps < _SHORTEST_USEFUL].sum() < _FEWEST_LEFT:
         return np.zeros(len(odds), np.bool_)
     best, columns = odds.argmax(axis=1), np.arange(len(odds))[:, None]
     echoes = (best[:, None] == best[columns - _PERIODS]) & (columns >= _PERIODS) & (odds.max(axis=1) > 1.1)[:, None]

@@ -7,6 +7,7 @@ import phmm
 from phmm.searching.masking import searched_emissions
 from tests.searching.proteins import mutated, protein
 
+PROTAMINE = "MARYRCCRSQSRSRYYRQRQRSRRRRRRSCQTRRRAMRCCRPRYRPRCRRH"
 STRETCHES = ["Q" * 23, "N" * 60, "QQQPQQQHQQQQAQQQLQQQQ", "SR" * 15, "GGS" * 10, "DEEEDDEEEEDEDDEEEDEE", "PEVK" * 9]
 
 
@@ -25,14 +26,17 @@ def collagen(rng):
     return "".join("G" + rng.choice(list("PPPPAELK")) + rng.choice(list("PPPPARKQ")) for _ in range(60))
 
 
-@pytest.mark.parametrize(
-    "make", [collagen, lambda _: "MARYRCCRSQSRSRYYRQRQRSRRRRRRSCQTRRRAMRCCRPRYRPRCRRH"], ids=["collagen", "protamine"]
-)
+@pytest.mark.parametrize("make", [collagen, lambda _: PROTAMINE], ids=["collagen", "protamine"])
 def test_a_family_of_low_complexity_finds_its_own(make):
     rng = np.random.default_rng(0)
     query = make(rng)
     kin = [mutated(rng, query, 0.15) for _ in range(5)]
     assert len(phmm.search(phmm.build([query]), kin, search_space=20_000, evalue=0.001).hits) == len(kin)
+
+
+def test_a_protamine_is_not_masked():
+    model = phmm.build([PROTAMINE])
+    assert searched_emissions(model, model.calibration) is model.match
 
 
 def test_ordinary_columns_and_hmmers_models_are_left_alone(own_model, hmmer_model):
