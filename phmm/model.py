@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import Alphabet
+from phmm.alphabet import PROTEIN, Alphabet
 from phmm.errors import ModelError, OptionError
 from phmm.support.lazy import lazy
 
@@ -20,7 +20,7 @@ _VISIBLE = re.compile("[!-~]+")
 class Calibration(NamedTuple):
     """How local scores of random sequences fall, in bits, and the way of scoring that this holds for.
 
-    The first four are HMMER's STATS lines. With the last two at zero, the way of scoring is HMMER's too.
+    The first four are HMMER's STATS lines. With the rest at zero, the way of scoring is HMMER's too.
     """
 
     slope: float  # lambda, shared by all three
@@ -29,14 +29,16 @@ class Calibration(NamedTuple):
     forward: float  # where the exponential tail of the Forward score reaches probability 1
     whole: float = 0.0  # the chance that a hit reaches a given end of the model
     bias_share: float = 0.0  # the least share of its composition's score that a hit gives up
+    environment: float = 0.0  # the weight of the scores for environments, which are for proteins
 
     @property
     def is_hmmers(self) -> bool:
-        return self.whole == self.bias_share == 0
+        return self.whole == self.bias_share == self.environment == 0
 
     @property
     def is_proper(self) -> bool:
-        return bool(np.isfinite(self).all()) and self.slope > 0 and 0 <= self.whole < 1 and 0 <= self.bias_share <= 1
+        are_shares = 0 <= self.whole < 1 and 0 <= self.bias_share <= 1 and 0 <= self.environment <= 1
+        return bool(np.isfinite(self).all()) and self.slope > 0 and are_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,8 @@ class Model:
             raise ModelError(
                 f"model {self.name}: the calibration must be finite, with a positive slope and shares below 1"
             )
+        if self.calibration and self.calibration.environment and self.alphabet is not PROTEIN:
+            raise ModelError(f"model {self.name}: only a protein model can score environments")
         self._check_annotation()
 
     def _check_annotation(self) -> None:

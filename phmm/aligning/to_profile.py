@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from phmm.estimating.columns import fragments_of
 from phmm.estimating.counts import Counts, count_paths
+from phmm.estimating.environments import of_residues
 from phmm.estimating.estimation import Estimator
-from phmm.estimating.weights import position_weights
+from phmm.estimating.weights import model_weights
 from phmm.kernels.accuracy import best_chains
+from phmm.kernels.cell_odds import CellVectors
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.model import Model
@@ -20,10 +22,11 @@ from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Result, Workers, batches, no_progress
 
-_WHOLE = 0.9  # most members of a family reach both ends of its model, but a fragment must not be forced to
+_WHOLE = 0.6  # most members of a family reach both ends of its model, but a fragment must not be forced to
 _CAUTION = 0.1
 _BATCH_CELLS = 2_500_000
-_EMISSION_DEPTH, _TRANSITION_DEPTH = 12, 50  # sequences' worth of counts
+_MOST_VARIED_CELLS = 25_000_000  # of four bytes; a larger pair is aligned without environments
+_EMISSION_DEPTH, _TRANSITION_DEPTH = 30, 200  # sequences' worth of counts
 
 
 def tempered(counts: Counts, depth: int) -> Counts:
@@ -33,7 +36,7 @@ def tempered(counts: Counts, depth: int) -> Counts:
 
 def aligning_model(paths: Paths, estimator: Estimator) -> Model:
     """Sharper than a model for searching."""
-    counts = count_paths(paths, position_weights(paths, estimator.alphabet), fragments_of(paths))
+    counts = count_paths(paths, model_weights(paths, estimator.alphabet), fragments_of(paths))
     return estimator.model(tempered(counts, len(paths.sequences)))
 
 
@@ -53,11 +56,18 @@ def accurate_paths(
     workers: Workers,
     progress: Progress = no_progress,
     caution: float = _CAUTION,
+    columns: NDArray[np.float32] | None = None,
 ) -> tuple[NDArray[np.float64], Paths]:
-    """Forward scores in nats, and maximum-expected-accuracy paths with their posterior probabilities."""
+    """Forward scores in nats, and maximum-expected-accuracy paths with their posterior probabilities.
+
+    With the `columns`' environments, those of the residues are scored against them.
+    """
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
-        nats, posteriors = scorer.posteriors(Spans.of(part))
+        vectors = None
+        if columns is not None and 0 < len(part.residues) * len(profile) <= _MOST_VARIED_CELLS:
+            vectors = CellVectors(of_residues(Spans.of(part), part.offsets[:-1]), columns)
+        nats, posteriors = scorer.posteriors(Spans.of(part), vectors=vectors)
         matches, confidence = best_chains(posteriors, Spans.of(part), len(profile), caution)
         return nats, Paths.from_matches(part, len(profile), matches, confidence)
 

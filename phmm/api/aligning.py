@@ -12,6 +12,7 @@ from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_s
 from phmm.api.training import named_turned
 from phmm.complements import turned
 from phmm.errors import InputError
+from phmm.estimating.environments import of_model
 from phmm.profile import Mode
 from phmm.support.parallel import Progress, Workers, no_progress
 
@@ -50,7 +51,12 @@ def align(
             is_turned = against_model(chosen, records, workers)
             named_turned(records, is_turned, title_of(sequences))
             records = turned(records, is_turned)
-        nats, paths = (likeliest_paths if viterbi else accurate_paths)(profile, records, workers, progress)
+        if viterbi:
+            nats, paths = likeliest_paths(profile, records, workers, progress)
+        else:
+            weight = chosen.calibration.environment if chosen.calibration and profile.mode is not Mode.GLOBAL else 0
+            columns = np.float32(weight) * of_model(chosen) if weight else None
+            nats, paths = accurate_paths(profile, records, workers, progress, columns=columns)
         if profile.mode is Mode.LOCAL and not viterbi:
             every_node = np.arange(1, len(chosen) + 1)
             paths = with_blind_spots_laid(paths, chosen.alphabet, every_node) if align_insertions else paths

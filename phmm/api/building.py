@@ -71,7 +71,8 @@ def build(
         settings | {"effective_count": effective_count, "columns": columns, "information": information},
     )
     labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
-    return calibrated(dataclasses.replace(model, provenance=provenance, **labels))  # type: ignore[arg-type]
+    model = dataclasses.replace(model, provenance=provenance, **labels)  # type: ignore[arg-type]
+    return calibrated(model, estimator.uses_context and not effective_count)
 
 
 def check_effective_count(count: float | None) -> None:

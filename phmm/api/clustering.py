@@ -99,7 +99,8 @@ def cluster(
     provenance, models = provenance_of("cluster", family, settings | {"seed": seed}), []
     for number, group in enumerate(found.members, 1):
         model = search_model(modelled_part(paths, group, letters)[1], estimator, f"{name}.{number}")
-        models.append(calibrated(dataclasses.replace(model, sequence_count=len(group), provenance=provenance)))
+        model = dataclasses.replace(model, sequence_count=len(group), provenance=provenance)
+        models.append(calibrated(model, estimator.uses_context))
     assignments = [Assignment(family.name(index), None, None, ()) for index in range(len(family))]
     for index, nats, chances in zip(members.tolist(), found.nats, found.chances, strict=True):
         best = chances.argmax()

@@ -87,6 +87,7 @@ def train(
     skip_bad: bool = False,
     progress: Progress = no_progress,
     turn_strands: bool = True,
+    soft_tying: bool = False,
 ) -> Training:
     """Learn a model, and an alignment, from unaligned sequences.
 
@@ -95,6 +96,7 @@ def train(
     choose "baum-welch" if no method is named. `mode` is "local", "glocal" or "global", and `length` asks for a flat
     start with that many columns. `align_insertions` also aligns the residues between the model's columns.
     `turn_strands` reverse-complements the members of a DNA or RNA family that are on the other strand.
+    `soft_tying` re-estimates the prior, a Dirichlet mixture, from the family's columns whenever a model is made.
 
     >>> import phmm
     >>> trained = phmm.train(["MKVLAAGIWHDEC", "MKVLSAGIWHDEC", "MKVLAAGWHDEC"], name="toy")
@@ -123,6 +125,7 @@ def train(
         seen = np.bincount(family.residues, minlength=len(SYMBOLS)) @ letters.shares(background) + background
         background = seen / seen.sum()
     estimator = estimator_for(letters, background, prior, transition_prior)
+    estimator = estimator.softly_tied() if soft_tying else estimator
     with Workers(threads) as workers:
         model, paths, modelled, nats, is_stranger, is_turned = train_family(
             family, recipe, estimator, start, check_seed(seed), workers, progress, turn_strands
@@ -136,11 +139,13 @@ def train(
 
     curve = tuple((np.array(nats) / np.log(2)).tolist())
     settings = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
-    settings |= {"start": start and start.name, "seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
+    settings |= {"soft_tying": soft_tying or None, "start": start and start.name}
+    settings |= {"seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
     provenance = provenance_of("train", family, settings)
     model = dataclasses.replace(model, name=name or stem_of(sequences, "family"), provenance=provenance)
     paths = dataclasses.replace(paths, sequences=dataclasses.replace(everything, residues=paths.sequences.residues))
-    return Training(calibrated(model), curve, strangers, paths, modelled, turned)
+    model = calibrated(model, estimator.uses_context and not effective_count)
+    return Training(model, curve, strangers, paths, modelled, turned)
 
 
 def read_family(

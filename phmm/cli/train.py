@@ -36,6 +36,9 @@ def train(
     restarts: Annotated[int | None, option(metavar="N", help="Train this many times and keep the best.")] = None,
     weights: Annotated[bool | None, option("--weights/--no-weights", help="Weigh near copies down.")] = None,
     effective_count: options.EffectiveCount = None,
+    soft_tying: Annotated[
+        bool, option("--soft-tying", help="Re-estimate the prior from the family's own columns.")
+    ] = False,
     seed: options.Seed = 0,
     turn_strands: options.TurnStrands = True,
     threads: options.Threads = None,
@@ -78,6 +81,7 @@ def train(
             restarts=restarts,
             weights=weights,
             effective_count=effective_count,
+            soft_tying=soft_tying,
             start_model=start_model,
             start_alignment=start_alignment,
             align_insertions=bool(align_insertions),

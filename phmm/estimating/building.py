@@ -11,7 +11,7 @@ from phmm.alphabet import PROTEIN, Alphabet
 from phmm.estimating.context import in_context, plain_model
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator, normalised
-from phmm.estimating.weights import position_weights
+from phmm.estimating.weights import model_weights
 from phmm.model import Model, relative_entropy
 from phmm.paths import Paths
 
@@ -23,7 +23,7 @@ _BITS_A_MODEL = 40  # above what it costs to choose a hit's two ends, so that a 
 def weighted_counts(paths: Paths, alphabet: Alphabet, weighted: bool = True) -> Counts:
     """Counts of total weight 1. Ragged ends are not deletions, as a local hit may start and stop anywhere."""
     depth = len(paths.sequences)
-    return count_paths(paths, (position_weights(paths, alphabet) if weighted else np.ones(depth)) / depth, True)
+    return count_paths(paths, (model_weights(paths, alphabet) if weighted else np.ones(depth)) / depth, True)
 
 
 def search_model(

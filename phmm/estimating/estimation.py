@@ -11,6 +11,7 @@ from phmm.estimating.counts import Counts
 from phmm.model import DELETE, MATCH, Model
 from priors import AMINO_BACKGROUND, DirichletMixture, Regularizer, TransitionPrior
 from priors.mixture import RoughMixture
+from priors.tying import SoftlyTied
 
 INSERT_CONFIDENCE = 100_000  # the appendix's way to hold insert states at the background
 
@@ -28,11 +29,15 @@ class Estimator:
     transition_prior: TransitionPrior
     uses_context: bool = False  # whether a final model is refined by `context.py`, which suits the default priors
 
+    def softly_tied(self) -> "Estimator":
+        if not isinstance(self.emission_prior, DirichletMixture):
+            raise OptionError("soft tying re-estimates a Dirichlet mixture, so the prior must be one, such as default")
+        return replace(self, emission_prior=SoftlyTied(self.emission_prior))
+
     def roughened(self) -> "Estimator":
         """A quicker one, for the many small models that only guide an alignment."""
-        if isinstance(self.emission_prior, DirichletMixture):
-            return replace(self, emission_prior=RoughMixture(self.emission_prior))
-        return self
+        prior = self.emission_prior.mixture if isinstance(self.emission_prior, SoftlyTied) else self.emission_prior
+        return replace(self, emission_prior=RoughMixture(prior)) if isinstance(prior, DirichletMixture) else self
 
     def residue_counts(self, by_code: NDArray[np.float64]) -> NDArray[np.float64]:
         """Share out ambiguous letters among their residues. One that could be any residue says nothing."""

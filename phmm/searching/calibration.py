@@ -22,9 +22,14 @@ def calibration_of(model: Model) -> Calibration:
     return model.calibration or _measured(model, _WHOLE, _BIAS_SHARE)
 
 
-def calibrated(model: Model) -> Model:
-    """The model with a calibration for phmm's own scoring, unless it has one already."""
-    return model if model.calibration else dataclasses.replace(model, calibration=calibration_of(model))
+def calibrated(model: Model, environments: bool = False) -> Model:
+    """The model with a calibration for phmm's own scoring, unless it has one already.
+
+    The scores for `environments` were fitted to leave chance scores as they are, so they need no decoys.
+    """
+    if model.calibration:
+        return model
+    return dataclasses.replace(model, calibration=calibration_of(model)._replace(environment=float(environments)))
 
 
 def calibrated_for_hmmer(model: Model) -> Model:

@@ -38,7 +38,7 @@ class _Bars(NamedTuple):
     clear: Floats  # unless its corrected score reaches this
 
 
-_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.06, 0.005, 0.01), _Passes(0.01, 0.0002, 0.01)
+_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.04, 0.004, 0.01), _Passes(0.01, 0.0002, 0.01)
 # Where a cutoff rules out all but clear hits, the P-values are cut to these shares. That lost none of 2,612 Pfam hits.
 _AT_A_CUTOFF = _Passes(0.75, 0.25, 1.0)
 _CLEAR = 1e-7  # the P-value of a clear hit
@@ -63,28 +63,34 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
 
         # 2. The best path with gaps. A diagonal that is as rare will do as well.
         paths = shelf.gapped_bits(pairs.models, spans.take(pairs.records))
-        passed = paths >= shelf.filter_threshold(GAPPED, passes[:, 1])[pairs.models]
-        passed |= diagonals >= shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models]
+        spare = np.maximum(
+            paths - shelf.filter_threshold(GAPPED, passes[:, 1])[pairs.models],
+            diagonals - shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models],
+        )
     else:
         pairs = Pairs(*np.divmod(np.arange(len(shelf) * len(block)), max(len(block), 1)))
-        paths, passed = np.full(len(pairs.models), np.inf), np.ones(len(pairs.models), np.bool_)
-    passed &= spans.lengths[pairs.records] > 0
-    pairs, paths = pairs.take(passed), paths[passed]
+        paths = spare = np.full(len(pairs.models), np.inf)
+    passed = (spare >= 0) & (spans.lengths[pairs.records] > 0)
+    pairs, paths, spare = pairs.take(passed), paths[passed], spare[passed]
     if settings.mode is not Mode.LOCAL:
         from phmm.searching.whole_model import score_whole_models
 
         return score_whole_models(shelf, block, pairs, settings, least_space)
 
-    # 3. Forward, over all paths. It must reach the thresholds, as corrections only lower it. This is the one filter
-    # that charges for patches of the model's composition, since only Forward collects the score of them all.
+    # 3. Forward, over all paths. It must reach the thresholds, less what environments could add. This is the one
+    # filter that charges in full for patches of the model's composition, since only Forward collects all their score.
     if cutoffs is None or settings.everything:
         least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
     else:
         least = cutoffs[pairs.models, 0]
-    bars = _Bars(*np.full((3, len(least)), -np.inf))
+    bars, reported = _Bars(*np.full((3, len(least)), -np.inf)), least
+    least = shelf.before_environments(pairs.models, reported)
     if settings.is_filtered:
         patches = shelf.patch_bits(pairs.models, spans.take(pairs.records)) * settings.bias_filter
         bars = _bars(shelf, pairs.models, paths, patches, passes[:, 2], cutoffs)
+        is_hopeless = spare < np.minimum(patches, _leeway(shelf, passes)[pairs.models])
+        pairs, least, reported = pairs.take(~is_hopeless), least[~is_hopeless], reported[~is_hopeless]
+        bars = _Bars._make(column[~is_hopeless] for column in bars)
 
     # 4. Regions, envelopes, alignments, and the correction for composition.
     wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)
@@ -94,6 +100,13 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     hits = hits.take(np.flatnonzero(stays))
     if settings.second_null and not settings.filter_thresholds:
         _doubt_weak_patchy_hits(shelf, spans, hits)
+
+    # 5. Environments.
+    if shelf.has_environments.any():
+        from phmm.searching.environments import add_environments
+
+        add_environments(shelf, hits, spans.take(hits.targets["record"]))
+        hits = hits.take(np.flatnonzero(hits.targets["bits"] >= reported[kept][stays]))
     targets = hits.targets
     targets["z"] = shelf.z(targets["model"], targets["length"], targets["bits"]) if settings.z_scores else np.nan
     return hits
@@ -107,6 +120,12 @@ def _passes(shelf: Shelf, settings: Settings, cutoffs: Floats | None) -> Floats:
     if cutoffs is not None:
         passes[cutoffs[:, 0] >= shelf.forward_threshold(_CLEAR)] *= _AT_A_CUTOFF
     return passes
+
+
+def _leeway(shelf: Shelf, passes: Floats) -> Floats:
+    """The bits by which the second filter is wider for phmm's own models than for HMMER's. Patches forfeit them."""
+    wider = shelf.filter_threshold(GAPPED, _HMMERS.gapped) - shelf.filter_threshold(GAPPED, passes[:, 1])
+    return np.where(shelf.scored_as_hmmers, 0, wider)
 
 
 def _least_reportable(

@@ -46,7 +46,11 @@ def rounds(
 ) -> Iterator[Round]:
     """Each round's summary, until one finds nothing new or the model drifts."""
     seen, previous, number = set[int](), set[int](), 1
-    hits = search(calibrated(search_model(start, estimator, name, masked=masked)))
+
+    def model_of(paths: Paths) -> Model:
+        return calibrated(search_model(paths, estimator, name, masked=masked), estimator.uses_context)
+
+    hits = search(model_of(start))
     while True:
         included = set(hits.targets["record"][hits.targets["included"]].tolist())
         lost = len(previous - included)
@@ -57,7 +61,7 @@ def rounds(
             return None
         seen, previous, number = seen | included, included, number + 1
         trusted = hits.take(np.flatnonzero(hits.targets["included"] & (hits.targets["bias"] < hits.targets["bits"])))
-        retrained = calibrated(search_model(with_hits(start, trusted), estimator, name, masked=masked))
+        retrained = model_of(with_hits(start, trusted))
         bar = np.log(include_evalue / hits.search_space)
         if _best_log_p(retrained, start.sequences) > bar >= _best_log_p(hits.model, start.sequences):
             return _drifted(number, "no longer finds the starting sequences")

@@ -25,7 +25,10 @@ from phmm.support.lazy import lazy
 LN2 = float(np.log(2))
 # Chance gives no lower local score. The correction for composition does, by up to hundreds of bits, and means no more.
 LEAST_LOCAL_Z = -2.5
-SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE = range(6)  # the fields of a `Calibration`
+# Environments change a score by at most this share of its lead over the score of this P-value. So most sequences need
+# none, and Forward still tells which can be reported.
+LEAD_SHARE, LEAD_FROM = 0.5, 0.04
+SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE, ENVIRONMENT = range(7)  # the fields of a `Calibration`
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,17 @@ class Shelf:
     def scored_as_hmmers(self) -> NDArray[np.bool_]:
         return _are_hmmers(self.calibration)
 
+    @lazy
+    def has_environments(self) -> NDArray[np.bool_]:
+        return np.asarray(self.calibration[:, ENVIRONMENT] > 0)
+
+    @lazy
+    def environments(self) -> NDArray[np.float32]:
+        """A vector for each column."""
+        from phmm.estimating.environments import of_columns  # HMMER's models need none
+
+        return of_columns(self.packed)
+
     def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the first filter's score."""
         best = as_bits(best_diagonals(self.rows, len(self), spans))
@@ -115,6 +129,11 @@ class Shelf:
         bits = self.calibration[:, FORWARD] - np.log(probability) / self.calibration[:, SLOPE]
         return np.where(np.greater_equal(probability, 1), -np.inf, bits)
 
+    def before_environments(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The least scores that environments could raise to these."""
+        lead = np.maximum(bits - self.forward_threshold(LEAD_FROM)[models], 0)
+        return np.asarray(bits - lead * self.has_environments[models] * LEAD_SHARE / (1 + LEAD_SHARE))
+
     def filter_threshold(self, stage: int, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
         """The same for the UNGAPPED or the GAPPED filter, whose scores follow a Gumbel distribution."""
         with np.errstate(divide="ignore"):
@@ -123,7 +142,7 @@ class Shelf:
 
 
 def _are_hmmers(calibration: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.asarray((calibration[:, WHOLE] == 0) & (calibration[:, BIAS_SHARE] == 0))
+    return np.asarray(~calibration[:, WHOLE:].any(axis=1))
 
 
 def flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:

@@ -49,7 +49,7 @@ def train_family(
 ) -> Trained:
     """No sequence may be empty. Iteration starts from the family's alignment, unless it is given another start."""
     rngs, is_stranger = np.random.default_rng(seed).spawn(recipe.restarts), np.zeros(len(sequences), np.bool_)
-    starts = [start] * recipe.restarts
+    starts: list[Model | Paths | None] = [start] * recipe.restarts
     aligns_first = not (start or recipe.flat_start or recipe.length)
     may_turn, is_turned = turn_strands and estimator.alphabet is not PROTEIN, np.zeros(len(sequences), np.bool_)
     if aligns_first or (may_turn and not start):
@@ -64,9 +64,9 @@ def train_family(
         first, paths = align_family(sequences, representatives, estimator, workers, progress)
         is_stranger = find_strangers(paths, representatives, estimator, workers)
         modelled, counted = modelled_part(paths, np.flatnonzero(~is_stranger), estimator.alphabet)
-        starts[0] = second = aligning_model(counted, estimator)  # later restarts each begin from one sequence
+        starts[0] = counted  # later restarts each begin from one sequence
         if recipe.method is Method.CONSISTENCY:
-            curve = _scores((first, second), counted.sequences, rngs[0], workers)
+            curve = _scores((first, aligning_model(counted, estimator)), counted.sequences, rngs[0], workers)
             paths, modelled = _without_lone_nodes(paths, modelled)
             model = _final(counted, recipe, estimator, is_stranger)
             return Trained(model, paths, modelled, curve, is_stranger, is_turned)

@@ -10,7 +10,7 @@ from phmm.aligning.to_profile import accurate_paths, alignment_profile, expected
 from phmm.estimating.columns import fragments_of
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator
-from phmm.estimating.weights import position_weights
+from phmm.estimating.weights import model_weights
 from phmm.model import Model
 from phmm.paths import Paths
 from phmm.profile import Mode
@@ -24,6 +24,8 @@ from phmm.training.surgery import operated
 _CONVERGED = 0.1  # nats a sequence, as in the appendix
 _MOST_ITERATIONS = 50  # between surgeries
 _MOST_SURGERIES = 10
+# The likeliest model fits the many by misplacing the remote few. So a trusted alignment keeps this share of the counts.
+_ANCHOR = 0.5
 
 
 class Run(NamedTuple):
@@ -45,21 +47,32 @@ class Trainer:
     progress: Progress
     curve: list[float] = field(default_factory=list, init=False)
 
-    def run(self, start: Model | None) -> Run:
-        """Surgery goes on until it has nothing to change, or comes back to a length that it has had."""
-        model, weights, lengths = start or self._start(), np.ones(len(self.sequences)), set()
+    def run(self, start: Model | Paths | None) -> Run:
+        """Surgery goes on until it has nothing to change, or comes back to a length that it has had.
+
+        Paths are a start that is trusted.
+        """
+        weights, lengths, anchor = np.ones(len(self.sequences)), set(), None
+        if isinstance(start, Paths):
+            anchor = self._count(start, self._weights(start) * len(self.sequences) / len(start.sequences))
+        model = self._estimate(anchor) if anchor else start if isinstance(start, Model) else self._start()
+        if start and self.recipe.weights:  # or the commonest subfamily would pull a good start its own way
+            weights = self._weights(self._paths(model)[1])
         for surgeries in range(_MOST_SURGERIES + 1):
-            model = self._converged(model, weights)
+            model = self._converged(model, weights, anchor)
             nats, paths = self._paths(model)
-            if self.recipe.weights:
-                weights = position_weights(paths, model.alphabet)
+            weights = self._weights(paths)
             may_operate = self.recipe.surgery and surgeries < _MOST_SURGERIES and len(model) not in lengths
             lengths.add(len(model))
             altered = operated(paths, weights, grow_ends=True) if may_operate else None
-            if not altered and (surgeries or not self.recipe.weights):
+            if not altered and (surgeries or start or not self.recipe.weights):
                 break
-            model = self._estimate(self._count(altered or paths, weights))
+            counts = self._count(altered or paths, weights)
+            model, anchor = self._estimate(counts), anchor and counts
         return Run(float(nats.mean()), model, paths, self.curve)
+
+    def _weights(self, paths: Paths) -> NDArray[np.float64]:
+        return model_weights(paths, self.estimator.alphabet) if self.recipe.weights else np.ones(len(paths.sequences))
 
     def _start(self) -> Model:
         lengths = self.sequences.lengths
@@ -71,7 +84,7 @@ class Trainer:
         seed = self.sequences.take(self.rng.choice(typical, 1))
         return self.estimator.model(count_paths(Paths.of_one(seed), np.ones(1)))
 
-    def _converged(self, model: Model, weights: NDArray[np.float64]) -> Model:
+    def _converged(self, model: Model, weights: NDArray[np.float64], anchor: Counts | None) -> Model:
         previous = -np.inf
         for iteration in range(_MOST_ITERATIONS):
             profile = alignment_profile(model, self.recipe.mode)
@@ -80,6 +93,8 @@ class Trainer:
                 counts = self._count(paths, weights)
             else:
                 nats, counts = expected_counts(profile, self.sequences, weights, self.workers)
+            if anchor:
+                counts = counts.scaled(1 - _ANCHOR) + anchor.scaled(_ANCHOR)
             if heat := temperature(self.recipe.noise, iteration):
                 counts += noise(self.estimator, len(model), self.rng).scaled(heat)
             model = self._estimate(counts)

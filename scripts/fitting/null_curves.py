@@ -17,9 +17,10 @@ import numpy as np
 import pyhmmer
 
 import phmm
+from phmm.profile import Mode
 from phmm.searching.foretelling import TERMS, WEIGHTS, features_of, terms_of
-from phmm.searching.library import shelf_of
-from phmm.searching.local import Wanted, score_all
+from phmm.searching.query import Query
+from phmm.searching.scoring import score_fully
 from phmm.searching.shelf import LEAST_LOCAL_Z
 
 SCORED = 700
@@ -55,9 +56,9 @@ def measured(models: Iterator[phmm.Model], proteins: phmm.Sequences, chances: np
     """Each model's features; and for its sample the terms of the lengths, the bits, and which are unrelated."""
     rng, rows = np.random.default_rng(0), []
     for model in models:
-        shelf, sample = shelf_of([model]), proteins.take(rng.choice(len(proteins), SCORED, False, chances))
-        scored = score_all(shelf, sample, Wanted()).targets
-        features = features_of(shelf.packed, shelf.calibration)[0]
+        query, sample = Query(model, Mode.LOCAL), proteins.take(rng.choice(len(proteins), SCORED, False, chances))
+        scored = score_fully(query, sample, False).targets
+        features = features_of(query.shelf.packed, query.shelf.calibration)[0]
         rows.append((features, terms_of(scored["length"]), scored["bits"].copy(), scored["log_p"] > RELATED))
     return [np.array(column) for column in zip(*rows, strict=True)]
 

@@ -86,9 +86,20 @@ def test_a_version_1_file_stays_readable():
     assert model.provenance == {"method": "example"}
 
 
+def test_a_version_2_file_stays_readable():
+    (model,) = read_models(path := Path(__file__).with_name("version2.phmm"))
+    assert (model.name, model.consensus.upper(), model.marks) == ("pair", "WC", {"RF": "xx"})
+    assert model.calibration == Calibration(0.7, -4, -5, -2, 0.4, 0.5, 1)
+    assert model_text([model]) == path.read_text()
+
+
+def test_a_model_without_environments_is_written_as_version_1():
+    assert model_text(read_models(Path(__file__).with_name("version1.phmm"))).startswith("PHMM/1 ")
+
+
 def test_a_newer_version_is_refused():
-    with pytest.raises(FormatError, match=r"version 2 of the model format.*upgrade phmm"):
-        read("PHMM/2 with a layout to come\n//\n")
+    with pytest.raises(FormatError, match=r"version 3 of the model format.*upgrade phmm"):
+        read("PHMM/3 with a layout to come\n//\n")
 
 
 @pytest.mark.parametrize("content", [model_text([random_model(1, 1, DNA)] * 2), HMMER3, samples.HMMER2], ids=len)
@@ -133,7 +144,7 @@ def test_a_value_that_is_no_probability_is_refused_with_its_line(content, start,
         (NATIVE, "alphabet", "protein", "expected 22 fields, and found 6"),
         (NATIVE, "name", "3", "name must be text"),
         (NATIVE, "match 2", "3", "expected node 2"),
-        (NATIVE, "calibration", '{"tilt":', "six named numbers"),
+        (NATIVE, "calibration", '{"tilt":', "six or seven named numbers"),
         (HMMER3, "LENG", "4", "ends before its declared length"),
         (HMMER3, "LENG", "-3", "whole number"),
         (HMMER3, "ALPH", "coins", "protein, DNA or RNA"),

@@ -47,7 +47,9 @@ def test_a_drifting_model_is_discarded(mixed, strangers, monkeypatch, symptom):
     )
     honest = iteration.search_model
     monkeypatch.setattr(
-        iteration, "search_model", lambda paths, *rest: astray if len(paths.sequences) > 1 else honest(paths, *rest)
+        iteration,
+        "search_model",
+        lambda paths, *rest, **more: astray if len(paths.sequences) > 1 else honest(paths, *rest, **more),
     )
     with pytest.warns(phmm.PhmmWarning, match=f"round 2's model {symptom}"):
         found = phmm.iterate(QUERY, mixed)

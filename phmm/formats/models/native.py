@@ -12,7 +12,7 @@ from phmm.errors import FormatError
 from phmm.formats.models.entries import Entry, Floats, Table
 from phmm.model import Calibration, Model
 
-VERSION = 1
+VERSION = 2  # which adds `environment` to the calibration; files that need none are written as version 1
 _SIGNATURE = re.compile(r"PHMM/([0-9]{1,9})(?:\s+model\s+([0-9]{1,9})\s+of\s+([0-9]{1,9}))?")
 _LABELS = 2  # words before the numbers: what the line holds, and its node
 _TOLERANCE = 1e-6
@@ -23,7 +23,7 @@ def read(entry: Entry) -> Model:
     table = entry.split("nodes")
     alphabet, length = entry.alphabet("alphabet"), entry.length("nodes")
     emissions, insert, transitions = _parameters(table, length, len(alphabet))
-    calibration = _json(entry, "calibration", None, "six named numbers", _is_calibration)
+    calibration = _json(entry, "calibration", None, "six or seven named numbers", _is_calibration)
     cutoffs = _json(entry, "cutoffs", {}, "names with two numbers each", _are_cutoffs)
     columns = _json(entry, "columns", None, "a list of whole numbers", _are_columns)
     return Model(
@@ -97,7 +97,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_calibration(value: Any) -> bool:
-    return isinstance(value, dict) and set(value) == set(Calibration._fields) and all(map(_is_number, value.values()))
+    are_named = isinstance(value, dict) and {*value, "environment"} == set(Calibration._fields)
+    return are_named and all(map(_is_number, value.values()))
 
 
 def _are_cutoffs(value: Any) -> bool:
@@ -115,8 +116,9 @@ def _are_texts(value: Any) -> bool:
 
 
 def write(models: Sequence[Model], file: IO[bytes]) -> None:
+    version = VERSION if any(model.calibration and model.calibration.environment for model in models) else 1
     for number, model in enumerate(models, 1):
-        lines = [f"PHMM/{VERSION} model {number} of {len(models)}", *_header(model), *_nodes(model), "//\n"]
+        lines = [f"PHMM/{version} model {number} of {len(models)}", *_header(model), *_nodes(model), "//\n"]
         file.write("\n".join(lines).encode())
 
 
@@ -128,7 +130,7 @@ def _header(model: Model) -> Iterator[str]:
         "sequences": None if model.sequence_count is None else int(model.sequence_count),
         "effective": model.effective_count,
         "cutoffs": dict(model.cutoffs) or None,
-        "calibration": model.calibration and model.calibration._asdict(),
+        "calibration": model.calibration and _named(model.calibration),
         "provenance": {key: str(value) for key, value in model.provenance.items()} or None,
         "marks": dict(model.marks) or None,
         "columns": model.source_columns and list(map(int, model.source_columns)),
@@ -139,6 +141,10 @@ def _header(model: Model) -> Iterator[str]:
     yield f"{'alphabet':12}{model.alphabet.name}"
     yield f"# Probabilities of {' '.join(model.alphabet.residues)}, and of the moves MM MI MD IM II ID DM DI DD"
     yield f"{'nodes':12}{len(model)}"
+
+
+def _named(calibration: Calibration) -> dict[str, float]:
+    return {name: value for name, value in calibration._asdict().items() if value or name != "environment"}
 
 
 def _nodes(model: Model) -> Iterator[str]:

@@ -42,7 +42,7 @@ def decode(finder: Finder, candidates: Candidates, settings: Settings) -> HitTab
     excerpts, table = candidates.excerpts, candidates.table
     starts, stops = (excerpts.offsets[:-1] + table[edge] for edge in ("start", "stop"))
     windows = Sequences.from_codes(excerpts.residues[positions_in(starts, stops)], stops - starts)
-    hits = score_fully(finder.query, windows, True)
+    hits = score_fully(finder.query, windows, True, environments=False)  # these were fitted to real proteins
     if finder.mode is Mode.LOCAL and not finder.is_translated:
         _trim_unsure_ends(hits)
     domains, owners = hits.domains, hits.domains["target"].copy()

@@ -1,0 +1,131 @@
+"""Match odds that differ from cell to cell, by the dot product of a residue's vector and a node's, in nats.
+
+The recurrences read a row of odds for each residue code. Here each residue is given a code, and a row, of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.kernels.forward import OUTER_FIELDS, C, as_nats, first_row, flanks_for, next_row
+from phmm.kernels.local_tables import LocalTables, tables_of
+from phmm.kernels.stripes import Spans
+from phmm.kernels.tables import LANES, SINGLE, Tables
+from phmm.kernels.workspace import zeros
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, carve, constant, maximum
+
+Floats = NDArray[np.float32]
+_ROWS = 4  # made at a time, to share each load of the nodes' vectors
+_MOST_NATS = 6.0  # either way, for one cell
+
+
+class CellVectors(NamedTuple):
+    residues: Floats  # (residues, dimensions)
+    nodes: Floats  # (nodes, dimensions)
+
+
+class _Room(NamedTuple):
+    numbers: Floats  # (stripes * dimensions, lanes): one model's vectors
+    nodes: Grid  # the same memory
+    odds: Grid
+    row: Grid
+    outer: Grid
+
+
+def gains(local: LocalTables, slots: NDArray[np.int64], windows: Spans, vectors: CellVectors) -> NDArray[np.float64]:
+    """The nats that the vectors add to each window's Forward score.
+
+    There is one for each residue of the windows, and for each node of the tables' slots.
+    """
+    room, nats = _room(local.most_stripes, vectors.nodes.shape[1]), np.empty(len(slots))
+    _gains(local, slots, windows, *vectors, room, nats)
+    return nats
+
+
+def odds_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVectors) -> Vectors:
+    """To stand in for `tables.match`, with each residue's index as its code."""
+    stripes = len(tables.nodes.array)
+    odds = Vectors(aligned_empty((len(codes) + _ROWS, stripes, LANES), np.float32))
+    _fill_all(tables.match, codes, *vectors, _room(stripes, vectors.nodes.shape[1]), odds)
+    return odds
+
+
+def _room(stripes: int, dimensions: int) -> _Room:
+    numbers, odds = (aligned_empty((stripes * rows, LANES), np.float32) for rows in (dimensions, _ROWS))
+    rows = zeros(SINGLE, stripes + 1, 3, LANES), zeros(SINGLE, OUTER_FIELDS, 1)
+    return _Room(numbers, Vectors(numbers), Vectors(odds), *rows)
+
+
+@helper
+def _stripe(nodes: Floats, stripes: int, room: _Room) -> None:
+    dimensions = nodes.shape[1]
+    for q in range(stripes):
+        for lane in range(LANES):
+            k = lane * stripes + q
+            for j in range(dimensions):
+                room.numbers[q * dimensions + j, lane] = nodes[k, j] if k < len(nodes) else 0
+
+
+@helper
+def _exp(nats: Vector) -> Vector:
+    """A cubic for a 32nd of the power, squared five times. It is good to a ten-thousandth within 3 nats."""
+    least = constant(nats, -_MOST_NATS)
+    x = maximum(maximum(nats, least) * -1.0, least) * (-1 / 32)
+    odds = ((x * (1 / 6) + 0.5) * x + 1.0) * x + 1.0
+    for _ in range(5):
+        odds *= odds
+    return odds
+
+
+@helper
+def _fill(match: Grid, codes: NDArray[np.uint8], residues: Floats, i: int, room: _Room, odds: Grid, row: int) -> None:
+    """The rows for residue i and the next three. Beyond the last residue, it is repeated."""
+    i1, i2, i3 = min(i + 1, len(codes) - 1), min(i + 2, len(codes) - 1), min(i + 3, len(codes) - 1)
+    w, x, y, z, dimensions = residues[i], residues[i1], residues[i2], residues[i3], residues.shape[1]
+    for q in range(len(match[0])):
+        a = b = c = d = constant(match[0, 0], 0)
+        for j in range(dimensions):
+            node = room.nodes[q * dimensions + j]
+            a, b, c, d = a + node * w[j], b + node * x[j], c + node * y[j], d + node * z[j]
+        odds[row, q], odds[row + 1, q] = _exp(a) * match[codes[i], q], _exp(b) * match[codes[i1], q]
+        odds[row + 2, q], odds[row + 3, q] = _exp(c) * match[codes[i2], q], _exp(d) * match[codes[i3], q]
+
+
+@kernel
+def _fill_all(match: Grid, codes: NDArray[np.uint8], residues: Floats, nodes: Floats, room: _Room, odds: Grid) -> None:
+    _stripe(nodes, len(match[0]), room)
+    for i in range(0, len(codes), _ROWS):
+        _fill(match, codes, residues, i, room, odds, i)
+
+
+@kernel
+def _gains(
+    local: LocalTables,
+    slots: NDArray[np.int64],
+    windows: Spans,
+    residues: Floats,
+    nodes: Floats,
+    room: _Room,
+    nats: NDArray[np.float64],
+) -> None:
+    done, outer = 0, room.outer
+    for index, slot in enumerate(slots):
+        plain, codes = tables_of(local, slot, True), windows.residues[windows.starts[index] : windows.stops[index]]
+        stripes, flanks = len(plain.nodes), flanks_for(plain, windows.lengths[index])
+        if not index or slot != slots[index - 1]:
+            _stripe(nodes[local.node_starts[slot] : local.node_starts[slot + 1]], stripes, room)
+        odds, row, own = carve(room.odds, 0, _ROWS, stripes), carve(room.row, 0, 1, stripes + 1)[0], residues[done:]
+        varied = Tables(
+            plain.nodes, odds, odds, plain.first_insert, plain.edges, plain.lanes, False, True, True, plain.uses_ends
+        )
+        nats[index], done = 0, done + len(codes)
+        for is_varied in range(2):
+            tables, scaled = varied if is_varied else plain, 0.0
+            first_row(tables, flanks, row, outer)
+            for i, code in enumerate(codes):
+                if is_varied and i % _ROWS == 0:
+                    _fill(plain.match, codes, own, i, room, odds, 0)
+                scaled += next_row(tables, flanks, i % _ROWS if is_varied else int(code), row, row, outer, outer)
+            nats[index] = scaled + as_nats(outer[C]) - nats[index]

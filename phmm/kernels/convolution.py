@@ -1,0 +1,75 @@
+"""A small convolutional network along sequences of vectors, which are laid end to end with blank rows between them.
+
+Each row's sums run in one order whatever else is in the batch, which a library's matrix product does not promise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.simd.jit import helper, kernel
+from phmm.simd.vector import Vector, aligned_empty, constant, load, maximum, store
+
+Floats = NDArray[np.float32]
+BLANK = 8  # rows before, between and after the sequences: no tap reaches further, and a step makes as many
+
+
+class Layer(NamedTuple):
+    """Its outputs must fill whole vectors."""
+
+    weights: Floats  # (taps, inputs, outputs)
+    bias: Floats
+    spacing: int  # rows from one tap to the next
+
+
+def rows_for(lengths: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The row of each position of sequences of these lengths."""
+    return np.arange(lengths.sum()) + BLANK * np.repeat(np.arange(1, len(lengths) + 1), lengths)
+
+
+def outputs_of(layers: list[Layer], features: Floats, rows: NDArray[np.int64]) -> Floats:
+    """(positions, outputs). The first layer starts a stream, which the last one reads.
+
+    Each layer between them sees the stream's positive part, and adds to the stream.
+    """
+    height = (int(rows[-1]) // BLANK + 2) * BLANK
+    is_used, inputs = np.zeros(height, np.float32), np.zeros((height, features.shape[1]), np.float32)
+    is_used[rows], inputs[rows] = 1, features
+    stream, active, spare = (_zeros(height, len(layers[0].bias)) for _ in range(3))
+    for layer in layers[:-1]:
+        _convolve(layer, inputs, is_used, stream, active)
+        inputs, active, spare = active, spare, active
+    outputs = _zeros(height, len(layers[-1].bias))
+    _convolve(layers[-1], stream, is_used, outputs, np.empty_like(outputs))
+    return outputs[rows]
+
+
+def _zeros(height: int, width: int) -> Floats:
+    zeros = aligned_empty((height, width), np.float32)
+    zeros.fill(0)
+    return zeros
+
+
+@helper
+def _add(value: Vector, row: int, at: int, is_used: Floats, stream: Floats, active: Floats) -> None:
+    value = (value + load(stream[row], at)) * is_used[row]
+    store(stream[row], at, value)
+    store(active[row], at, maximum(value, constant(value, 0)))
+
+
+@kernel
+def _convolve(layer: Layer, inputs: Floats, is_used: Floats, stream: Floats, active: Floats) -> None:
+    """Eight rows at a time share each load of weights."""
+    taps, lanes = len(layer.weights), len(load(layer.bias, 0))
+    for row in range(BLANK, len(inputs) - BLANK, 8):
+        for at in range(0, len(layer.bias), lanes):
+            a = b = c = d = e = f = g = h = load(layer.bias, at)
+            for tap in range(taps):
+                weights, x = layer.weights[tap], inputs[row + (tap - taps // 2) * layer.spacing :]
+                for j in range(np.uint64(inputs.shape[1])):
+                    w = load(weights[j], at)
+                    a, b, c, d = a + w * x[0, j], b + w * x[1, j], c + w * x[2, j], d + w * x[3, j]
+                    e, f, g, h = e + w * x[4, j], f + w * x[5, j], g + w * x[6, j], h + w * x[7, j]
+            for step, value in enumerate((a, b, c, d, e, f, g, h)):
+                _add(value, row + step, at, is_used, stream, active)

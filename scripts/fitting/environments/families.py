@@ -1,0 +1,156 @@
+"""Gather protein families to learn from, leaving out all that are related to a benchmark.
+
+    python scripts/fitting/environments/families.py --chains pdb-profiles.npz --alignments A.sto B.sto \\
+        --library Pfam.hmm --proteomes proteomes.fa --scop scop40.fa --references balifam/*.ref -o families.pickle
+
+There are three sources. Each has a pool of sequences, so that a model's true and false hits are of one kind.
+
+- PDB chains with deep profiles. A chain's family is the chains whose consensus its profile finds.
+- Alignments, as they are.
+- The hits of a library's models in some proteomes.
+
+A family is left out if its model has a hit at E <= 0.01 to a SCOP superfamily of five or more members, or to a
+reference sequence of an alignment benchmark. That holds for the chains too, of which it removes half.
+"""
+
+import argparse
+import dataclasses
+import pickle
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+import phmm
+from phmm.alphabet import CODE_OF_LETTER, PROTEIN
+from phmm.api.building import estimator_for
+from phmm.estimating.building import search_model
+from phmm.estimating.counts import count_paths
+from phmm.estimating.estimation import normalised, standard_background
+from phmm.estimating.marks import paths_of
+from phmm.hits import ModelHits
+from phmm.model import Calibration
+from phmm.paths import Paths
+from phmm.sequences import Sequences, positions_in
+
+ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
+SHORTEST, MOST_ROWS, LARGE_SUPERFAMILY = 40, 200, 5
+SURE_BITS, BOTH_WAYS_BITS = 30, 42  # for two chains to be relatives: one way, or both ways together
+DOUBTFUL_BITS = 12  # from which a hit is not taken as false
+
+
+def roughly_calibrated(model: phmm.Model) -> phmm.Model:
+    """With the usual figures for its length, which will do for the filters."""
+    fall = 1.45 * np.log(len(model) / 150)
+    return dataclasses.replace(model, calibration=Calibration(0.71, -10.0 - fall, -10.7 - fall, -3.5, 0.4, 0.5))
+
+
+def asked_about(scop: str) -> Sequences:
+    domains = phmm.read_sequences(scop)
+    superfamilies = [domains.name(row).split("/")[1].rsplit(".", 1)[0] for row in range(len(domains))]
+    sizes = Counter(superfamilies)
+    return domains.take(np.array([sizes[each] >= LARGE_SUPERFAMILY for each in superfamilies]))
+
+
+def are_free(models: list[phmm.Model], benchmarks: Sequences) -> np.ndarray:
+    found = phmm.search(models, benchmarks, evalue=0.01, z_scores=False)._by_model
+    print(f"{sum(not len(hits) for hits in found)} of {len(models)} families are kept", flush=True)
+    return np.array([not len(hits) for hits in found])
+
+
+def family_of(hits: ModelHits, pool: Sequences, is_member: np.ndarray, kin: Iterable[int]) -> dict:
+    """A row for the best domain of each member, with the pool's own residues."""
+    best = hits.best_domains()[is_member][:MOST_ROWS]
+    members = hits.targets["record"][best["target"]]
+    origins, spans = hits.sequences.offsets[best["target"]] + best["moved"], (best["ali_from"] - 1, best["ali_to"])
+    residues = pool.residues[positions_in(*(pool.offsets[members] + edge for edge in spans))]
+    matches = hits.matches[positions_in(*(origins + edge for edge in spans))]
+    paths = Paths.from_matches(Sequences.from_codes(residues, spans[1] - spans[0]), len(hits.model), matches)
+    return {"paths": paths, "members": members, "starts": spans[0], "kin": np.array(sorted(kin))}
+
+
+def of_chains(path: str, benchmarks: Sequences) -> dict:
+    with np.load(path) as stored:
+        offsets, dssp, profiles = stored["start"], stored["dssp"], normalised(stored["profile"] + 0.3)
+        pool = Sequences.from_codes(CODE_OF_LETTER[stored["sequence"]], np.diff(offsets))
+    consensus = dataclasses.replace(pool, residues=PROTEIN.codes[(profiles / ESTIMATOR.background**0.5).argmax(axis=1)])
+    chains, models = np.flatnonzero(pool.lengths >= SHORTEST), []
+    for chain in chains:
+        alone = ESTIMATOR.roughened().model(count_paths(Paths.of_one(pool.take(chain[None])), np.ones(1)))
+        match = normalised(
+            profiles[offsets[chain] : offsets[chain + 1]] ** 0.6 * alone.match**0.2 * alone.background**0.2
+        )
+        models.append(roughly_calibrated(dataclasses.replace(alone, name=str(chain), match=match)))
+    is_free = are_free(models, benchmarks)
+    chains, models = chains[is_free], [model for model, kept in zip(models, is_free, strict=True) if kept]
+    pool_is_free = np.isin(np.arange(len(pool)), chains)
+    found = phmm.search(models, consensus, bits=DOUBTFUL_BITS, alignments=True, z_scores=False)._by_model
+    bits, near = defaultdict(float), defaultdict(set)
+    for chain, hits in zip(chains.tolist(), found, strict=True):
+        for other, score in hits.targets[["record", "bits"]].tolist():
+            bits[chain, other] = score
+            if score >= BOTH_WAYS_BITS / 2:
+                near[chain].add(other), near[other].add(chain)
+    families = []
+    for chain, hits in zip(chains.tolist(), found, strict=True):
+        others = hits.targets["record"]
+        back = np.array([bits[other, chain] for other in others.tolist()])
+        is_member = (hits.targets["bits"] >= SURE_BITS) | (hits.targets["bits"] + back >= BOTH_WAYS_BITS)
+        kin = {chain, *near[chain]}.union(*(near[other] for other in near[chain]))
+        family = family_of(hits, pool, is_member & pool_is_free[others] & (others != chain), kin)
+        families.append(family | {"chain": chain})
+    return {"pool": pool, "is_free": pool_is_free, "families": families, "dssp": dssp, "profiles": np.float16(profiles)}
+
+
+def of_alignments(paths: list[str], benchmarks: Sequences) -> dict:
+    rng, rows = np.random.default_rng(0), []
+    for alignment in (each for path in paths for each in phmm.read_alignments(path)):
+        whole = paths_of(alignment, PROTEIN, None)[0]
+        rows.append(whole.take(rng.permutation(np.flatnonzero(whole.sequences.lengths >= SHORTEST))[:MOST_ROWS]))
+    rows = [each for each in rows if len(each.sequences) > 1]
+    is_free = are_free([roughly_calibrated(search_model(each, ESTIMATOR, "family")) for each in rows], benchmarks)
+    rows, families, first = [each for each, kept in zip(rows, is_free, strict=True) if kept], [], 0
+    for each in rows:
+        members = first + np.arange(len(each.sequences))
+        families.append({"paths": each, "members": members, "starts": 0 * members, "kin": members})
+        first += len(members)
+    pool = Sequences.concatenate([each.sequences for each in rows])
+    return {"pool": pool, "is_free": np.ones(len(pool), np.bool_), "families": families}
+
+
+def of_library(library: str, proteomes: str, benchmarks: Sequences) -> dict:
+    models, pool = phmm.read_models(library), phmm.read_sequences(proteomes)
+    pool = pool.take((pool.lengths >= SHORTEST) & (pool.lengths <= 1500))
+    models = [model for model, kept in zip(models, are_free(models, benchmarks), strict=True) if kept]
+    families = []
+    for hits in phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, alignments=True, z_scores=False)._by_model:
+        is_member = hits.best_domains()["bits"] >= hits.model.cutoffs["GA"][1] if len(hits) else np.zeros(0, np.bool_)
+        if is_member.sum() > 1:
+            families.append(family_of(hits, pool, is_member, hits.targets["record"].tolist()))
+    return {"pool": pool, "is_free": np.ones(len(pool), np.bool_), "families": families}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for name in "--chains", "--library", "--proteomes", "--scop":
+        parser.add_argument(name, required=True)
+    for name in "--alignments", "--references":
+        parser.add_argument(name, nargs="+", required=True)
+    parser.add_argument("-o", "--output", required=True)
+    args = parser.parse_args()
+    references = Sequences.concatenate([phmm.read_alignments(path)[0].sequences for path in args.references])
+    benchmarks = Sequences.concatenate([asked_about(args.scop), references])
+    sources = {
+        "alignments": of_alignments(args.alignments, benchmarks),
+        "chains": of_chains(args.chains, benchmarks),
+        "library": of_library(args.library, args.proteomes, benchmarks),
+    }
+    for name, source in sources.items():
+        sizes = [len(family["members"]) for family in source["families"]]
+        print(f"{name}: {np.count_nonzero(sizes)} families with {sum(sizes)} members")
+    with open(args.output, "wb") as file:
+        pickle.dump(sources, file)
+
+
+if __name__ == "__main__":
+    main()
