@@ -34,7 +34,6 @@ from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import Tally, counted, warn
-from phmm.training.family import train_family
 from phmm.training.recipe import PRESETS, Method, Recipe
 
 _NAMED = 10  # sequences in a warning
@@ -103,6 +102,8 @@ def train(
     >>> trained.alignment.row(2)
     'MKVLAAG-WHDEC'
     """
+    from phmm.training.family import train_family  # `iterate` from one sequence, and `align`, need none of it
+
     check_effective_count(effective_count)
     iterative = {"mode": mode, "length": length, "noise": noise, "surgery": surgery, "restarts": restarts}
     has_start = start_model is not None or start_alignment is not None

@@ -240,7 +240,7 @@ def main() -> None:
         learn(learner, *stage)
     for each in learner.columns.vectors.parameters():
         each.data *= TRUST
-    np.savez_compressed(args.output, **dict([*learner.residues.stored("residues"), *learner.columns.stored("columns")]))
+    np.savez(args.output, **dict([*learner.residues.stored("residues"), *learner.columns.stored("columns")]))
 
 
 if __name__ == "__main__":
