@@ -17,7 +17,6 @@ from phmm.sequences import Sequences, positions_in
 from phmm.support.parallel import Workers, batches
 
 WHOLE_PAIR = 1_000_000  # cells; a larger pair is searched for anchors
-SEEDED = 1_000_000
 _BAND = 350  # columns that a row of such a pair costs, with its share of that search
 _BATCH_CELLS = 8_000_000
 _USUAL_GAP, _GAP_RANGE = 0.03, (1e-4, 0.5)  # the chance of one after a column
@@ -88,7 +87,7 @@ def costs(heights: NDArray[np.int64], widths: NDArray[np.int64]) -> NDArray[np.i
 def anchors_by_seeds(left: Tracks, right: Tracks, pairs: NDArray[np.int64], alphabet: Alphabet) -> Anchors:
     """Small pairs get none."""
     rows, columns = (Spans(s.residues, s.offsets[:-1], s.offsets[1:], np.diff(s.offsets)) for s in (left, right))
-    is_large = rows.lengths[pairs[:, 0]] * columns.lengths[pairs[:, 1]] > SEEDED
+    is_large = rows.lengths[pairs[:, 0]] * columns.lengths[pairs[:, 1]] > WHOLE_PAIR
     return chained(rows, columns, pairs, scoring(alphabet), is_large)[0]
 
 

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, SYMBOLS
+from phmm.alphabet import PROTEIN
 from phmm.kernels.convolution import Layer, outputs_of, rows_for
 from phmm.kernels.packed import Packed, pack
 from phmm.kernels.stripes import Spans
@@ -27,8 +27,8 @@ Floats = NDArray[np.float32]
 PARAMETERS = os.path.join(os.path.dirname(__file__), "environments.npz")
 SPACINGS = {"residues": (1, 1, 2, 4, 8, 1), "columns": (1, 1, 2, 4, 8, 1, 2, 1)}  # of each layer's taps
 _END_REACH = 5  # positions over which the nearness of an end fades
-_LETTERS = np.zeros((len(SYMBOLS), len(PROTEIN) + 1), np.float32)
-_LETTERS[PROTEIN.codes, np.arange(len(PROTEIN))] = 1
+# For each code, a 1 for the one residue that it stands for, if any; then room for the nearness of an end.
+_LETTERS = np.pad(PROTEIN.meanings & (PROTEIN.meanings.sum(axis=1, keepdims=True) == 1), ((0, 0), (0, 1)))
 
 
 def of_residues(spans: Spans, origins: NDArray[np.int64]) -> Floats:
@@ -53,7 +53,7 @@ def of_model(model: Model) -> Floats:
 
 def residue_features(spans: Spans, origins: NDArray[np.int64]) -> Floats:
     positions, widths = positions_in(spans.starts, spans.stops), spans.stops - spans.starts
-    features = _LETTERS[spans.residues[positions]]
+    features = _LETTERS.astype(np.float32)[spans.residues[positions]]
     features[:, -1] = _near_end(positions - np.repeat(origins, widths), np.repeat(spans.lengths, widths))
     return features
 

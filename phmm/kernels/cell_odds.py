@@ -44,12 +44,12 @@ def gains(local: LocalTables, slots: NDArray[np.int64], windows: Spans, vectors:
     return nats
 
 
-def odds_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVectors) -> Vectors:
-    """To stand in for `tables.match`, with each residue's index as its code."""
+def tables_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVectors) -> Tables:
+    """The same tables, for each residue's index as its code. They must not score insertions."""
     stripes = len(tables.nodes.array)
     odds = Vectors(aligned_empty((len(codes) + _ROWS, stripes, LANES), np.float32))
     _fill_all(tables.match, codes, *vectors, _room(stripes, vectors.nodes.shape[1]), odds)
-    return odds
+    return tables._replace(match=odds, insert=odds, first_insert=Vectors(np.ones((len(codes), 1), np.float32)))
 
 
 def _room(stripes: int, dimensions: int) -> _Room:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.backward import Posteriors, Sweep, Usage, forward_backward
-from phmm.kernels.cell_odds import CellVectors, odds_by_residue
+from phmm.kernels.cell_odds import CellVectors, tables_by_residue
 from phmm.kernels.forward import OUTER_FIELDS, forward_scores
 from phmm.kernels.stripes import Spans, unstripe
 from phmm.kernels.tables import BEST_PATH, DOUBLE, LANES, LOGARITHMS, SINGLE, Numbers, Tables, lay_out
@@ -15,7 +15,6 @@ from phmm.kernels.workspace import matrix_for, usage_for, zeros
 from phmm.model import DELETE, MATCH
 from phmm.paths import FLANK
 from phmm.profile import Mode, Profile
-from phmm.simd.vector import Vectors
 
 _CELL_THRESHOLD = 0.005
 _CELLS_A_RESIDUE = 24  # a first guess at the room needed
@@ -65,11 +64,11 @@ class Scorer:
 
         The `vectors` add to each cell's score, except in a sequence that outruns single precision.
         """
-        odds = vectors and odds_by_residue(self._tables(SINGLE), spans.residues, vectors)
+        varied = vectors and tables_by_residue(self._tables(SINGLE), spans.residues, vectors)
         room = _CELLS_A_RESIDUE * len(spans.residues)
         while True:
             posteriors = _posteriors(len(spans.starts), len(spans.residues), room, threshold)
-            nats = self._sweep(spans, posteriors, _NO_WEIGHTS, usage_for(SINGLE, 0), odds)
+            nats = self._sweep(spans, posteriors, _NO_WEIGHTS, usage_for(SINGLE, 0), varied)
             if posteriors.cells_wanted[0] <= room:
                 return nats, posteriors
             room = posteriors.cells_wanted[0]
@@ -98,7 +97,7 @@ class Scorer:
         posteriors: Posteriors,
         weights: NDArray[np.float64],
         totals: Usage,
-        odds: Vectors | None = None,
+        varied: Tables | None = None,
     ) -> NDArray[np.float64]:
         nats = np.full(len(spans.starts), np.nan)
         for numbers in (SINGLE, DOUBLE, LOGARITHMS):
@@ -109,9 +108,9 @@ class Scorer:
             row, outer = zeros(numbers, self._stripes, 3, LANES), zeros(numbers, OUTER_FIELDS, 1)
             sweep, usage = Sweep(row, outer, numbers.largest_backward), usage_for(numbers, len(totals.moves.array))
             tables, coded = self._tables(numbers), spans
-            if odds and numbers is SINGLE:
+            if varied and numbers is SINGLE:
                 own_codes: NDArray[Any] = np.arange(len(spans.residues), dtype=np.int32)
-                tables, coded = tables._replace(match=odds), spans._replace(residues=own_codes)
+                tables, coded = varied, spans._replace(residues=own_codes)
             forward_backward(tables, coded, pending, matrix, sweep, posteriors, weights, usage, totals, nats)
         return nats
 

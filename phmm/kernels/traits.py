@@ -28,7 +28,8 @@ def traits_of(packed: Packed, background: NDArray[np.float64]) -> NDArray[np.flo
     room = np.empty((int(np.diff(packed.starts).max()), CODE_LANES), np.float32)
     frequencies, logs = Vectors(_frequencies(tuple(background))), Vectors(room, Algebra.LOG_SUM)
     _measure(packed, Vectors(packed.scores), frequencies, Vectors(room), logs, np.empty(len(_LEANINGS)), traits)
-    traits[:, _BIAS] = np.sqrt(((packed.composition[:, PROTEIN.codes] - 1) ** 2 * background).sum(axis=1))
+    odds = packed.composition.take(PROTEIN.codes, axis=1)  # in rows, so that a model's sum owes nothing to the others
+    traits[:, _BIAS] = np.sqrt(((odds - 1) ** 2 * background).sum(axis=1))
     return traits
 
 

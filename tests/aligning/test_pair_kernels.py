@@ -13,7 +13,7 @@ from phmm.aligning.windows import no_anchors, windows_of
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences, offsets_of
 
-GAPS = Gaps(0.05, 0.5, 0.01, 0.9, unrelated=2.0, ignorance=0.5, anywhere=0.1)
+GAPS = Gaps(0.05, 0.5, 0.01, 0.9, unrelated=2.0, ignorance=0.5, anywhere=0.1, faint=0.0)
 
 
 def random_tracks(rng, lengths, kinds=None):

@@ -1,5 +1,7 @@
 """Made-up proteins and their relatives."""
 
+import dataclasses
+
 import numpy as np
 
 from phmm.alphabet import PROTEIN
@@ -8,6 +10,10 @@ from priors.alphabet import AMINO_BACKGROUND
 
 def protein(rng, length):
     return "".join(rng.choice(list(PROTEIN.residues), length, p=AMINO_BACKGROUND))
+
+
+def without_environments(model):
+    return dataclasses.replace(model, calibration=model.calibration._replace(environment=0.0))
 
 
 def mutated(rng, letters, share):

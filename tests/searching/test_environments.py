@@ -7,14 +7,10 @@ import pytest
 
 import phmm
 from tests.examples import DNA, GLOBINS
-from tests.searching.proteins import protein
+from tests.searching.proteins import protein, without_environments
 
 MYOGLOBINS = [record for record in GLOBINS if record[0].startswith("MYG_")][:3]
 REMOTE = [record for record in GLOBINS if record[0].startswith(("GLB", "LGB", "HBP"))]
-
-
-def without_environments(model):
-    return dataclasses.replace(model, calibration=model.calibration._replace(environment=0.0))
 
 
 def bits_of(model, database, **options):

@@ -14,6 +14,7 @@ from phmm.searching.genomes.tiles import Tile
 from phmm.sequences import Sequences
 from tests.examples import GLOBIN
 from tests.searching.genomes.dna import GENE, coding, gene_model, globin_model, planted, random_dna, spans_of
+from tests.searching.proteins import without_environments
 
 OPEN = "TAA" + coding(GLOBIN) + "TAA"
 
@@ -43,7 +44,7 @@ def test_a_gene_is_found_in_every_frame_with_the_score_of_its_protein(cut, reque
     if cut:
         request.getfixturevalue("small_tiles")
     genome, _ = planted(random_dna(40_000, 1), OPEN, [1, 4901, 9000, -14_800, -19_901, -39_000])
-    (protein,) = phmm.search(globin_model(), [GLOBIN]).domains
+    (protein,) = phmm.search(without_environments(globin_model()), [GLOBIN]).domains
     result = phmm.search(globin_model(), [genome], translate=True, evalue=1e-6, alignments=True)
     aligned = GLOBIN[protein.ali_from - 1 : protein.ali_to]
     assert [str(locus.location.extract(Seq(genome)).translate()) for locus in result.domains] == [aligned] * 6

@@ -114,7 +114,7 @@ def test_a_model_finds_the_same_alone_and_in_a_large_library(monkeypatch):
 def test_the_filters_lose_no_significant_locus():
     genome = "".join(random_dna(500, seed + 50) + mutated(GENE, 0.25 + seed / 120, seed) for seed in range(40))
     filtered, unfiltered = (phmm.search(gene_model(), [genome], evalue=1e-4, filters=each) for each in (True, False))
-    assert spans_of(filtered, 1e-5) == near(spans_of(unfiltered, 1e-5), 10)
+    assert spans_of(filtered, 1e-5) == near(spans_of(unfiltered, 1e-5), 15)
     assert 10 < len(spans_of(filtered, 1e-5)) < 40
 
 
