@@ -273,6 +273,7 @@ class ModelHits(HitTables):
 def all_hits(
     results: list[ModelHits], by_sequence: bool, rows_of: Callable[[ModelHits], Iterator[Hit]] = ModelHits.hit_rows
 ) -> Iterator[Hit]:
+    results = list(filter(len, results))  # most models of a library find nothing
     return in_order(chain.from_iterable(map(rows_of, results)), results, by_sequence)
 
 
@@ -287,6 +288,7 @@ def all_domains(
     rows_of: Callable[[ModelHits], Iterator[Domain]] = ModelHits.domain_rows,
 ) -> Iterator[Domain]:
     """Model by model, or else in the database's order and then along each sequence."""
+    results = list(filter(len, results))
     rows = chain.from_iterable(map(rows_of, results))
     if not by_sequence:
         return rows

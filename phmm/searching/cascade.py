@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import HitTables
+from phmm.hits import HitTables, pooled
 from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import best_diagonals, passing
 from phmm.profile import Mode
@@ -72,6 +72,8 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
         paths = spare = np.full(len(pairs.models), np.inf)
     passed = (spare >= 0) & (spans.lengths[pairs.records] > 0)
     pairs, paths, spare = pairs.take(passed), paths[passed], spare[passed]
+    if not len(paths):
+        return pooled([])
     if settings.mode is not Mode.LOCAL:
         from phmm.searching.whole_model import score_whole_models
 
@@ -95,6 +97,8 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     # 4. Regions, envelopes, alignments, and the correction for composition.
     wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)
     hits, kept = score_locally(shelf, block, pairs, np.maximum(least, bars.decoded), wanted)
+    if not len(hits):
+        return hits
     bits, uncorrected = hits.targets["bits"], hits.targets["bits"] + hits.targets["bias"]
     stays = (bits >= least[kept]) & ((bits >= bars.clear[kept]) | (uncorrected >= bars.weak[kept]))
     hits = hits.take(np.flatnonzero(stays))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table
+from phmm.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table, pooled
 from phmm.kernels.ensembles import split_regions
 from phmm.kernels.envelopes import Placed, score_envelopes
 from phmm.kernels.local_tables import LocalTables
@@ -77,6 +77,8 @@ def score_locally(
     null = null_nats(spans.lengths)
     nats, expected, regions = find_regions(local, slots, spans, least_bits * LN2 + null)
     is_kept = np.bincount(regions.pairs, minlength=len(slots)) > 0
+    if not is_kept.any():
+        return pooled([]), is_kept
     regions, pairs = regions._replace(pairs=(np.cumsum(is_kept) - 1)[regions.pairs]), pairs.take(is_kept)
     found = _Targets(shelf, pairs.models, local, slots[is_kept], spans.take(is_kept), wanted.second_null)
 

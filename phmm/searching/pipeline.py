@@ -18,7 +18,7 @@ from phmm.searching.library import Library
 from phmm.searching.settings import Settings as Settings
 from phmm.searching.shelf import Shelf
 from phmm.sequences import Sequences
-from phmm.support.parallel import Progress, Workers, batches
+from phmm.support.parallel import SERIAL, Progress, Workers, batches
 from phmm.support.remarks import Tally, warn
 
 # A task's size is its columns times its residues. It is a share of the work in sight, so that threads finish together,
@@ -27,6 +27,7 @@ _TASKS_IN_SIGHT = 3  # for each thread
 _FILTERED_CELLS, _UNFILTERED_CELLS = (1e9, 2e10), (1e7, 6e7)
 _MOST_UNFILTERED_RESIDUES = 200_000
 _HELD_RESIDUES = 24_000_000  # a database up to this size, as proteomes are, meets each shelf once, which is then let go
+_FEW_CELLS = 3e7  # a search of fewer is nearly all Python, which threads only slow down
 _TASKS_AHEAD = 6  # for each thread, as a task with many hits takes long
 
 
@@ -72,7 +73,12 @@ def scan(
         return hits, len(task.shelf), len(task.block.residues)
 
     done, tasks = 0, _tasks(library, iter(blocks), settings, workers, findings)
-    for hits, models, residues in workers.map(work, tasks, _TASKS_AHEAD):
+    opening, cells = [], 0
+    while cells < _FEW_CELLS and (task := next(tasks, None)):
+        opening.append(task)
+        cells += int(task.shelf.packed.starts[-1]) * len(task.block.residues)
+    pool = SERIAL if cells < _FEW_CELLS and settings.is_filtered else workers
+    for hits, models, residues in pool.map(work, chain(opening, tasks), _TASKS_AHEAD):
         if len(hits):
             findings.hits.append(hits)
         done += models * residues
