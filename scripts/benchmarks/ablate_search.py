@@ -25,6 +25,7 @@ def shifting_only(part: str, model, frequencies):
 
 ABLATIONS = {
     "context": ("phmm.api.building.Estimator", lambda *parts, uses_context: Estimator(*parts)),
+    "environments": ("phmm.searching.environments.add_environments", lambda *_: None),
     "context-emissions": ("phmm.estimating.building.in_context", partial(shifting_only, "transitions")),
     "context-gaps": ("phmm.estimating.building.in_context", partial(shifting_only, "match")),
     "information-target": ("phmm.estimating.building._sharpened", lambda model, _: model.match),
