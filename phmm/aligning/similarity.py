@@ -10,7 +10,7 @@ from phmm.aligning.seeds import chained
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.kernels.stripes import Spans
 from phmm.sequences import Sequences
-from phmm.simd.jit import kernel
+from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum
 from phmm.support.parallel import Workers, batches
@@ -77,19 +77,26 @@ class Panel:
 
 @kernel
 def _best_scores(table: Grid, gap: int, spans: Spans, row: Grid, best: Grid) -> None:
-    """Two residues a sweep, whose chains of dependence overlap. The last row of the table pads an odd length."""
+    """Four residues a sweep, whose chains of dependence overlap. The last row of the table pads the length."""
     floor = constant(row[0], _FLOOR)
     for index in range(len(best)):
-        peak = floor
+        peak, stop = floor, spans.stops[index]
         for j in range(len(row)):
             row[j] = floor
-        for at in range(spans.starts[index], spans.stops[index], 2):
-            following = int(spans.residues[at + 1]) if at + 1 < spans.stops[index] else len(table) - 1
-            upper_scores, lower_scores = table[spans.residues[at]], table[following]
-            corner = upper = lower = floor
+        for at in range(spans.starts[index], stop, 4):
+            first, second = table[spans.residues[at]], _scores_of(table, spans, at + 1, stop)
+            third, fourth = _scores_of(table, spans, at + 2, stop), _scores_of(table, spans, at + 3, stop)
+            corner = a = b = c = d = floor
             for j in range(len(row)):
-                above, diagonal = row[j], upper + lower_scores[j]
-                upper = maximum(corner + upper_scores[j], maximum(above, upper) - gap)
-                row[j] = lower = maximum(diagonal, maximum(upper, lower) - gap)
-                corner, peak = above, maximum(peak, maximum(upper, lower))
+                above, into_b, into_c, into_d = row[j], a + second[j], b + third[j], c + fourth[j]
+                a = maximum(corner + first[j], maximum(above, a) - gap)
+                b = maximum(into_b, maximum(a, b) - gap)
+                c = maximum(into_c, maximum(b, c) - gap)
+                row[j] = d = maximum(into_d, maximum(c, d) - gap)
+                corner, peak = above, maximum(peak, maximum(maximum(a, b), maximum(c, d)))
         best[index] = peak
+
+
+@helper
+def _scores_of(table: Grid, spans: Spans, at: int, stop: int) -> Grid:
+    return table[int(spans.residues[at]) if at < stop else len(table) - 1]

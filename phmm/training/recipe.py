@@ -23,7 +23,7 @@ class Recipe:
     flat_start: bool = False  # start from the prior model, knowing nothing of the family
     length: int | None = None  # of a flat start; by default the mean length of the sequences
     noise: float = 0.0  # the first temperature of annealing
-    surgery: bool = True
+    surgery: bool | None = None  # by default, unless the start is the family's alignment, whose columns are better
     restarts: int = 1
     weights: bool = True
     effective_count: float | None = None  # of the final model
@@ -48,6 +48,7 @@ PRESETS = {
         transition_prior="paper",
         flat_start=True,
         noise=1.0,
+        surgery=True,
         restarts=20,
         weights=False,
         own_background=True,

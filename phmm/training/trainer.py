@@ -58,11 +58,12 @@ class Trainer:
         model = self._estimate(anchor) if anchor else start if isinstance(start, Model) else self._start()
         if start and self.recipe.weights:  # or the commonest subfamily would pull a good start its own way
             weights = self._weights(self._paths(model)[1])
+        operates = anchor is None if self.recipe.surgery is None else self.recipe.surgery
         for surgeries in range(_MOST_SURGERIES + 1):
             model = self._converged(model, weights, anchor)
             nats, paths = self._paths(model)
             weights = self._weights(paths)
-            may_operate = self.recipe.surgery and surgeries < _MOST_SURGERIES and len(model) not in lengths
+            may_operate = operates and surgeries < _MOST_SURGERIES and len(model) not in lengths
             lengths.add(len(model))
             altered = operated(paths, weights, grow_ends=True) if may_operate else None
             if not altered and (surgeries or start or not self.recipe.weights):
