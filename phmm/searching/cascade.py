@@ -45,6 +45,8 @@ _CLEAR = 1e-7  # the P-value of a clear hit
 # To be decoded, Forward pays this share of its patches' score, and without a cutoff their first bits once more.
 # That lost no hit above 18 bits among 3,300 in biased proteomes, and spared four fifths of the decoding.
 _PATCH_SHARE, _FIRST_PATCH_BITS = 0.75, 6
+# The second filter pays for patches up to so many bits. That halves Forward's work; it lost no hit above 21 bits.
+_MOST_PATH_CHARGE = 4
 _FREE_PATCH_BITS = 4  # for phmm's own models, whose second null takes more than HMMER's
 _WEAK_BITS, _MOST_DOUBT = 20, 6  # bits; the first is where Pfam's cutoffs start
 _STRONG_PATH = 1e-8  # the P-value of a gapped path that is decoded whatever its patches
@@ -90,7 +92,8 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     if settings.is_filtered:
         patches = shelf.patch_bits(pairs.models, spans.take(pairs.records)) * settings.bias_filter
         bars = _bars(shelf, pairs.models, paths, patches, passes[:, 2], cutoffs)
-        is_hopeless = spare < np.minimum(patches, _leeway(shelf, passes)[pairs.models])
+        is_strict = cutoffs is not None or settings.hasty  # the second filter has already given up its spare bits
+        is_hopeless = spare < np.minimum(patches, 0 if is_strict else _MOST_PATH_CHARGE)
         pairs, least, reported = pairs.take(~is_hopeless), least[~is_hopeless], reported[~is_hopeless]
         bars = _Bars._make(column[~is_hopeless] for column in bars)
 
@@ -124,12 +127,6 @@ def _passes(shelf: Shelf, settings: Settings, cutoffs: Floats | None) -> Floats:
     if cutoffs is not None:
         passes[cutoffs[:, 0] >= shelf.forward_threshold(_CLEAR)] *= _AT_A_CUTOFF
     return passes
-
-
-def _leeway(shelf: Shelf, passes: Floats) -> Floats:
-    """The bits by which the second filter is wider for phmm's own models than for HMMER's. Patches forfeit them."""
-    wider = shelf.filter_threshold(GAPPED, _HMMERS.gapped) - shelf.filter_threshold(GAPPED, passes[:, 1])
-    return np.where(shelf.scored_as_hmmers, 0, wider)
 
 
 def _least_reportable(
