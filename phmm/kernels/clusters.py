@@ -1,8 +1,8 @@
 """From the hits of many sampled paths to the envelopes that they agree on, by HMMER 3's rules.
 
 Two hits are linked if they overlap well, in the sequence and in the model, and begin or end on nearly the same
-diagonal. Linked hits form clusters. One that enough paths have becomes an envelope, which reaches from the first to
-the last of the residues at which its hits often begin and end.
+diagonal. Linked hits form clusters. One that a quarter of the paths have becomes an envelope. It reaches from
+the first to the last of the residues at which its hits often begin and end.
 """
 
 import numpy as np
@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from phmm.simd.jit import helper
 
-PATHS = 200
-_LEAST_PATHS = PATHS // 4
+PATHS, OWN_PATHS = 200, 48  # HMMER's number; phmm's own models need not agree with it, and repeats make them slow
 _RAREST_END = 50  # an envelope's end is used by one in this many of its paths
 _LEAST_OVERLAP = 0.8  # of the shorter
 _DIAGONALS_APART = 4
@@ -42,7 +41,7 @@ def shared_hits(hits: NDArray[np.int64], paths: NDArray[np.int64], latest: int, 
     count = 0
     for hit in range(len(hits)):
         root = hits[hit]
-        if root[_SUPPORT] >= _LEAST_PATHS:
+        if root[_SUPPORT] >= len(paths) // 4:
             root[_START], root[_END] = _outermost(hits, hit, FIRST, -1, tally), _outermost(hits, hit, LAST, 1, tally)
             if root[_START] <= root[_END]:
                 place, count = count, count + 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.clusters import FIRST, LAST, PATHS, shared_hits
+from phmm.kernels.clusters import FIRST, LAST, OWN_PATHS, PATHS, shared_hits
 from phmm.kernels.forward import flanks_for
 from phmm.kernels.local_tables import LocalTables, tables_of
 from phmm.kernels.packed import CODE_LANES
@@ -67,15 +67,16 @@ def _split(
         first, stop = local.node_starts[slot], local.node_starts[slot + 1]
         matrix, excess = matrix_in(room, len(tables.nodes), len(codes)), carve(local.excess, first, 1, stop - first)[0]
         flanks = flanks_for(tables, regions.lengths[region])
-        draw_paths(Lattice(tables, flanks, matrix, excess, local.leaving[first:stop], codes), sheets)
+        paths = OWN_PATHS if tables.uses_ends else PATHS
+        draw_paths(Lattice(tables, flanks, matrix, excess, local.leaving[first:stop], codes, paths), sheets)
 
         summed[0], covering = 0, sheets.changes[0]
         for i, code in enumerate(codes):
-            summed[i + 1] = summed[i] + math.log(max(1 + covering[code & (CODE_LANES - 1)] / PATHS, 1e-3))
+            summed[i + 1] = summed[i] + math.log(max(1 + covering[code & (CODE_LANES - 1)] / paths, 1e-3))
             covering += sheets.changes[i + 1]
         region_nats[region] = summed[len(codes)]
         hits = sheets.hits[: sheets.counters[HITS_FOUND]]
-        for index in range(shared_hits(hits, sheets.paths, LATEST_HIT, tally[: len(codes)])):
+        for index in range(shared_hits(hits, sheets.paths[:paths], LATEST_HIT, tally[: len(codes)])):
             start, stop = hits[index, FIRST], hits[index, LAST] + 1
             table[count, _REGION], table[count, _START], table[count, _STOP] = region, origin + start, origin + stop
             nats[count], count = summed[stop] - summed[start], count + 1

@@ -41,6 +41,7 @@ class Lattice(NamedTuple):
     excess: Grid  # (nodes,)
     leaving: NDArray[np.float32]
     codes: NDArray[np.uint8]
+    paths: int  # to draw
 
 
 class Sheets(NamedTuple):
@@ -93,7 +94,7 @@ def draw_paths(lattice: Lattice, sheets: Sheets) -> None:
             for side, flank in enumerate((J, C)):
                 stayed = np.float64((outer[i - 1, flank] * lattice.flanks.loop * outer[i, SCALE])[0])
                 sheets.staying[i, side] = stayed / (stayed + ended) * _RANGE if stayed > 0 else 0
-        for path in range(PATHS):
+        for path in range(lattice.paths):
             _trace(lattice, base, sheets, ways, path)
 
 

@@ -1,4 +1,4 @@
-"""The last stage for phmm's own protein models: each hit gains or loses by how well its environments fit.
+"""The last stage for phmm's own protein models: each weak hit gains or loses by how well its environments fit.
 
 Forward runs twice over a window around each domain, with and without the scores of `estimating/environments.py`, and
 the difference is added to the domain's score. The window has room for the columns that the alignment left out, since
@@ -18,6 +18,7 @@ from phmm.support.parallel import batches
 
 _SLACK, _FARTHEST = 12, 100  # residues beyond an alignment: more than the columns left out, and at most
 _FURTHER_DOMAIN = np.exp(2) / 3  # the odds that a domain adds to a sequence that has another, over its odds alone
+_CLEAR_LEAD = 50  # bits; the bound falls to nothing here, since clear hits need no help and would take most of the time
 _TOLL = 1.3  # nats a domain, so that as many false hits pass an E-value as it promises; fitting leaves a constant free
 _BATCH_RESIDUES = 4000
 
@@ -26,7 +27,8 @@ def add_environments(shelf: Shelf, hits: HitTables, spans: Spans) -> None:
     """Change the scores of local hits in place. `spans` has each target's residues."""
     targets, domains = hits.targets, hits.domains
     models = targets["model"]
-    bounds = LEAD_SHARE * (targets["bits"] - shelf.forward_threshold(LEAD_FROM)[models])
+    lead = targets["bits"] - shelf.forward_threshold(LEAD_FROM)[models]
+    bounds = LEAD_SHARE * np.minimum(lead, _CLEAR_LEAD - lead)
     chosen = np.flatnonzero(((bounds > 0) & shelf.has_environments[models])[domains["target"]])
     if not len(chosen):
         return

@@ -48,14 +48,19 @@ def test_a_hit_scores_the_same_in_any_company(shallow, own_model, database):
 
 
 def test_each_copy_gains_for_itself(shallow):
-    globin, spacer = REMOTE[0][1], protein(np.random.default_rng(0), 60)
+    weak = next(name for name, bits in bits_of(without_environments(shallow), REMOTE).items() if bits < 20)
+    globin, spacer = dict(REMOTE)[weak], protein(np.random.default_rng(0), 60)
     database = {"one": spacer + globin + spacer, "two": spacer + globin + spacer + globin + spacer}
-    plain, full = bits_of(without_environments(shallow), database), bits_of(shallow, database)
+    plain, full = (bits_of(each, database, filters=False) for each in (without_environments(shallow), shallow))
     assert full["two"] - plain["two"] == pytest.approx(2 * (full["one"] - plain["one"]), abs=2.5)
 
 
+def test_a_clear_hit_keeps_its_score(shallow):
+    assert bits_of(shallow, MYOGLOBINS) == bits_of(without_environments(shallow), MYOGLOBINS)
+
+
 def test_unknown_residues_gain_nothing(shallow):
-    half = MYOGLOBINS[0][1][:70]
+    half = MYOGLOBINS[0][1][:25]
     assert bits_of(shallow, {"x": half + "X" * 200})["x"] <= bits_of(shallow, {"x": half})["x"]
 
 
