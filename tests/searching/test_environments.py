@@ -51,8 +51,10 @@ def test_each_copy_gains_for_itself(shallow):
     weak = next(name for name, bits in bits_of(without_environments(shallow), REMOTE).items() if bits < 20)
     globin, spacer = dict(REMOTE)[weak], protein(np.random.default_rng(0), 60)
     database = {"one": spacer + globin + spacer, "two": spacer + globin + spacer + globin + spacer}
-    plain, full = (bits_of(each, database, filters=False) for each in (without_environments(shallow), shallow))
-    assert full["two"] - plain["two"] == pytest.approx(2 * (full["one"] - plain["one"]), abs=2.5)
+    plain, full = (phmm.search(each, database, filters=False) for each in (without_environments(shallow), shallow))
+    first, second, alone = np.subtract(*([domain.bits for domain in each.domains] for each in (full, plain)))
+    assert (first, second) == pytest.approx((alone, alone), abs=1.5)
+    assert full.hits[0].bits - plain.hits[0].bits > alone + 1 > 2
 
 
 def test_a_clear_hit_keeps_its_score(shallow):
