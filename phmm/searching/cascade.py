@@ -81,21 +81,22 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
 
         return score_whole_models(shelf, block, pairs, settings, least_space)
 
-    # 3. Forward, over all paths. It must reach the thresholds, less what environments could add. This is the one
-    # filter that charges in full for patches of the model's composition, since only Forward collects all their score.
-    if cutoffs is None or settings.everything:
-        least = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
-    else:
-        least = cutoffs[pairs.models, 0]
-    bars, reported = _Bars(*np.full((3, len(least)), -np.inf)), least
-    least = shelf.before_environments(pairs.models, reported)
+    # The second filter also pays a little for patches of the model's composition, unless it is strict already.
     if settings.is_filtered:
         patches = shelf.patch_bits(pairs.models, spans.take(pairs.records)) * settings.bias_filter
-        bars = _bars(shelf, pairs.models, paths, patches, passes[:, 2], cutoffs)
-        is_strict = cutoffs is not None or settings.hasty  # the second filter has already given up its spare bits
-        is_hopeless = spare < np.minimum(patches, 0 if is_strict else _MOST_PATH_CHARGE)
-        pairs, least, reported = pairs.take(~is_hopeless), least[~is_hopeless], reported[~is_hopeless]
-        bars = _Bars._make(column[~is_hopeless] for column in bars)
+        passed = spare >= np.minimum(patches, _MOST_PATH_CHARGE if cutoffs is None and not settings.hasty else 0)
+        pairs = pairs.take(passed)
+        bars = _bars(shelf, pairs.models, paths[passed], patches[passed], passes[:, 2], cutoffs)
+    else:
+        bars = _Bars(*np.full((3, len(paths)), -np.inf))
+
+    # 3. Forward, over all paths. It must reach the thresholds, less what environments could add. This is the one
+    # filter that charges in full for patches, since only Forward collects all their score.
+    if cutoffs is None or settings.everything:
+        reported = _least_reportable(shelf, pairs, spans.lengths[pairs.records], settings, least_space)
+    else:
+        reported = cutoffs[pairs.models, 0]
+    least = shelf.before_environments(pairs.models, reported)
 
     # 4. Regions, envelopes, alignments, and the correction for composition.
     wanted = Wanted(settings.alignments, settings.second_null, overlaps=True)

@@ -55,7 +55,9 @@ class Trainer:
         weights, lengths, anchor = np.ones(len(self.sequences)), set(), None
         if isinstance(start, Paths):
             anchor = self._count(start, self._weights(start) * len(self.sequences) / len(start.sequences))
-        model = self._estimate(anchor) if anchor else start if isinstance(start, Model) else self._start()
+            model = self._estimate(anchor)
+        else:
+            model = start or self._start()
         if start and self.recipe.weights:  # or the commonest subfamily would pull a good start its own way
             weights = self._weights(self._paths(model)[1])
         operates = anchor is None if self.recipe.surgery is None else self.recipe.surgery
