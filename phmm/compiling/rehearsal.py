@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import phmm
-from phmm.kernels.ungapped import MOST_STRIPES
-from phmm.searching.genomes.seeds import STRIPE_COUNTS
+from phmm.kernels import ungapped
+from phmm.searching.genomes import seeds
 from phmm.simd.target import VECTOR_BYTES
 
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
@@ -82,7 +82,7 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
 def _every_length_of_model(rng: np.random.Generator) -> None:
     sequence = _random(_PROTEIN, _LONG_MODEL, rng)
     whole = phmm.build([sequence])
-    for stripes in range(1, MOST_STRIPES + 1):  # the first filter has a variant for each, and four models fill a row
+    for stripes in ungapped.STRIPE_COUNTS:  # the first filter has a variant for each, and four models fill a row
         phmm.search(
             [_last_nodes(whole, stripes * VECTOR_BYTES // 4 - 2)] * 4, [sequence[:30]], z_scores=False, threads=1
         )
@@ -96,9 +96,9 @@ def _every_length_of_model(rng: np.random.Generator) -> None:
 
 def _genomes(rng: np.random.Generator) -> None:
     """The seed filter too has a variant for each length of row."""
-    gene = _random(_DNA, 3 * VECTOR_BYTES * STRIPE_COUNTS[-1], rng)
+    gene = _random(_DNA, 3 * VECTOR_BYTES * seeds.STRIPE_COUNTS[-1], rng)
     whole = phmm.build([gene])
-    for stripes in STRIPE_COUNTS:
+    for stripes in seeds.STRIPE_COUNTS:
         phmm.search(_last_nodes(whole, 3 * VECTOR_BYTES * stripes), [gene[-60:]], threads=1)
     phmm.search(phmm.build(["MKWHCMKYFWDE"]), ["ATGAAATGGCATTGCATGAAATATTTTTGGGATGAA"], translate=True, threads=1)
 

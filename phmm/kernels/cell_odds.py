@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.forward import OUTER_FIELDS, C, as_nats, first_row, flanks_for, next_row
+from phmm.kernels.local_rows import SCALE, final_nats, flanks_for, forward_row, start_forward
 from phmm.kernels.local_tables import LocalTables, tables_of
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import LANES, SINGLE, Tables
@@ -31,7 +31,7 @@ class _Room(NamedTuple):
     nodes: Grid  # the same memory
     odds: Grid
     row: Grid
-    outer: Grid
+    kept: Grid
 
 
 def gains(local: LocalTables, slots: NDArray[np.int64], windows: Spans, vectors: CellVectors) -> NDArray[np.float64]:
@@ -54,7 +54,7 @@ def tables_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVec
 
 def _room(stripes: int, dimensions: int) -> _Room:
     numbers, odds = (aligned_empty((stripes * rows, LANES), np.float32) for rows in (dimensions, _ROWS))
-    rows = zeros(SINGLE, stripes + 1, 3, LANES), zeros(SINGLE, OUTER_FIELDS, 1)
+    rows = zeros(SINGLE, stripes, 2, LANES), zeros(SINGLE, SCALE + 1, 1)
     return _Room(numbers, Vectors(numbers), Vectors(odds), *rows)
 
 
@@ -110,22 +110,20 @@ def _gains(
     room: _Room,
     nats: NDArray[np.float64],
 ) -> None:
-    done, outer = 0, room.outer
+    done = 0
     for index, slot in enumerate(slots):
-        plain, codes = tables_of(local, slot, True), windows.residues[windows.starts[index] : windows.stops[index]]
-        stripes, flanks = len(plain.nodes), flanks_for(plain, windows.lengths[index])
+        tables, codes = tables_of(local, slot), windows.residues[windows.starts[index] : windows.stops[index]]
+        stripes, flanks = len(tables.nodes), flanks_for(tables, windows.lengths[index], True)
         if not index or slot != slots[index - 1]:
             _stripe(nodes[local.node_starts[slot] : local.node_starts[slot + 1]], stripes, room)
-        odds, row, own = carve(room.odds, 0, _ROWS, stripes), carve(room.row, 0, 1, stripes + 1)[0], residues[done:]
-        varied = Tables(
-            plain.nodes, odds, odds, plain.first_insert, plain.edges, plain.lanes, False, True, True, plain.uses_ends
-        )
+        varied, row, own = carve(room.odds, 0, _ROWS, stripes), carve(room.row, 0, 1, stripes)[0], residues[done:]
         nats[index], done = 0, done + len(codes)
         for is_varied in range(2):
-            tables, scaled = varied if is_varied else plain, 0.0
-            first_row(tables, flanks, row, outer)
+            outer, scaled = start_forward(flanks, row, room.kept), 0.0
             for i, code in enumerate(codes):
                 if is_varied and i % _ROWS == 0:
-                    _fill(plain.match, codes, own, i, room, odds, 0)
-                scaled += next_row(tables, flanks, i % _ROWS if is_varied else int(code), row, row, outer, outer)
-            nats[index] = scaled + as_nats(outer[C]) - nats[index]
+                    _fill(tables.match, codes, own, i, room, varied, 0)
+                odds = varied[i % _ROWS] if is_varied else tables.match[code]
+                outer, more = forward_row(tables, flanks, odds, row, outer, room.kept, row, 0)
+                scaled += more
+            nats[index] = scaled + final_nats(flanks, outer) - nats[index]

@@ -8,33 +8,47 @@ the first to the last of the residues at which its hits often begin and end.
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.kernels.tables import LANES
 from phmm.simd.jit import helper
+from phmm.simd.vector import load, lowest_bit
 
 PATHS, OWN_PATHS = 200, 48  # HMMER's number; phmm's own models need not agree with it, and repeats make them slow
 _RAREST_END = 50  # an envelope's end is used by one in this many of its paths
 _LEAST_OVERLAP = 0.8  # of the shorter
 _DIAGONALS_APART = 4
+_NO_DIAGONAL = -(2**31)
 
 # Fields of a hit. EARLIER is the hit of the same path that was recorded before it, or -1.
 FIRST, LAST, FIRST_NODE, LAST_NODE, EARLIER = range(5)
-# The rest are for the work: a tree of each cluster, lists of hits, and what is known of a cluster at its root.
+# The rest are for the work: a copy's like or another hit's root, lists of hits, and what a root knows of its cluster.
 _PARENT, _NEXT, _SORTED, _MEMBERS, _SEEN, _SUPPORT, _START, _END = range(5, 13)
 HIT_FIELDS = 13
 
 
+def diagonals_for(hits: int) -> NDArray[np.int32]:
+    """Room for the diagonals on which so many hits begin, and end."""
+    return np.empty((2, hits + LANES), np.int32)
+
+
 @helper
-def shared_hits(hits: NDArray[np.int64], paths: NDArray[np.int64], latest: int, tally: NDArray[np.int64]) -> int:
+def shared_hits(
+    hits: NDArray[np.int64],
+    paths: NDArray[np.int64],
+    latest: int,
+    tally: NDArray[np.int64],
+    diagonals: NDArray[np.int32],
+) -> int:
     """Overwrite the first hits' FIRST and LAST with the envelopes, in order, and return how many there are.
 
     Column `latest` of `paths` has the last hit recorded for each. `tally` is room for a number a residue.
     """
-    _link(hits, _sort_distinct(hits, tally))
+    _link(hits, _sort_distinct(hits, tally), tally, diagonals)
     for i in range(len(tally)):
         tally[i] = 0
     for path in range(len(paths)):
         hit = paths[path, latest]
         while hit >= 0:
-            root = hits[_root(hits, hit)]
+            root = hits[hits[hits[hit, _PARENT], _PARENT]]
             root[_SUPPORT] += root[_SEEN] != path
             root[_SEEN], hits[hit, _NEXT], root[_MEMBERS] = path, root[_MEMBERS], hit
             hit = hits[hit, EARLIER]
@@ -53,7 +67,10 @@ def shared_hits(hits: NDArray[np.int64], paths: NDArray[np.int64], latest: int, 
 
 @helper
 def _sort_distinct(hits: NDArray[np.int64], starting_at: NDArray[np.int64]) -> int:
-    """List the distinct hits by their first residue, and put each copy in the cluster of its like."""
+    """List the distinct hits by their first residue, and put each copy in the cluster of its like.
+
+    Leaves `starting_at` with the number of them that begin at or before each residue.
+    """
     for i in range(len(starting_at)):
         starting_at[i] = -1
     for index in range(len(hits)):
@@ -69,6 +86,7 @@ def _sort_distinct(hits: NDArray[np.int64], starting_at: NDArray[np.int64]) -> i
         index = starting_at[i]
         while index >= 0:
             hits[count, _SORTED], index, count = index, hits[index, _NEXT], count + 1
+        starting_at[i] = count
     return count
 
 
@@ -78,33 +96,39 @@ def _are_alike(a: NDArray[np.int64], b: NDArray[np.int64]) -> bool:
 
 
 @helper
-def _link(hits: NDArray[np.int64], distinct: int) -> None:
+def _link(hits: NDArray[np.int64], distinct: int, begun_by: NDArray[np.int64], diagonals: NDArray[np.int32]) -> None:
+    """Each cluster grows from its first hit. A hit that is in one gives up its diagonals, so is not met again."""
+    begins, ends, longest = diagonals[0], diagonals[1], 0
     for place in range(distinct):
-        one = hits[place, _SORTED]
-        root = _root(hits, one)
-        for later in range(place + 1, distinct):
-            other = hits[later, _SORTED]
-            if hits[other, FIRST] > hits[one, LAST]:
-                break
-            if hits[other, _PARENT] != root and _are_linked(hits[one], hits[other]):
-                hits[_root(hits, other), _PARENT] = root
-                hits[other, _PARENT] = root
+        hit = hits[hits[place, _SORTED]]
+        begins[place], ends[place] = hit[FIRST] - hit[FIRST_NODE], hit[LAST] - hit[LAST_NODE]
+        longest = max(longest, hit[LAST] - hit[FIRST])
+    for place in range(distinct, distinct + LANES):
+        begins[place] = ends[place] = _NO_DIAGONAL
+    for place in range(distinct):
+        if begins[place] == _NO_DIAGONAL:
+            continue
+        waiting = root = hits[place, _SORTED]
+        hits[root, _NEXT], begins[place], ends[place] = -1, _NO_DIAGONAL, _NO_DIAGONAL
+        while waiting >= 0:
+            one, waiting = hits[waiting], hits[waiting, _NEXT]
+            earliest = begun_by[one[FIRST] - longest - 1] if one[FIRST] > longest else 0
+            for start in range(max(earliest, place), begun_by[one[LAST]], LANES):
+                close = _close(begins, start, one[FIRST] - one[FIRST_NODE])
+                close |= _close(ends, start, one[LAST] - one[LAST_NODE])
+                while close:
+                    found, close = start + lowest_bit(close), close & (close - 1)
+                    other = hits[hits[found, _SORTED]]
+                    # HMMER counts one node fewer.
+                    if _overlap(one, other, FIRST, LAST, 1) & _overlap(one, other, FIRST_NODE, LAST_NODE, 0):
+                        other[_PARENT], other[_NEXT], waiting = root, waiting, hits[found, _SORTED]
+                        begins[found] = ends[found] = _NO_DIAGONAL
 
 
 @helper
-def _root(hits: NDArray[np.int64], hit: int) -> int:
-    while hits[hit, _PARENT] != hit:
-        hits[hit, _PARENT] = hits[hits[hit, _PARENT], _PARENT]
-        hit = hits[hit, _PARENT]
-    return hit
-
-
-@helper
-def _are_linked(a: NDArray[np.int64], b: NDArray[np.int64]) -> bool:
-    starts_apart = abs(a[FIRST] - a[FIRST_NODE] - b[FIRST] + b[FIRST_NODE])
-    if min(starts_apart, abs(a[LAST] - a[LAST_NODE] - b[LAST] + b[LAST_NODE])) > _DIAGONALS_APART:
-        return False
-    return _overlap(a, b, FIRST, LAST, 1) and _overlap(a, b, FIRST_NODE, LAST_NODE, 0)  # HMMER counts one node fewer
+def _close(diagonals: NDArray[np.int32], start: int, diagonal: int) -> int:
+    some = load(diagonals, start)
+    return (some > diagonal - _DIAGONALS_APART - 1) & ~(some > diagonal + _DIAGONALS_APART)
 
 
 @helper

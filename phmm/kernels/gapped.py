@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.packed import CODES, Packed, nodes_of, packed_bits
+from phmm.kernels.packed import CODE_LANES, CODES, Packed, nodes_of, packed_bits
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
 from phmm.simd.jit import helper, kernel
@@ -19,16 +19,22 @@ from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, carve, constant, largest, maximum, shift_up
 
 UNITS_PER_BIT = 4
-_UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
+_UNITS_PER_NAT = np.float32(UNITS_PER_BIT / math.log(2))
 RAREST_MOVE = 2.0**-12  # keeps the folded costs finite
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty path, so saturation restarts it
 _SCAN_STEPS = VECTOR_BYTES.bit_length() - 1
 _DELETIONS = 12  # in a row, which are always allowed
 _EXTEND_INSERT, _CLOSE_INSERT, _EXTEND_DELETE, _CLOSE_DELETE, _CLOSE_CARRY = range(5)
 _ONWARD, _INSERTED = range(2)
-_State = tuple[
-    Vector, Vector, Vector
-]  # after a row: the best score so far, the carry, and the way into the first stripe
+
+
+class _State(NamedTuple):
+    """Of one span, between two rows or two stripes."""
+
+    peak: Vector  # the best score so far
+    carry: Vector  # the deletions of the row before that enter each lane from another
+    diagonal: Vector  # the way into the next match
+    delete: Vector
 
 
 class _Tables(NamedTuple):
@@ -65,7 +71,8 @@ def best_paths(
         shapes = (CODES * stripes,), (stripes, _CLOSE_CARRY + 1), (_SCAN_STEPS,), (2 * stripes, 2)
         *arrays, row = (aligned_empty((*shape, VECTOR_BYTES), np.int8) for shape in shapes)
         grids = _Tables(*(Vectors(array, fixed=array.ndim == 3) for array in arrays))
-        _score(packed, models, spans, deletions, grids, _Tables(*arrays), Vectors(row, fixed=True), bits)
+        rooms = Vectors(row, fixed=True), np.empty(CODE_LANES, np.int32)
+        _score(packed, models, spans, deletions, grids, _Tables(*arrays), *rooms, bits)
     return bits
 
 
@@ -78,6 +85,7 @@ def _score(
     grids: _Tables,
     arrays: _Tables,
     room: Grid,
+    emitted: NDArray[np.int32],
     bits: NDArray[np.float64],
 ) -> None:
     first = 0
@@ -88,40 +96,44 @@ def _score(
         stripes, steps = -(-len(scores) // VECTOR_BYTES), 0
         while stripes << steps < deletions:
             steps += 1
-        _lay_out(scores, moves, stripes, arrays)
+        _lay_out(scores, moves, stripes, emitted, arrays)
         tables = _Tables(carve(grids.emissions, 0, CODES, stripes), grids.costs, grids.scan)
-        _in_turns(tables, steps, spans, first, stop, carve(room, 0, 2, stripes), bits)
+        _two_at_a_time(tables, steps, spans, first, stop, carve(room, 0, 2, stripes), bits)
         first = stop
 
 
 @helper
-def _in_turns(
+def _two_at_a_time(
     tables: _Tables, steps: int, spans: Spans, first: int, stop: int, rows: Grid, bits: NDArray[np.float64]
 ) -> None:
-    """A row must wait for the deletions of the row before, so two spans are in hand at a time, and take turns."""
-    one, at_one, state_one = first, spans.starts[first], _cleared(rows[0])
-    other, at_other, state_other, waiting = -1, 0, state_one, first + 1
-    while one >= 0:
-        if other < 0 and waiting < stop:
-            other, at_other, state_other, waiting = waiting, spans.starts[waiting], _cleared(rows[1]), waiting + 1
-        count = (
-            spans.stops[one] - at_one if other < 0 else min(spans.stops[one] - at_one, spans.stops[other] - at_other)
+    """A row must wait for the deletions of the row before, so two spans go in step. The last shares with its shadow."""
+    one = other = -1
+    at_one = at_other = 0
+    state_one = state_other = _cleared(rows[0])
+    while True:
+        if one < 0 and first < stop:
+            one, at_one, state_one, first = first, spans.starts[first], _cleared(rows[0]), first + 1
+        if other < 0 and first < stop:
+            other, at_other, state_other, first = first, spans.starts[first], _cleared(rows[1]), first + 1
+        if one < 0 and other < 0:
+            return
+        at_one, at_other = at_one if one >= 0 else at_other, at_other if other >= 0 else at_one
+        count = min(
+            spans.stops[one if one >= 0 else other] - at_one, spans.stops[other if other >= 0 else one] - at_other
         )
         for i in range(count):
-            state_one = _next_row(tables, steps, spans.residues[np.uint64(at_one + i)], rows[0], state_one)
-            if other >= 0:
-                state_other = _next_row(tables, steps, spans.residues[np.uint64(at_other + i)], rows[1], state_other)
+            for_one = tables.emissions[spans.residues[np.uint64(at_one + i)]]
+            for_other = tables.emissions[spans.residues[np.uint64(at_other + i)]]
+            for q in range(len(for_one)):
+                costs = _costs_of(tables.costs[q])
+                state_one = _next_stripe(costs, for_one[q], rows[0, q], state_one)
+                state_other = _next_stripe(costs, for_other[q], rows[1, q], state_other)
+            state_one, state_other = _next_rows(tables, steps, rows, state_one, state_other)
         at_one, at_other = at_one + count, at_other + count
+        if one >= 0 and at_one == spans.stops[one]:
+            bits[one], one = _as_bits(state_one.peak), -1
         if other >= 0 and at_other == spans.stops[other]:
-            bits[other], other = _as_bits(state_other[0]), -1
-        if at_one == spans.stops[one]:
-            bits[one] = _as_bits(state_one[0])
-            if waiting < stop:
-                one, at_one, state_one, waiting = waiting, spans.starts[waiting], _cleared(rows[0]), waiting + 1
-            else:
-                one, at_one, state_one, other = other, at_other, state_other, -1
-                for q in range(len(rows[0])):
-                    rows[0, q, _ONWARD], rows[0, q, _INSERTED] = rows[1, q, _ONWARD], rows[1, q, _INSERTED]
+            bits[other], other = _as_bits(state_other.peak), -1
 
 
 @helper
@@ -129,7 +141,7 @@ def _cleared(row: Grid) -> _State:
     floor = constant(row[0, 0], _FLOOR)
     for q in range(len(row)):
         row[q, _ONWARD] = row[q, _INSERTED] = floor
-    return floor, floor, floor
+    return _State(floor, floor, floor, floor)
 
 
 @helper
@@ -138,29 +150,43 @@ def _as_bits(peak: Vector) -> float:
 
 
 @helper
-def _next_row(tables: _Tables, steps: int, code: int, row: Grid, state: _State) -> _State:
-    """The row holds each node's best way on to the next match, less the deletions that cross lanes: the carry."""
-    (peak, carry, diagonal), emitted = state, tables.emissions[code]
-    onward = delete = floor = constant(peak, _FLOOR)
-    for q in range(len(row)):
-        cost = tables.costs[q]
-        match, insert = diagonal + emitted[q], row[q, _INSERTED]
-        diagonal = maximum(row[q, _ONWARD], carry + cost[_CLOSE_CARRY])
-        onward = maximum(maximum(match, insert + cost[_CLOSE_INSERT]), delete + cost[_CLOSE_DELETE])
-        row[q, _ONWARD], row[q, _INSERTED] = onward, maximum(match, insert + cost[_EXTEND_INSERT])
-        delete = maximum(match, delete + cost[_EXTEND_DELETE])
-        peak = maximum(peak, match)
+def _costs_of(stripe: Grid) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    """In registers, for both spans."""
+    return stripe[0], stripe[1], stripe[2], stripe[3], stripe[4]
+
+
+@helper
+def _next_stripe(costs: tuple[Vector, ...], emitted: Vector, stripe: Grid, state: _State) -> _State:
+    """A stripe holds each node's best way on to the next match, less the carry."""
+    match, insert, delete = state.diagonal + emitted, stripe[_INSERTED], state.delete
+    diagonal = maximum(stripe[_ONWARD], state.carry + costs[_CLOSE_CARRY])
+    stripe[_ONWARD] = maximum(maximum(match, insert + costs[_CLOSE_INSERT]), delete + costs[_CLOSE_DELETE])
+    stripe[_INSERTED] = maximum(match, insert + costs[_EXTEND_INSERT])
+    return _State(maximum(state.peak, match), state.carry, diagonal, maximum(match, delete + costs[_EXTEND_DELETE]))
+
+
+@helper
+def _next_rows(tables: _Tables, steps: int, rows: Grid, one: _State, other: _State) -> tuple[_State, _State]:
+    floor, delete, other_delete = constant(one.peak, _FLOOR), one.delete, other.delete
     for step in range(_SCAN_STEPS):
         if step == steps:
             break
         delete = maximum(delete, shift_up(delete, floor, 1 << step) + tables.scan[step])
+        other_delete = maximum(other_delete, shift_up(other_delete, floor, 1 << step) + tables.scan[step])
+    return _wrapped(tables, rows[0], one.peak, delete), _wrapped(tables, rows[1], other.peak, other_delete)
+
+
+@helper
+def _wrapped(tables: _Tables, row: Grid, peak: Vector, delete: Vector) -> _State:
+    floor, last = constant(peak, _FLOOR), len(row) - 1
     carry = shift_up(delete, floor, 1)
-    return peak, carry, shift_up(maximum(onward, carry + tables.costs[len(row) - 1, _CLOSE_CARRY]), floor, 1)
+    diagonal = maximum(row[last, _ONWARD], carry + tables.costs[last, _CLOSE_CARRY])
+    return _State(peak, carry, shift_up(diagonal, floor, 1), floor)
 
 
 @helper
 def _units(probability: float) -> int:
-    return int(np.rint(math.log(max(probability, RAREST_MOVE)) * _UNITS_PER_NAT))
+    return int(np.rint(np.log(np.float32(max(probability, RAREST_MOVE))) * _UNITS_PER_NAT))
 
 
 @helper
@@ -169,15 +195,20 @@ def _byte(units: float) -> int:
 
 
 @helper
-def _lay_out(scores: NDArray[np.float32], moves: NDArray[np.float32], stripes: int, tables: _Tables) -> None:
+def _lay_out(
+    scores: NDArray[np.float32], moves: NDArray[np.float32], stripes: int, emitted: NDArray[np.int32], tables: _Tables
+) -> None:
     length, stayed, opened = len(scores), 0, _units(moves[0, MD])  # the last two are of the node before
     for lane in range(VECTOR_BYTES):
         deleted = 0
         for q in range(stripes):
             k, cost = lane * stripes + q + 1, tables.costs[q]
+            node, offset = scores[min(k, length) - 1], np.float32(stayed if k <= length else -np.inf)
+            for code in range(CODE_LANES):  # apart from the next loop, so that LLVM makes vectors of it
+                units = np.rint(node[code] * _UNITS_PER_NAT) + offset
+                emitted[code] = np.int32(min(max(units, np.float32(_FLOOR)), np.float32(_CEILING)))
             for code in range(CODES):
-                units = np.rint(scores[k - 1, code] * _UNITS_PER_NAT) + stayed if k <= length else _FLOOR
-                tables.emissions[code * stripes + q, lane] = _byte(units)
+                tables.emissions[np.uint64(code * stripes + q), lane] = emitted[code]
             extend_insert = close_insert = extend_delete = close_delete = _FLOOR
             if k < length:
                 stays, opens = _units(moves[k, MM]), _units(moves[k, MD])

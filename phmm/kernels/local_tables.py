@@ -1,9 +1,11 @@
 """The tables of many packed models for local scoring, laid out by one kernel call.
 
-They are those that `tables.lay_out` makes of a local `Profile`, but for one thing. HMMER lets a hit end in a delete
-state too, and so do the models here that are scored its way. A match state then leaves with more weight than 1, by
-an amount that depends on its node. That weight is multiplied into the state's emissions and divided out of its
-transitions, so the recurrences need not know of it.
+The ways in and out are those of a local `Profile`, with two differences. A model that is scored as HMMER scores may
+also end a hit in any delete state. And the run of deletions that takes a hit to an end of the model has no insertions.
+So every hit begins and ends at a match state, and each match state has one weight for each.
+
+Every state is kept in a unit of its own, chosen so that four of a node's weights become 1 and need no multiplication:
+the ways into and out of a hit, from match to insert, and from delete to match. No path's total weight changes.
 """
 
 from typing import NamedTuple
@@ -13,29 +15,19 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
 from phmm.kernels.packed import CODE_LANES, CODES, OCCUPANCY, Packed, nodes_of
-from phmm.kernels.tables import (
-    AFTER_LANE,
-    ALL_DELETED,
-    BEFORE_LANE,
-    DD,
-    EMPTY_HIT,
-    ENTRY,
-    EXIT,
-    LANES,
-    MD,
-    MM,
-    REACH,
-    SCAN_DOWN,
-    SCAN_STEPS,
-    SCAN_UP,
-    Tables,
-)
+from phmm.kernels.tables import DD, DI, DM, ID, II, IM, LANES, MD, MI, MM, SCAN_STEPS
 from phmm.sequences import offsets_of
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Algebra, Grid, Vectors, aligned_empty, as_plain, carve
 
-_TINY = 1e-30
-_ONES = Vectors(np.ones((CODES, 1), np.float32))
+# A stripe's fields are a node's transitions, and these in place of the two that are 1. They are the weights of deleting
+# from the start of the lane to the node, and from its match state, or its insert state, to the end of the lane.
+REACH, MATCH_REACH, INSERT_REACH = MI, DM, DD + 1
+# A node's fields after its transitions: how the end of a hit divides between the match and the delete state.
+MATCH_ENDS, DELETE_ENDS = DD + 1, DD + 2
+SCAN_UP, SCAN_DOWN = 0, SCAN_STEPS  # fields of the lanes: the weights of deleting over 1, 2, 4... lanes
+_LEAST_UNIT = 1e-8  # a weight that serves as a unit is raised to this
+_ENTERING, _LEAVING, _INSERTED, _DELETED = range(4)
 
 
 class LocalTables(NamedTuple):
@@ -44,17 +36,25 @@ class LocalTables(NamedTuple):
     stripe_starts: NDArray[np.int64]  # (slots + 1,)
     node_starts: NDArray[np.int64]  # (slots + 1,)
     whole: NDArray[np.float64]  # per slot: the chance that a hit reaches a given end. 0 is HMMER's way of scoring.
+    crosses: NDArray[np.bool_]  # per slot: an insertion may meet a deletion, which it may not in HMMER's models
     nodes: Grid  # (stripes, field)
     match: Grid  # (codes * stripes,)
-    edges: Grid  # (slots, field)
     lanes: Grid  # (slots, field)
-    first_insert: Grid
     excess: Grid  # (nodes,), a lane a code: a residue's match odds less 1, and 0 for other letters
-    leaving: NDArray[np.float32]  # (nodes,): the weight with which each match state leaves
+    moves: NDArray[np.float32]  # (nodes, field): the same weights, node by node
 
     @property
     def most_stripes(self) -> int:
         return int(np.diff(self.stripe_starts).max(initial=1))
+
+
+class Striped(NamedTuple):
+    """One slot's tables."""
+
+    nodes: Grid  # (stripes, field)
+    match: Grid  # (codes, stripes)
+    lanes: Grid  # (field,)
+    crosses: bool
 
 
 class _Arrays(NamedTuple):
@@ -62,7 +62,6 @@ class _Arrays(NamedTuple):
 
     nodes: NDArray[np.float32]
     match: NDArray[np.float32]
-    edges: NDArray[np.float32]
     lanes: NDArray[np.float32]
     excess: NDArray[np.float32]
 
@@ -74,25 +73,22 @@ def lay_out_local(
     lengths = packed.starts[models + 1] - packed.starts[models]
     stripe_starts, node_starts = offsets_of(-(-lengths // LANES)), offsets_of(lengths)
     stripes, slots, nodes = int(stripe_starts[-1]), len(models), int(node_starts[-1])
-    shapes = [(stripes, REACH + 1, LANES), (CODES * stripes, LANES), (slots, EMPTY_HIT + 1, 1)]
-    shapes += [(slots, SCAN_DOWN + SCAN_STEPS, LANES), (nodes, CODE_LANES)]
-    arrays = _Arrays(*(aligned_empty(shape, np.float32) for shape in shapes))
-    *striped, excess = (Vectors(array, fixed=array.ndim == 3) for array in arrays)
-    tables = LocalTables._make(
-        [stripe_starts, node_starts, whole, *striped, _ONES, excess, np.empty(nodes, np.float32)]
-    )
-    is_residue = alphabet.meanings.sum(axis=1) == 1
-    _lay_out(packed, Vectors(packed.scores, Algebra.LOG_SUM), is_residue, models, tables, arrays)
+    shapes = (stripes, INSERT_REACH + 1, LANES), (CODES * stripes, LANES), (slots, 2 * SCAN_STEPS, LANES)
+    arrays = _Arrays(*(aligned_empty(shape, np.float32) for shape in (*shapes, (nodes, CODE_LANES))))
+    grids = (Vectors(array, fixed=array.ndim == 3) for array in arrays)
+    moves = np.zeros((nodes, DELETE_ENDS + 1), np.float32)
+    tables = LocalTables._make([stripe_starts, node_starts, whole, np.zeros(slots, np.bool_), *grids, moves])
+    is_residue, units = alphabet.meanings.sum(axis=1) == 1, np.empty((int(lengths.max(initial=0)), _DELETED + 1))
+    _lay_out(packed, Vectors(packed.scores, Algebra.LOG_SUM), is_residue, models, units, tables, arrays)
     return tables
 
 
 @helper
-def tables_of(local: LocalTables, slot: int, several_hits: bool) -> Tables:
+def tables_of(local: LocalTables, slot: int) -> Striped:
     start = local.stripe_starts[slot]
     stripes = local.stripe_starts[slot + 1] - start
     nodes, match = carve(local.nodes, start, 1, stripes)[0], carve(local.match, CODES * start, CODES, stripes)
-    edges, lanes, uses_ends = local.edges[slot], local.lanes[slot], local.whole[slot] > 0
-    return Tables(nodes, match, match, local.first_insert, edges, lanes, False, True, several_hits, uses_ends)
+    return Striped(nodes, match, local.lanes[slot], local.crosses[slot])
 
 
 @kernel
@@ -101,17 +97,18 @@ def _lay_out(
     scores: Grid,
     is_residue: NDArray[np.bool_],
     models: NDArray[np.int64],
+    room: NDArray[np.float64],
     local: LocalTables,
     arrays: _Arrays,
 ) -> None:
     for slot, model in enumerate(models):
-        moves, whole = nodes_of(packed, model)[1], local.whole[slot]
-        first, length = local.node_starts[slot], len(moves) - 1
+        given = nodes_of(packed, model)[1][1:]
+        first, length = local.node_starts[slot], len(given)
         start, stop = local.stripe_starts[slot], local.stripe_starts[slot + 1]
-        stripes, leaving = stop - start, local.leaving[first : first + length]
-        _weigh_exits(moves, whole == 0, leaving)
-        _lay_out_moves(moves, whole, leaving, arrays.nodes[start:stop], arrays.edges[slot])
-        _lay_out_lanes(arrays.nodes[start:stop], arrays.lanes[slot], arrays.edges[slot])
+        stripes, units, moves = stop - start, room[:length], local.moves[first : first + length]
+        _choose_units(given, local.whole[slot], units, moves)
+        local.crosses[slot] = _convert(given, units, moves)
+        _stripe_moves(moves, arrays.nodes[start:stop], arrays.lanes[slot])
         match = arrays.match[CODES * start : CODES * stop]
         for lane in range(LANES):
             for q in range(stripes):
@@ -121,68 +118,69 @@ def _lay_out(
                         match[code * stripes + q, lane] = 0
                     continue
                 local.excess[first + k] = as_plain(scores[packed.starts[model] + k])
-                odds = arrays.excess[first + k]
+                odds, weight = arrays.excess[first + k], np.float32(units[k, _ENTERING] * units[k, _LEAVING])
                 for code in range(CODES):
-                    match[code * stripes + q, lane] = odds[code] * leaving[k]
+                    match[code * stripes + q, lane] = odds[code] * weight
                     odds[code] = odds[code] - 1 if is_residue[code] else 0
 
 
 @helper
-def _weigh_exits(moves: NDArray[np.float32], through_deletes: bool, leaving: NDArray[np.float32]) -> None:
-    from_next_delete = 0.0
-    for k in range(len(leaving), 0, -1):
-        leaving[k - 1] = 1 + moves[k, MD] * from_next_delete
-        if through_deletes:
-            from_next_delete = 1 + moves[k, DD] * from_next_delete
-
-
-@helper
-def _lay_out_moves(
-    moves: NDArray[np.float32],
-    whole: float,
-    leaving: NDArray[np.float32],
-    nodes: NDArray[np.float32],
-    edges: NDArray[np.float32],
+def _choose_units(
+    given: NDArray[np.float32], whole: float, units: NDArray[np.float64], moves: NDArray[np.float32]
 ) -> None:
-    """The ways in and out are those of `Profile.of`."""
-    length, stripes = len(leaving), len(nodes)
-    occupied = remaining = 0.0
-    for k in range(1, length + 1):
-        occupied += moves[k, OCCUPANCY] + _TINY
-        remaining += (moves[k, OCCUPANCY] + _TINY) * (length - k + 1)
-    for lane in range(LANES):
-        for q in range(stripes):
-            k = lane * stripes + q + 1
-            for field in range(ENTRY + 1):
-                nodes[q, field, lane] = moves[k, field] if k < length else 0
-            if k > length:
-                nodes[q, DD, lane] = 1
-                continue
-            if k == length:
-                nodes[q, MD, lane] = nodes[q, DD, lane] = whole
-            for field in range(MM, MD + 1):
-                nodes[q, field, lane] /= leaving[k - 1]
-            nodes[q, ENTRY, lane] = (1 - whole) * (moves[k, OCCUPANCY] + _TINY) / occupied
-    for field in range(len(edges)):
-        edges[field, 0] = 0
-    edges[MM, 0], edges[MD, 0] = whole * moves[1, OCCUPANCY], whole * max(0, 1 - moves[1, OCCUPANCY])
-    edges[EXIT, 0] = (1 - whole) * occupied / remaining
+    """Rows are nodes 1 to M. This also fills in how the end of a hit divides."""
+    length, occupied, remaining = len(given), _LEAST_UNIT, _LEAST_UNIT
+    for k in range(length):
+        occupied += given[k, OCCUPANCY]
+        remaining += given[k, OCCUPANCY] * (length - k)
+    arriving, deleted = whole * given[0, OCCUPANCY], whole * max(0, 1 - given[0, OCCUPANCY])
+    for k in range(length):
+        units[k, _ENTERING] = max((1 - whole) * given[k, OCCUPANCY] / occupied + arriving, _LEAST_UNIT)
+        arriving, deleted = deleted * given[k, DM], deleted * given[k, DD]
+    anywhere = (1 - whole) * occupied / remaining
+    from_any_delete = anywhere if whole == 0 else 0
+    from_match, from_delete = anywhere + whole, from_any_delete + whole
+    for k in range(length - 1, -1, -1):
+        t, unit = given[k], units[k]
+        if k < length - 1:
+            from_match, from_delete = anywhere + t[MD] * from_delete, from_any_delete + t[DD] * from_delete
+        unit[_LEAVING] = max(from_match, _LEAST_UNIT)
+        unit[_INSERTED] = max(t[MI], _LEAST_UNIT * t[DI]) / unit[_LEAVING]
+        unit[_DELETED] = units[k + 1, _ENTERING] / max(t[DM], _LEAST_UNIT) if k < length - 1 else 1
+        moves[k, MATCH_ENDS] = anywhere / unit[_LEAVING] if whole == 0 else 1
+        moves[k, DELETE_ENDS] = from_any_delete * unit[_DELETED]
 
 
 @helper
-def _lay_out_lanes(nodes: NDArray[np.float32], lanes: NDArray[np.float32], edges: NDArray[np.float32]) -> None:
-    before = after = 1.0
+def _convert(given: NDArray[np.float32], units: NDArray[np.float64], moves: NDArray[np.float32]) -> bool:
+    """The last node leads nowhere. Returns whether an insertion may meet a deletion."""
+    crosses = False
+    for k in range(len(given) - 1):
+        t, move = given[k], moves[k]
+        match, insert, delete = 1 / units[k, _LEAVING], units[k, _INSERTED], units[k, _DELETED]
+        to_match, to_delete = 1 / units[k + 1, _ENTERING], 1 / units[k + 1, _DELETED]
+        move[MM], move[MI], move[MD] = match * t[MM] * to_match, insert > 0, match * t[MD] * to_delete
+        move[IM], move[II], move[ID] = insert * t[IM] * to_match, t[II], insert * t[ID] * to_delete
+        move[DM], move[DI], move[DD] = 1, delete * t[DI] / insert if t[DI] > 0 else 0, delete * t[DD] * to_delete
+        crosses |= move[ID] > 0 or move[DI] > 0
+    return crosses
+
+
+@helper
+def _stripe_moves(moves: NDArray[np.float32], nodes: NDArray[np.float32], lanes: NDArray[np.float32]) -> None:
+    stripes = len(nodes)
     for lane in range(LANES):
-        deleted = 1.0
-        for q in range(len(nodes)):
-            nodes[q, REACH, lane] = deleted
-            deleted *= nodes[q, DD, lane]
-        lanes[BEFORE_LANE, lane], lanes[SCAN_UP, lane], lanes[SCAN_DOWN, lane] = before, deleted, deleted
-        before *= deleted
-    edges[ALL_DELETED, 0] = before
-    for lane in range(LANES - 1, -1, -1):
-        lanes[AFTER_LANE, lane] = after
-        after *= lanes[SCAN_UP, lane]
+        before = after = 1.0
+        for q in range(stripes):
+            for field in range(DD + 1):
+                nodes[q, field, lane] = moves[lane * stripes + q, field] if lane * stripes + q < len(moves) else 0
+            nodes[q, REACH, lane] = before
+            before *= nodes[q, DD, lane]
+        for q in range(stripes - 1, -1, -1):
+            t = nodes[q]
+            t[MATCH_REACH, lane], t[INSERT_REACH, lane] = t[MD, lane] * after, t[ID, lane] * after
+            after *= t[DD, lane]
+        lanes[SCAN_UP, lane] = lanes[SCAN_DOWN, lane] = before
     for step in range(SCAN_STEPS - 1):
         up, down, distance = lanes[SCAN_UP + step], lanes[SCAN_DOWN + step], 1 << step
         for lane in range(LANES):

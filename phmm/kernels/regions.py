@@ -11,13 +11,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.backward import Sweep, flank_chances, follow_scale, node_back, start_sweep, step_back
-from phmm.kernels.forward import BEGIN, END, SCALE, C, Flanks, J, as_nats, first_row, flanks_for, next_row
-from phmm.kernels.local_tables import LocalTables, tables_of
+from phmm.kernels.local_matrix import Room, room_for
+from phmm.kernels.local_rows import (
+    BEGIN,
+    END,
+    SCALE,
+    Flanks,
+    backward_row,
+    final_nats,
+    flank_chances,
+    flanks_for,
+    forward_row,
+    start_backward,
+    start_forward,
+)
+from phmm.kernels.local_tables import LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
-from phmm.kernels.tables import Tables
-from phmm.kernels.workspace import Room, room_for, sweep_in
-from phmm.model import INSERT, MATCH
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Grid, carve
 
@@ -64,44 +73,34 @@ def _find_regions(
     hits: NDArray[np.float64],
     table: NDArray[np.int64],
 ) -> int:
-    count, outer = 0, room.outer
+    count, kept = 0, room.kept
     for pair, slot in enumerate(slots):
-        tables = tables_of(local, slot, True)
-        codes, flanks = spans.residues[spans.starts[pair] : spans.stops[pair]], flanks_for(tables, spans.lengths[pair])
-        row, scaled = carve(room.rows, 0, 1, len(tables.nodes) + 1)[0], 0.0
-        first_row(tables, flanks, row, outer[0])
+        tables, codes = tables_of(local, slot), spans.residues[spans.starts[pair] : spans.stops[pair]]
+        flanks, row = flanks_for(tables, spans.lengths[pair], True), carve(room.stripes, 0, 1, len(tables.nodes))[0]
+        outer, scaled = start_forward(flanks, row, kept[0]), 0.0
         for i, code in enumerate(codes):
-            scaled += next_row(tables, flanks, code, row, row, outer[i], outer[i + 1])
-        nats[pair] = scaled + as_nats(outer[len(codes), C] * flanks.leave)
+            outer, more = forward_row(tables, flanks, tables.match[code], row, outer, kept[i + 1], row, 0)
+            scaled += more
+        nats[pair] = scaled + final_nats(flanks, outer)
         if nats[pair] >= least_nats[pair]:
-            hits[pair] = _decode(tables, flanks, codes, outer, sweep_in(room, len(tables.nodes)), chances)
+            hits[pair] = _decode(tables, flanks, codes, kept, row, chances)
             count = _add_regions(chances[: len(codes)], pair, spans.starts[pair], table, count)
     return count
 
 
 @helper
 def _decode(
-    tables: Tables, flanks: Flanks, codes: NDArray[np.uint8], outer: Grid, sweep: Sweep, chances: NDArray[np.float32]
+    tables: Striped, flanks: Flanks, codes: NDArray[np.uint8], kept: Grid, row: Grid, chances: NDArray[np.float32]
 ) -> float:
     """Fill in each residue's three chances, and return the expected number of hits."""
-    length, row, hits = len(codes), sweep.row, 0.0
-    start_sweep(sweep, outer[length, C])
-    for i in range(length, -1, -1):
-        ahead = step_back(tables, flanks, int(codes[i] if i < length else 0), sweep, i == length)
-        if i < length:
-            chances[i, _BEGINS] = (outer[i, BEGIN] * sweep.outer[BEGIN])[0]
-            hits += chances[i, _BEGINS]
-        if i == 0:
-            break
-        match, delete = ahead.match, ahead.delete
-        for q in range(len(row) - 1, -1, -1):
-            m, row[q, INSERT], delete = node_back(tables.nodes[q], ahead.exit, match, row[q, INSERT], delete)
-            match, row[q, MATCH] = row[q, MATCH], m
-        ended = sweep.outer[J] * flanks.again + sweep.outer[C] * flanks.finish
-        chances[i - 1, _ENDS] = (outer[i, END] * ended)[0]
-        follow_scale(sweep, outer[i, SCALE])
-        n, j, c = flank_chances(outer[i - 1], sweep, flanks)
-        chances[i - 1, _INSIDE] = 1 - (n + j + c)
+    outer, hits = start_backward(flanks, row, kept[len(codes)]), 0.0
+    for i in range(len(codes) - 1, -1, -1):
+        scale, chance = kept[i + 1, SCALE], chances[np.uint64(i)]
+        n, j, c = flank_chances(flanks, kept[i], scale, outer)
+        chance[_INSIDE], chance[_ENDS] = 1 - (n + j + c), (kept[i + 1, END] * outer.gate)[0]
+        outer, begin = backward_row(tables, flanks, tables.match[codes[np.uint64(i)]], row, outer, scale, row, False)
+        chance[_BEGINS] = (kept[i, BEGIN] * begin)[0]
+        hits += chance[_BEGINS]
     return hits
 
 

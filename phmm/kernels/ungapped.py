@@ -1,28 +1,33 @@
 """The first filter: the best ungapped diagonal, in saturating bytes that stay in registers.
 
 A row is as many nodes as the registers hold. It costs one shift across lanes for each residue however many registers
-it fills, so short models share a row, and a long one is cut into overlapping pieces.
+it fills, so short models share a row, and a long one is cut into overlapping pieces. A sequence is read in laps, and
+a lap in which some diagonal scores enough is noted, so that the next filter knows where to look.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.kernels.packed import CODES, Packed, packed_bits
 from phmm.kernels.stripes import Spans
-from phmm.simd.jit import kernel
+from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
-from phmm.simd.vector import Grid, Vectors, aligned_empty, constant, largest, maximum, registers_like, shift_up
+from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, constant, largest, maximum, registers_like, shift_up
 
 UNITS_PER_BIT = 3
 _UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it
 _MOST_NODES, _OVERLAP = 382, 48  # of a piece; the same on every processor, so that results are too
 _SPACER = 2  # nodes of the floor's score, which bring any diagonal down to it
-MOST_STRIPES = max(12, (_MOST_NODES + _SPACER) // VECTOR_BYTES)
+# AVX-512 has registers to spare, and a longer row shares the shift among more nodes. Each count is compiled apart.
+MOST_STRIPES = 18 if VECTOR_BYTES == 64 else (_MOST_NODES + _SPACER) // VECTOR_BYTES
+STRIPE_COUNTS = [count for count in range(1, MOST_STRIPES + 1) if count <= 12 or count % 3 == 0]
+_LAP = 64  # residues
+_BEST, _START, _STOP = range(3)  # what is noted of a pair
 _MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
 
@@ -35,6 +40,23 @@ class Rows(NamedTuple):
     piece_starts: NDArray[np.int64]  # (rows + 1,)
 
 
+class Diagonals(NamedTuple):
+    """The models and spans that pass together, in the order of the models."""
+
+    models: NDArray[np.int64]
+    spans: NDArray[np.int64]
+    bits: NDArray[np.float64]  # the summed log odds of the best diagonal; infinite if that overflows a byte
+    starts: NDArray[np.int64]  # in the packed residues: every diagonal that scores enough does so between these
+    stops: NDArray[np.int64]
+
+
+class _Notes(NamedTuple):
+    needed: NDArray[np.float64]  # per model, as a byte would hold it
+    handicaps: NDArray[np.float64]  # per span, in units
+    is_found: NDArray[np.bool_]  # (models, spans)
+    found: NDArray[np.int32]  # (models, spans, field); positions are within the span
+
+
 class UngappedFilter:
     """Scores sequences by their best run of consecutive match states, in each of some models."""
 
@@ -44,11 +66,7 @@ class UngappedFilter:
 
     def __call__(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the summed log odds of the best diagonal in bits; infinite if that overflows a byte."""
-        return as_bits(best_diagonals(self._rows, self._models, spans))
-
-
-def as_bits(best: NDArray[np.int8]) -> NDArray[np.float64]:
-    return np.where(best == _CEILING, np.inf, (best - float(_FLOOR)) / UNITS_PER_BIT)
+        return best_diagonals(self._rows, self._models, spans)
 
 
 def rows_of(packed: Packed) -> list[Rows]:
@@ -65,30 +83,32 @@ def rows_of(packed: Packed) -> list[Rows]:
         rows[place].append(piece)
         free[place] -= lanes
     last = rows.pop(free.index(max(free)))
-    stripes = min(sum(piece[_NODES] for piece in last) // VECTOR_BYTES + 1, MOST_STRIPES)
-    while sum(_lanes(piece[_NODES], stripes) for piece in last) > VECTOR_BYTES:
-        stripes += 1
+    stripes = next(count for count in STRIPE_COUNTS if sum(_lanes(p[_NODES], count) for p in last) <= VECTOR_BYTES)
     return [_laid_out(packed, some, count) for some, count in ((rows, MOST_STRIPES), ([last], stripes)) if some]
 
 
-def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.int8]:
-    """(models, spans), for `as_bits` or `passing`."""
-    best = np.full((models, len(spans.starts)), _FLOOR, np.int8)
+def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.float64]:
+    """(models, spans): the bits of every pair."""
+    bits = np.zeros((models, len(spans.starts)))
+    found = passing(rows, spans, np.zeros(models), np.zeros(len(spans.starts)))
+    bits[found.models, found.spans] = found.bits
+    return bits
+
+
+def passing(rows: list[Rows], spans: Spans, needed: NDArray[np.float64], handicaps: NDArray[np.float64]) -> Diagonals:
+    """The pairs with a diagonal of the model's `needed` bits plus the span's handicap, which is never negative.
+
+    An empty span has none.
+    """
+    shape = len(needed), len(handicaps)
+    room = np.zeros(shape, np.bool_), np.empty((*shape, _STOP + 1), np.int32)
+    notes = _Notes(needed * UNITS_PER_BIT + _FLOOR, handicaps * UNITS_PER_BIT, *room)
     for some in rows:
-        _raise_to_best(
-            Vectors(some.scores, fixed=True), Vectors(some.masks), some.pieces, some.piece_starts, spans, best
-        )
-    return best
-
-
-def passing(
-    best: NDArray[np.int8], needed: NDArray[np.float64], handicaps: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-    """The models and spans whose diagonal has the model's `needed` bits plus the span's handicap, and its bits."""
-    found = np.empty(best.size, np.int64)
-    found = found[: _passing(best, needed * UNITS_PER_BIT + _FLOOR, handicaps * UNITS_PER_BIT, found)]
-    models, spans = np.divmod(found, max(best.shape[1], 1))
-    return models, spans, as_bits(best.ravel()[found])
+        _note_best(Vectors(some.scores, fixed=True), Vectors(some.masks), some.pieces, some.piece_starts, spans, notes)
+    models, passed = np.divmod(places := np.flatnonzero(notes.is_found), max(shape[1], 1))
+    (best, starts, stops), origins = notes.found.reshape(-1, _STOP + 1).take(places, axis=0).T, spans.starts[passed]
+    bits = np.where(best == _CEILING, np.inf, (best - _FLOOR) / UNITS_PER_BIT)
+    return Diagonals(models, passed, bits, origins + starts, origins + stops)
 
 
 def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
@@ -134,44 +154,50 @@ def _fill(packed: Packed, rows: Rows) -> None:
 
 
 @kernel
-def _raise_to_best(
-    scores: Grid,
-    masks: Grid,
-    pieces: NDArray[np.int64],
-    piece_starts: NDArray[np.int64],
-    spans: Spans,
-    best: NDArray[Any],
+def _note_best(
+    scores: Grid, masks: Grid, pieces: NDArray[np.int64], piece_starts: NDArray[np.int64], spans: Spans, notes: _Notes
 ) -> None:
     row = registers_like(scores[0, 0])
     stripes = len(row)
     floor = constant(masks[0], _FLOOR)
     for number in range(len(scores)):
-        table = scores[number]
+        table, needed, lets_all_pass = scores[number], floor, False
+        own = range(piece_starts[number], piece_starts[number + 1])
+        for piece in own:
+            least = min(max(notes.needed[pieces[piece, _MODEL]], _FLOOR), _CEILING)
+            needed = maximum(needed, _own_lanes(constant(floor, math.floor(least)), masks[piece]))
+            lets_all_pass |= least < _FLOOR + 1
         for index in range(len(spans.starts)):
-            peak = floor
+            codes = spans.residues[spans.starts[index] : spans.stops[index]]
+            failing = needed + int(min(notes.handicaps[index], _CEILING)) - 1
             for q in range(stripes):
                 row[q] = floor
-            for code in spans.residues[spans.starts[index] : spans.stops[index]]:
-                emitted = table[code]
-                diagonal = shift_up(row[stripes - 1], floor, 1)
-                for q in range(stripes):
-                    cell = diagonal + emitted[q]
-                    diagonal = row[q]
-                    row[q] = cell
-                    peak = maximum(peak, cell)
-            for piece in range(piece_starts[number], piece_starts[number + 1]):
-                model = pieces[piece, _MODEL]
-                best[model, index] = max(best[model, index], largest(peak + masks[piece] + masks[piece]))
+            for start in range(0, len(codes), _LAP):
+                peak = other_peak = floor
+                for code in codes[start : start + _LAP]:
+                    emitted = table[code]
+                    diagonal = shift_up(row[stripes - 1], floor, 1)
+                    for q in range(stripes):
+                        cell = diagonal + emitted[q]
+                        diagonal = row[q]
+                        row[q] = cell
+                        peak, other_peak = other_peak, maximum(peak, cell)
+                peak = maximum(peak, other_peak)
+                if peak > failing or lets_all_pass:
+                    for piece in own:
+                        best, stop = largest(_own_lanes(peak, masks[piece])), min(start + _LAP, len(codes))
+                        _note(notes, pieces[piece, _MODEL], index, best, start, stop)
 
 
-@kernel
-def _passing(
-    best: NDArray[np.int8], needed: NDArray[np.float64], handicaps: NDArray[np.float64], found: NDArray[np.int64]
-) -> int:
-    count = 0
-    for model in range(len(needed)):
-        for span in range(len(handicaps)):
-            if best[model, span] >= min(needed[model] + handicaps[span], _CEILING):
-                found[count] = model * len(handicaps) + span
-                count += 1
-    return count
+@helper
+def _own_lanes(values: Vector, mask: Vector) -> Vector:
+    return values + mask + mask
+
+
+@helper
+def _note(notes: _Notes, model: int, span: int, best: int, start: int, stop: int) -> None:
+    if best >= min(notes.needed[model] + notes.handicaps[span], _CEILING):
+        found = notes.found[model, span]
+        if notes.is_found[model, span]:
+            best, start, stop = max(best, found[_BEST]), min(start, found[_START]), max(stop, found[_STOP])
+        notes.is_found[model, span], found[_BEST], found[_START], found[_STOP] = True, best, start, stop

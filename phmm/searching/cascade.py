@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from phmm.hits import HitTables, pooled
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import best_diagonals, passing
+from phmm.kernels.ungapped import Diagonals, passing
 from phmm.profile import Mode
 from phmm.searching.foretelling import mean_and_deviation
 from phmm.searching.local import Pairs, Wanted, score_locally
@@ -41,6 +41,9 @@ class _Bars(NamedTuple):
 _HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.04, 0.004, 0.01), _Passes(0.01, 0.0002, 0.01)
 # Where a cutoff rules out all but clear hits, the P-values are cut to these shares. That lost none of 2,612 Pfam hits.
 _AT_A_CUTOFF = _Passes(0.75, 0.25, 1.0)
+# The second filter looks so many residues around the diagonals, and at the whole sequence if it then fails by so few
+# bits. That halves its work, and lost 2 of 17,700 Pfam hits.
+_REACH, _NEAR_MISS = 100, 2
 _CLEAR = 1e-7  # the P-value of a clear hit
 # To be decoded, Forward pays this share of its patches' score, and without a cutoff their first bits once more.
 # That lost no hit above 18 bits among 3,300 in biased proteomes, and spared four fifths of the decoding.
@@ -59,16 +62,14 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     if settings.is_filtered:
         # 1. The best ungapped diagonal, of every pair.
         needed, flanks = shelf.filter_threshold(UNGAPPED, passes[:, 0]), flank_bits(spans.lengths)
-        *found, bits = passing(best_diagonals(shelf.rows, len(shelf), spans), needed + shelf.entry_bits, flanks)
-        pairs = Pairs(*found)
-        diagonals = bits - shelf.entry_bits[pairs.models] - flanks[pairs.records]
+        found = passing(shelf.rows, spans, needed + shelf.entry_bits, flanks)
+        pairs = Pairs(found.models, found.spans)
+        diagonals = found.bits - shelf.entry_bits[pairs.models] - flanks[pairs.records]
 
-        # 2. The best path with gaps. A diagonal that is as rare will do as well.
-        paths = shelf.gapped_bits(pairs.models, spans.take(pairs.records))
-        spare = np.maximum(
-            paths - shelf.filter_threshold(GAPPED, passes[:, 1])[pairs.models],
-            diagonals - shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models],
-        )
+        # 2. The best path with gaps, near those diagonals. A diagonal that is as rare will do as well.
+        needed = shelf.filter_threshold(GAPPED, passes[:, 1])[pairs.models]
+        paths = _best_paths(shelf, found, spans.take(pairs.records), needed)
+        spare = np.maximum(paths - needed, diagonals - shelf.filter_threshold(UNGAPPED, passes[:, 1])[pairs.models])
     else:
         pairs = Pairs(*np.divmod(np.arange(len(shelf) * len(block)), max(len(block), 1)))
         paths = spare = np.full(len(pairs.models), np.inf)
@@ -128,6 +129,15 @@ def _passes(shelf: Shelf, settings: Settings, cutoffs: Floats | None) -> Floats:
     if cutoffs is not None:
         passes[cutoffs[:, 0] >= shelf.forward_threshold(_CLEAR)] *= _AT_A_CUTOFF
     return passes
+
+
+def _best_paths(shelf: Shelf, diagonals: Diagonals, whole: Spans, needed: Floats) -> Floats:
+    reach = np.minimum(shelf.lengths[diagonals.models], _REACH)
+    starts, stops = np.maximum(whole.starts, diagonals.starts - reach), np.minimum(whole.stops, diagonals.stops + reach)
+    bits = shelf.gapped_bits(diagonals.models, whole._replace(starts=starts, stops=stops))
+    again = (bits < needed) & (bits >= needed - _NEAR_MISS) & (stops - starts < whole.lengths)
+    bits[again] = shelf.gapped_bits(diagonals.models[again], whole.take(again))
+    return bits
 
 
 def _least_reportable(

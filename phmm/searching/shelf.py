@@ -14,7 +14,7 @@ from phmm.kernels.local_tables import LocalTables, lay_out_local
 from phmm.kernels.packed import Packed, pack
 from phmm.kernels.regions import find_regions
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import Rows, as_bits, best_diagonals, rows_of
+from phmm.kernels.ungapped import Rows, best_diagonals, rows_of
 from phmm.model import Calibration, Model
 from phmm.profile import null_nats
 from phmm.searching.foretelling import foretold_curves, mean_and_deviation
@@ -89,7 +89,7 @@ class Shelf:
 
     def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the first filter's score."""
-        best = as_bits(best_diagonals(self.rows, len(self), spans))
+        best = best_diagonals(self.rows, len(self), spans)
         return np.asarray(best - self.entry_bits[:, None] - flank_bits(spans.lengths))
 
     def gapped_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:

@@ -73,6 +73,9 @@ class Lanes:
     def divide(self, left: Any, right: Any) -> Any:
         return self.builder.fdiv(left, right) if self.algebra is Algebra.PLAIN else self.builder.fsub(left, right)
 
+    def bitwise_and(self, left: Any, right: Any) -> Any:
+        return self.builder.and_(left, right)
+
     def bitwise_or(self, left: Any, right: Any) -> Any:
         return self.builder.or_(left, right)
 

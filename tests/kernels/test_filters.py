@@ -3,6 +3,7 @@ import pytest
 
 from phmm.alphabet import STOP
 from phmm.kernels import gapped, ungapped
+from phmm.kernels.packed import packed_bits
 from phmm.kernels.stripes import Spans
 from phmm.simd.target import VECTOR_BYTES
 from tests.reference import recursions
@@ -45,6 +46,29 @@ def test_models_that_share_a_row_score_as_they_do_alone():
     spans = Spans.of(packed([joined, *(codes for *_, rows in cases for codes in rows)]))
     alone = [ungapped.UngappedFilter([bits])(spans)[0] for _, bits, _ in cases]
     np.testing.assert_array_equal(ungapped.UngappedFilter([bits for _, bits, _ in cases])(spans), alone)
+
+
+@pytest.mark.parametrize("needed", [-np.inf, 0.2, 11.5, 30, 500])
+def test_the_pairs_that_pass_are_those_whose_best_diagonal_is_enough(needed):
+    cases, rng = [case(nodes) for nodes in (60, 23, 1000, 150)], np.random.default_rng(0)
+    planted = [np.concatenate([noise(rng, 200), consensus(model)[:200], noise(rng, 200)]) for model, *_ in cases]
+    spans = Spans.of(packed([*planted, *(codes for *_, rows in cases for codes in rows[1:])]))
+    rows = ungapped.rows_of(packed_bits([bits for _, bits, _ in cases]))
+    needs, handicaps = needed + np.arange(4) / 3, rng.random(len(spans.starts)) * 5
+    best, found = ungapped.best_diagonals(rows, 4, spans), ungapped.passing(rows, spans, needs, handicaps)
+    wanted = np.nonzero(best >= needs[:, None] + handicaps)
+    assert len(found.models)
+    np.testing.assert_array_equal((found.models, found.spans, found.bits), (*wanted, best[wanted]))
+
+
+def test_the_first_filter_says_where_its_diagonals_are():
+    model, bits, _ = case(40)
+    rng, one, two = np.random.default_rng(0), consensus(model), np.zeros(2)
+    rows = [noise(rng, 700), one, noise(rng, 500)], [noise(rng, 300), one, noise(rng, 300), one, noise(rng, 900)]
+    spans = Spans.of(packed([np.concatenate(row) for row in rows]))
+    found = ungapped.passing(ungapped.rows_of(packed_bits([bits])), spans, np.array([40.0]), two)
+    assert found.starts - spans.starts == pytest.approx([700, 300], abs=64)
+    assert found.stops - spans.starts == pytest.approx([740 + 32, 680 + 32], abs=64)
 
 
 def test_a_score_that_overflows_is_infinite():

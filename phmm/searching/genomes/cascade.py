@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from phmm.kernels.gapped import best_paths
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import best_diagonals, passing
+from phmm.kernels.ungapped import passing
 from phmm.profile import Mode
 from phmm.searching.genomes.candidates import Candidates
 from phmm.searching.genomes.finder import Finder
@@ -92,8 +92,7 @@ class FrameSieve(Sieve):
         """The models and the stretches that pass together, and their local Forward scores."""
         shelf, seen = self._shelf, stretches._replace(residues=masked)
         # 1. The best ungapped diagonal in each stretch.
-        diagonals = best_diagonals(shelf.rows, len(shelf), seen)
-        models, chosen, _ = passing(diagonals, self._thresholds[0], np.zeros(len(seen.starts)))
+        models, chosen, *_ = passing(shelf.rows, seen, self._thresholds[0], np.zeros(len(seen.starts)))
         # 2. The best gapped path, less a charge for patches of the model's composition, such as membrane helices.
         spare = best_paths(shelf.packed, models, seen.take(chosen)) - self._thresholds[1][models]
         passed = (spare >= 0) & (seen.lengths[chosen] >= shortest[models])
