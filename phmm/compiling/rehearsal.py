@@ -82,10 +82,8 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
 def _every_length_of_model(rng: np.random.Generator) -> None:
     sequence = _random(_PROTEIN, _LONG_MODEL, rng)
     whole = phmm.build([sequence])
-    for stripes in ungapped.STRIPE_COUNTS:  # the first filter has a variant for each, and four models fill a row
-        phmm.search(
-            [_last_nodes(whole, stripes * VECTOR_BYTES // 4 - 2)] * 4, [sequence[:30]], z_scores=False, threads=1
-        )
+    for lanes, stripes in ungapped.SHAPES:  # the first filter has a variant for each, and four models fill a row
+        phmm.search([_last_nodes(whole, lanes * stripes // 4 - 2)] * 4, [sequence[:30]], z_scores=False, threads=1)
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
     with tempfile.TemporaryDirectory() as folder:  # and so has a library that is a file, and a pressed one

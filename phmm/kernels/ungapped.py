@@ -23,16 +23,21 @@ _UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it
 _MOST_NODES, _OVERLAP = 382, 48  # of a piece; the same on every processor, so that results are too
 _SPACER = 2  # nodes of the floor's score, which bring any diagonal down to it
-# AVX-512 has registers to spare, and a longer row shares the shift among more nodes. Each count is compiled apart.
-MOST_STRIPES = 18 if VECTOR_BYTES == 64 else (_MOST_NODES + _SPACER) // VECTOR_BYTES
-STRIPE_COUNTS = [count for count in range(1, MOST_STRIPES + 1) if count <= 12 or count % 3 == 0]
+# The shapes of a row, as lanes and stripes, from the smallest up. Each is compiled apart. AVX-512 has the registers for
+# a longer row, which shares the shift among more nodes; and a row of one short model is quicker in half as many lanes.
+SHAPES = (
+    [*((32, stripes) for stripes in range(1, 13)), *((64, stripes) for stripes in (7, 8, 10, 12, 15, 18))]
+    if VECTOR_BYTES == 64
+    else [(VECTOR_BYTES, stripes) for stripes in range(1, (_MOST_NODES + _SPACER) // VECTOR_BYTES + 1)]
+)
+_MOST_STRIPES = SHAPES[-1][1]
 _LAP = 64  # residues
 _BEST, _START, _STOP = range(3)  # what is noted of a pair
 _MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
 
 class Rows(NamedTuple):
-    """Rows of one number of stripes."""
+    """Rows of one shape."""
 
     scores: NDArray[np.int8]  # (rows, codes, stripes, lanes)
     masks: NDArray[np.int8]  # (pieces, lanes): 0 in a piece's own lanes, and the floor in the others
@@ -70,12 +75,12 @@ class UngappedFilter:
 
 
 def rows_of(packed: Packed) -> list[Rows]:
-    """Full rows, and then one with fewer stripes for what is left."""
+    """Full rows, and then a smaller one for what is left."""
     pieces = [piece for model, nodes in enumerate(np.diff(packed.starts).tolist()) for piece in _pieces(model, nodes)]
     rows: list[list[tuple[int, int, int]]] = []
     free: list[int] = []
     for piece in sorted(pieces, key=lambda piece: -piece[_NODES]):  # first fit, from the longest down
-        lanes = _lanes(piece[_NODES], MOST_STRIPES)
+        lanes = _lanes(piece[_NODES], _MOST_STRIPES)
         place = next((place for place, left in enumerate(free) if left >= lanes), len(free))
         if place == len(free):
             rows.append([])
@@ -83,8 +88,8 @@ def rows_of(packed: Packed) -> list[Rows]:
         rows[place].append(piece)
         free[place] -= lanes
     last = rows.pop(free.index(max(free)))
-    stripes = next(count for count in STRIPE_COUNTS if sum(_lanes(p[_NODES], count) for p in last) <= VECTOR_BYTES)
-    return [_laid_out(packed, some, count) for some, count in ((rows, MOST_STRIPES), ([last], stripes)) if some]
+    shape = next(shape for shape in SHAPES if sum(_lanes(piece[_NODES], shape[1]) for piece in last) <= shape[0])
+    return [_laid_out(packed, some, *own) for some, own in ((rows, SHAPES[-1]), ([last], shape)) if some]
 
 
 def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.float64]:
@@ -120,7 +125,7 @@ def _lanes(nodes: int, stripes: int) -> int:
     return -(-(nodes + _SPACER) // stripes)
 
 
-def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], stripes: int) -> Rows:
+def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], lanes: int, stripes: int) -> Rows:
     pieces, piece_starts = [], [0]
     for row in rows:
         lane = 0
@@ -128,10 +133,8 @@ def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], stripes: i
             pieces.append((*piece, lane))
             lane += _lanes(piece[_NODES], stripes)
         piece_starts.append(len(pieces))
-    scores = aligned_empty((len(rows), CODES, stripes, VECTOR_BYTES), np.int8)
-    laid_out = Rows(
-        scores, aligned_empty((len(pieces), VECTOR_BYTES), np.int8), np.array(pieces), np.array(piece_starts)
-    )
+    scores = aligned_empty((len(rows), CODES, stripes, lanes), np.int8)
+    laid_out = Rows(scores, aligned_empty((len(pieces), lanes), np.int8), np.array(pieces), np.array(piece_starts))
     scores.fill(_FLOOR)
     _fill(packed, laid_out)
     return laid_out
@@ -139,12 +142,12 @@ def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], stripes: i
 
 @kernel
 def _fill(packed: Packed, rows: Rows) -> None:
-    stripes = rows.scores.shape[2]
+    stripes, lanes = rows.scores.shape[2:]
     for row in range(len(rows.scores)):
         for index in range(rows.piece_starts[row], rows.piece_starts[row + 1]):
             piece = rows.pieces[index]
             first = packed.starts[piece[_MODEL]] + piece[_FIRST_NODE]
-            for lane in range(VECTOR_BYTES):
+            for lane in range(lanes):
                 done = (lane - piece[_FIRST_LANE]) * stripes
                 rows.masks[index, lane] = 0 if 0 <= done < piece[_NODES] else _FLOOR
                 for q in range(min(stripes, piece[_NODES] - done) if done >= 0 else 0):
