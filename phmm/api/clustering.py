@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phmm.api.building import Prior, TransitionPrior, estimator_for, provenance_of
-from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, stem_of, title_of
-from phmm.api.training import named_strangers, named_turned, read_family
+from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, read_family, stem_of, title_of
+from phmm.api.training import named_strangers, named_turned
 from phmm.errors import InputError, OptionError
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named
+from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named, guess_alphabet
 from phmm.api.records import fasta_of, with_reference
 from phmm.errors import AlphabetError, InputError, OptionError
 from phmm.formats.alignments.files import read_alignments
@@ -21,6 +21,7 @@ from phmm.formats.streams import Source, source_name, source_stem
 from phmm.model import Model
 from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Workers, batches
+from phmm.support.remarks import Tally, warn
 
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any
@@ -77,6 +78,21 @@ def sequence_source(given: object) -> Source:
 
 def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False) -> Sequences:
     return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad, declared)))
+
+
+def read_family(
+    sequences: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool
+) -> tuple[Sequences, Sequences, Alphabet]:
+    """All the records, those that have residues, and their alphabet."""
+    everything = as_sequences(sequences, alphabet, skip_bad, declared=declared)
+    family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
+    if not len(family):
+        raise InputError(f"{title_of(sequences)} holds no residues to train on")
+    if empty := len(everything) - len(family):
+        warn(Tally(f"{title_of(sequences)}: skipped", empty, "empty record"))
+    alphabet = alphabet or guess_alphabet(family.residues)
+    check_alphabet(family, alphabet, title_of(sequences))
+    return everything, family, alphabet
 
 
 def check_alphabet(sequences: Sequences, alphabet: Alphabet | None, title: str) -> None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice, tee
@@ -11,10 +11,9 @@ import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.api.building import Prior, estimator_for, provenance_of
-from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, sequence_blocks, stem_of
+from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, read_family, sequence_blocks, stem_of
 from phmm.api.searching import SearchResult
 from phmm.api.starts import as_start
-from phmm.api.training import read_family, train
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.estimating.marks import paths_of
@@ -28,10 +27,11 @@ from phmm.searching.iteration import Round
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
 from phmm.searching.thresholds import Threshold, Thresholds
+from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import held_back, warn_once_each
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS, _BLOCKS_JOINED = 100, 12
 _LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
 
 
@@ -92,6 +92,8 @@ def iterate(
     if isinstance(given, Alignment):
         start, masked = paths_of(given, letters)
     elif len(family) > 1:
+        from phmm.api.training import train  # a single sequence needs none of the aligner
+
         start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
     else:
         start = Paths.of_one(family)
@@ -102,6 +104,8 @@ def iterate(
 
     def search(model: Model) -> ModelHits:
         nonlocal kept
+        if kept is not None and len(scans) == 1:
+            kept = _joined(kept)
         blocks, kept = (read(), None) if kept is None else tee(kept)
         with held_back() as remarks:
             findings = scan(Library.of([model]), blocks, settings, workers, progress)
@@ -112,7 +116,9 @@ def iterate(
     history = []
     with Workers(threads) as workers:
         title = name or stem_of(sequences, "family")
-        for summary in islice(iteration.rounds(start, title, estimator, search, include_evalue, masked), rounds):
+        for summary in islice(
+            iteration.rounds(start, title, estimator, search, include_evalue, masked, workers), rounds
+        ):
             history.append(summary)
             on_round(summary)
         findings = scans[len(history) - 1]
@@ -120,6 +126,12 @@ def iterate(
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
     model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", family, choices))
     return Iteration(model, found, tuple(history), start)
+
+
+def _joined(blocks: Iterator[Sequences]) -> Iterator[Sequences]:
+    """A task lies within a block, and small ones spend a third of their time in Python."""
+    while some := list(islice(blocks, _BLOCKS_JOINED)):
+        yield Sequences.concatenate(some)
 
 
 def _is_large_file(database: SequencesLike) -> bool:

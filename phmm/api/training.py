@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phmm.aligning.insertions import with_aligned_insertions
 from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS, Alphabet, guess_alphabet
+from phmm.alphabet import SYMBOLS
 from phmm.api.building import Prior, TransitionPrior, build, check_effective_count, estimator_for, provenance_of
 from phmm.api.inputs import (
     AlignmentLike,
@@ -19,13 +19,12 @@ from phmm.api.inputs import (
     as_alphabet,
     as_choice,
     as_model,
-    as_sequences,
-    check_alphabet,
     check_seed,
+    read_family,
     stem_of,
     title_of,
 )
-from phmm.errors import InputError, OptionError
+from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.model import Model
 from phmm.paths import Paths
@@ -33,7 +32,7 @@ from phmm.profile import Mode
 from phmm.searching.calibration import calibrated
 from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.support.remarks import Tally, counted, warn
+from phmm.support.remarks import counted, warn
 from phmm.training.recipe import PRESETS, Method, Recipe
 
 _NAMED = 10  # sequences in a warning
@@ -147,21 +146,6 @@ def train(
     paths = dataclasses.replace(paths, sequences=dataclasses.replace(everything, residues=paths.sequences.residues))
     model = calibrated(model, estimator.uses_context and not effective_count)
     return Training(model, curve, strangers, paths, modelled, turned)
-
-
-def read_family(
-    sequences: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool
-) -> tuple[Sequences, Sequences, Alphabet]:
-    """All the records, those that have residues, and their alphabet."""
-    everything = as_sequences(sequences, alphabet, skip_bad, declared=declared)
-    family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
-    if not len(family):
-        raise InputError(f"{title_of(sequences)} holds no residues to train on")
-    if empty := len(everything) - len(family):
-        warn(Tally(f"{title_of(sequences)}: skipped", empty, "empty record"))
-    alphabet = alphabet or guess_alphabet(family.residues)
-    check_alphabet(family, alphabet, title_of(sequences))
-    return everything, family, alphabet
 
 
 def named_strangers(family: Sequences, is_stranger: NDArray[np.bool_], title: str) -> tuple[str, ...]:

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from phmm.kernels.stripes import Spans
 from phmm.model import Calibration, Model
-from phmm.sampling import background_sequences
-from phmm.searching.decoys import PIECE_LENGTH, PIECES, decoys_for
+from phmm.searching.decoys import PIECE_LENGTH, PIECES, background_decoys, decoys_for
 from phmm.searching.shelf import LN2, Shelf
+from phmm.support.parallel import SERIAL, Workers
 
 _WHOLE, _BIAS_SHARE = 0.4, 0.5
 _FILTER_LENGTHS = np.full(300, 200)
+_MOST_PARTS = 4  # of the decoys, for threads; each lays the model out anew
 _TAIL = 0.005, 0.04  # the shares of decoys between which the exponential tail is placed
 _RELATED_BITS = 25  # a decoy that scores more is a relative, and no guide to chance
 
@@ -22,14 +23,15 @@ def calibration_of(model: Model) -> Calibration:
     return model.calibration or _measured(model, _WHOLE, _BIAS_SHARE)
 
 
-def calibrated(model: Model, environments: bool = False) -> Model:
+def calibrated(model: Model, environments: bool = False, workers: Workers = SERIAL) -> Model:
     """The model with a calibration for phmm's own scoring, unless it has one already.
 
     The scores for `environments` were fitted to leave chance scores as they are, so they need no decoys.
     """
     if model.calibration:
         return model
-    return dataclasses.replace(model, calibration=calibration_of(model)._replace(environment=float(environments)))
+    calibration = _measured(model, _WHOLE, _BIAS_SHARE, workers)._replace(environment=float(environments))
+    return dataclasses.replace(model, calibration=calibration)
 
 
 def calibrated_for_hmmer(model: Model) -> Model:
@@ -39,14 +41,26 @@ def calibrated_for_hmmer(model: Model) -> Model:
     return dataclasses.replace(model, calibration=_measured(model, 0.0, 0.0))
 
 
-def _measured(model: Model, whole: float, bias_share: float) -> Calibration:
+def _measured(model: Model, whole: float, bias_share: float, workers: Workers = SERIAL) -> Calibration:
     slope = LN2 + 1.44 / max(float(model.information.sum()), 1.0)
     shelf = Shelf.of([model], [Calibration(slope, 0, 0, 0, whole, bias_share)])
-    shuffled = Spans.of(background_sequences(model, _FILTER_LENGTHS, np.random.default_rng(0)))
-    ungapped = _gumbel_location(shelf.ungapped_bits(shuffled)[0], slope)
-    gapped = _gumbel_location(shelf.gapped_bits(np.zeros(len(_FILTER_LENGTHS), np.int64), shuffled), slope)
+    shuffled = Spans.of(background_decoys(model, _FILTER_LENGTHS))
     decoys = Spans.of(decoys_for(model, np.full(PIECES, PIECE_LENGTH)))
-    forward = _tail_origin(shelf.forward_bits(np.zeros(PIECES, np.int64), decoys), slope)
+
+    def scored(part: int) -> tuple[NDArray[np.float64], ...]:
+        few, many = (spans.take(np.arange(part, len(spans.starts), parts)) for spans in (shuffled, decoys))
+        paths, sums = shelf.gapped_bits(0 * few.starts, few), shelf.forward_bits(0 * many.starts, many)
+        return shelf.ungapped_bits(few)[0], paths, sums
+
+    parts = min(workers.threads, _MOST_PARTS)
+    diagonals, paths, sums = (
+        np.sort(np.concatenate(each)) for each in zip(*workers.map(scored, range(parts)), strict=True)
+    )
+    ungapped, gapped, forward = (
+        _gumbel_location(diagonals, slope),
+        _gumbel_location(paths, slope),
+        _tail_origin(sums, slope),
+    )
     return Calibration(slope, ungapped, gapped, forward, whole, bias_share)
 
 

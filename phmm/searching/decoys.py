@@ -30,3 +30,12 @@ def decoys_for(model: Model, lengths: NDArray[np.int64]) -> Sequences:
     if model.alphabet is PROTEIN:
         return Sequences.from_codes(np.resize(_protein_pieces(), lengths.sum()), lengths)
     return background_sequences(model, lengths, np.random.default_rng(0))
+
+
+def background_decoys(model: Model, lengths: NDArray[np.int64]) -> Sequences:
+    """Independent residues, the same at every call. numpy's generators take longer to import than a model to build."""
+    import random
+
+    draws = np.frombuffer(random.Random(0).randbytes(2 * int(lengths.sum())), "<u2")
+    edges = np.rint(np.append(0, model.background.cumsum() / model.background.sum()) * (1 << 16)).astype(np.int64)
+    return Sequences.from_codes(np.repeat(model.alphabet.codes, np.diff(edges))[draws], lengths)

@@ -49,7 +49,7 @@ def add_environments(shelf: Shelf, hits: HitTables, spans: Spans) -> None:
 
 
 def _gains(shelf: Shelf, models: NDArray[np.int64], windows: Spans, origins: NDArray[np.int64]) -> NDArray[np.float64]:
-    (local, slots), used, nats = shelf.local_tables(models), np.unique(models), np.zeros(len(models))
+    (local, slots), used, nats = shelf.local_tables(models), np.flatnonzero(np.bincount(models)), np.zeros(len(models))
     columns = shelf.environments[positions_in(shelf.packed.starts[used], shelf.packed.starts[used + 1])]
     filled = np.flatnonzero(windows.stops > windows.starts)
     for some in batches((windows.stops - windows.starts)[filled], _BATCH_RESIDUES):

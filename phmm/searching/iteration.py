@@ -21,6 +21,7 @@ from phmm.searching.calibration import calibrated
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
 from phmm.sequences import Sequences
+from phmm.support.parallel import SERIAL, Workers
 from phmm.support.remarks import warn
 
 _MOST_LOST = 0.25  # of the last round's hits
@@ -43,12 +44,13 @@ def rounds(
     search: Callable[[Model], ModelHits],
     include_evalue: float,
     masked: NDArray[np.bool_] | None = None,
+    workers: Workers = SERIAL,
 ) -> Iterator[Round]:
     """Each round's summary, until one finds nothing new or the model drifts."""
     seen, previous, number = set[int](), set[int](), 1
 
     def model_of(paths: Paths) -> Model:
-        return calibrated(search_model(paths, estimator, name, masked=masked), estimator.uses_context)
+        return calibrated(search_model(paths, estimator, name, masked=masked), estimator.uses_context, workers)
 
     hits = search(model_of(start))
     while True:

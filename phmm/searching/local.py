@@ -217,7 +217,7 @@ def _joined(found: _Targets, envelopes: _Envelopes, pieces: Table, goes_on: NDAr
     wholes = _Envelopes(
         envelopes.targets[firsts], envelopes.starts[firsts], stops, composition, in_pieces, envelopes.moved[firsts]
     )
-    domains, is_changed = pieces[firsts], np.isin(wholes.targets, wholes.targets[in_pieces])
+    domains, is_changed = pieces[firsts], np.bincount(wholes.targets, in_pieces)[wholes.targets] > 0
     domains[is_changed] = _domains(found, _Envelopes._make(column[is_changed] for column in wholes))[0]
     domains["hole_from"], domains["hole_to"] = holes(pieces, goes_on)
     return domains
