@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import logging
+import os
 import socket
 import subprocess
 import sys
@@ -97,16 +98,14 @@ def test_a_cluster_shares_one_chromosome(cluster, folder, monkeypatch, options):
 
 def test_killing_a_worker_mid_run_changes_nothing(cluster, models):
     cluster.add_worker("doomed", 1)
-    tasks_lost = []
 
-    def kill(*_):
-        if not tasks_lost:
-            workers = cluster.client.run(lambda dask_worker: (dask_worker.name, len(dask_worker.state.tasks)))
-            tasks_lost.append(dict(workers.values())["doomed"])
-            cluster.workers["doomed"].kill()
+    def die_at_the_first_task(dask_worker):
+        if dask_worker.name == "doomed":
+            dask_worker.execute = lambda *_, **__: os._exit(9)
 
-    remote = phmm.search(models * 3, "big.fa", client=cluster.client, everything=True, progress=kill)
-    assert tasks_lost[0] > 0
+    cluster.client.run(die_at_the_first_task)
+    remote = phmm.search(models * 3, "big.fa", client=cluster.client, everything=True)
+    assert cluster.workers["doomed"].wait(timeout=60) == 9
     assert everything_in(remote) == everything_in(phmm.search(models * 3, "big.fa", everything=True))
 
 
