@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from phmm.alphabet import PROTEIN
 from phmm.errors import OptionError
 from phmm.model import Model
-from phmm.paths import Paths
 from phmm.sequences import Sequences, positions_in
 
 if TYPE_CHECKING:
     from Bio.SeqFeature import SimpleLocation
+
+    from phmm.paths import Paths
 
 _NOT_KEPT = "alignments were not kept; search with alignments=True"
 Table = NDArray[Any]  # a structured array
@@ -130,7 +131,7 @@ class _DomainFields(NamedTuple):
     description: str
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class HitTables:
     """Targets and their domains, as columns. Domains are in the order of their targets, then along them."""
 
@@ -161,8 +162,12 @@ class HitTables:
 
     def best_domains(self) -> Table:
         """Each target's highest-scoring domain, among the reported ones if it has any."""
-        order = np.lexsort((-self.domains["bits"], ~self.domains["reported"], self.domains["target"]))
-        return self.domains[order[np.searchsorted(self.domains["target"], np.arange(len(self)))]]
+        owners, bits, is_reported = (self.domains[name] for name in ("target", "bits", "reported"))
+        best = np.searchsorted(owners, np.arange(len(self)))
+        rivals = np.flatnonzero((several := self.count_domains() > 1)[owners])  # most have one, and need no sorting
+        order = rivals[np.lexsort((-bits[rivals], ~is_reported[rivals], owners[rivals]))]
+        best[several] = order[np.searchsorted(owners[rivals], np.flatnonzero(several))]
+        return self.domains[best]
 
     def count_domains(self, flag: str | None = None) -> NDArray[np.int64]:
         """For each target: all its domains, or those "reported" or "included"."""
@@ -204,7 +209,7 @@ class Domain(_DomainFields, _Details):
         return self._location(self.ali_from, self.ali_to)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ModelHits(HitTables):
     """The tables of one model."""
 
@@ -255,8 +260,10 @@ class ModelHits(HitTables):
         origins = self.sequences.offsets[self.domains["target"]] + self.domains["moved"]
         return origins + self.domains["ali_from"] - 1, origins + self.domains["ali_to"]
 
-    def domain_paths(self, flag: str = "included") -> Paths:
+    def domain_paths(self, flag: str = "included") -> "Paths":
         """The aligned part of each "included" or "reported" domain, named `target/from-to`."""
+        from phmm.paths import Paths
+
         if len(self) and not len(self.matches):
             raise OptionError(_NOT_KEPT)
         domains = self.domains[self.domains[flag]]

@@ -19,7 +19,7 @@ class Mode(StrEnum):
     GLOBAL = "global"  # the whole model against the whole sequence
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Profile:
     """The weights that the kernels multiply along a path.
 

@@ -1,6 +1,6 @@
 """The options of a search that concern DNA, and which kind of search they call for."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from phmm.alphabet import PROTEIN, Alphabet, Strand
 from phmm.api.inputs import as_choice
@@ -9,8 +9,7 @@ from phmm.profile import Mode
 from phmm.searching.settings import Settings
 
 
-@dataclass(frozen=True)
-class DnaOptions:
+class DnaOptions(NamedTuple):
     strand: str = "both"
     translate: bool = False
     genetic_code: int | None = None

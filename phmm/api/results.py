@@ -15,7 +15,7 @@ from phmm.alphabet import PROTEIN
 from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import features, hmmer, hmmer_pooled, hmmer_text, tsv
+from phmm.formats.tables import hmmer, hmmer_pooled, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.pool import Pool
@@ -148,15 +148,20 @@ class SearchResult:
 
     def _lines(self, format: str) -> Iterator[str]:
         if format in ("gff3", "bed"):
+            from phmm.formats.tables import features
+
             along = all_domains(self._by_model, True, detailed_domains)
             is_protein = self._by_model[0].model.alphabet is PROTEIN
             return features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
         if format == "pfamtblout":
             tables = (hmmer.pfam_lines(listing, True) for listing in unique_listings(self._by_model))
             return chain(chain.from_iterable(tables), hmmer.trailer(hmmer.Run()))
-        return self._report(hmmer_text.Style(alignments=format == "hmmer" and self._has_alignments))
+        return self._report(format == "hmmer" and self._has_alignments)
 
-    def _report(self, style: hmmer_text.Style) -> Iterator[str]:
+    def _report(self, alignments: bool) -> Iterator[str]:
+        from phmm.formats.tables import hmmer_text
+
+        style = hmmer_text.Style(alignments=alignments)
         totals = partial(hmmer_text.Totals, self.targets, self.residues)
         files = ["query HMM file: -", "target sequence database: -"]
         yield heading("hmmsearch", "search profile(s) against a sequence database", files)

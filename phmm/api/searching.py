@@ -18,7 +18,6 @@ from phmm.api.results import SearchResult as SearchResult
 from phmm.errors import OptionError
 from phmm.formats.streams import path_of
 from phmm.profile import Mode
-from phmm.searching.annotation import without_overlaps
 from phmm.searching.library import Library
 from phmm.searching.library_files import prepared_library
 from phmm.searching.pipeline import Settings, conclude, scan
@@ -137,7 +136,11 @@ def search(
         from phmm.api.genomes import of_whole_records
 
         return of_whole_records(SearchResult(targets, residues, found, False), sides, annotate)
-    return SearchResult(targets, residues, without_overlaps(found) if annotate else found, annotate)
+    if annotate:
+        from phmm.searching.annotation import without_overlaps
+
+        found = without_overlaps(found)
+    return SearchResult(targets, residues, found, annotate)
 
 
 def _prepared(models: ModelsLike, settings: Settings) -> Library | None:

@@ -1,6 +1,5 @@
 """The `phmm` command: how a subcommand is started, and how errors, warnings and signals end it."""
 
-import gc
 import os
 import signal
 import sys
@@ -14,16 +13,16 @@ from phmm.cli.parameters import read_plainly
 from phmm.cli.terminal import say
 from phmm.errors import OptionError, PhmmWarning, explained
 from phmm.support.remarks import send_notices_to
+from phmm.support.startup import prepare_process
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports these signals
 _GRACE_SECONDS = 0.4
 
 
 def main() -> NoReturn:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that kernels need
+    prepare_process(is_brief=sys.argv[1:2] in (["search"], ["iterate"]))
     _prepare_streams()
     _watch_for_interrupts()
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
     # A normal exit would wait for threads that are still inside a kernel, and take 0.1 s to free what the system frees.
     os._exit(run(sys.argv[1:]))
 

@@ -82,8 +82,10 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
 def _every_length_of_model(rng: np.random.Generator) -> None:
     sequence = _random(_PROTEIN, _LONG_MODEL, rng)
     whole = phmm.build([sequence])
-    for lanes, stripes in ungapped.SHAPES:  # the first filter has a variant for each, and four models fill a row
-        phmm.search([_last_nodes(whole, lanes * stripes // 4 - 2)] * 4, [sequence[:30]], z_scores=False, threads=1)
+    for lanes, stripes in ungapped.SHAPES:  # the first filter has a variant for each, whose row these models fill
+        copies = 1 if lanes < 64 else 2
+        model = _last_nodes(whole, lanes * stripes // copies - ungapped.SPACER)
+        phmm.search([model] * copies, [sequence[:30]], z_scores=False, threads=1)
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
     with tempfile.TemporaryDirectory() as folder:  # and so has a library that is a file, and a pressed one

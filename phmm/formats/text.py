@@ -239,7 +239,8 @@ def _peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
 def _in_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     """Recode UTF-16 and UTF-32. Other bytes pass as they are, for `decode` to judge a line at a time."""
     start, chunks = _peek(chunks, 4)
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+    is_plain = start.isascii() and b"\0" not in start  # which spares the import of these codecs
+    for encoding in () if is_plain else ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         opening = start.decode(encoding, "replace")
         if opening.startswith("\ufeff") or (opening and opening.isascii() and "\0" not in opening):
             try:

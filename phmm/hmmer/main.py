@@ -1,6 +1,5 @@
 """Runs a stand-in, and ends it as HMMER would. Callers start a process for each model, so little is imported."""
 
-import gc
 import os
 import signal
 import sys
@@ -12,17 +11,17 @@ from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
 from phmm.support.remarks import send_notices_to
+from phmm.support.startup import prepare_process
 
 
 def main() -> NoReturn:
     """The first argument is the program's name."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    prepare_process(is_brief=True)
     for name in ("stdout", "stderr"):  # a job may be started with these closed
         setattr(sys, name, getattr(sys, name) or open(os.devnull, "w"))  # noqa: SIM115
     for number in (signal.SIGINT, signal.SIGPIPE):
         signal.signal(number, signal.SIG_DFL)
     send_notices_to(lambda message, is_urgent: _remark(message) if is_urgent or sys.stderr.isatty() else None)
-    gc.set_threshold(100_000)
     os._exit(run(sys.argv[1], sys.argv[2:]))  # a normal exit takes a tenth of a second
 
 

@@ -16,7 +16,7 @@ from phmm.kernels.local_tables import INSERT_REACH, MATCH_REACH, REACH, SCAN_DOW
 from phmm.kernels.tables import DD, DI, ID, II, IM, MD, MM, SCAN_STEPS
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.simd.jit import helper
-from phmm.simd.vector import Grid, Vector, constant, first, shift_down, shift_up, total
+from phmm.simd.vector import Grid, Vector, constant, first, fused, shift_down, shift_up, total
 
 # What is kept of every Forward row, one lane each: the three flanks, begin, end, and what the row was multiplied by.
 N, J, C, BEGIN, END, SCALE = range(6)
@@ -63,24 +63,12 @@ def forward_row(
     The row has what each node passes on to the next match state, and to its own insert state. `cells` gets the first
     so many of the states themselves: none, match and insert, or also the deletions as within their lanes.
     """
-    nodes, carry, last = tables.nodes, outer.carry, len(row) - 1
-    matches = delete = nothing = constant(carry, 0)
-    onward = shift_up(row[last, MATCH] + carry * nodes[last, REACH], nothing, 1)
-    for q in range(len(row)):
-        t = nodes[q]
-        match, insert = (onward + outer.gate) * odds[q], row[q, INSERT]
-        onward = row[q, MATCH] + carry * t[REACH]
-        to_insert, to_delete = match, match * t[MD]
-        if tables.crosses:
-            insert += carry * t[REACH] * t[DI]
-            to_insert, to_delete = to_insert + delete * t[DI], to_delete + insert * t[ID]
-        if states > INSERT:
-            cells[q, MATCH], cells[q, INSERT] = match, insert
-        if states > DELETE:
-            cells[q, DELETE] = delete
-        row[q, MATCH], row[q, INSERT] = match * t[MM] + (insert * t[IM] + delete), to_insert + insert * t[II]
-        delete = delete * t[DD] + to_delete
-        matches += match
+    # Written twice, or LLVM would leave the choice inside the loop.
+    if tables.crosses:
+        delete, matches = _stripes_forward(tables.nodes, True, odds, row, outer, cells, states)
+    else:
+        delete, matches = _stripes_forward(tables.nodes, False, odds, row, outer, cells, states)
+    nothing = constant(delete, 0)
     for step in range(SCAN_STEPS):
         delete += shift_up(delete, nothing, 1 << step) * tables.lanes[SCAN_UP + step]
 
@@ -97,6 +85,32 @@ def forward_row(
     begin = (n + j) * flanks.leave
     kept[N], kept[J], kept[C], kept[BEGIN], kept[END], kept[SCALE] = n, j, c, begin, end, scale
     return Outer(carry, n, j, c, begin), nats
+
+
+@helper
+def _stripes_forward(
+    nodes: Grid, crosses: bool, odds: Grid, row: Grid, outer: Outer, cells: Grid, states: int
+) -> tuple[Vector, Vector]:
+    """Returns the deletions that leave each lane, and the sum of its match states."""
+    carry, last = outer.carry, len(row) - 1
+    matches = delete = nothing = constant(carry, 0)
+    onward = shift_up(row[last, MATCH] + carry * nodes[last, REACH], nothing, 1) + outer.gate
+    for q in range(len(row)):
+        t = nodes[q]
+        match, insert = onward * odds[q], row[q, INSERT]
+        onward = row[q, MATCH] + (carry * t[REACH] + outer.gate)
+        to_insert, to_delete = match, match * t[MD]
+        if crosses:
+            insert += carry * t[REACH] * t[DI]
+            to_insert, to_delete = to_insert + delete * t[DI], to_delete + insert * t[ID]
+        if states > INSERT:
+            cells[q, MATCH], cells[q, INSERT] = match, insert
+        if states > DELETE:
+            cells[q, DELETE] = delete
+        row[q, MATCH], row[q, INSERT] = match * t[MM] + (insert * t[IM] + delete), to_insert + insert * t[II]
+        delete = fused(delete, t[DD], to_delete)
+        matches += match
+    return delete, matches
 
 
 @helper
@@ -155,7 +169,7 @@ def _stripes_back(
         if has_cells:
             cells[q, MATCH], cells[q, INSERT] = cells[q, MATCH] * match, cells[q, INSERT] * insert
         row[q, MATCH], row[q, INSERT] = delete * t[MD] + (onward * t[MM] + insert), insert * t[II] + from_insert
-        delete, onward = delete * t[DD] + from_delete, match * odds[q]
+        delete, onward = fused(delete, t[DD], from_delete), match * odds[q]
         entered += onward
     return delete, entered
 

@@ -56,8 +56,10 @@ def find_regions(
     longest = int(widths.max(initial=0))
     nats, hits = np.empty(len(slots)), np.zeros(len(slots))
     table = np.empty((int(widths[least_nats < np.inf].sum()) // 2 + len(slots), _IS_CROWDED + 1), np.int64)
-    room, chances = room_for(local.most_stripes, longest, False), np.empty((longest, _ENDS + 1), np.float32)
-    found = table[: _find_regions(local, slots, spans, least_nats, room, chances, nats, hits, table)].T.copy()
+    room, chances = room_for(local.most_stripes, 2 * longest + 1, False), np.empty((longest, _ENDS + 1), np.float32)
+    order = np.lexsort((widths, slots))
+    found = table[: _find_regions(local, slots, spans, order, least_nats, room, chances, nats, hits, table)]
+    found = found[np.argsort(found[:, _PAIR], kind="stable")].T.copy()
     return nats, hits, Regions(found[_PAIR], found[_START], found[_STOP], found[_IS_CROWDED] > 0)
 
 
@@ -66,6 +68,7 @@ def _find_regions(
     local: LocalTables,
     slots: NDArray[np.int64],
     spans: Spans,
+    order: NDArray[np.int64],
     least_nats: NDArray[np.float64],
     room: Room,
     chances: NDArray[np.float32],
@@ -73,19 +76,46 @@ def _find_regions(
     hits: NDArray[np.float64],
     table: NDArray[np.int64],
 ) -> int:
-    count, kept = 0, room.kept
-    for pair, slot in enumerate(slots):
-        tables, codes = tables_of(local, slot), spans.residues[spans.starts[pair] : spans.stops[pair]]
-        flanks, row = flanks_for(tables, spans.lengths[pair], True), carve(room.stripes, 0, 1, len(tables.nodes))[0]
-        outer, scaled = start_forward(flanks, row, kept[0]), 0.0
-        for i, code in enumerate(codes):
-            outer, more = forward_row(tables, flanks, tables.match[code], row, outer, kept[i + 1], row, 0)
-            scaled += more
-        nats[pair] = scaled + final_nats(flanks, outer)
-        if nats[pair] >= least_nats[pair]:
-            hits[pair] = _decode(tables, flanks, codes, kept, row, chances)
-            count = _add_regions(chances[: len(codes)], pair, spans.starts[pair], table, count)
+    count, done, kept = 0, 0, carve(room.kept, 0, 2, len(room.kept) // 2)
+    while done < len(order):
+        two = order[done : done + 1 + (done + 1 < len(order) and slots[order[done + 1]] == slots[order[done]])]
+        tables, done = tables_of(local, slots[two[0]]), done + len(two)
+        rows = carve(room.stripes, 0, 2, len(tables.nodes))
+        _forward_in_turns(tables, spans, two, rows, kept, nats)
+        for side, pair in enumerate(two):
+            if nats[pair] >= least_nats[pair]:
+                codes, flanks = _codes_and_flanks(tables, spans, pair)
+                hits[pair] = _decode(tables, flanks, codes, kept[side], rows[0], chances)
+                count = _add_regions(chances[: len(codes)], pair, spans.starts[pair], table, count)
     return count
+
+
+@helper
+def _codes_and_flanks(tables: Striped, spans: Spans, pair: int) -> tuple[NDArray[np.uint8], Flanks]:
+    return spans.residues[spans.starts[pair] : spans.stops[pair]], flanks_for(tables, spans.lengths[pair], True)
+
+
+@helper
+def _forward_in_turns(
+    tables: Striped, spans: Spans, two: NDArray[np.int64], rows: Grid, kept: Grid, nats: NDArray[np.float64]
+) -> None:
+    """Of one pair or two, the longer last. While a row waits for the sums at its end, the other pair's can start."""
+    (few, flanks), (many, long_flanks) = (
+        _codes_and_flanks(tables, spans, two[0]),
+        _codes_and_flanks(tables, spans, two[-1]),
+    )
+    last, turns = len(two) - 1, len(few) * (len(two) - 1)
+    outer, scaled = start_forward(flanks, rows[0], kept[0, 0]), 0.0
+    long_outer, long_scaled = start_forward(long_flanks, rows[1], kept[last, 0]), 0.0
+    for i, code in enumerate(many):
+        if i < turns:
+            outer, more = forward_row(tables, flanks, tables.match[few[i]], rows[0], outer, kept[0, i + 1], rows[0], 0)
+            scaled += more
+        odds, own = tables.match[code], kept[last, i + 1]
+        long_outer, more = forward_row(tables, long_flanks, odds, rows[1], long_outer, own, rows[1], 0)
+        long_scaled += more
+    nats[two[0]] = scaled + final_nats(flanks, outer)
+    nats[two[-1]] = long_scaled + final_nats(long_flanks, long_outer)
 
 
 @helper

@@ -1,17 +1,20 @@
 """Runs the dynamic-programming kernels for one profile, in the fastest numbers that give the right answer."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.alphabet import SYMBOLS
+from phmm.kernels import workspace
 from phmm.kernels.backward import Posteriors, Sweep, Usage, forward_backward
 from phmm.kernels.cell_odds import CellVectors, tables_by_residue
-from phmm.kernels.forward import OUTER_FIELDS, forward_scores
+from phmm.kernels.forward import OUTER_FIELDS, Matrix, forward_scores
 from phmm.kernels.stripes import Spans, unstripe
-from phmm.kernels.tables import BEST_PATH, DOUBLE, LANES, LOGARITHMS, SINGLE, Numbers, Tables, lay_out
+from phmm.kernels.tables import BEST_PATH, DD, DOUBLE, ID, LANES, LOGARITHMS, SINGLE, Numbers, Tables, lay_out
 from phmm.kernels.viterbi import LogMoves, best_paths
-from phmm.kernels.workspace import matrix_for, usage_for, zeros
+from phmm.kernels.workspace import zeros
 from phmm.model import DELETE, MATCH
 from phmm.paths import FLANK
 from phmm.profile import Mode, Profile
@@ -41,7 +44,7 @@ class Scorer:
     def forward(self, spans: Spans) -> NDArray[np.float64]:
         """The score summed over all paths."""
         if not (self.profile.mode is Mode.LOCAL and self.profile.several_hits):
-            return self._sweep(spans, _posteriors(0, 0, 0, 1.0), _NO_WEIGHTS, usage_for(SINGLE, 0))
+            return self._sweep(spans, _posteriors(0, 0, 0, 1.0), _NO_WEIGHTS, _usage_for(SINGLE, 0))
         # Here every cell can be reached from the best one in a few steps, so none that matters underflows.
         nats = np.empty(len(spans.starts))
         row, outer = zeros(SINGLE, self._stripes + 1, 3, LANES), zeros(SINGLE, OUTER_FIELDS, 1)
@@ -53,7 +56,7 @@ class Scorer:
         nats, places = np.empty(len(spans.starts)), np.full(len(spans.residues), FLANK, np.int32)
         with np.errstate(divide="ignore"):
             logs = LogMoves(np.log(self.profile.moves), np.log(self.profile.entry))
-        matrix = matrix_for(BEST_PATH, self._stripes, int((spans.stops - spans.starts).max(initial=0)))
+        matrix = _matrix_for(BEST_PATH, self._stripes, int((spans.stops - spans.starts).max(initial=0)))
         best_paths(self._tables(BEST_PATH), logs, spans, matrix, places, nats)
         return nats, places
 
@@ -68,7 +71,7 @@ class Scorer:
         room = _CELLS_A_RESIDUE * len(spans.residues)
         while True:
             posteriors = _posteriors(len(spans.starts), len(spans.residues), room, threshold)
-            nats = self._sweep(spans, posteriors, _NO_WEIGHTS, usage_for(SINGLE, 0), varied)
+            nats = self._sweep(spans, posteriors, _NO_WEIGHTS, _usage_for(SINGLE, 0), varied)
             if posteriors.cells_wanted[0] <= room:
                 return nats, posteriors
             room = posteriors.cells_wanted[0]
@@ -77,7 +80,7 @@ class Scorer:
         """The Forward score, and the weighted expected use of every parameter: Baum-Welch's expectation step."""
         if self.profile.several_hits:
             raise ValueError("counts need a profile that allows one hit")
-        nodes, totals = len(self.profile), usage_for(SINGLE, self._stripes)
+        nodes, totals = len(self.profile), _usage_for(SINGLE, self._stripes)
         nats = self._sweep(spans, _posteriors(0, 0, 0, 1.0), weights, totals)
         moves = np.zeros((nodes + 1, 3, 3))
         moves[0, :DELETE] = totals.edges.array.reshape(2, 3)
@@ -104,9 +107,9 @@ class Scorer:
             pending = np.flatnonzero(np.isnan(nats))
             if not len(pending):
                 break
-            matrix = matrix_for(numbers, self._stripes, int((spans.stops - spans.starts)[pending].max()))
+            matrix = _matrix_for(numbers, self._stripes, int((spans.stops - spans.starts)[pending].max()))
             row, outer = zeros(numbers, self._stripes, 3, LANES), zeros(numbers, OUTER_FIELDS, 1)
-            sweep, usage = Sweep(row, outer, numbers.largest_backward), usage_for(numbers, len(totals.moves.array))
+            sweep, usage = Sweep(row, outer, numbers.largest_backward), _usage_for(numbers, len(totals.moves.array))
             tables, coded = self._tables(numbers), spans
             if varied and numbers is SINGLE:
                 own_codes: NDArray[Any] = np.arange(len(spans.residues), dtype=np.int32)
@@ -126,4 +129,25 @@ def _posteriors(sequences: int, residues: int, cells: int, threshold: float) -> 
         cell_chances=np.empty(cells, np.float32),
         cells_wanted=np.zeros(1, np.int64),
         hits=np.zeros(sequences),
+    )
+
+
+def _matrix_for(numbers: Numbers, stripes: int, longest: int) -> Matrix:
+    """Room for Forward's rows. It is good until this thread's next call."""
+    row_shape = stripes + 1, 3, LANES
+    row_bytes = math.prod(row_shape) * np.dtype(numbers.dtype).itemsize
+    block = max(1, min(longest, max(workspace.MATRIX_BYTES // row_bytes, math.isqrt(longest))))
+    count = block + 1 + max(1, -(-longest // block))
+    rows = workspace.memory(count * row_bytes)[: count * row_bytes].view(numbers.dtype).reshape(count, *row_shape)
+    outer = np.empty((longest + 1, OUTER_FIELDS, 1), numbers.dtype)
+    return Matrix(*(numbers.vectors(part, fixed=True) for part in (rows[: block + 1], rows[block + 1 :], outer)))
+
+
+def _usage_for(numbers: Numbers, stripes: int) -> Usage:
+    return Usage(
+        zeros(numbers, stripes, DD + 1, LANES),
+        zeros(numbers, len(SYMBOLS), stripes, LANES, fixed=False),
+        zeros(numbers, len(SYMBOLS), stripes, LANES, fixed=False),
+        zeros(numbers, len(SYMBOLS), 1, fixed=False),
+        zeros(numbers, ID + 1, 1),
     )

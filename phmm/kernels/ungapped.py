@@ -1,18 +1,22 @@
 """The first filter: the best ungapped diagonal, in saturating bytes that stay in registers.
 
 A row is as many nodes as the registers hold. It costs one shift across lanes for each residue however many registers
-it fills, so short models share a row, and a long one is cut into overlapping pieces. A sequence is read in laps, and
-a lap in which some diagonal scores enough is noted, so that the next filter knows where to look.
+it fills, so short models share a row, and a long one is cut into overlapping pieces.
+
+A step takes two residues at once, from a table of their summed scores. That halves the work, but a diagonal may then
+have a residue too many or too few at either end, which costs it 0.75 bits on average. So a sequence is read in laps,
+and a lap that nearly scores enough is read again, a residue at a time. The laps that pass are noted, so that the next
+filter knows where to look.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.packed import CODES, Packed, packed_bits
+from phmm.kernels import workspace
+from phmm.kernels.packed import CODES, Packed
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
@@ -21,17 +25,24 @@ from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, constant, lar
 UNITS_PER_BIT = 3
 _UNITS_PER_NAT = UNITS_PER_BIT / math.log(2)
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it
-_MOST_NODES, _OVERLAP = 382, 48  # of a piece; the same on every processor, so that results are too
-_SPACER = 2  # nodes of the floor's score, which bring any diagonal down to it
-# The shapes of a row, as lanes and stripes, from the smallest up. Each is compiled apart. AVX-512 has the registers for
-# a longer row, which shares the shift among more nodes; and a row of one short model is quicker in half as many lanes.
+_MOST_NODES, _OVERLAP = 379, 48  # of a piece; the same on every processor, so that results are too
+# Around a piece's nodes: one on either side that scores nothing, so that a step may overhang; and then three of the
+# floor's score, which bring any diagonal down to it in two steps.
+_RIMS, SPACER = 2, 5
+# The shapes of a row, as lanes and stripes, from the smallest up. Each is compiled apart. The table of steps must stay
+# in the second-level cache. With AVX-512, a row of one short model is quicker in half as many lanes.
 SHAPES = (
-    [*((32, stripes) for stripes in range(1, 13)), *((64, stripes) for stripes in (7, 8, 10, 12, 15, 18))]
+    [*((32, stripes) for stripes in range(1, 13)), *((64, stripes) for stripes in (7, 8, 10, 12))]
     if VECTOR_BYTES == 64
-    else [(VECTOR_BYTES, stripes) for stripes in range(1, (_MOST_NODES + _SPACER) // VECTOR_BYTES + 1)]
+    else [(VECTOR_BYTES, stripes) for stripes in range(1, (_MOST_NODES + SPACER) // VECTOR_BYTES + 1)]
 )
 _MOST_STRIPES = SHAPES[-1][1]
-_LAP = 64  # residues
+_LAP, _RUN_UP = 64, 32  # residues; a second reading starts so many before the lap
+_NEAR_MISS = 6  # units
+_NO_RESIDUE, _SECONDS = (
+    CODES,
+    CODES + 1,
+)  # a step's second residue at the end of a sequence, and the choices for it
 _BEST, _START, _STOP = range(3)  # what is noted of a pair
 _MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
@@ -50,7 +61,7 @@ class Diagonals(NamedTuple):
 
     models: NDArray[np.int64]
     spans: NDArray[np.int64]
-    bits: NDArray[np.float64]  # the summed log odds of the best diagonal; infinite if that overflows a byte
+    bits: NDArray[np.float64]  # at most the log odds of the best diagonal; infinite if that overflows a byte
     starts: NDArray[np.int64]  # in the packed residues: every diagonal that scores enough does so between these
     stops: NDArray[np.int64]
 
@@ -60,18 +71,6 @@ class _Notes(NamedTuple):
     handicaps: NDArray[np.float64]  # per span, in units
     is_found: NDArray[np.bool_]  # (models, spans)
     found: NDArray[np.int32]  # (models, spans, field); positions are within the span
-
-
-class UngappedFilter:
-    """Scores sequences by their best run of consecutive match states, in each of some models."""
-
-    def __init__(self, match_bits: Sequence[NDArray[np.float64]]) -> None:
-        """Each model's `match_bits` is (codes, nodes)."""
-        self._models, self._rows = len(match_bits), rows_of(packed_bits(match_bits))
-
-    def __call__(self, spans: Spans) -> NDArray[np.float64]:
-        """(models, spans): the summed log odds of the best diagonal in bits; infinite if that overflows a byte."""
-        return best_diagonals(self._rows, self._models, spans)
 
 
 def rows_of(packed: Packed) -> list[Rows]:
@@ -93,27 +92,35 @@ def rows_of(packed: Packed) -> list[Rows]:
 
 
 def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.float64]:
-    """(models, spans): the bits of every pair."""
-    bits = np.zeros((models, len(spans.starts)))
-    found = passing(rows, spans, np.zeros(models), np.zeros(len(spans.starts)))
-    bits[found.models, found.spans] = found.bits
-    return bits
+    """(models, spans): the exact bits of every pair, which takes a few times as long as `passing`."""
+    best = np.full((models, len(spans.starts)), _FLOOR, np.int32)
+    for some in rows:
+        grids = Vectors(some.scores), Vectors(some.masks), Vectors(aligned_empty(some.scores.shape[2:], np.int8))
+        _raise_to_best(*grids, some.pieces, some.piece_starts, spans, best)
+    return _as_bits(best)
 
 
 def passing(rows: list[Rows], spans: Spans, needed: NDArray[np.float64], handicaps: NDArray[np.float64]) -> Diagonals:
     """The pairs with a diagonal of the model's `needed` bits plus the span's handicap, which is never negative.
 
-    An empty span has none.
+    An empty span has none. A few that only just have one are missed, the same on every processor.
     """
     shape = len(needed), len(handicaps)
     room = np.zeros(shape, np.bool_), np.empty((*shape, _STOP + 1), np.int32)
     notes = _Notes(needed * UNITS_PER_BIT + _FLOOR, handicaps * UNITS_PER_BIT, *room)
+    twos_bytes = 2 * int(((spans.stops - spans.starts + 1) // 2).sum())
     for some in rows:
-        _note_best(Vectors(some.scores, fixed=True), Vectors(some.masks), some.pieces, some.piece_starts, spans, notes)
+        memory = workspace.memory((size := (CODES * _SECONDS + 1) * some.scores[0, 0].size) + twos_bytes)
+        steps = Vectors(memory[:size].view(np.int8).reshape(-1, *some.scores.shape[2:]), fixed=True)
+        grids, twos = (Vectors(some.scores, fixed=True), Vectors(some.masks)), memory[size : size + twos_bytes]
+        _note_best(*grids, some.pieces, some.piece_starts, spans, steps, twos.view(np.uint16), notes)
     models, passed = np.divmod(places := np.flatnonzero(notes.is_found), max(shape[1], 1))
     (best, starts, stops), origins = notes.found.reshape(-1, _STOP + 1).take(places, axis=0).T, spans.starts[passed]
-    bits = np.where(best == _CEILING, np.inf, (best - _FLOOR) / UNITS_PER_BIT)
-    return Diagonals(models, passed, bits, origins + starts, origins + stops)
+    return Diagonals(models, passed, _as_bits(best), origins + starts, origins + stops)
+
+
+def _as_bits(best: NDArray[np.int32]) -> NDArray[np.float64]:
+    return np.where(best == _CEILING, np.inf, (best - _FLOOR) / UNITS_PER_BIT)
 
 
 def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
@@ -122,7 +129,7 @@ def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
 
 
 def _lanes(nodes: int, stripes: int) -> int:
-    return -(-(nodes + _SPACER) // stripes)
+    return -(-(nodes + SPACER) // stripes)
 
 
 def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], lanes: int, stripes: int) -> Rows:
@@ -149,47 +156,128 @@ def _fill(packed: Packed, rows: Rows) -> None:
             first = packed.starts[piece[_MODEL]] + piece[_FIRST_NODE]
             for lane in range(lanes):
                 done = (lane - piece[_FIRST_LANE]) * stripes
-                rows.masks[index, lane] = 0 if 0 <= done < piece[_NODES] else _FLOOR
-                for q in range(min(stripes, piece[_NODES] - done) if done >= 0 else 0):
+                rows.masks[index, lane] = 0 if 0 <= done < piece[_NODES] + _RIMS else _FLOOR
+                for q in range(min(stripes, piece[_NODES] + _RIMS - done) if done >= 0 else 0):
+                    is_node = 0 < done + q <= piece[_NODES]
                     for code in range(CODES):
-                        units = np.rint(packed.scores[first + done + q, code] * _UNITS_PER_NAT)
+                        units = np.rint(packed.scores[first + done + q - 1, code] * _UNITS_PER_NAT) if is_node else 0
                         rows.scores[row, code, q, lane] = min(max(units, _FLOOR), _CEILING)
 
 
 @kernel
-def _note_best(
-    scores: Grid, masks: Grid, pieces: NDArray[np.int64], piece_starts: NDArray[np.int64], spans: Spans, notes: _Notes
+def _raise_to_best(
+    scores: Grid,
+    masks: Grid,
+    row: Grid,
+    pieces: NDArray[np.int64],
+    piece_starts: NDArray[np.int64],
+    spans: Spans,
+    best: NDArray[np.int32],
 ) -> None:
-    row = registers_like(scores[0, 0])
-    stripes = len(row)
-    floor = constant(masks[0], _FLOOR)
     for number in range(len(scores)):
-        table, needed, lets_all_pass = scores[number], floor, False
+        for index in range(len(spans.starts)):
+            peak = _by_ones(scores[number], spans.residues[spans.starts[index] : spans.stops[index]], row)
+            for piece in range(piece_starts[number], piece_starts[number + 1]):
+                model = pieces[piece, _MODEL]
+                best[model, index] = max(best[model, index], largest(_own_lanes(peak, masks[piece])))
+
+
+@kernel
+def _note_best(
+    scores: Grid,
+    masks: Grid,
+    pieces: NDArray[np.int64],
+    piece_starts: NDArray[np.int64],
+    spans: Spans,
+    steps: Grid,
+    twos: NDArray[np.uint16],
+    notes: _Notes,
+) -> None:
+    """`steps` and `twos` are room to work in. The last of the steps is the row of a second reading."""
+    row, floor = registers_like(scores[0, 0]), constant(masks[0], _FLOOR)
+    for number in range(len(scores)):
+        table, near, lets_all_pass, done = scores[number], floor, False, 0
         own = range(piece_starts[number], piece_starts[number + 1])
         for piece in own:
-            least = min(max(notes.needed[pieces[piece, _MODEL]], _FLOOR), _CEILING)
-            needed = maximum(needed, _own_lanes(constant(floor, math.floor(least)), masks[piece]))
+            least = min(max(notes.needed[pieces[piece, _MODEL]] - _NEAR_MISS, _FLOOR), _CEILING - _NEAR_MISS)
+            near = maximum(near, _own_lanes(constant(floor, math.floor(least)), masks[piece]))
             lets_all_pass |= least < _FLOOR + 1
+        _sum_steps(table, steps)
         for index in range(len(spans.starts)):
             codes = spans.residues[spans.starts[index] : spans.stops[index]]
-            failing = needed + int(min(notes.handicaps[index], _CEILING)) - 1
-            for q in range(stripes):
+            failing = near + int(min(notes.handicaps[index], _CEILING)) - 1
+            if not number:
+                done *= len(scores) > 1  # with no other row to serve, they had better stay in the cache
+                _number_twos(codes, twos[done:])
+            for q in range(len(row)):
                 row[q] = floor
             for start in range(0, len(codes), _LAP):
-                peak = other_peak = floor
-                for code in codes[start : start + _LAP]:
-                    emitted = table[code]
-                    diagonal = shift_up(row[stripes - 1], floor, 1)
-                    for q in range(stripes):
-                        cell = diagonal + emitted[q]
-                        diagonal = row[q]
-                        row[q] = cell
-                        peak, other_peak = other_peak, maximum(peak, cell)
-                peak = maximum(peak, other_peak)
+                stop, peak = min(start + _LAP, len(codes)), floor
+                for i in range(done, done := done + (stop - start + 1) // 2):
+                    peak = _step(steps[twos[np.uint64(i)]], row, peak)
                 if peak > failing or lets_all_pass:
                     for piece in own:
-                        best, stop = largest(_own_lanes(peak, masks[piece])), min(start + _LAP, len(codes))
-                        _note(notes, pieces[piece, _MODEL], index, best, start, stop)
+                        model, best = pieces[piece, _MODEL], largest(_own_lanes(peak, masks[piece]))
+                        needed = min(notes.needed[model] + notes.handicaps[index], _CEILING)
+                        if needed - _NEAR_MISS <= best < needed:
+                            again = _by_ones(table, codes[max(start - _RUN_UP, 0) : stop + 1], steps[len(steps) - 1])
+                            best = largest(_own_lanes(again, masks[piece]))
+                        if best >= needed:
+                            _note(notes, model, index, best, start, stop)
+
+
+@helper
+def _number_twos(codes: NDArray[np.uint8], twos: NDArray[np.uint16]) -> None:
+    """The step that each two residues take."""
+    for i in range(len(codes) // 2):
+        twos[i] = np.uint16(codes[2 * i] * _SECONDS + codes[2 * i + 1])
+    if len(codes) % 2:
+        twos[len(codes) // 2] = codes[-1] * _SECONDS + _NO_RESIDUE
+
+
+@helper
+def _sum_steps(table: Grid, steps: Grid) -> None:
+    """For two residues, the first's score at the node before plus the second's."""
+    stripes, floor = len(table[0]), constant(table[0, 0], _FLOOR)
+    for first in range(CODES):
+        before = shift_up(table[first, stripes - 1], floor, 1)
+        for q in range(stripes):
+            for second in range(CODES):
+                steps[first * _SECONDS + second, q] = before + table[second, q]
+            steps[first * _SECONDS + _NO_RESIDUE, q], before = before, table[first, q]
+    # A shift that fills with zeros needs no register for the floor, so the first two nodes bring that themselves.
+    lowest = shift_up(constant(floor, 0), floor, 1 if stripes > 1 else 2)
+    for step in range(CODES * _SECONDS):
+        for q in range(min(stripes, 2)):
+            steps[step, q] += lowest
+
+
+@helper
+def _by_ones(table: Grid, codes: NDArray[np.uint8], row: Grid) -> Vector:
+    """The best score in each lane, of the diagonals within these residues."""
+    peak = other_peak = floor = constant(row[0], _FLOOR)
+    for q in range(len(row)):
+        row[q] = floor
+    for code in codes:
+        emitted, diagonal = table[code], shift_up(row[len(row) - 1], floor, 1)
+        for q in range(len(row)):
+            cell = diagonal + emitted[q]
+            diagonal, row[q] = row[q], cell
+            peak, other_peak = other_peak, maximum(peak, cell)
+    return maximum(peak, other_peak)
+
+
+@helper
+def _step(step: Grid, row: Grid, peak: Vector) -> Vector:
+    """From the last stripe down, so that no value has to move to another register."""
+    zero, last = constant(peak, 0), len(row) - 1
+    second = shift_up(row[last], zero, 1)
+    first = shift_up(row[last - 1] if last else second, zero, 1)
+    for done in range(len(row)):
+        q = last - done
+        row[q] = (row[q - 2] if q > 1 else second if q == 1 else first) + step[q]
+        peak = maximum(peak, row[q])
+    return peak
 
 
 @helper
@@ -199,8 +287,7 @@ def _own_lanes(values: Vector, mask: Vector) -> Vector:
 
 @helper
 def _note(notes: _Notes, model: int, span: int, best: int, start: int, stop: int) -> None:
-    if best >= min(notes.needed[model] + notes.handicaps[span], _CEILING):
-        found = notes.found[model, span]
-        if notes.is_found[model, span]:
-            best, start, stop = max(best, found[_BEST]), min(start, found[_START]), max(stop, found[_STOP])
-        notes.is_found[model, span], found[_BEST], found[_START], found[_STOP] = True, best, start, stop
+    found = notes.found[model, span]
+    if notes.is_found[model, span]:
+        best, start, stop = max(best, found[_BEST]), min(start, found[_START]), max(stop, found[_STOP])
+    notes.is_found[model, span], found[_BEST], found[_START], found[_STOP] = True, best, start, stop

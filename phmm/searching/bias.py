@@ -4,8 +4,6 @@ That null is one state which blends all the states that an envelope uses. What t
 to its composition and not to the order of its residues.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,13 +14,6 @@ from phmm.kernels.packed import CODE_LANES
 from phmm.kernels.stripes import Spans
 from phmm.model import Model
 from phmm.simd.vector import Vectors, aligned
-
-_PRIOR_NATS = np.log(1 / 256)  # how likely the envelope's own null is, against the background
-
-
-def penalty(composition: NDArray[Any], share: NDArray[np.float64] | float) -> NDArray[np.float64]:
-    """The nats that a score loses, given its nats under the second null and the least `share` of those to give up."""
-    return np.asarray(np.maximum(np.logaddexp(0, composition + _PRIOR_NATS), share * composition))
 
 
 def composition_of(model: Model, posteriors: Posteriors, envelopes: Spans) -> NDArray[np.float64]:

@@ -3,15 +3,13 @@
 import dataclasses
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from phmm.alphabet import Alphabet, alphabet_named
 from phmm.errors import AlphabetError
-from phmm.model import Model
-from phmm.searching.calibration import calibration_of
+from phmm.model import Calibration, Model
 from phmm.searching.shelf import Shelf
 from phmm.support.parallel import Workers, batches
 
@@ -20,8 +18,7 @@ SHELF_COLUMNS = 12_000  # enough to fill the first filter's rows, and few enough
 _kept: "weakref.WeakKeyDictionary[Model, tuple[list[weakref.ref[Model]], Shelf]]" = weakref.WeakKeyDictionary()
 
 
-@dataclass(frozen=True)
-class Library:
+class Library(NamedTuple):
     """`shelves` can be called once. A shelf is made when it is about to be needed, on the given threads."""
 
     alphabet: Alphabet
@@ -56,6 +53,12 @@ def shelf_of(models: Sequence[Model]) -> Shelf:
     """Prepared once, however many searches these models serve."""
     earlier, shelf = _kept.get(models[0], ([], None))
     if shelf is None or [reference() for reference in earlier] != list(models):
-        shelf = Shelf.of(models, [calibration_of(model) for model in models])
+        shelf = Shelf.of(models, [model.calibration or _measured(model) for model in models])
         _kept[models[0]] = [weakref.ref(model) for model in models], dataclasses.replace(shelf, models=())
     return dataclasses.replace(shelf, models=models)
+
+
+def _measured(model: Model) -> Calibration:
+    from phmm.searching.calibration import calibration_of  # nearly every model brings its own
+
+    return calibration_of(model)

@@ -18,13 +18,13 @@ from phmm.kernels.local_tables import LocalTables
 from phmm.kernels.regions import Regions, find_regions
 from phmm.kernels.stripes import Spans
 from phmm.profile import null_nats
-from phmm.searching.bias import penalty
 from phmm.searching.pieces import continuations, holes
 from phmm.searching.shelf import BIAS_SHARE, LN2, Shelf
 from phmm.sequences import Sequences, offsets_of, positions_in
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+_PRIOR_NATS = np.log(1 / 256)  # how likely the envelope's own null is, against the background
 
 
 class Pairs(NamedTuple):
@@ -226,6 +226,11 @@ def _joined(found: _Targets, envelopes: _Envelopes, pieces: Table, goes_on: NDAr
 def _outside_nats(lengths: Integers, covered: NDArray[Any]) -> Floats:
     """What the residues outside the envelopes cost in the flanks, less the null model's score for the sequence."""
     return np.asarray(-(lengths - covered) * np.log1p(3 / lengths) - null_nats(lengths))
+
+
+def penalty(composition: NDArray[Any], share: NDArray[np.float64] | float) -> NDArray[np.float64]:
+    """The nats that a score loses, given its nats under the second null and the least `share` of those to give up."""
+    return np.asarray(np.maximum(np.logaddexp(0, composition + _PRIOR_NATS), share * composition))
 
 
 def _penalty(found: _Targets, models: Integers, composition: NDArray[Any]) -> Floats:

@@ -5,8 +5,8 @@ the work is cut changes no result.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,15 +31,12 @@ _FEW_CELLS = 3e7  # a search of fewer is nearly all Python, which threads only s
 _TASKS_AHEAD = 6  # for each thread, as a task with many hits takes long
 
 
-@dataclass
 class Findings:
     """What is kept of a stretch of the database."""
 
-    models: list[Model] = field(default_factory=list)
-    hits: list[HitTables] = field(default_factory=list)
-    records: int = 0
-    empty_records: int = 0
-    residues: int = 0
+    def __init__(self, models: Iterable[Model] = ()) -> None:
+        self.models, self.hits = list(models), list[HitTables]()
+        self.records = self.empty_records = self.residues = 0
 
     @property
     def targets(self) -> int:
@@ -51,8 +48,7 @@ class Findings:
         self.residues += len(block.residues)
 
 
-@dataclass(frozen=True)
-class _Task:
+class _Task(NamedTuple):
     shelf: Shelf
     first_model: int
     block: Sequences

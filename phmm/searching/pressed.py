@@ -28,7 +28,7 @@ from phmm.support.remarks import warn
 from phmm.version import __version__
 
 SUFFIX = ".pressed"
-_SIGNATURE = b"PHMM-PRESSED/1"  # raise the number when what a shelf holds changes
+_SIGNATURE = b"PHMM-PRESSED/2"  # raise the number when what a shelf holds changes
 _TAIL = struct.Struct(f"<QI{len(_SIGNATURE)}s")
 _ALIGNMENT = 64
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.alphabet import Alphabet
-from phmm.kernels.composition import patch_scores
 from phmm.kernels.gapped import best_paths
 from phmm.kernels.local_tables import LocalTables, lay_out_local
 from phmm.kernels.packed import Packed, pack
+from phmm.kernels.patches import patch_scores
 from phmm.kernels.regions import find_regions
 from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import Rows, best_diagonals, rows_of
@@ -31,7 +31,7 @@ LEAD_SHARE, LEAD_FROM = 0.5, 0.04
 SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE, ENVIRONMENT = range(7)  # the fields of a `Calibration`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shelf:
     """A pair is one of the models and a span of residues. Methods take pairs in the order of their models.
 
@@ -147,4 +147,13 @@ def _are_hmmers(calibration: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
     """What the flanks of a one-hit path cost beyond the null model. Their loops come to about 3 nats."""
+    bits, is_long = _COMMON_FLANKS.take(lengths, mode="clip"), lengths >= len(_COMMON_FLANKS)
+    bits[is_long] = _flanks(lengths[is_long])
+    return bits
+
+
+def _flanks(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
     return np.asarray((null_nats(lengths) + LN2 + 3 - 2 * np.log(3 / (lengths + 3))) / LN2)
+
+
+_COMMON_FLANKS = _flanks(np.arange(2000))  # by length

@@ -17,8 +17,8 @@ from phmm.kernels.domains import (
 )
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode, null_nats
-from phmm.searching.bias import composition_of, penalty
-from phmm.searching.local import Pairs, Wanted, kept_of, score_all
+from phmm.searching.bias import composition_of
+from phmm.searching.local import Pairs, Wanted, kept_of, penalty, score_all
 from phmm.searching.query import Query
 from phmm.searching.settings import Settings
 from phmm.searching.shelf import LN2, Shelf

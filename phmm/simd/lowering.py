@@ -243,6 +243,12 @@ def _as_plain(kind: VectorType) -> Any:
     return VectorType(types.float32, kind.lanes, Algebra.PLAIN), lambda _, b, value: kind.emitter(b).as_plain(value)
 
 
+@_defines(vector.fused, VectorType, VectorType, VectorType)
+def _fused(kind: VectorType, *others: VectorType) -> Any:
+    is_plain = kind.algebra is Algebra.PLAIN and all(other == kind for other in others)
+    return (kind, lambda _, builder, *values: kind.emitter(builder).call("fmuladd", *values)) if is_plain else None
+
+
 @_defines(vector.total, VectorType)
 def _total(kind: VectorType) -> Any:
     return kind.with_lanes(1), lambda _, builder, value: kind.emitter(builder).fold(kind.emitter(builder).add, value)

@@ -103,6 +103,11 @@ def maximum(left: Vector, right: Vector) -> Vector:
     raise NotImplementedError
 
 
+def fused(left: Vector, right: Vector, addend: Vector) -> Vector:
+    """`left * right + addend` in one step, for plain floats. Of two products in a sum, LLVM might fuse the other."""
+    raise NotImplementedError
+
+
 def total(vector: Vector) -> Vector:
     """`+` over all lanes, as one lane."""
     raise NotImplementedError

@@ -21,8 +21,10 @@ import phmm
 from phmm.aligning.to_profile import alignment_profile, expected_counts
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
+from phmm.kernels.ungapped import passing
 from phmm.profile import Mode, Profile
 from phmm.searching.library import shelf_of
+from phmm.searching.shelf import UNGAPPED, flank_bits
 from phmm.simd.target import LEVEL, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
 
@@ -54,14 +56,19 @@ def jobs(model: phmm.Model, targets: phmm.Sequences, family: phmm.Sequences) -> 
     """What to time, and how many residues it covers. HMMER takes longer over a hit, so it is given none."""
     shelf, only = shelf_of([model]), np.zeros(len(targets), np.int64)
     strangers = targets.take(shelf.ungapped_bits(Spans.of(targets))[0] < 0)
+    needed = shelf.filter_threshold(UNGAPPED, 0.02) + shelf.entry_bits
+    first_filter = partial(passing, shelf.rows, Spans.of(strangers), needed, flank_bits(strangers.lengths))
     some = targets.part(slice(0, len(targets) // 4))
     scorer = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True))
     training = alignment_profile(model, Mode.LOCAL), family, np.ones(len(family)), SERIAL
     return {
         "HMMER's first filter": (hmmers_first_filter(model, strangers), len(strangers.residues)),
-        "first filter": (partial(shelf.ungapped_bits, Spans.of(strangers)), len(strangers.residues)),
+        "first filter": (
+            first_filter,
+            len(strangers.residues),
+        ),
         "Viterbi filter": (partial(shelf.gapped_bits, only, Spans.of(targets)), len(targets.residues)),
-        "Forward": (partial(scorer.forward, Spans.of(some)), len(some.residues)),
+        "Forward": (partial(shelf.forward_bits, only[: len(some)], Spans.of(some)), len(some.residues)),
         "Viterbi with traceback": (partial(scorer.viterbi, Spans.of(family)), len(family.residues)),
         "posteriors": (partial(scorer.posteriors, Spans.of(family)), len(family.residues)),
         "Baum-Welch expectation step": (partial(expected_counts, *training), len(family.residues)),

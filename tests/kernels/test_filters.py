@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -20,12 +22,37 @@ def case(nodes, zeros=0.0):
     return model, np.log2(profile_of(model, "local").match_odds), rows
 
 
+def best_diagonals(models_bits, spans):
+    return ungapped.best_diagonals(ungapped.rows_of(packed_bits(models_bits)), len(models_bits), spans)
+
+
+def passing(models_bits, spans, needed):
+    """(models, spans): the bits of those that pass, and NaN for the others."""
+    rows, bits = ungapped.rows_of(packed_bits(models_bits)), np.full((len(models_bits), len(spans.starts)), np.nan)
+    found = ungapped.passing(rows, spans, np.full(len(bits), needed), np.zeros(len(spans.starts)))
+    bits[found.models, found.spans] = found.bits
+    return bits
+
+
 @pytest.mark.parametrize("nodes", [1, VECTOR_BYTES - 1, VECTOR_BYTES, VECTOR_BYTES + 1, 150, 1000])
 def test_ungapped_filter_finds_the_best_diagonal(nodes):
     _, bits, rows = case(nodes)
     units = np.rint(bits * ungapped.UNITS_PER_BIT)
     wanted = [recursions.best_diagonal(units, codes) / ungapped.UNITS_PER_BIT for codes in rows]
-    assert ungapped.UngappedFilter([bits])(Spans.of(packed(rows)))[0] == pytest.approx(wanted)
+    assert best_diagonals([bits], Spans.of(packed(rows)))[0] == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("nodes", [1, 2, 9, VECTOR_BYTES - 5, VECTOR_BYTES - 4, 150, 379])
+def test_the_first_filter_takes_two_residues_at_a_step_and_may_overhang_either_end(nodes):
+    _, bits, rows = case(nodes)
+    units, wanted = np.pad(np.rint(bits * ungapped.UNITS_PER_BIT), ((0, 1), (1, 1))), []
+    for codes in rows[1:]:
+        cells, best = np.zeros(nodes + 2), 0
+        for one, other in np.append(codes, np.full(len(codes) % 2, len(bits))).reshape(-1, 2):
+            cells = np.maximum(np.append(0, np.append(0, cells[:-2]) + units[one, :-1] + units[other, 1:]), 0)
+            best = max(best, cells.max())
+        wanted.append(best / ungapped.UNITS_PER_BIT if best < 255 else np.inf)
+    assert passing([bits], Spans.of(packed(rows[1:])), -np.inf)[0] == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize("zeros", [0, 0.3])
@@ -44,8 +71,9 @@ def test_models_that_share_a_row_score_as_they_do_alone():
     cases = [case(nodes) for nodes in (1, 60, 23, 300, 11, 1000, 12, 10, 150)]
     joined = np.concatenate([consensus(model)[-40:] for model, *_ in cases])
     spans = Spans.of(packed([joined, *(codes for *_, rows in cases for codes in rows)]))
-    alone = [ungapped.UngappedFilter([bits])(spans)[0] for _, bits, _ in cases]
-    np.testing.assert_array_equal(ungapped.UngappedFilter([bits for _, bits, _ in cases])(spans), alone)
+    for score in best_diagonals, partial(passing, needed=-np.inf), partial(passing, needed=9.0):
+        alone = [score([bits], spans)[0] for _, bits, _ in cases]
+        np.testing.assert_array_equal(score([bits for _, bits, _ in cases], spans), alone)
 
 
 @pytest.mark.parametrize("needed", [-np.inf, 0.2, 11.5, 30, 500])
@@ -56,9 +84,21 @@ def test_the_pairs_that_pass_are_those_whose_best_diagonal_is_enough(needed):
     rows = ungapped.rows_of(packed_bits([bits for _, bits, _ in cases]))
     needs, handicaps = needed + np.arange(4) / 3, rng.random(len(spans.starts)) * 5
     best, found = ungapped.best_diagonals(rows, 4, spans), ungapped.passing(rows, spans, needs, handicaps)
-    wanted = np.nonzero(best >= needs[:, None] + handicaps)
+    needs, passed = needs[:, None] + handicaps, (found.models, found.spans)
     assert len(found.models)
-    np.testing.assert_array_equal((found.models, found.spans, found.bits), (*wanted, best[wanted]))
+    assert (needs[passed] <= found.bits).all()
+    assert (found.bits <= best[passed]).all()
+    assert set(zip(*np.nonzero(best >= needs + 4), strict=True)) <= set(zip(*passed, strict=True))
+
+
+def test_a_second_reading_finds_nearly_every_diagonal_that_is_only_just_enough():
+    _, bits, _ = case(120)
+    rng = np.random.default_rng(0)
+    spans = Spans.of(packed([noise(rng, 300) for _ in range(3000)]))
+    best, by_twos = best_diagonals([bits], spans)[0], passing([bits], spans, -np.inf)[0]
+    needed = np.quantile(best, 0.95, method="lower") - 0.01
+    assert np.mean(by_twos[best >= needed] >= needed) < 0.7
+    assert np.mean(passing([bits], spans, needed)[0, best >= needed] >= needed) > 0.85  # real models are milder
 
 
 def test_the_first_filter_says_where_its_diagonals_are():
@@ -74,6 +114,5 @@ def test_the_first_filter_says_where_its_diagonals_are():
 def test_a_score_that_overflows_is_infinite():
     model, bits, _ = case(600)
     spans = Spans.of(packed([consensus(model)]))
-    assert (
-        ungapped.UngappedFilter([bits])(spans)[0, 0] == gapped.GappedFilter(bits, model.transitions)(spans)[0] == np.inf
-    )
+    assert best_diagonals([bits], spans)[0, 0] == passing([bits], spans, 20.0)[0, 0] == np.inf
+    assert gapped.GappedFilter(bits, model.transitions)(spans)[0] == np.inf

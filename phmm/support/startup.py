@@ -1,0 +1,16 @@
+"""What a command does before it imports numpy. A program that imports phmm keeps its own settings."""
+
+import gc
+import os
+import sys
+from types import ModuleType
+
+_NUMPYS_HELP = "numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"
+
+
+def prepare_process(is_brief: bool) -> None:
+    """A brief command is one that pipelines start for each model. It does without the help texts of numpy's types."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the cores that kernels need
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    for name in _NUMPYS_HELP if is_brief else ():
+        sys.modules.setdefault(name, ModuleType(name))
