@@ -51,7 +51,12 @@ def stem_of(given: object, otherwise: str) -> str:
 
 
 def sequence_blocks(
-    given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False, workers: Workers = SERIAL
+    given: SequencesLike,
+    alphabet: Alphabet | None,
+    skip_bad: bool,
+    declared: bool = False,
+    workers: Workers = SERIAL,
+    block_bytes: int = BLOCK_BYTES,
 ) -> Iterator[Sequences]:
     """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
     given = given.sequences if isinstance(given, Alignment) else given
@@ -59,13 +64,13 @@ def sequence_blocks(
         if alphabet and not declared:
             check_molecule(given.residues, alphabet, "the input")
         check_alphabet(given, alphabet, "the input")
-        yield from map(given.part, batches(given.lengths, BLOCK_BYTES))
+        yield from map(given.part, batches(given.lengths, block_bytes))
     elif workers.threads >= _FEWEST_READING_THREADS and alphabet:
         from phmm.formats.sequences.parallel import stream_in_parallel
 
         yield from stream_in_parallel(sequence_source(given), alphabet, skip_bad, declared, workers)
     else:
-        yield from stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared)
+        yield from stream_sequences(sequence_source(given), alphabet, skip_bad, block_bytes, declared)
 
 
 def sequence_source(given: object) -> Source:

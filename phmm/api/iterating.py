@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import islice, tee
@@ -27,11 +27,11 @@ from phmm.searching.iteration import Round
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
 from phmm.searching.thresholds import Threshold, Thresholds
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import held_back, warn_once_each
 
-_MOST_ROUNDS, _BLOCKS_JOINED = 100, 12
+_MOST_ROUNDS = 100
+_BLOCK_BYTES = 48 << 20  # a task lies within a block, and with the usual ones a third of its time is Python's
 _LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
 
 
@@ -98,14 +98,12 @@ def iterate(
     else:
         start = Paths.of_one(family)
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
-    read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet))
-    kept = None if _is_large_file(database) else read()
-    scans: list[Findings] = []
+    read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet), block_bytes=_BLOCK_BYTES)
+    size, scans = _size_of_file(database), list[Findings]()
+    kept = None if size > _LARGEST_FILE_KEPT else read()
 
     def search(model: Model) -> ModelHits:
         nonlocal kept
-        if kept is not None and len(scans) == 1:
-            kept = _joined(kept)
         blocks, kept = (read(), None) if kept is None else tee(kept)
         with held_back() as remarks:
             findings = scan(Library.of([model]), blocks, settings, workers, progress)
@@ -115,6 +113,8 @@ def iterate(
 
     history = []
     with Workers(threads) as workers:
+        if kept is not None and size:  # a caller's own records may be tied to its thread
+            kept = workers.in_advance(kept)
         title = name or stem_of(sequences, "family")
         for summary in islice(
             iteration.rounds(start, title, estimator, search, include_evalue, masked, workers), rounds
@@ -128,14 +128,8 @@ def iterate(
     return Iteration(model, found, tuple(history), start)
 
 
-def _joined(blocks: Iterator[Sequences]) -> Iterator[Sequences]:
-    """A task lies within a block, and small ones spend a third of their time in Python."""
-    while some := list(islice(blocks, _BLOCKS_JOINED)):
-        yield Sequences.concatenate(some)
-
-
-def _is_large_file(database: SequencesLike) -> bool:
+def _size_of_file(database: SequencesLike) -> int:
+    """0 for anything but an ordinary file."""
     path = path_of(as_source(database))
-    if path is None or path.startswith(("/dev/", "/proc/")) or not os.path.isfile(path):
-        return False
-    return os.path.getsize(path) > _LARGEST_FILE_KEPT
+    is_file = path is not None and not path.startswith(("/dev/", "/proc/")) and os.path.isfile(path)
+    return os.path.getsize(str(path)) if is_file else 0

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from queue import SimpleQueue
 from typing import Any, Generic, Self, TypeVar
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from phmm.errors import OptionError
 from phmm.support.cores import usable_cores
+from phmm.support.remarks import Remark, held_back, warn_once_each
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,6 +87,28 @@ class Workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    def in_advance(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Start to take all the items now, on one of the threads. Their warnings, or an error, follow the last."""
+        if self.threads == 1:
+            return iter(items)
+        taken: SimpleQueue[list[Item]] = SimpleQueue()
+
+        def take(_: None) -> list[Remark]:
+            try:
+                with held_back() as remarks:
+                    for item in takewhile(lambda _: self._is_open, items):
+                        taken.put([item])
+                return remarks
+            finally:
+                taken.put([])
+
+        def given(task: _Task[list[Remark]]) -> Iterator[Item]:
+            while some := taken.get():
+                yield from some
+            warn_once_each(task.result())
+
+        return given(self._submitted(_Task(take, None)))
 
     def _submitted(self, task: _Task[Result]) -> _Task[Result]:
         with self._changing:

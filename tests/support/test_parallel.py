@@ -5,7 +5,9 @@ import threading
 
 import pytest
 
+from phmm.errors import PhmmWarning
 from phmm.support.parallel import Workers
+from phmm.support.remarks import warn
 
 
 def test_results_come_in_order_though_work_ends_out_of_order():
@@ -46,3 +48,32 @@ def test_an_error_is_raised_and_later_work_is_dropped():
     assert set(begun) <= {0, 1, 2}
     with pytest.raises(RuntimeError, match="stopped"):
         next(workers.map(abs, [1]))
+
+
+def test_items_in_advance_are_taken_before_they_are_asked_for_and_bring_their_warnings():
+    all_taken = threading.Event()
+
+    def items():
+        yield from (0, None, 2)
+        warn("odd")
+        all_taken.set()
+
+    with Workers(2) as workers:
+        given = workers.in_advance(items())
+        assert all_taken.wait(30)
+        with pytest.warns(PhmmWarning, match="odd"):
+            assert list(given) == [0, None, 2]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_error_in_advance_comes_after_the_items_before_it(threads):
+    with Workers(threads) as workers:
+        given = workers.in_advance(1 / item for item in (1, 2, 0, 4))
+        assert [next(given), next(given)] == [1, 0.5]
+        with pytest.raises(ZeroDivisionError):
+            next(given)
+
+
+def test_items_in_advance_stop_with_the_threads():
+    with Workers(2) as workers:
+        assert next(workers.in_advance(itertools.count())) == 0

@@ -45,7 +45,7 @@ class FastaParser:
         self._molecule_checked = declared
 
     def blocks(self, chunks: Iterable[bytes], size: int = 0) -> Iterator[Sequences]:
-        """Parse runs of whole lines. Their `size` in bytes, if it is known, saves growing the block."""
+        """Parse runs of whole lines. A guess at their `size` in bytes saves growing the block."""
         residues = np.empty(min(size, self._rules.block_bytes) + CHUNK_BYTES + VECTOR_BYTES if size else 0, np.uint8)
         self._block = self._block._replace(residues=residues)
         try:

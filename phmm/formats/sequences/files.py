@@ -13,7 +13,7 @@ from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
 from phmm.formats.residues import check_molecule, foreign_character
 from phmm.formats.sequences import fasta
 from phmm.formats.streams import Source
-from phmm.formats.text import BadRecords, Text
+from phmm.formats.text import CHUNK_BYTES, BadRecords, Text
 from phmm.sequences import Sequences
 
 BLOCK_BYTES = 1 << 22
@@ -60,7 +60,8 @@ def parse_sequences(
         yield from _rows_of_alignments(text, found, alphabet, skip_bad, declared)
     else:
         chunks = import_module(f"phmm.formats.sequences.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
-        yield from fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared).blocks(chunks)
+        parser = fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared)
+        yield from parser.blocks(chunks, block_bytes if text.least_size >= CHUNK_BYTES // 2 else 0)
 
 
 def is_a3m_with_annotation(text: Text) -> bool:
