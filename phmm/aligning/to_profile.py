@@ -1,6 +1,7 @@
 """Sequences against a profile, in batches across threads: their paths, or their expected counts."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -16,7 +17,7 @@ from phmm.kernels.accuracy import best_chains
 from phmm.kernels.cell_odds import CellVectors
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.model import Model
+from phmm.model import DELETE, INSERT, MATCH, Model
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
 from phmm.sequences import Sequences
@@ -24,6 +25,8 @@ from phmm.support.parallel import Progress, Result, Workers, batches, no_progres
 
 _WHOLE = 0.6  # most members of a family reach both ends of its model, but a fragment must not be forced to
 _CAUTION = 0.1
+# The networks learned with gaps about so many times likelier. For aligning, one factor does better than their own.
+_GAPS_BESIDE_ENVIRONMENTS = 1.65
 _BATCH_CELLS = 2_500_000
 _MOST_VARIED_CELLS = 25_000_000  # of four bytes; a larger pair is aligned without environments
 _EMISSION_DEPTH, _TRANSITION_DEPTH = 30, 200  # sequences' worth of counts
@@ -62,6 +65,9 @@ def accurate_paths(
 
     With the `columns`' environments, those of the residues are scored against them.
     """
+    if columns is not None:
+        profile = replace(profile, moves=profile.moves.copy())
+        profile.moves[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
         vectors = None

@@ -2,8 +2,9 @@
 
 A residue's neighbours hint at whether it is buried, in a helix, in a loop or in a membrane, and a column's neighbours
 do so more surely. Relatives keep such things after they have lost their letters. Two networks each describe a position
-by a vector, and the dot product of a column's with a residue's is added to their match score, in nats. The networks
-learned together to tell weak true hits from the best false ones, so they also discount what unrelated proteins share.
+by a vector, and the dot product of a column's with a residue's is added to their match score, in nats. Each also
+says how much likelier a gap is there. The networks learned together to tell weak true hits from the best false ones,
+so they also discount what unrelated proteins share.
 `scripts/fitting/environments/` fitted them.
 """
 
@@ -25,7 +26,7 @@ from priors.alphabet import AMINO_BACKGROUND
 
 Floats = NDArray[np.float32]
 PARAMETERS = os.path.join(os.path.dirname(__file__), "environments.npz")
-SPACINGS = {"residues": (1, 1, 2, 4, 8, 1), "columns": (1, 1, 2, 4, 8, 1, 2, 1)}  # of each layer's taps
+SPACINGS = 1, 1, 2, 4, 8, 1, 2, 1  # of each layer's taps
 _END_REACH = 5  # positions over which the nearness of an end fades
 # For each code, a 1 for the one residue that it stands for, if any; then room for the nearness of an end.
 _LETTERS = np.pad(PROTEIN.meanings & (PROTEIN.meanings.sum(axis=1, keepdims=True) == 1), ((0, 0), (0, 1)))
@@ -78,5 +79,5 @@ def _near_end(places: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[
 def _network(side: str) -> list[Layer]:
     with np.load(PARAMETERS) as stored:
         parts = {name: aligned(values, np.float32) for name, values in stored.items() if name.startswith(side)}
-    spacings = enumerate(SPACINGS[side])
+    spacings = enumerate(SPACINGS)
     return [Layer(parts[f"{side}.{at}.weights"], parts[f"{side}.{at}.bias"], spacing) for at, spacing in spacings]

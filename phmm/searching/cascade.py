@@ -38,7 +38,7 @@ class _Bars(NamedTuple):
     clear: Floats  # unless its corrected score reaches this
 
 
-_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.04, 0.004, 0.01), _Passes(0.01, 0.0002, 0.01)
+_HMMERS, _OWN, _HASTY = _Passes(0.02, 0.001, 0.01), _Passes(0.04, 0.01, 0.01), _Passes(0.01, 0.0002, 0.01)
 # Where a cutoff rules out all but clear hits, the P-values are cut to these shares. That lost none of 2,612 Pfam hits.
 _AT_A_CUTOFF = _Passes(0.75, 0.25, 1.0)
 # The second filter looks so many residues around the diagonals, and at the whole sequence if it then fails by so few

@@ -19,7 +19,7 @@ from phmm.support.parallel import batches
 _SLACK, _FARTHEST = 12, 100  # residues beyond an alignment: more than the columns left out, and at most
 _FURTHER_DOMAIN = np.exp(2) / 3  # the odds that a domain adds to a sequence that has another, over its odds alone
 _CLEAR_LEAD = 50  # bits; the bound falls to nothing here, since clear hits need no help and would take most of the time
-_TOLL = 1.3  # nats a domain, so that as many false hits pass an E-value as it promises; fitting leaves a constant free
+_TOLL = 1.5  # nats a domain, so that as many false hits pass an E-value as it promises; fitting leaves a constant free
 _BATCH_RESIDUES = 4000
 
 

@@ -27,7 +27,7 @@ LN2 = float(np.log(2))
 LEAST_LOCAL_Z = -2.5
 # Environments change a score by at most this share of its lead over the score of this P-value. So most sequences need
 # none, and Forward still tells which can be reported.
-LEAD_SHARE, LEAD_FROM = 0.5, 0.04
+LEAD_SHARE, LEAD_FROM = 1.0, 0.04
 SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE, ENVIRONMENT = range(7)  # the fields of a `Calibration`
 
 

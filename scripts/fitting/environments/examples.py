@@ -28,7 +28,7 @@ from phmm.sequences import Sequences, positions_in
 DEPTHS = 1, 1, 2, 3, 3, 5, 8, 14, 25, 60
 FEWEST_COLUMNS, MOST_COLUMNS = 35, 160
 SEARCHED_RESIDUES, FILTERED, DECODED, FALSE_HITS = 1_200_000, 0.04, 30, 24
-MOST_TRIED, MOST_TRUE = 24, 8
+MOST_TRIED, MOST_TRUE, MOST_DRAWS = 24, 8, {"chains": 4, "relatives": 12}
 WEAK_BITS = 22  # a true hit above this teaches nothing, and a false one is probably true
 
 
@@ -57,7 +57,7 @@ def with_own_row(family: dict, pool: Sequences) -> dict:
     own, others = Paths.of_one(pool.take(np.array([family["chain"]]))), family["paths"]
     paths = Paths.concatenate(Sequences.concatenate([own.sequences, others.sequences]), own.nodes, [own, others])
     members, starts = np.append(family["chain"], family["members"]), np.append(0, family["starts"])
-    return family | {"paths": paths, "members": members, "starts": starts}
+    return family | {"paths": paths, "members": members, "starts": starts, "origin": pool.offsets[family["chain"]]}
 
 
 def scored(shelf: Shelf, pool: Sequences, records: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ def false_hits(shelf: Shelf, source: dict, family: dict, rng: np.random.Generato
 
 
 def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | None:
-    pool, is_chain = source["pool"], "chain" in family
+    pool, is_chain, is_labelled = source["pool"], "chain" in family, "origin" in family
     paths, members, depth = family["paths"], family["members"], rng.choice(DEPTHS)
     grid, centre = grid_of(paths), 0 if is_chain else rng.integers(len(members))
     own = np.flatnonzero(grid[centre])
@@ -95,7 +95,7 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
     is_near = (identity > rng.uniform(0.22, 0.45)) & (covered > 0.6 * len(own))
     seen = np.append(centre, rng.permutation(np.setdiff1d(np.flatnonzero(is_near), centre))[: depth - 1])
     far = np.flatnonzero(~is_near & (covered >= FEWEST_COLUMNS) & (identity < 0.33))
-    if not (len(far) or is_chain):
+    if not (len(far) or is_labelled):
         return None
     rows = paths.take(seen)
     if is_chain:
@@ -110,8 +110,9 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
     rows = Paths.from_matches(rows.sequences, rows.nodes, rows.matches)
     model = roughly_calibrated(search_model(rows, ESTIMATOR, "example"))
     shelf, profile = Shelf.of([model], [model.calibration]), Profile.of(model, Mode.LOCAL, whole=0.4)
-    example = {"features": np.float16(column_features(shelf.packed)), "family": int(family["kin"].min())}
-    example |= {"position": pool.offsets[family["chain"]] + first} if is_chain else {}
+    example = {"features": np.float16(column_features(shelf.packed))}
+    example["family"] = family.get("group", int(family["kin"].min()))
+    example |= {"labels": family["origin"] + np.flatnonzero(is_node)} if is_labelled else {}
     if not len(far):
         return example
     tried = rng.permutation(far)[:MOST_TRIED]
@@ -129,7 +130,7 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
             ways = profile.moves.reshape(-1, 9), np.append(profile.exit, profile.entry)
             example |= {"true": true, "false": false, "moves": np.float32(np.column_stack(ways))}
             example["scores"] = np.float16(shelf.packed.scores)
-    return example if "true" in example or is_chain else None
+    return example if "true" in example or is_labelled else None
 
 
 def examples_of(source: dict, most_draws: int, rng: np.random.Generator) -> Iterator[dict]:
@@ -150,7 +151,7 @@ def main() -> None:
         sources = pickle.load(file)
     rng, examples = np.random.default_rng(args.seed), {}
     for name, source in sources.items():
-        examples[name] = list(examples_of(source, 4 if name == "chains" else 16, rng))
+        examples[name] = list(examples_of(source, MOST_DRAWS.get(name, 16), rng))
         counts = [len(example["true"]) for example in examples[name] if "true" in example]
         print(f"{name}: {len(examples[name])} models, {len(counts)} with {sum(counts)} weak true hits", flush=True)
     with open(args.output, "wb") as file:

@@ -1,13 +1,15 @@
 """Gather protein families to learn from, leaving out all that are related to a benchmark.
 
     python scripts/fitting/environments/families.py --chains pdb-profiles.npz --alignments A.sto B.sto \\
-        --library Pfam.hmm --proteomes proteomes.fa --scop scop40.fa --references balifam/*.ref -o families.pickle
+        --library Pfam.hmm --proteins proteomes.fa swissprot.fa --scop scop40.fa --references balifam/*.ref \\
+        -o families.pickle
 
-There are three sources. Each has a pool of sequences, so that a model's true and false hits are of one kind.
+There are four sources. Each has a pool of sequences, so that a model's true and false hits are of one kind.
 
 - PDB chains with deep profiles. A chain's family is the chains whose consensus its profile finds.
+- The relatives that those profiles find among many proteins. They take on the chain's structure and profile as labels.
 - Alignments, as they are.
-- The hits of a library's models in some proteomes.
+- The hits of a library's models among those proteins.
 
 A family is left out if its model has a hit at E <= 0.01 to a SCOP superfamily of five or more members, or to a
 reference sequence of an alignment benchmark. That holds for the chains too, of which it removes half.
@@ -36,6 +38,8 @@ from phmm.sequences import Sequences, positions_in
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
 SHORTEST, MOST_ROWS, LARGE_SUPERFAMILY = 40, 200, 5
 SURE_BITS, BOTH_WAYS_BITS = 30, 42  # for two chains to be relatives: one way, or both ways together
+RELATIVE_BITS = 28  # for one of the proteins
+WORD, HASHES = 9, 8  # so most proteins over 85% identical count as copies
 DOUBTFUL_BITS = 12  # from which a hit is not taken as false
 
 
@@ -60,7 +64,7 @@ def are_free(models: list[phmm.Model], benchmarks: Sequences) -> np.ndarray:
 
 def family_of(hits: ModelHits, pool: Sequences, is_member: np.ndarray, kin: Iterable[int]) -> dict:
     """A row for the best domain of each member, with the pool's own residues."""
-    best = hits.best_domains()[is_member][:MOST_ROWS]
+    best = hits.best_domains()[is_member][:: is_member.sum() // MOST_ROWS + 1]
     members = hits.targets["record"][best["target"]]
     origins, spans = hits.sequences.offsets[best["target"]] + best["moved"], (best["ali_from"] - 1, best["ali_to"])
     residues = pool.residues[positions_in(*(pool.offsets[members] + edge for edge in spans))]
@@ -69,18 +73,20 @@ def family_of(hits: ModelHits, pool: Sequences, is_member: np.ndarray, kin: Iter
     return {"paths": paths, "members": members, "starts": spans[0], "kin": np.array(sorted(kin))}
 
 
+def model_of_chain(pool: Sequences, profiles: np.ndarray, chain: int) -> phmm.Model:
+    alone = ESTIMATOR.roughened().model(count_paths(Paths.of_one(pool.take(np.array([chain]))), np.ones(1)))
+    profile = np.float64(profiles[pool.offsets[chain] : pool.offsets[chain + 1]])
+    match = normalised(profile**0.6 * alone.match**0.2 * alone.background**0.2)
+    return roughly_calibrated(dataclasses.replace(alone, name=str(chain), match=match))
+
+
 def of_chains(path: str, benchmarks: Sequences) -> dict:
     with np.load(path) as stored:
         offsets, dssp, profiles = stored["start"], stored["dssp"], normalised(stored["profile"] + 0.3)
         pool = Sequences.from_codes(CODE_OF_LETTER[stored["sequence"]], np.diff(offsets))
     consensus = dataclasses.replace(pool, residues=PROTEIN.codes[(profiles / ESTIMATOR.background**0.5).argmax(axis=1)])
-    chains, models = np.flatnonzero(pool.lengths >= SHORTEST), []
-    for chain in chains:
-        alone = ESTIMATOR.roughened().model(count_paths(Paths.of_one(pool.take(chain[None])), np.ones(1)))
-        match = normalised(
-            profiles[offsets[chain] : offsets[chain + 1]] ** 0.6 * alone.match**0.2 * alone.background**0.2
-        )
-        models.append(roughly_calibrated(dataclasses.replace(alone, name=str(chain), match=match)))
+    chains = np.flatnonzero(pool.lengths >= SHORTEST)
+    models = [model_of_chain(pool, profiles, chain) for chain in chains]
     is_free = are_free(models, benchmarks)
     chains, models = chains[is_free], [model for model, kept in zip(models, is_free, strict=True) if kept]
     pool_is_free = np.isin(np.arange(len(pool)), chains)
@@ -102,6 +108,35 @@ def of_chains(path: str, benchmarks: Sequences) -> dict:
     return {"pool": pool, "is_free": pool_is_free, "families": families, "dssp": dssp, "profiles": np.float16(profiles)}
 
 
+def without_near_copies(pool: Sequences) -> Sequences:
+    """A protein is left out if one of its smallest words, by several hashes, is that of a protein before it."""
+    hashes, seen, kept = np.random.default_rng(0).integers(1 << 63, size=(HASHES, 1), dtype=np.uint64) | 1, set(), []
+    for record in range(len(pool)):
+        words = np.lib.stride_tricks.sliding_window_view(pool.codes(record), WORD) @ 32 ** np.arange(WORD)
+        if seen.isdisjoint(smallest := (np.uint64(words + 1) * hashes).min(axis=1).tolist()):
+            seen.update(smallest), kept.append(record)
+    return pool.take(np.array(kept))
+
+
+def of_relatives(chains: dict, pool: Sequences) -> dict:
+    """One chain of each family searches the pool."""
+    chosen, covered = [], set()
+    for family in sorted(chains["families"], key=lambda family: -len(family["members"])):
+        if family["chain"] not in covered:
+            chosen.append(family)
+            covered.update(family["members"].tolist())
+    models = [model_of_chain(chains["pool"], chains["profiles"], family["chain"]) for family in chosen]
+    options = {"alignments": True, "z_scores": False, "filter_thresholds": (0.02, 0.001, 0.01)}
+    families, found = [], phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, **options)._by_model
+    for family, hits in zip(chosen, found, strict=True):
+        best = hits.best_domains()
+        is_member = (best["bits"] >= RELATIVE_BITS) & (best["bias"] < best["bits"] / 2)
+        if is_member.any():
+            own = {"origin": chains["pool"].offsets[family["chain"]], "group": int(family["kin"].min())}
+            families.append(family_of(hits, pool, is_member, hits.targets["record"].tolist()) | own)
+    return {"pool": pool, "is_free": np.ones(len(pool), np.bool_), "families": families}
+
+
 def of_alignments(paths: list[str], benchmarks: Sequences) -> dict:
     rng, rows = np.random.default_rng(0), []
     for alignment in (each for path in paths for each in phmm.read_alignments(path)):
@@ -118,9 +153,8 @@ def of_alignments(paths: list[str], benchmarks: Sequences) -> dict:
     return {"pool": pool, "is_free": np.ones(len(pool), np.bool_), "families": families}
 
 
-def of_library(library: str, proteomes: str, benchmarks: Sequences) -> dict:
-    models, pool = phmm.read_models(library), phmm.read_sequences(proteomes)
-    pool = pool.take((pool.lengths >= SHORTEST) & (pool.lengths <= 1500))
+def of_library(library: str, pool: Sequences, benchmarks: Sequences) -> dict:
+    models = phmm.read_models(library)
     models = [model for model, kept in zip(models, are_free(models, benchmarks), strict=True) if kept]
     families = []
     for hits in phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, alignments=True, z_scores=False)._by_model:
@@ -132,19 +166,22 @@ def of_library(library: str, proteomes: str, benchmarks: Sequences) -> dict:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    for name in "--chains", "--library", "--proteomes", "--scop":
+    for name in "--chains", "--library", "--scop":
         parser.add_argument(name, required=True)
-    for name in "--alignments", "--references":
+    for name in "--alignments", "--proteins", "--references":
         parser.add_argument(name, nargs="+", required=True)
     parser.add_argument("-o", "--output", required=True)
     args = parser.parse_args()
     references = Sequences.concatenate([phmm.read_alignments(path)[0].sequences for path in args.references])
     benchmarks = Sequences.concatenate([asked_about(args.scop), references])
+    proteins = Sequences.concatenate([phmm.read_sequences(path) for path in args.proteins])
+    proteins = without_near_copies(proteins.take((proteins.lengths >= SHORTEST) & (proteins.lengths <= 1500)))
     sources = {
         "alignments": of_alignments(args.alignments, benchmarks),
         "chains": of_chains(args.chains, benchmarks),
-        "library": of_library(args.library, args.proteomes, benchmarks),
+        "library": of_library(args.library, proteins, benchmarks),
     }
+    sources["relatives"] = of_relatives(sources["chains"], proteins)
     for name, source in sources.items():
         sizes = [len(family["members"]) for family in source["families"]]
         print(f"{name}: {np.count_nonzero(sizes)} families with {sum(sizes)} members")

@@ -3,7 +3,8 @@
     python scripts/fitting/environments/fit.py families.pickle examples0.pickle examples1.pickle \\
         -o phmm/estimating/environments.npz
 
-Each network first learns to predict the secondary structure and the deep profile of PDB chains. Then they learn
+Each network first learns to predict the secondary structure and the deep profile of PDB chains, from the chains
+themselves and from their relatives. Then they learn
 together, by logistic loss on a hit's whole score, to tell true hits from false ones; the gradient of Forward is its
 posteriors. A tenth of the families are held out, and reported on.
 """
@@ -15,30 +16,36 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from labels import labels_of, pieces_of_chains, pieces_of_relatives
 from paths import forward, posteriors
 from torch.nn import functional
 
 from phmm.estimating.environments import SPACINGS, residue_features
+from phmm.kernels.cell_odds import GAP_MOVES, GAPS, MOST_GAP_NATS
 from phmm.kernels.convolution import BLANK, rows_for
 from phmm.kernels.stripes import Spans
 from phmm.sequences import offsets_of, positions_in
 
-WIDTHS, FIRST_TAPS, VECTOR, STRUCTURES = {"residues": 48, "columns": 64}, {"residues": 9, "columns": 5}, 32, b"BCEGHIST"
+WIDTH, FIRST_TAPS, VECTOR, STRUCTURES = 64, {"residues": 9, "columns": 5}, 32, b"BCEGHIST"
 MODELS_A_STEP, TRUE_A_MODEL = 24, 2
 # One false hit is drawn from each range of ranks, and stands for this share of the range.
 RANKS, FALSE_SHARE = ((0, 2), (2, 8), (8, 24)), 0.4
 LABELS_WEIGHT = 0.5  # of the first task, while the second is learned
-# Whether a stage is of the second task, and its steps, rate, share of that rate for the inner layers, and dropout.
-# There are few remote families, so inner layers that learn freely from them only learn them by heart.
+# A stage's task, and its steps, rate, share of that rate for the inner layers, and dropout. There are few remote
+# families, so networks that learn longer or more freely only learn them by heart. For the same reason, the result is
+# the mean of the weights after the last two stages.
 STAGES = (
-    (False, 4000, 4e-3, 1, 0),
-    (False, 2500, 3e-3, 1, 0.1),
-    (True, 1200, 1.5e-3, 0, 0.1),
-    (True, 800, 7e-4, 0.1, 0.1),
+    ("residue_labels", 10_000, 4e-3, 1, 0),
+    ("column_labels", 3000, 4e-3, 1, 0.25),
+    ("ranking", 1500, 1.5e-3, 0, 0),
+    ("ranking", 1500, 1e-3, 0.4, 0.1),
 )
 CHAINS_FAVOURED = 2  # their relatives are the most remote
 TRUST = 0.8  # a factor on the fitted scores, which are too sure of unseen families
 LN2 = np.log(2)
+GAP_UNITS = MOST_GAP_NATS / MOST_GAP_NATS.max()  # nats, for an output of 1
+HAS_BFLOAT = torch.cpu._is_avx512_bf16_supported()
+MASK = torch.bfloat16 if HAS_BFLOAT else torch.float32
 
 
 class Network(torch.nn.Module):
@@ -46,7 +53,7 @@ class Network(torch.nn.Module):
 
     def __init__(self, side: str, features: int) -> None:
         super().__init__()
-        width, first, *middle, _ = WIDTHS[side], *SPACINGS[side]
+        width, first, *middle, _ = WIDTH, *SPACINGS
         shapes = [(features, FIRST_TAPS[side], first), *((width, 3, spacing) for spacing in middle)]
         self.layers = torch.nn.ModuleList(
             torch.nn.Conv2d(size, width, (1, taps), dilation=(1, spacing), padding=(0, taps // 2 * spacing))
@@ -56,14 +63,15 @@ class Network(torch.nn.Module):
         self.dropout = 0.0
         self.vectors.weight.data *= 0.0 if side == "columns" else 0.5
         self.vectors.bias.data *= side != "columns"
+        self.vectors.weight.data[-GAPS:] = self.vectors.bias.data[-GAPS:] = 0
 
     def forward(self, features: np.ndarray, lengths: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
         rows = torch.from_numpy(rows_for(lengths))
         height = -(-(int(rows[-1]) + BLANK) // 1024) * 1024  # few sizes, since each is compiled anew
-        inputs, is_used = torch.zeros(height, features.shape[1]), torch.zeros(height, 1, dtype=torch.bfloat16)
+        inputs, is_used = torch.zeros(height, features.shape[1]), torch.zeros(height, 1, dtype=MASK)
         inputs[rows], is_used[rows] = torch.from_numpy(features).float(), 1
         active, is_used, stream = inputs[None, None].permute(0, 3, 1, 2), is_used[None, None].permute(0, 3, 1, 2), 0
-        with torch.autocast("cpu"):
+        with torch.autocast("cpu", enabled=HAS_BFLOAT):
             for layer in self.layers:
                 stream = (stream + layer(active)) * is_used
                 active = functional.dropout(stream.relu(), self.dropout, torch.is_grad_enabled())
@@ -72,9 +80,11 @@ class Network(torch.nn.Module):
 
     def stored(self, side: str) -> Iterator[tuple[str, np.ndarray]]:
         for at, layer in enumerate([*self.layers, self.vectors]):
-            weights = layer.weight.detach().numpy()
-            yield f"{side}.{at}.weights", np.float16(weights.reshape(*weights.shape[:2], -1).T)
-            yield f"{side}.{at}.bias", np.float16(layer.bias.detach().numpy())
+            weights, units = layer.weight.detach().numpy(), np.ones(len(layer.bias))
+            if layer is self.vectors:
+                units = np.append(units[:-GAPS], GAP_UNITS) * (TRUST if side == "columns" else 1)
+            yield f"{side}.{at}.weights", weights.reshape(*weights.shape[:2], -1).T * units
+            yield f"{side}.{at}.bias", layer.bias.detach().numpy() * units
 
 
 class Hit(NamedTuple):
@@ -89,7 +99,7 @@ class Hit(NamedTuple):
 class Learner:
     def __init__(self, sources: dict, examples: dict, seed: int) -> None:
         self.sources, self.rng = sources, np.random.default_rng(seed)
-        self.labelled = [example for example in examples["chains"] if example["family"] % 10]
+        self.labelled = {name: [e for e in examples[name] if e["family"] % 10] for name in ("chains", "relatives")}
         self.train, self.test = (
             {
                 name: [e for e in some if "true" in e and (e["family"] % 10 == 0) == held]
@@ -97,14 +107,20 @@ class Learner:
             }
             for held in (False, True)
         )
-        self.residues, self.columns = Network("residues", 21), Network("columns", self.labelled[0]["features"].shape[1])
+        self.residues, self.columns = (
+            Network("residues", 21),
+            Network("columns", examples["chains"][0]["features"].shape[1]),
+        )
         self.bars = torch.nn.Parameter(torch.full((len(sources),), 3.0))  # nats, for each source
         chains = sources["chains"]
         self.structures = torch.from_numpy(np.searchsorted(np.frombuffer(STRUCTURES, np.uint8), chains["dssp"]))
         self.profiles = torch.from_numpy(chains["profiles"])
+        self.labels = {"chains": np.arange(len(chains["dssp"])), "relatives": labels_of(sources["relatives"])}
+        self.pieces = {"chains": pieces_of_chains(chains), "relatives": pieces_of_relatives(sources["relatives"])}
 
-    def label_loss(self, labels: torch.Tensor, starts: np.ndarray, lengths: np.ndarray) -> torch.Tensor:
-        at = torch.from_numpy(positions_in(starts, starts + lengths))
+    def label_loss(self, labels: torch.Tensor, places: np.ndarray) -> torch.Tensor:
+        """`places` are among the chains' residues, or -1."""
+        labels, at = labels[torch.from_numpy(places >= 0)], torch.from_numpy(places[places >= 0]).long()
         by_profile = functional.cross_entropy(labels[:, :20], self.profiles[at].float())
         return by_profile + functional.cross_entropy(labels[:, 20:], self.structures[at])
 
@@ -112,24 +128,28 @@ class Learner:
         pool = self.sources[name]["pool"]
         spans = Spans(pool.residues, starts, stops, pool.lengths[records])
         vectors, labels = self.residues(residue_features(spans, pool.offsets[records]), stops - starts)
-        return vectors, self.label_loss(labels, starts, stops - starts) if name == "chains" else 0
+        if name not in self.labels:
+            return vectors, 0
+        return vectors, self.label_loss(labels, self.labels[name][positions_in(starts, stops)])
 
     def of_models(self, batch: list[dict]) -> tuple:
         lengths = np.array([len(example["features"]) for example in batch])
         vectors, labels = self.columns(np.concatenate([example["features"] for example in batch]), lengths)
-        if "position" not in batch[0]:
+        if "labels" not in batch[0]:
             return vectors, 0
-        return vectors, self.label_loss(labels, np.array([example["position"] for example in batch]), lengths)
+        return vectors, self.label_loss(labels, np.concatenate([example["labels"] for example in batch]))
 
-    def first_task(self) -> list[float]:
-        chains = self.sources["chains"]
-        records, offsets = self.rng.choice(np.flatnonzero(chains["is_free"]), 40), chains["pool"].offsets
-        batch = [self.labelled[at] for at in self.rng.integers(len(self.labelled), size=32)]
-        losses = self.of_windows("chains", offsets[records], offsets[records + 1], records)[1], self.of_models(batch)[1]
-        sum(losses).backward()
-        return [loss.item() for loss in losses]
+    def residue_labels(self) -> float:
+        pieces, chances = self.pieces[name := self.rng.choice(list(self.labels))]
+        (loss := self.of_windows(name, *self.rng.choice(pieces, 40, p=chances).T.copy())[1]).backward()
+        return loss.item()
 
-    def second_task(self) -> list[float]:
+    def column_labels(self) -> float:
+        examples = self.labelled[self.rng.choice(list(self.labels))]
+        (loss := self.of_models([examples[at] for at in self.rng.integers(len(examples), size=32)])[1]).backward()
+        return loss.item()
+
+    def ranking(self) -> float:
         sizes = np.array(
             [len(some) ** 0.5 * CHAINS_FAVOURED ** (name == "chains") for name, some in self.train.items()]
         )
@@ -141,7 +161,7 @@ class Learner:
             hits += [
                 hit_of(at, example, example["false"][self.rng.integers(a, b)], (a - b) * FALSE_SHARE) for a, b in RANKS
             ]
-        return [self.judged(name, batch, hits, True)[1] / len(batch)]
+        return self.judged(name, batch, hits, True)[1] / len(batch)
 
     def judged(self, name: str, batch: list[dict], hits: list[Hit], learns: bool) -> tuple[np.ndarray, float]:
         """The hits' scores with their environments, in bits, and their loss."""
@@ -155,23 +175,26 @@ class Learner:
         nodes, rows = offsets_of([len(example["features"]) for example in batch]), offsets_of(stops - starts)
         by_u, by_v, by_bar = np.zeros_like(u), np.zeros_like(v), np.zeros(len(self.bars), np.float32)
         tables = [(np.ascontiguousarray(e["scores"].T, np.float32), np.ascontiguousarray(e["moves"].T)) for e in batch]
-        scores, loss = [], 0.0
+        scores, loss, varied_ways = [], 0.0, [ways.copy() for _, ways in tables]
+        for at, ways in enumerate(varied_ways):
+            ways[list(GAP_MOVES), 1:] *= gap_factors(u[slice(*nodes[at:][:2])]).T
         for at, hit in enumerate(hits):
             own, window, (letters, ways) = slice(*nodes[hit.example :][:2]), slice(*rows[at:][:2]), tables[hit.example]
             # A matched residue also saves its share of the flanks' cost.
             plain = letters[pool.residues[hit.start : hit.stop]] + np.float32(np.log1p(3 / pool.lengths[hit.record]))
             known = batch[hit.example].setdefault("plain", {})
             if hit.start not in known:
-                known[hit.start] = np.log(forward(plain, ways)[0])
-            total, *filled = forward(plain + v[window] @ u[own].T, ways)
+                known[hit.start] = np.log(forward(plain, ways, np.ones((len(plain), GAPS), np.float32))[0])
+            gaps = varied_ways[hit.example], gap_factors(v[window])
+            total, *filled = forward(plain + v[window, :-GAPS] @ u[own, :-GAPS].T, *gaps)
             scores.append(hit.bits + (np.log(total) - known[hit.start]) / LN2)
             margin = np.sign(hit.weight) * (scores[-1] * LN2 - bar)
             loss += abs(hit.weight) * np.logaddexp(0, -margin)
             slope = np.float32(-hit.weight * np.exp(-np.logaddexp(0, margin)) / len(batch))
             if learns and abs(slope) > 1e-4:
-                chances = posteriors(total, *filled, ways)
-                by_u[own] += slope * (chances.T @ v[window])
-                by_v[window] += slope * (chances @ u[own])
+                chances, by_residue, by_node = posteriors(total, *filled, *gaps)
+                by_u[own] += slope * np.hstack([chances.T @ v[window, :-GAPS], by_node * GAP_UNITS])
+                by_v[window] += slope * np.hstack([chances @ u[own, :-GAPS], by_residue * GAP_UNITS])
                 by_bar[source] -= slope
         if learns:
             parts = (columns, by_u), (residues, by_v), (self.bars, by_bar)
@@ -196,11 +219,15 @@ class Learner:
         return ", ".join(said)
 
 
+def gap_factors(vectors: np.ndarray) -> np.ndarray:
+    return np.exp(np.clip(vectors[:, -GAPS:] * GAP_UNITS, -MOST_GAP_NATS, MOST_GAP_NATS))
+
+
 def hit_of(at: int, example: dict, row: np.ndarray, weight: float) -> Hit:
     return Hit(at, row[0] - example["false"][len(example["false"]) // 2, 0], *map(int, row[1:]), weight)
 
 
-def learn(learner: Learner, is_second: bool, steps: int, rate: float, trunk_share: float, dropout: float) -> None:
+def learn(learner: Learner, task: str, steps: int, rate: float, trunk_share: float, dropout: float) -> None:
     """The layers before the vectors learn at `trunk_share` of the rate."""
     networks = learner.residues, learner.columns
     learner.residues.dropout = learner.columns.dropout = dropout
@@ -214,12 +241,14 @@ def learn(learner: Learner, is_second: bool, steps: int, rate: float, trunk_shar
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rates, steps, pct_start=0.05, cycle_momentum=False)
     for step in range(1, steps + 1):
         optimiser.zero_grad()
-        losses.append(learner.second_task() if is_second else learner.first_task())
+        losses.append(getattr(learner, task)())
         torch.nn.utils.clip_grad_norm_(parameters, 2.0)
         optimiser.step()
         schedule.step()
         if step % (part := steps // 2) == 0:
-            print(step, np.mean(losses[-part:], axis=0).round(3), learner.report() if is_second else "", flush=True)
+            print(
+                task, step, f"{np.mean(losses[-part:]):.3f}", learner.report() if task == "ranking" else "", flush=True
+            )
 
 
 def main() -> None:
@@ -235,12 +264,12 @@ def main() -> None:
         with open(path, "rb") as file:
             loaded.append(pickle.load(file))
     sources, *parts = loaded
-    learner = Learner(sources, {name: [each for part in parts for each in part[name]] for name in sources}, 0)
+    learner = Learner(sources, {name: [each for part in parts for each in part.get(name, [])] for name in sources}, 0)
+    stored = []
     for stage in STAGES:
         learn(learner, *stage)
-    for each in learner.columns.vectors.parameters():
-        each.data *= TRUST
-    np.savez(args.output, **dict([*learner.residues.stored("residues"), *learner.columns.stored("columns")]))
+        stored.append(dict([*learner.residues.stored("residues"), *learner.columns.stored("columns")]))
+    np.savez(args.output, **{name: np.float16((stored[-2][name] + last) / 2) for name, last in stored[-1].items()})
 
 
 if __name__ == "__main__":
