@@ -44,12 +44,11 @@ def gains(local: LocalTables, slots: NDArray[np.int64], windows: Spans, vectors:
     There is one for each residue of the windows, and for each node of the tables' slots.
     """
     room, nats = _room(local.most_stripes, vectors.nodes.shape[1]), np.empty(len(slots))
-    _gains(local, slots, windows, *map(with_gap_factors, vectors), room, nats)
+    _gains(local, slots, windows, _with_gap_odds(vectors.residues), _with_gap_odds(vectors.nodes), room, nats)
     return nats
 
 
-def with_gap_factors(vectors: Floats) -> Floats:
-    """A copy whose nats for gaps are odds."""
+def _with_gap_odds(vectors: Floats) -> Floats:
     return np.hstack([vectors[:, :-GAPS], np.exp(np.clip(vectors[:, -GAPS:], -MOST_GAP_NATS, MOST_GAP_NATS))])
 
 
@@ -63,12 +62,8 @@ def tables_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVec
 
 def _room(stripes: int, dimensions: int) -> _Room:
     numbers, odds = (aligned_empty((stripes * rows, LANES), np.float32) for rows in (dimensions, _ROWS))
-    rows = (
-        zeros(SINGLE, stripes, INSERT_REACH + 1, LANES),
-        zeros(SINGLE, stripes, 2, LANES),
-        zeros(SINGLE, SCALE + 1, 1),
-    )
-    return _Room(numbers, Vectors(numbers), Vectors(odds), *rows)
+    moves, row = (zeros(SINGLE, stripes, fields, LANES) for fields in (INSERT_REACH + 1, 2))
+    return _Room(numbers, Vectors(numbers), Vectors(odds), moves, row, zeros(SINGLE, SCALE + 1, 1))
 
 
 @helper

@@ -12,11 +12,12 @@ from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Vector, aligned_empty, constant, load, maximum, store
 
 Floats = NDArray[np.float32]
-BLANK = 8  # rows before, between and after the sequences: no tap reaches further, and a step makes as many
+BLANK = 8  # rows before, between and after the sequences: no tap reaches further
+_BLOCK = 48  # rows
 
 
 class Layer(NamedTuple):
-    """Its outputs must fill whole vectors."""
+    """Its outputs must fill pairs of vectors."""
 
     weights: Floats  # (taps, inputs, outputs)
     bias: Floats
@@ -60,16 +61,21 @@ def _add(value: Vector, row: int, at: int, is_used: Floats, stream: Floats, acti
 
 @kernel
 def _convolve(layer: Layer, inputs: Floats, is_used: Floats, stream: Floats, active: Floats) -> None:
-    """Eight rows at a time share each load of weights."""
+    """Four rows share each load of weights, and two vectors of outputs each load of an input.
+
+    Rows go in blocks, so that the weights of those outputs stay in the first-level cache.
+    """
     taps, lanes = len(layer.weights), len(load(layer.bias, 0))
-    for row in range(BLANK, len(inputs) - BLANK, 8):
-        for at in range(0, len(layer.bias), lanes):
-            a = b = c = d = e = f = g = h = load(layer.bias, at)
-            for tap in range(taps):
-                weights, x = layer.weights[tap], inputs[row + (tap - taps // 2) * layer.spacing :]
-                for j in range(np.uint64(inputs.shape[1])):
-                    w = load(weights[j], at)
-                    a, b, c, d = a + w * x[0, j], b + w * x[1, j], c + w * x[2, j], d + w * x[3, j]
-                    e, f, g, h = e + w * x[4, j], f + w * x[5, j], g + w * x[6, j], h + w * x[7, j]
-            for step, value in enumerate((a, b, c, d, e, f, g, h)):
-                _add(value, row + step, at, is_used, stream, active)
+    for block in range(BLANK, len(inputs) - BLANK, _BLOCK):
+        for at in range(0, len(layer.bias), 2 * lanes):
+            for row in range(block, min(block + _BLOCK, len(inputs) - BLANK), 4):
+                a = b = c = d = load(layer.bias, at)
+                e = f = g = h = load(layer.bias, at + lanes)
+                for tap in range(taps):
+                    weights, x = layer.weights[tap], inputs[row + (tap - taps // 2) * layer.spacing :]
+                    for j in range(np.uint64(inputs.shape[1])):
+                        v, w = load(weights[j], at), load(weights[j], at + lanes)
+                        a, b, c, d = a + v * x[0, j], b + v * x[1, j], c + v * x[2, j], d + v * x[3, j]
+                        e, f, g, h = e + w * x[0, j], f + w * x[1, j], g + w * x[2, j], h + w * x[3, j]
+                for step, value in enumerate((a, b, c, d, e, f, g, h)):
+                    _add(value, row + step % 4, at + step // 4 * lanes, is_used, stream, active)

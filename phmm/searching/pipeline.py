@@ -27,6 +27,7 @@ _TASKS_IN_SIGHT = 3  # for each thread
 _FILTERED_CELLS, _UNFILTERED_CELLS = (1e9, 2e10), (1e7, 6e7)
 _MOST_UNFILTERED_RESIDUES = 200_000
 _HELD_RESIDUES = 24_000_000  # a database up to this size, as proteomes are, meets each shelf once, which is then let go
+_WORTH_HOLDING = 2000  # columns; the more sequences are known to come, the fewer weak hits need decoding
 _FEW_CELLS = 3e7  # a search of fewer is nearly all Python, which threads only slow down
 _TASKS_AHEAD = 6  # for each thread, as a task with many hits takes long
 
@@ -93,7 +94,7 @@ def _tasks(
     shelves = iter(library.shelves(workers))
     opening = list(islice(shelves, 2))
     settings.limits.cutoffs_of(opening[0].models)  # a missing one is refused before any work
-    held = _held(blocks, _HELD_RESIDUES if len(opening) > 1 else 0)
+    held = _held(blocks, _HELD_RESIDUES if len(opening) > 1 or library.columns >= _WORTH_HOLDING else 0)
     is_all, kept = len(opening) > 1 and sum(len(block.residues) for block in held) <= _HELD_RESIDUES, []
 
     def placed() -> Iterator[tuple[Shelf, int]]:

@@ -28,8 +28,8 @@ def plainly(layers, features):
 
 
 def test_sequences_in_one_batch_do_not_see_each_other():
-    rng, lengths = np.random.default_rng(0), np.array([1, 7, 8, 30, 2])
-    shapes = [((9, 5, 16), 1), ((3, 16, 16), 8), ((3, 16, 16), 2), ((1, 16, 32), 1)]
+    rng, lengths = np.random.default_rng(0), np.array([1, 7, 8, 60, 2])
+    shapes = [((9, 5, 32), 1), ((3, 32, 32), 8), ((3, 32, 32), 2), ((1, 32, 64), 1)]
     layers = [Layer(rng.random(s, np.float32) - 0.5, rng.random(s[2], np.float32), spacing) for s, spacing in shapes]
     features = rng.random((lengths.sum(), 5), np.float32)
     together, parts = outputs_of(layers, features, rows_for(lengths)), np.split(features, lengths.cumsum()[:-1])

@@ -246,9 +246,8 @@ def learn(learner: Learner, task: str, steps: int, rate: float, trunk_share: flo
         optimiser.step()
         schedule.step()
         if step % (part := steps // 2) == 0:
-            print(
-                task, step, f"{np.mean(losses[-part:]):.3f}", learner.report() if task == "ranking" else "", flush=True
-            )
+            report = learner.report() if task == "ranking" else ""
+            print(f"{task} {step}: {np.mean(losses[-part:]):.3f} {report}", flush=True)
 
 
 def main() -> None:
