@@ -94,7 +94,7 @@ def test_a_fault_is_reported_with_its_line(text, path, damage):
 def test_a_database_too_large_to_hold_meets_every_shelf(path, searched, monkeypatch):
     wanted = searched(path)
     monkeypatch.setattr(pipeline, "_HELD_RESIDUES", 1000)
-    monkeypatch.setattr("phmm.api.inputs.stream_sequences", lambda *given, **_: stream_sequences(*given, 700))
+    monkeypatch.setattr("phmm.api.inputs.stream_sequences", lambda *given: stream_sequences(*given[:3], 700))
     assert searched(path) == wanted
 
 
