@@ -58,7 +58,10 @@ def sequence_blocks(
     workers: Workers = SERIAL,
     block_bytes: int = BLOCK_BYTES,
 ) -> Iterator[Sequences]:
-    """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
+    """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein.
+
+    Where several threads read, their blocks are of the usual size, as each holds one.
+    """
     given = given.sequences if isinstance(given, Alignment) else given
     if isinstance(given, Sequences):
         if alphabet and not declared:

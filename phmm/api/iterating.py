@@ -31,7 +31,7 @@ from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.remarks import held_back, warn_once_each
 
 _MOST_ROUNDS = 100
-_BLOCK_BYTES = 48 << 20  # a task lies within a block, and with the usual ones a third of its time is Python's
+_BLOCK_BYTES = 48 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
 _LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
 
 

@@ -27,6 +27,8 @@ from phmm.support.parallel import Progress, Workers, no_progress
 if TYPE_CHECKING:
     from distributed import Client
 
+_BLOCK_BYTES = 12 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
+
 
 def search(
     models: ModelsLike,
@@ -118,7 +120,7 @@ def search(
     settings = replace(settings, search_space=search_space and search_space * sides.sides)
     if client is None:
         with Workers(threads) as workers:
-            blocks = sequence_blocks(database, library.alphabet, skip_bad, declared, workers)
+            blocks = sequence_blocks(database, library.alphabet, skip_bad, declared, workers, _BLOCK_BYTES)
             if sides is not Strand.PLUS:
                 from phmm.searching.genomes.whole import strands_as_records
 
