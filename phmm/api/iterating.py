@@ -10,6 +10,7 @@ from itertools import islice, tee
 import numpy as np
 
 from phmm.alignment import Alignment
+from phmm.alphabet import PROTEIN
 from phmm.api.building import Prior, estimator_for, provenance_of
 from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, read_family, sequence_blocks, stem_of
 from phmm.api.searching import SearchResult
@@ -96,7 +97,7 @@ def iterate(
 
         start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
     else:
-        start = Paths.of_one(family)
+        start, masked = Paths.of_one(family), iteration.tags_of(family.letters(0)) if letters is PROTEIN else None
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
     read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet), block_bytes=_BLOCK_BYTES)
     size, scans = _size_of_file(database), list[Findings]()

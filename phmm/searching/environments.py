@@ -12,7 +12,7 @@ from phmm.estimating.environments import of_residues
 from phmm.hits import HitTables, Table
 from phmm.kernels.cell_odds import CellVectors, gains
 from phmm.kernels.stripes import Spans
-from phmm.searching.shelf import ENVIRONMENT, LEAD_FROM, LEAD_SHARE, LN2, Shelf
+from phmm.searching.shelf import ENVIRONMENT, LEAD_FROM, LN2, MOST_CHANGE, Shelf
 from phmm.sequences import positions_in
 from phmm.support.parallel import batches
 
@@ -28,7 +28,7 @@ def add_environments(shelf: Shelf, hits: HitTables, spans: Spans) -> None:
     targets, domains = hits.targets, hits.domains
     models = targets["model"]
     lead = targets["bits"] - shelf.forward_threshold(LEAD_FROM)[models]
-    bounds = LEAD_SHARE * np.minimum(lead, _CLEAR_LEAD - lead)
+    bounds = np.minimum(np.minimum(lead, _CLEAR_LEAD - lead), MOST_CHANGE)
     chosen = np.flatnonzero(((bounds > 0) & shelf.has_environments[models])[domains["target"]])
     if not len(chosen):
         return

@@ -5,6 +5,7 @@ most of their score to composition are not learned from. A model that loses the 
 the last round's hits, is discarded.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ from phmm.support.remarks import warn
 
 _MOST_LOST = 0.25  # of the last round's hits
 _FEW = 2  # hits that may always be lost, as borderline ones come and go
+_TAG = re.compile("[GHPS]{6,}")  # as in GSSGSSG, or in a run of histidines
+_LONGEST_TAG, _TAG_REACH, _SHORTEST_TAGGED = 16, 8, 50  # residues; the second is from the nearer end
 
 
 class Round(NamedTuple):
@@ -68,6 +71,18 @@ def rounds(
         if _best_log_p(retrained, start.sequences) > bar >= _best_log_p(hits.model, start.sequences):
             return _drifted(number, "no longer finds the starting sequences")
         hits = search(retrained)
+
+
+def tags_of(protein: str) -> NDArray[np.bool_] | None:
+    """The residues of what look like a construct's tags and linkers, if it has any.
+
+    Unrelated constructs share them. Once a round takes one of those in, the next ones learn little else.
+    """
+    is_tag = np.zeros(len(protein), np.bool_)
+    for run in _TAG.finditer(protein.upper()) if len(protein) >= _SHORTEST_TAGGED else ():
+        is_near_an_end = min(run.start(), len(protein) - run.end()) <= _TAG_REACH
+        is_tag[slice(*run.span())] = is_near_an_end and len(run[0]) <= _LONGEST_TAG
+    return is_tag if is_tag.any() else None
 
 
 def with_hits(start: Paths, hits: ModelHits) -> Paths:

@@ -25,9 +25,9 @@ from phmm.support.lazy import lazy
 LN2 = float(np.log(2))
 # Chance gives no lower local score. The correction for composition does, by up to hundreds of bits, and means no more.
 LEAST_LOCAL_Z = -2.5
-# Environments change a score by at most this share of its lead over the score of this P-value. So most sequences need
-# none, and Forward still tells which can be reported.
-LEAD_SHARE, LEAD_FROM = 1.0, 0.04
+# Environments change a score by at most its lead over the score of this P-value, and by at most so many bits. So most
+# sequences need none, and Forward still tells which can be reported.
+LEAD_FROM, MOST_CHANGE = 0.04, 10
 SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE, ENVIRONMENT = range(7)  # the fields of a `Calibration`
 
 
@@ -132,7 +132,7 @@ class Shelf:
     def before_environments(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
         """The least scores that environments could raise to these."""
         lead = np.maximum(bits - self.forward_threshold(LEAD_FROM)[models], 0)
-        return np.asarray(bits - lead * self.has_environments[models] * LEAD_SHARE / (1 + LEAD_SHARE))
+        return np.asarray(bits - np.minimum(lead / 2, MOST_CHANGE) * self.has_environments[models])
 
     def filter_threshold(self, stage: int, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
         """The same for the UNGAPPED or the GAPPED filter, whose scores follow a Gumbel distribution."""

@@ -64,3 +64,22 @@ def test_the_command_writes_a_line_a_round_and_all_three_outputs(run, folder, mi
     included = [row for row in table(outcome.out) if float(row["evalue"]) <= 0.001]
     assert len(phmm.read_alignments("last.sto")[0]) == pytest.approx(1 + len(included), abs=2)
     assert phmm.read_models("last.phmm")[0].provenance["rounds"] == "2"
+
+
+def test_the_tags_of_a_construct_lead_to_no_other_construct(strangers, monkeypatch):
+    def tagged(residues):
+        return f"MHHHHHHGSSGSSG{residues[:70]}SGPSSG"
+
+    query = [tagged(QUERY[0][1])]
+    constructs = [(f"construct{at}", tagged(residues)) for at, (_, residues) in enumerate(strangers[:60])]
+    database = constructs + GLOBINS[::6]
+    found = significant(phmm.iterate(query, database, rounds=3).result)
+    assert len(found) > 3
+    assert not found & dict(constructs).keys()
+    monkeypatch.setattr(iteration, "tags_of", lambda _: None)
+    assert significant(phmm.iterate(query, database, rounds=3).result) & dict(constructs).keys()
+
+
+@pytest.mark.parametrize("protein", ["GPP" * 30, "GSSGSSGAWKLM", "ACDEF" * 6 + "HHHHHH" + "ACDEF" * 6])
+def test_a_repeat_a_peptide_and_a_run_in_the_middle_are_no_tags(protein):
+    assert iteration.tags_of(protein) is None
