@@ -2,7 +2,7 @@
 
 Three things keep the model from drifting to another family. Its columns stay those of the start. Hits that owe
 most of their score to composition are not learned from. A model that loses the starting sequences, or many of
-the last round's hits, is discarded.
+the last round's hits, is discarded. A caller can also mask the start's `tags_of`.
 """
 
 import re
