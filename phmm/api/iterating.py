@@ -1,7 +1,6 @@
 """`iterate`."""
 
 import dataclasses
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -18,7 +17,7 @@ from phmm.api.starts import as_start
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.estimating.marks import paths_of
-from phmm.formats.streams import path_of
+from phmm.formats.streams import path_of, size_of_file
 from phmm.hits import ModelHits, pooled
 from phmm.model import Model
 from phmm.paths import Paths
@@ -100,7 +99,7 @@ def iterate(
         start, masked = Paths.of_one(family), iteration.tags_of(family.letters(0)) if letters is PROTEIN else None
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
     read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet), block_bytes=_BLOCK_BYTES)
-    size, scans = _size_of_file(database), list[Findings]()
+    size, scans = size_of_file(path_of(as_source(database))), list[Findings]()
     kept = None if size > _LARGEST_FILE_KEPT else read()
 
     def search(model: Model) -> ModelHits:
@@ -127,10 +126,3 @@ def iterate(
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
     model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", family, choices))
     return Iteration(model, found, tuple(history), start)
-
-
-def _size_of_file(database: SequencesLike) -> int:
-    """0 for anything but an ordinary file."""
-    path = path_of(as_source(database))
-    is_file = path is not None and not path.startswith(("/dev/", "/proc/")) and os.path.isfile(path)
-    return os.path.getsize(str(path)) if is_file else 0

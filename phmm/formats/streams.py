@@ -204,3 +204,10 @@ def _nameless_file(folder: str) -> IO[bytes] | None:
         with contextlib.suppress(OSError):
             return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb", buffering=0)
     return None
+
+
+def size_of_file(path: str | None) -> int:
+    """0 for anything but an ordinary file, which can be read again and from any thread."""
+    if path is None or path == "-" or path.startswith(("/dev/", "/proc/")) or not os.path.isfile(path):
+        return 0
+    return os.path.getsize(path)

@@ -4,7 +4,6 @@ A plain file is cut into shards, which the threads also read. Anything else is r
 runs of whole records.
 """
 
-import os
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -14,7 +13,7 @@ from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, parse_sequences
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
-from phmm.formats.streams import Source, path_of
+from phmm.formats.streams import Source, path_of, size_of_file
 from phmm.formats.text import HEAD_BYTES, Text
 from phmm.sequences import Sequences
 from phmm.support.parallel import Workers
@@ -29,8 +28,7 @@ def stream_in_parallel(
 ) -> Iterator[Sequences]:
     """As `stream_sequences`, but for where its blocks end."""
     path, remarks = path_of(source), list[Remark]()
-    is_file = path is not None and path != "-" and not path.startswith(("/dev/", "/proc/")) and os.path.isfile(path)
-    wanted = os.path.getsize(str(path)) // BLOCK_BYTES + 1 if is_file else 1
+    wanted = size_of_file(path) // BLOCK_BYTES + 1
     shards = shards_of(str(path), wanted) if wanted > 1 else []
     parts: Iterator[tuple[Iterable[Sequences], list[Remark]]]
     if len(shards) > 1:
