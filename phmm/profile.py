@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,6 @@ def emission_odds(model: Model, emissions: NDArray[np.float64]) -> NDArray[np.fl
     return odds
 
 
-def null_nats(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+def null_nats(lengths: Any) -> Any:
     """The log probability that a background state, whose mean run is the sequence's length, stops there."""
-    return np.asarray(-lengths * np.log1p(1 / np.maximum(lengths, 1)) - np.log1p(lengths), np.float64)
+    return -lengths * np.log1p(1 / np.maximum(lengths, 1)) - np.log1p(lengths)

@@ -38,13 +38,13 @@ class _Room(NamedTuple):
     kept: Grid
 
 
-def gains(local: LocalTables, slots: NDArray[np.int64], windows: Spans, vectors: CellVectors) -> NDArray[np.float64]:
+def gains(local: LocalTables, models: NDArray[np.int64], windows: Spans, vectors: CellVectors) -> NDArray[np.float64]:
     """The nats that the vectors add to each window's Forward score.
 
-    There is one for each residue of the windows, and for each node of the tables' slots.
+    There is one for each residue of the windows, and for each node of the tables.
     """
-    room, nats = _room(local.most_stripes, vectors.nodes.shape[1]), np.empty(len(slots))
-    _gains(local, slots, windows, _with_gap_odds(vectors.residues), _with_gap_odds(vectors.nodes), room, nats)
+    room, nats = _room(local.most_stripes, vectors.nodes.shape[1]), np.empty(len(models))
+    _gains(local, models, windows, _with_gap_odds(vectors.residues), _with_gap_odds(vectors.nodes), room, nats)
     return nats
 
 
@@ -119,7 +119,7 @@ def _fill_all(match: Grid, codes: NDArray[np.uint8], residues: Floats, nodes: Fl
 @kernel
 def _gains(
     local: LocalTables,
-    slots: NDArray[np.int64],
+    models: NDArray[np.int64],
     windows: Spans,
     residues: Floats,
     nodes: Floats,
@@ -127,11 +127,11 @@ def _gains(
     nats: NDArray[np.float64],
 ) -> None:
     done = 0
-    for index, slot in enumerate(slots):
-        tables, codes = tables_of(local, slot), windows.residues[windows.starts[index] : windows.stops[index]]
+    for index, model in enumerate(models):
+        tables, codes = tables_of(local, model), windows.residues[windows.starts[index] : windows.stops[index]]
         stripes, flanks = len(tables.nodes), flanks_for(tables, windows.lengths[index], True)
-        if not index or slot != slots[index - 1]:
-            _stripe(nodes[local.node_starts[slot] : local.node_starts[slot + 1]], stripes, room)
+        if not index or model != models[index - 1]:
+            _stripe(nodes[local.node_starts[model] : local.node_starts[model + 1]], stripes, room)
             for q in range(stripes):
                 for field in range(INSERT_REACH + 1):
                     room.moves[q, field] = tables.nodes[q, field]

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.kernels.local_matrix import SLIM_STATES
 from phmm.kernels.tables import LANES
-from phmm.model import DELETE, INSERT, MATCH
+from phmm.model import INSERT, MATCH
 from phmm.simd.jit import helper
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import load, lowest_bit, maximum, store
@@ -84,14 +85,14 @@ def extend(
     `posteriors` is its row, flat, and `after` the gain of leaving all later residues out. The loops have no branches
     that depend on a cell, since those could not be foreseen.
     """
-    stripes, best, index, count = len(posteriors) // ((DELETE + 1) * LANES), 0, 0, 0
+    stripes, best, index, count = len(posteriors) // (SLIM_STATES * LANES), 0, 0, 0
     purse = stripes * LANES * _DELETION_COST
     while index < likely:
         entry = chains.likely[np.uint64(index)]
         q, lane, rest = entry >> LANES, lowest_bit(entry), entry & (entry - 1)
         chains.likely[np.uint64(index)] = rest
         index += rest == q << LANES
-        node, place = lane * stripes + q + 1, q * (DELETE + 1) * LANES + lane
+        node, place = lane * stripes + q + 1, q * SLIM_STATES * LANES + lane
         k, block = np.uint64(node), np.uint64(node >> _BLOCK_BITS)
         matched, inserted = posteriors[np.uint64(place + MATCH * LANES)], posteriors[np.uint64(place + INSERT * LANES)]
         onward = max(chains.near[k], chains.across[block]) - purse + node * _DELETION_COST

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from phmm.kernels.packed import CODE_LANES, CODES, Packed, nodes_of, packed_bits
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
+from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, carve, constant, largest, maximum, shift_up
@@ -45,6 +46,25 @@ class _Tables(NamedTuple):
     scan: Grid  # (steps,): the cost of deleting across 1, 2, 4... lanes
 
 
+class SecondLook(NamedTuple):
+    """For each span: a wider one, to be scored instead if the first's bits fall in a range."""
+
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    least: NDArray[np.float64]
+    below: NDArray[np.float64]
+
+
+class _Room(NamedTuple):
+    grids: _Tables
+    arrays: _Tables
+    rows: Grid
+    emitted: NDArray[np.int32]
+
+
+_NO_SECOND_LOOK = SecondLook(*np.empty((2, 0), np.int64), *np.empty((2, 0)))
+
+
 class GappedFilter:
     """Scores sequences by their single best local alignment to one model."""
 
@@ -59,7 +79,11 @@ class GappedFilter:
 
 
 def best_paths(
-    packed: Packed, models: NDArray[np.int64], spans: Spans, deletions: int = _DELETIONS
+    packed: Packed,
+    models: NDArray[np.int64],
+    spans: Spans,
+    deletions: int = _DELETIONS,
+    again: SecondLook = _NO_SECOND_LOOK,
 ) -> NDArray[np.float64]:
     """The summed log odds in bits of each span's best path through its model; infinite if that overflows.
 
@@ -67,13 +91,17 @@ def best_paths(
     """
     bits = np.empty(len(models))
     if len(models):
-        stripes = -(-int((packed.starts[models + 1] - packed.starts[models]).max()) // VECTOR_BYTES)
-        shapes = (CODES * stripes,), (stripes, _CLOSE_CARRY + 1), (_SCAN_STEPS,), (2 * stripes, 2)
-        *arrays, row = (aligned_empty((*shape, VECTOR_BYTES), np.int8) for shape in shapes)
-        grids = _Tables(*(Vectors(array, fixed=array.ndim == 3) for array in arrays))
-        rooms = Vectors(row, fixed=True), np.empty(CODE_LANES, np.int32)
-        _score(packed, models, spans, deletions, grids, _Tables(*arrays), *rooms, bits)
+        stripes = -(-int((packed.starts[1:] - packed.starts[:-1]).max()) // VECTOR_BYTES)
+        _score(packed, models, spans, deletions, again, _room(stripes), np.empty(len(models), np.int64), bits)
     return bits
+
+
+@reused
+def _room(stripes: int) -> _Room:
+    shapes = (CODES * stripes,), (stripes, _CLOSE_CARRY + 1), (_SCAN_STEPS,), (2 * stripes, 2)
+    *arrays, rows = (aligned_empty((*shape, VECTOR_BYTES), np.int8) for shape in shapes)
+    grids = _Tables(*(Vectors(array, fixed=array.ndim == 3) for array in arrays))
+    return _Room(grids, _Tables(*arrays), Vectors(rows, fixed=True), np.empty(CODE_LANES, np.int32))
 
 
 @kernel
@@ -82,13 +110,12 @@ def _score(
     models: NDArray[np.int64],
     spans: Spans,
     deletions: int,
-    grids: _Tables,
-    arrays: _Tables,
-    room: Grid,
-    emitted: NDArray[np.int32],
+    again: SecondLook,
+    room: _Room,
+    chosen: NDArray[np.int64],
     bits: NDArray[np.float64],
 ) -> None:
-    first = 0
+    first, wider = 0, Spans(spans.residues, again.starts, again.stops, spans.lengths)
     while first < len(models):
         (scores, moves), stop = nodes_of(packed, models[first]), first + 1
         while stop < len(models) and models[stop] == models[first]:
@@ -96,25 +123,33 @@ def _score(
         stripes, steps = -(-len(scores) // VECTOR_BYTES), 0
         while stripes << steps < deletions:
             steps += 1
-        _lay_out(scores, moves, stripes, emitted, arrays)
-        tables = _Tables(carve(grids.emissions, 0, CODES, stripes), grids.costs, grids.scan)
-        _two_at_a_time(tables, steps, spans, first, stop, carve(room, 0, 2, stripes), bits)
+        _lay_out(scores, moves, stripes, room.emitted, room.arrays)
+        tables = _Tables(carve(room.grids.emissions, 0, CODES, stripes), room.grids.costs, room.grids.scan)
+        for is_second in range(1 + (len(again.starts) > 0)):
+            count = 0
+            for index in range(first, stop):
+                chosen[count] = index
+                count += not is_second or again.least[index] <= bits[index] < again.below[index]
+            rows = carve(room.rows, 0, 2, stripes)
+            _two_at_a_time(tables, steps, wider if is_second else spans, chosen[:count], rows, bits)
         first = stop
 
 
 @helper
 def _two_at_a_time(
-    tables: _Tables, steps: int, spans: Spans, first: int, stop: int, rows: Grid, bits: NDArray[np.float64]
+    tables: _Tables, steps: int, spans: Spans, chosen: NDArray[np.int64], rows: Grid, bits: NDArray[np.float64]
 ) -> None:
     """A row must wait for the deletions of the row before, so two spans go in step. The last shares with its shadow."""
     one = other = -1
-    at_one = at_other = 0
+    at_one = at_other = taken = 0
     state_one = state_other = _cleared(rows[0])
     while True:
-        if one < 0 and first < stop:
-            one, at_one, state_one, first = first, spans.starts[first], _cleared(rows[0]), first + 1
-        if other < 0 and first < stop:
-            other, at_other, state_other, first = first, spans.starts[first], _cleared(rows[1]), first + 1
+        if one < 0 and taken < len(chosen):
+            one, state_one, taken = chosen[taken], _cleared(rows[0]), taken + 1
+            at_one = spans.starts[one]
+        if other < 0 and taken < len(chosen):
+            other, state_other, taken = chosen[taken], _cleared(rows[1]), taken + 1
+            at_other = spans.starts[other]
         if one < 0 and other < 0:
             return
         at_one, at_other = at_one if one >= 0 else at_other, at_other if other >= 0 else at_one

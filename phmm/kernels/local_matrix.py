@@ -14,7 +14,7 @@ from phmm.model import DELETE, INSERT, MATCH
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vectors, carve
 
-_STATES = DELETE + 1
+_STATES, SLIM_STATES = DELETE + 1, INSERT + 1
 _STRIPE_BYTES = _STATES * LANES * 4
 _SWEPT_ROWS = 2  # Forward's and Backward's
 
@@ -23,7 +23,8 @@ class Room(NamedTuple):
     """Memory that a kernel carves up anew for each of many models."""
 
     stripes: Grid  # (any, state)
-    values: NDArray[np.float32]  # the same memory, flat
+    slim: Grid  # the same memory, for cells without a delete state
+    values: NDArray[np.float32]  # and flat
     kept: Grid  # (longest + 1, field), one lane
     block_bytes: int  # for the cells of a block; as much again is for the checkpoints
 
@@ -42,19 +43,20 @@ def room_for(stripes: int, longest: int, whole_matrix: bool) -> Room:
     """For up to so many stripes. It has the swept rows alone unless `whole_matrix`, and lasts to the next call."""
     row_bytes = stripes * _STRIPE_BYTES
     matrix_bytes = max(workspace.MATRIX_BYTES, 2 * (math.isqrt(longest) + 4) * row_bytes) * whole_matrix
-    memory = workspace.memory(matrix_bytes + (_SWEPT_ROWS + 2) * row_bytes)
-    values = memory[: len(memory) - len(memory) % _STRIPE_BYTES].view(np.float32)
+    memory = workspace.memory(matrix_bytes + (_SWEPT_ROWS + 4) * row_bytes)
+    values = memory[: len(memory) - len(memory) % (SLIM_STATES * _STRIPE_BYTES)].view(np.float32)
     kept = Vectors(np.empty((longest + 1, SCALE + 1, 1), np.float32), fixed=True)
-    return Room(Vectors(values.reshape(-1, _STATES, LANES), fixed=True), values, kept, workspace.MATRIX_BYTES // 2)
+    grids = (Vectors(values.reshape(-1, states, LANES), fixed=True) for states in (_STATES, SLIM_STATES))
+    return Room._make([*grids, values, kept, workspace.MATRIX_BYTES // 2])
 
 
 @helper
-def matrix_in(room: Room, stripes: int, length: int) -> Matrix:
-    """The block size depends on the model and the sequence alone, since sampled paths depend on it."""
+def matrix_in(room: Room, cells: Grid, stripes: int, length: int) -> Matrix:
+    """`cells` is either grid of the room. Sampled paths depend on the block size, so it owes nothing to other pairs."""
     block = max(1, min(length, max(room.block_bytes // (_STRIPE_BYTES * stripes), int(math.sqrt(length)))))
     rows = carve(room.stripes, block * stripes, _SWEPT_ROWS, stripes)
     checkpoints = carve(room.stripes, (block + _SWEPT_ROWS) * stripes, max(1, -(-length // block)), stripes)
-    return Matrix(carve(room.stripes, 0, block, stripes), checkpoints, rows[0], rows[1], room.kept)
+    return Matrix(carve(cells, 0, block, stripes), checkpoints, rows[0], rows[1], room.kept)
 
 
 @helper

@@ -21,6 +21,8 @@ from phmm.simd.vector import Grid, Vector, constant, first, fused, shift_down, s
 # What is kept of every Forward row, one lane each: the three flanks, begin, end, and what the row was multiplied by.
 N, J, C, BEGIN, END, SCALE = range(6)
 _SMALLEST_ROW, _LARGEST_ROW = 2.0**-16, 2.0**32
+# The chance of a further hit where only one is meant. With none, a strong hit would leave the begin state to underflow.
+_FAINT = 2.0**-64
 
 
 class Flanks(NamedTuple):
@@ -43,7 +45,8 @@ class Outer(NamedTuple):
 @helper
 def flanks_for(tables: Striped, length: int, several_hits: bool) -> Flanks:
     """Flanks that together expect to emit `length` residues."""
-    like, leave, again = first(tables.lanes[0]), (2 + several_hits) / (length + 2 + several_hits), 0.5 * several_hits
+    like, leave = first(tables.lanes[0]), (2 + several_hits) / (length + 2 + several_hits)
+    again = 0.5 if several_hits else _FAINT
     return Flanks(constant(like, 1 - leave), constant(like, leave), constant(like, again), constant(like, 1 - again))
 
 
@@ -51,7 +54,7 @@ def flanks_for(tables: Striped, length: int, several_hits: bool) -> Flanks:
 def start_forward(flanks: Flanks, row: Grid, kept: Grid) -> Outer:
     nothing, one = constant(flanks.leave, 0), constant(flanks.leave, 1)
     kept[N], kept[J], kept[C], kept[BEGIN], kept[END], kept[SCALE] = one, nothing, nothing, flanks.leave, nothing, one
-    return Outer(_cleared(row), one, nothing, nothing, flanks.leave)
+    return Outer(cleared(row), one, nothing, nothing, flanks.leave)
 
 
 @helper
@@ -119,42 +122,45 @@ def final_nats(flanks: Flanks, outer: Outer) -> float:
 
 
 @helper
-def start_backward(flanks: Flanks, row: Grid, kept: Grid) -> Outer:
-    """`kept` is of Forward's last row."""
-    nothing, c = constant(flanks.leave, 0), constant(flanks.leave, 1) / kept[C]
-    return Outer(_cleared(row), nothing, nothing, c, c * flanks.finish)
+def backward_outer(flanks: Flanks, carry: Vector, n: Vector, j: Vector, c: Vector) -> Outer:
+    return Outer(carry, n, j, c, j * flanks.again + c * flanks.finish)
+
+
+@helper
+def outer_before(flanks: Flanks, outer: Outer, carry: Vector, begin: Vector, scale: Vector) -> Outer:
+    """Backward's, given the begin state before a residue. Its Forward row had this `scale`."""
+    loop, entering = flanks.loop * scale, begin * flanks.leave
+    return backward_outer(flanks, carry, entering + outer.n * loop, entering + outer.j * loop, outer.c * loop)
 
 
 @helper
 def backward_row(
-    tables: Striped, flanks: Flanks, odds: Grid, row: Grid, outer: Outer, scale: Vector, cells: Grid, has_cells: bool
+    tables: Striped, flanks: Flanks, odds: Grid, row: Grid, outer: Outer, scale: Vector
 ) -> tuple[Outer, Vector]:
     """Go back over a residue, whose Forward row had this `scale`. Also returns the begin state before it.
 
-    The row has the match and insert states, less the carry and the end state. Forward's `cells` for the residue become
-    the posterior probabilities of its match and insert states.
+    The row has the match and insert states, less the carry and the end state.
     """
     nodes, carry, nothing = tables.nodes, outer.carry, constant(outer.carry, 0)
     onward = shift_down((row[0, MATCH] + outer.gate + carry * nodes[0, MATCH_REACH]) * odds[0], nothing, 1)
     # Written twice, or LLVM would leave the choice inside the loop.
     if tables.crosses:
-        delete, entered = _stripes_back(nodes, True, odds, row, outer, onward, cells, has_cells)
+        delete, entered = _stripes_back(nodes, True, odds, row, outer, onward)
     else:
-        delete, entered = _stripes_back(nodes, False, odds, row, outer, onward, cells, has_cells)
+        delete, entered = _stripes_back(nodes, False, odds, row, outer, onward)
     for step in range(SCAN_STEPS):
         delete += shift_down(delete, nothing, 1 << step) * tables.lanes[SCAN_DOWN + step]
 
-    begin, carry, loop = total(entered), shift_down(delete, nothing, 1), flanks.loop * scale
+    begin, carry = total(entered), shift_down(delete, nothing, 1)
     if scale[0] != 1:
         begin, carry = begin * scale, carry * scale
         _rescale(row, INSERT + 1, scale)
-    n, j, c = begin * flanks.leave + outer.n * loop, begin * flanks.leave + outer.j * loop, outer.c * loop
-    return Outer(carry, n, j, c, j * flanks.again + c * flanks.finish), begin
+    return outer_before(flanks, outer, carry, begin, scale), begin
 
 
 @helper
 def _stripes_back(
-    nodes: Grid, crosses: bool, odds: Grid, row: Grid, outer: Outer, onward: Vector, cells: Grid, has_cells: bool
+    nodes: Grid, crosses: bool, odds: Grid, row: Grid, outer: Outer, onward: Vector
 ) -> tuple[Vector, Vector]:
     """Returns the first delete state of each lane, and the ways into its match states."""
     entered = delete = constant(onward, 0)
@@ -162,16 +168,24 @@ def _stripes_back(
         q = len(row) - 1 - done
         t = nodes[q]
         match, insert = row[q, MATCH] + outer.gate + outer.carry * t[MATCH_REACH], row[q, INSERT]
-        from_insert, from_delete = onward * t[IM], onward
         if crosses:
             insert += outer.carry * t[INSERT_REACH]
-            from_insert, from_delete = from_insert + delete * t[ID], from_delete + insert * t[DI]
-        if has_cells:
-            cells[q, MATCH], cells[q, INSERT] = cells[q, MATCH] * match, cells[q, INSERT] * insert
-        row[q, MATCH], row[q, INSERT] = delete * t[MD] + (onward * t[MM] + insert), insert * t[II] + from_insert
-        delete, onward = fused(delete, t[DD], from_delete), match * odds[q]
+        row[q, MATCH], row[q, INSERT], delete = stripe_back(t, crosses, onward, insert, delete)
+        onward = match * odds[q]
         entered += onward
     return delete, entered
+
+
+@helper
+def stripe_back(
+    t: Grid, crosses: bool, onward: Vector, insert: Vector, delete: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """A node's match, insert and delete states, from the three that they lead to. `onward` is the next match."""
+    from_insert, from_delete = onward * t[IM], onward
+    if crosses:
+        from_insert, from_delete = from_insert + delete * t[ID], from_delete + insert * t[DI]
+    from_match = delete * t[MD] + (onward * t[MM] + insert)
+    return from_match, insert * t[II] + from_insert, fused(delete, t[DD], from_delete)
 
 
 @helper
@@ -183,7 +197,7 @@ def flank_chances(flanks: Flanks, before: Grid, scale: Vector, backward: Outer) 
 
 
 @helper
-def _cleared(row: Grid) -> Vector:
+def cleared(row: Grid) -> Vector:
     nothing = constant(row[0, 0], 0)
     for q in range(len(row)):
         row[q, MATCH] = row[q, INSERT] = nothing

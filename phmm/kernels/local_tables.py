@@ -8,6 +8,7 @@ Every state is kept in a unit of its own, chosen so that four of a node's weight
 the ways into and out of a hit, from match to insert, and from delete to match. No path's total weight changes.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from phmm.alphabet import Alphabet
 from phmm.kernels.packed import CODE_LANES, CODES, OCCUPANCY, Packed, nodes_of
 from phmm.kernels.tables import DD, DI, DM, ID, II, IM, LANES, MD, MI, MM, SCAN_STEPS
-from phmm.sequences import offsets_of
+from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Algebra, Grid, Vectors, aligned_empty, as_plain, carve
 
@@ -31,25 +32,22 @@ _ENTERING, _LEAVING, _INSERTED, _DELETED = range(4)
 
 
 class LocalTables(NamedTuple):
-    """A slot is a model's place among those laid out."""
+    """Of some models of a `Packed`. The others have no stripes or nodes here, and any array may be longer than used."""
 
-    stripe_starts: NDArray[np.int64]  # (slots + 1,)
-    node_starts: NDArray[np.int64]  # (slots + 1,)
-    whole: NDArray[np.float64]  # per slot: the chance that a hit reaches a given end. 0 is HMMER's way of scoring.
-    crosses: NDArray[np.bool_]  # per slot: an insertion may meet a deletion, which it may not in HMMER's models
+    stripe_starts: NDArray[np.int64]  # (models + 1,)
+    node_starts: NDArray[np.int64]  # (models + 1,)
+    whole: NDArray[np.float64]  # per model: the chance that a hit reaches a given end. 0 is HMMER's way of scoring.
+    crosses: NDArray[np.bool_]  # per model: an insertion may meet a deletion, which it may not in HMMER's models
     nodes: Grid  # (stripes, field)
     match: Grid  # (codes * stripes,)
-    lanes: Grid  # (slots, field)
+    lanes: Grid  # (models, field)
     excess: Grid  # (nodes,), a lane a code: a residue's match odds less 1, and 0 for other letters
     moves: NDArray[np.float32]  # (nodes, field): the same weights, node by node
-
-    @property
-    def most_stripes(self) -> int:
-        return int(np.diff(self.stripe_starts).max(initial=1))
+    most_stripes: int = 0
 
 
 class Striped(NamedTuple):
-    """One slot's tables."""
+    """One model's tables."""
 
     nodes: Grid  # (stripes, field)
     match: Grid  # (codes, stripes)
@@ -69,26 +67,36 @@ class _Arrays(NamedTuple):
 def lay_out_local(
     packed: Packed, alphabet: Alphabet, models: NDArray[np.int64], whole: NDArray[np.float64]
 ) -> LocalTables:
-    """Each of the chosen `models` in its slot."""
-    lengths = packed.starts[models + 1] - packed.starts[models]
-    stripe_starts, node_starts = offsets_of(-(-lengths // LANES)), offsets_of(lengths)
-    stripes, slots, nodes = int(stripe_starts[-1]), len(models), int(node_starts[-1])
-    shapes = (stripes, INSERT_REACH + 1, LANES), (CODES * stripes, LANES), (slots, 2 * SCAN_STEPS, LANES)
+    """For the `models` named, in order and any number of times. The tables last until this thread's next call."""
+    tables, arrays, units = _room(len(whole), len(packed.scores))
+    scores = Vectors(packed.scores, Algebra.LOG_SUM)
+    return tables._replace(
+        most_stripes=_lay_out(packed, scores, _is_residue(alphabet), models, whole, units, tables, arrays)
+    )
+
+
+@reused
+def _room(models: int, nodes: int) -> tuple[LocalTables, _Arrays, NDArray[np.float64]]:
+    stripes = nodes // LANES + models
+    shapes = (stripes, INSERT_REACH + 1, LANES), (CODES * stripes, LANES), (models, 2 * SCAN_STEPS, LANES)
     arrays = _Arrays(*(aligned_empty(shape, np.float32) for shape in (*shapes, (nodes, CODE_LANES))))
     grids = (Vectors(array, fixed=array.ndim == 3) for array in arrays)
-    moves = np.zeros((nodes, DELETE_ENDS + 1), np.float32)
-    tables = LocalTables._make([stripe_starts, node_starts, whole, np.zeros(slots, np.bool_), *grids, moves])
-    is_residue, units = alphabet.meanings.sum(axis=1) == 1, np.empty((int(lengths.max(initial=0)), _DELETED + 1))
-    _lay_out(packed, Vectors(packed.scores, Algebra.LOG_SUM), is_residue, models, units, tables, arrays)
-    return tables
+    by_model = *np.empty((2, models + 1), np.int64), np.empty(models), np.empty(models, np.bool_)
+    tables = LocalTables._make([*by_model, *grids, np.empty((nodes, DELETE_ENDS + 1), np.float32), 0])
+    return tables, arrays, np.empty((nodes, _DELETED + 1))
+
+
+@functools.cache
+def _is_residue(alphabet: Alphabet) -> NDArray[np.bool_]:
+    return np.asarray(alphabet.meanings.sum(axis=1) == 1)
 
 
 @helper
-def tables_of(local: LocalTables, slot: int) -> Striped:
-    start = local.stripe_starts[slot]
-    stripes = local.stripe_starts[slot + 1] - start
+def tables_of(local: LocalTables, model: int) -> Striped:
+    start = local.stripe_starts[model]
+    stripes = local.stripe_starts[model + 1] - start
     nodes, match = carve(local.nodes, start, 1, stripes)[0], carve(local.match, CODES * start, CODES, stripes)
-    return Striped(nodes, match, local.lanes[slot], local.crosses[slot])
+    return Striped(nodes, match, local.lanes[model], local.crosses[model])
 
 
 @kernel
@@ -97,18 +105,27 @@ def _lay_out(
     scores: Grid,
     is_residue: NDArray[np.bool_],
     models: NDArray[np.int64],
+    whole: NDArray[np.float64],
     room: NDArray[np.float64],
     local: LocalTables,
     arrays: _Arrays,
-) -> None:
-    for slot, model in enumerate(models):
-        given = nodes_of(packed, model)[1][1:]
-        first, length = local.node_starts[slot], len(given)
-        start, stop = local.stripe_starts[slot], local.stripe_starts[slot + 1]
-        stripes, units, moves = stop - start, room[:length], local.moves[first : first + length]
-        _choose_units(given, local.whole[slot], units, moves)
-        local.crosses[slot] = _convert(given, units, moves)
-        _stripe_moves(moves, arrays.nodes[start:stop], arrays.lanes[slot])
+) -> int:
+    """Returns the most stripes that any has."""
+    local.stripe_starts[0] = local.node_starts[0] = named = most = 0
+    for model in range(len(whole)):
+        given, earlier = nodes_of(packed, model)[1][1:], named
+        while named < len(models) and models[named] == model:
+            named += 1
+        length = len(given) if named > earlier else 0
+        first, start, stripes = local.node_starts[model], local.stripe_starts[model], -(-length // LANES)
+        local.node_starts[model + 1], local.stripe_starts[model + 1] = first + length, start + stripes
+        if not length:
+            continue
+        stop, units, moves = start + stripes, room[:length], local.moves[first : first + length]
+        local.whole[model], most = whole[model], max(most, stripes)
+        _choose_units(given, local.whole[model], units, moves)
+        local.crosses[model] = _convert(given, units, moves)
+        _stripe_moves(moves, arrays.nodes[start:stop], arrays.lanes[model])
         match = arrays.match[CODES * start : CODES * stop]
         for lane in range(LANES):
             for q in range(stripes):
@@ -122,6 +139,7 @@ def _lay_out(
                 for code in range(CODES):
                     match[code * stripes + q, lane] = odds[code] * weight
                     odds[code] = odds[code] - 1 if is_residue[code] else 0
+    return most
 
 
 @helper
@@ -155,6 +173,8 @@ def _choose_units(
 def _convert(given: NDArray[np.float32], units: NDArray[np.float64], moves: NDArray[np.float32]) -> bool:
     """The last node leads nowhere. Returns whether an insertion may meet a deletion."""
     crosses = False
+    for field in range(DD + 1):
+        moves[len(given) - 1, field] = 0
     for k in range(len(given) - 1):
         t, move = given[k], moves[k]
         match, insert, delete = 1 / units[k, _LEAVING], units[k, _INSERTED], units[k, _DELETED]

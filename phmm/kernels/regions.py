@@ -4,6 +4,9 @@ A region is a stretch of a sequence that probably holds one or more hits. It is 
 probabilities of each residue: that the model emits it, that a hit begins there, and that one ends there. These need
 only the outer states of Forward and Backward, so one row of each is kept. The rule and its three constants are
 HMMER 3's, on whose domains curated cutoffs were set.
+
+Forward alone bounds the chance that a hit ends at each residue, and so shows where there can be no region. Backward
+starts a margin beyond the last place for one, and stops before the first.
 """
 
 from typing import NamedTuple
@@ -16,126 +19,157 @@ from phmm.kernels.local_rows import (
     BEGIN,
     END,
     SCALE,
+    C,
     Flanks,
+    J,
+    N,
+    Outer,
+    backward_outer,
     backward_row,
+    cleared,
     final_nats,
     flank_chances,
     flanks_for,
     forward_row,
-    start_backward,
     start_forward,
 )
 from phmm.kernels.local_tables import LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
-from phmm.simd.vector import Grid, carve
+from phmm.simd.vector import Grid, Vector, carve, constant, maximum
 
 _TRIGGER, _EDGE = 0.25, 0.1  # a region reaches the first chance of being in the model, and ends below the second
 _SECOND_HIT = 0.2  # a region may hold several hits if this many are expected to end before a cut and to begin after it
+_MARGIN = 128  # residues; only a hit that spans all of them can tell that Backward was cut short
+_LEAST_LEFT = 80  # residues that Backward leaves out at the start; the bound on ends is rough for a shorter stretch
 _INSIDE, _BEGINS, _ENDS = range(3)
-_PAIR, _START, _STOP, _IS_CROWDED = range(4)
+START, STOP, IS_CROWDED = range(3)  # of a region; it is crowded if it may hold several hits
 
 
 class Regions(NamedTuple):
-    """In the order of their pairs, then along the sequence. Positions are in the packed residues."""
+    """For each pair of a model and a span. Positions are within the span."""
 
-    pairs: NDArray[np.int64]
-    starts: NDArray[np.int64]
+    nats: NDArray[np.float64]  # its Forward score
+    hits: NDArray[np.float64]  # how many are expected, if it has regions
+    firsts: NDArray[np.int64]  # its rows of the table, in order along the sequence
     stops: NDArray[np.int64]
-    crowded: NDArray[np.bool_]  # it may hold several hits
+    table: NDArray[np.int64]  # (any, field)
+
+
+class _Run(NamedTuple):
+    """Forward, part of the way through a pair."""
+
+    pair: int
+    side: int  # which of two rooms it has
+    done: int
+    codes: NDArray[np.uint8]
+    flanks: Flanks
+    outer: Outer
+    scaled: float
 
 
 def find_regions(
-    local: LocalTables, slots: NDArray[np.int64], spans: Spans, least_nats: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64], Regions]:
-    """A pair is a slot and a span. For each, its Forward score in nats and its expected number of hits.
-
-    Each pair that reaches its `least_nats` has a region or more.
-    """
+    local: LocalTables, models: NDArray[np.int64], spans: Spans, least_nats: NDArray[np.float64]
+) -> Regions:
+    """Each pair that reaches its `least_nats` has a region or more, and the others have none."""
     widths = spans.stops - spans.starts
-    longest = int(widths.max(initial=0))
-    nats, hits = np.empty(len(slots)), np.zeros(len(slots))
-    table = np.empty((int(widths[least_nats < np.inf].sum()) // 2 + len(slots), _IS_CROWDED + 1), np.int64)
+    longest, count = int(widths.max(initial=0)), len(models)
+    table = np.empty((int(widths.sum(where=least_nats < np.inf)) // 2 + count, IS_CROWDED + 1), np.int64)
+    regions = Regions(np.empty(count), np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), table)
     room, chances = room_for(local.most_stripes, 2 * longest + 1, False), np.empty((longest, _ENDS + 1), np.float32)
-    order = np.lexsort((widths, slots))
-    found = table[: _find_regions(local, slots, spans, order, least_nats, room, chances, nats, hits, table)]
-    found = found[np.argsort(found[:, _PAIR], kind="stable")].T.copy()
-    return nats, hits, Regions(found[_PAIR], found[_START], found[_STOP], found[_IS_CROWDED] > 0)
+    _find_regions(local, models, spans, least_nats, room, chances, regions)
+    return regions
 
 
 @kernel
 def _find_regions(
     local: LocalTables,
-    slots: NDArray[np.int64],
+    models: NDArray[np.int64],
     spans: Spans,
-    order: NDArray[np.int64],
     least_nats: NDArray[np.float64],
     room: Room,
     chances: NDArray[np.float32],
-    nats: NDArray[np.float64],
-    hits: NDArray[np.float64],
-    table: NDArray[np.int64],
-) -> int:
-    count, done, kept = 0, 0, carve(room.kept, 0, 2, len(room.kept) // 2)
-    while done < len(order):
-        two = order[done : done + 1 + (done + 1 < len(order) and slots[order[done + 1]] == slots[order[done]])]
-        tables, done = tables_of(local, slots[two[0]]), done + len(two)
-        rows = carve(room.stripes, 0, 2, len(tables.nodes))
-        _forward_in_turns(tables, spans, two, rows, kept, nats)
-        for side, pair in enumerate(two):
-            if nats[pair] >= least_nats[pair]:
-                codes, flanks = _codes_and_flanks(tables, spans, pair)
-                hits[pair] = _decode(tables, flanks, codes, kept[side], rows[0], chances)
-                count = _add_regions(chances[: len(codes)], pair, spans.starts[pair], table, count)
-    return count
-
-
-@helper
-def _codes_and_flanks(tables: Striped, spans: Spans, pair: int) -> tuple[NDArray[np.uint8], Flanks]:
-    return spans.residues[spans.starts[pair] : spans.stops[pair]], flanks_for(tables, spans.lengths[pair], True)
-
-
-@helper
-def _forward_in_turns(
-    tables: Striped, spans: Spans, two: NDArray[np.int64], rows: Grid, kept: Grid, nats: NDArray[np.float64]
+    regions: Regions,
 ) -> None:
-    """Of one pair or two, the longer last. While a row waits for the sums at its end, the other pair's can start."""
-    (few, flanks), (many, long_flanks) = (
-        _codes_and_flanks(tables, spans, two[0]),
-        _codes_and_flanks(tables, spans, two[-1]),
-    )
-    last, turns = len(two) - 1, len(few) * (len(two) - 1)
-    outer, scaled = start_forward(flanks, rows[0], kept[0, 0]), 0.0
-    long_outer, long_scaled = start_forward(long_flanks, rows[1], kept[last, 0]), 0.0
-    for i, code in enumerate(many):
-        if i < turns:
-            outer, more = forward_row(tables, flanks, tables.match[few[i]], rows[0], outer, kept[0, i + 1], rows[0], 0)
-            scaled += more
-        odds, own = tables.match[code], kept[last, i + 1]
-        long_outer, more = forward_row(tables, long_flanks, odds, rows[1], long_outer, own, rows[1], 0)
-        long_scaled += more
-    nats[two[0]] = scaled + final_nats(flanks, outer)
-    nats[two[-1]] = long_scaled + final_nats(long_flanks, long_outer)
+    """While a row waits for the sums at its end, another pair's can start. So two of a model's pairs run in turns."""
+    count, pair, kept = 0, 0, carve(room.kept, 0, 2, len(room.kept) // 2)
+    while pair < len(models):
+        model, tables = models[pair], tables_of(local, models[pair])
+        rows = carve(room.stripes, 0, 2, len(tables.nodes))
+        run, has_other = _started(tables, spans, pair, 0, rows, kept), True
+        while has_other:
+            pair += 1
+            has_other = pair < len(models) and models[pair] == model
+            other = _started(tables, spans, pair, 1 - run.side, rows, kept) if has_other else run
+            for _ in range(min(len(run.codes) - run.done, len(other.codes) - other.done)):
+                run = _advanced(tables, run, rows, kept)
+                if has_other:
+                    other = _advanced(tables, other, rows, kept)
+            ended, run = (run, other) if run.done == len(run.codes) else (other, run)
+            regions.nats[ended.pair] = ended.scaled + final_nats(ended.flanks, ended.outer)
+            if regions.nats[ended.pair] >= least_nats[ended.pair]:
+                own = chances[: len(ended.codes)]
+                regions.hits[ended.pair] = _decode(tables, ended, kept[ended.side], rows[ended.side], own)
+                regions.firsts[ended.pair] = count
+                regions.stops[ended.pair] = count = _add_regions(own, regions.table, count)
 
 
 @helper
-def _decode(
-    tables: Striped, flanks: Flanks, codes: NDArray[np.uint8], kept: Grid, row: Grid, chances: NDArray[np.float32]
-) -> float:
+def _started(tables: Striped, spans: Spans, pair: int, side: int, rows: Grid, kept: Grid) -> _Run:
+    codes = spans.residues[spans.starts[pair] : spans.stops[pair]]
+    flanks = flanks_for(tables, spans.lengths[pair], True)
+    return _Run(pair, side, 0, codes, flanks, start_forward(flanks, rows[side], kept[side, 0]), 0.0)
+
+
+@helper
+def _advanced(tables: Striped, run: _Run, rows: Grid, kept: Grid) -> _Run:
+    odds, row = tables.match[run.codes[np.uint64(run.done)]], rows[run.side]
+    outer, more = forward_row(tables, run.flanks, odds, row, run.outer, kept[run.side, run.done + 1], row, 0)
+    return _Run(run.pair, run.side, run.done + 1, run.codes, run.flanks, outer, run.scaled + more)
+
+
+@helper
+def _bound_ends(flanks: Flanks, kept: Grid, chances: NDArray[np.float32]) -> tuple[int, float]:
+    """Fill in the most that each residue's chance of an end can be. Returns Backward's first row, and their sum."""
+    c, ends, last = constant(flanks.loop, 1) / kept[len(chances), C], 0.0, 0
+    for i in range(len(chances) - 1, -1, -1):
+        row, chance = kept[i + 1], chances[np.uint64(i)]
+        chance[_INSIDE], chance[_BEGINS], chance[_ENDS] = 0, 0, (row[END] * _between_hits(flanks, row, c, c).gate)[0]
+        ends, c = ends + chance[_ENDS], c * (flanks.loop * row[SCALE])
+        last = max(last, i * (ends >= _EDGE))
+    return min(last + _MARGIN, len(chances)), ends
+
+
+@helper
+def _between_hits(flanks: Flanks, kept: Grid, carry: Vector, c: Vector) -> Outer:
+    """Backward's outer states, given C, if no hit is under way. Otherwise N and J are less."""
+    j = maximum(constant(c, 1) - kept[C] * c, constant(c, 0)) / (kept[N] + kept[J])
+    return backward_outer(flanks, carry, j, j, c)
+
+
+@helper
+def _decode(tables: Striped, run: _Run, kept: Grid, row: Grid, chances: NDArray[np.float32]) -> float:
     """Fill in each residue's three chances, and return the expected number of hits."""
-    outer, hits = start_backward(flanks, row, kept[len(codes)]), 0.0
-    for i in range(len(codes) - 1, -1, -1):
+    flanks, (stop, earlier), hits, has_region = run.flanks, _bound_ends(run.flanks, kept, chances), 0.0, False
+    c = constant(flanks.loop, 1) / kept[len(chances), C]
+    for i in range(len(chances), stop, -1):
+        c, hits = c * (flanks.loop * kept[i, SCALE]), hits + chances[i - 1, _ENDS]
+    outer, earlier = _between_hits(flanks, kept[stop], cleared(row), c), earlier - hits
+    for i in range(stop - 1, -1, -1):
         scale, chance = kept[i + 1, SCALE], chances[np.uint64(i)]
-        n, j, c = flank_chances(flanks, kept[i], scale, outer)
-        chance[_INSIDE], chance[_ENDS] = 1 - (n + j + c), (kept[i + 1, END] * outer.gate)[0]
-        outer, begin = backward_row(tables, flanks, tables.match[codes[np.uint64(i)]], row, outer, scale, row, False)
-        chance[_BEGINS] = (kept[i, BEGIN] * begin)[0]
-        hits += chance[_BEGINS]
+        in_n, in_j, in_c = flank_chances(flanks, kept[i], scale, outer)
+        earlier, inside = earlier - chance[_ENDS], 1 - (in_n + in_j + in_c)
+        chance[_INSIDE], chance[_ENDS] = inside, (kept[i + 1, END] * outer.gate)[0]
+        outer, begin = backward_row(tables, flanks, tables.match[run.codes[np.uint64(i)]], row, outer, scale)
+        chance[_BEGINS], hits = (kept[i, BEGIN] * begin)[0], hits + chance[_ENDS]
+        has_region |= inside >= _TRIGGER
+        if has_region and i > _LEAST_LEFT and inside < _EDGE and inside + earlier < _TRIGGER:
+            return float(hits + earlier)
     return hits
 
 
 @helper
-def _add_regions(chances: NDArray[np.float32], pair: int, origin: int, table: NDArray[np.int64], count: int) -> int:
+def _add_regions(chances: NDArray[np.float32], table: NDArray[np.int64], count: int) -> int:
     """Where no residue reaches the trigger, it and the edge are lowered until the likeliest does."""
     length, peak, earlier = len(chances), 0.0, count
     for i in range(length):
@@ -149,17 +183,16 @@ def _add_regions(chances: NDArray[np.float32], pair: int, origin: int, table: ND
                 start = i
             triggered = inside >= trigger
         elif inside - chances[i, _ENDS] < edge or i == length - 1:
-            count = _add(table, count, pair, origin + start, origin + i + 1, _is_crowded(chances[start : i + 1]))
+            count = _add(table, count, start, i + 1, _is_crowded(chances[start : i + 1]))
             start, triggered = -1, False
     if count == earlier:
-        count = _add(table, count, pair, origin + max(start, 0), origin + length, False)
+        count = _add(table, count, max(start, 0), length, False)
     return count
 
 
 @helper
-def _add(table: NDArray[np.int64], count: int, pair: int, start: int, stop: int, is_crowded: bool) -> int:
-    row = table[count]
-    row[_PAIR], row[_START], row[_STOP], row[_IS_CROWDED] = pair, start, stop, is_crowded
+def _add(table: NDArray[np.int64], count: int, start: int, stop: int, is_crowded: bool) -> int:
+    table[count, START], table[count, STOP], table[count, IS_CROWDED] = start, stop, is_crowded
     return count + 1
 
 

@@ -3,9 +3,11 @@
 The random numbers start afresh for each region, so nothing else in a search can change a result. They are HMMER's own
 stream, spent in its order, so the paths are mostly the very ones that it draws.
 
-A step chooses among the states of one node in one row. Row i follows the ith residue, and nodes count from 1.
+A step chooses among the states of one node in one row. Row i follows the ith residue, and nodes count from 1. Most
+steps go from match to match or stay in a flank, and a vector's worth of those are taken at once.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,18 +21,23 @@ from phmm.kernels.packed import CODE_LANES
 from phmm.kernels.tables import DM, IM, LANES, MM
 from phmm.model import DELETE, INSERT, MATCH
 from phmm.simd.jit import helper
-from phmm.simd.vector import Grid, Vectors, constant, load, lowest_bit
+from phmm.simd.vector import Grid, Vectors, aligned_empty, constant, load, lowest_bit
 
 _SEEDED, _MULTIPLIER = 1265258399, 69069  # the congruential generator of HMMER's searches, after its seed of 42
-_RANGE = 1 << 32  # of its numbers
-_PER_NUMBER = np.float32(1 / _RANGE)
+_SPARE_BITS = 8  # of its 32, which a float has no room for
+_PER_NUMBER = np.float32(2.0 ** (_SPARE_BITS - 32))
+_ROLLS = 1024  # made at a time
 _HMMERS_LANES = 4  # it lists the ways to end a hit in groups, which are its own stripes
+_UNKNOWN = -1
 _BEGIN, _END, _IN_J, _IN_C, _DONE = range(DELETE + 1, DELETE + 6)  # a path's states, after those of a node
 # Fields of a path: its state, and the row and node where it next chooses. Then those of the hit that it is in, and
 # the latest hit that it has left.
 _STATE, _ROW, _NODE, _LAST_ROW, _LAST_NODE, LATEST_HIT = range(6)
-_RANDOM, HITS_FOUND = range(2)
+_RANDOM, _NEXT_ROLL, HITS_FOUND = range(3)
 _END_ROWS = 256  # whose ways to end are remembered, by the row modulo this
+_RUNS = 2048  # stretches of a diagonal, a vector long, whose weights are remembered
+_SCATTER = 37  # places between those of one diagonal, to leave room for its neighbours
+_BEGUN, _MATCHED, _INSERTED, _ALL = range(4)  # those weights, each summed with the ones before
 _STRIPE = (DELETE + 1) * LANES
 
 
@@ -56,19 +63,31 @@ class Sheets(NamedTuple):
     strays: Grid  # (PATHS,): the excess odds that the hit in hand gains by insertions and loses by deletions
     excess_before: Grid  # (nodes + 1,): summed over the nodes up to each
     places: NDArray[np.int64]  # (nodes + 1,): each node's place in a row of values
-    staying: NDArray[np.int64]  # (length + 1, 2): the random numbers below which J, and C, go on
     end_rows: NDArray[np.int64]  # (_END_ROWS,): whose each of the following is
     ends: NDArray[np.float32]  # (_END_ROWS, groups): the running sum of the weights of ending a hit
+    staying: NDArray[np.float32]  # (2, length + LANES): the chances that J, and C, go on, from the last row back
+    run_names: NDArray[np.int64]  # (_RUNS,): whose each of the following is
+    runs: NDArray[np.float32]  # (_RUNS, weight, lane), flat
+    rolls: NDArray[np.float32]  # random numbers below 1. A vector may reach over either end of the _ROLLS in use.
+    leaps: NDArray[np.uint32]  # (2, rolls): what the generator multiplies by, and adds, in so many steps
 
 
-def sheets_for(stripes: int, longest: int, most_hits: float) -> Sheets:
+def sheets_for(stripes: int, longest: int, most_hits: int) -> Sheets:
     """`most_hits` is at least the number of hits expected in any one region."""
     nodes = stripes * LANES
     grids = [Vectors(np.empty((rows, CODE_LANES), np.float32)) for rows in (longest + 1, PATHS, nodes + 1)]
-    shapes = [(PATHS, LATEST_HIT + 1), (PATHS * int(2 * most_hits + 8), HIT_FIELDS), (2,)]
-    arrays = [np.empty(shape, np.int64) for shape in (*shapes, (nodes + 1,), (longest + 1, 2), (_END_ROWS,))]
+    shapes = [(PATHS, LATEST_HIT + 1), (PATHS * (2 * most_hits + 8), HIT_FIELDS), (3,)]
+    arrays = [np.empty(shape, np.int64) for shape in (*shapes, (nodes + 1,), (_END_ROWS,))]
     ends = np.empty((_END_ROWS, nodes // _HMMERS_LANES + 2 + LANES), np.float32)
-    return Sheets._make([*arrays[:3], *grids, *arrays[3:], ends])
+    staying, rolls = np.empty((2, longest + LANES), np.float32), np.empty(_leaps().shape[1], np.float32)
+    runs = np.empty(_RUNS, np.int64), aligned_empty((_RUNS * (_ALL + 1) * LANES,), np.float32)
+    return Sheets._make([*arrays[:3], *grids, *arrays[3:], ends, staying, *runs, rolls, _leaps()])
+
+
+@functools.cache
+def _leaps() -> NDArray[np.uint32]:
+    powers = np.cumprod(np.append(1, np.full(_ROLLS + 4 * LANES - 1, _MULTIPLIER)), dtype=np.uint32)
+    return np.array([powers, np.cumsum(powers, dtype=np.uint32) - powers])
 
 
 @helper
@@ -82,7 +101,11 @@ def draw_paths(lattice: Lattice, sheets: Sheets, paths: int) -> None:
             ended = (kept[i, END] * lattice.flanks.again)[0]
             for side, flank in enumerate((J, C)):
                 stayed = np.float64((kept[i - 1, flank] * lattice.flanks.loop * kept[i, SCALE])[0])
-                sheets.staying[i, side] = stayed / (stayed + ended) * _RANGE if stayed > 0 else 0
+                sheets.staying[side, length - i] = stayed / (stayed + ended) if stayed > 0 else 0
+        for beyond in range(length - block * size, length - block * size + LANES):
+            sheets.staying[0, beyond] = sheets.staying[1, beyond] = 0
+        for run in range(_RUNS):
+            sheets.run_names[run] = -1
         for path in range(paths):
             _trace(lattice, block * size, sheets, path)
 
@@ -103,63 +126,97 @@ def _prepare(lattice: Lattice, sheets: Sheets) -> None:
     for path in range(PATHS):
         sheets.paths[path, _STATE], sheets.paths[path, _ROW], sheets.paths[path, LATEST_HIT] = _IN_C, length, -1
     sheets.counters[_RANDOM], sheets.counters[HITS_FOUND] = _SEEDED, 0
+    sheets.counters[_NEXT_ROLL] = _roll_on(sheets, LANES)
 
 
 @helper
-def _next(random: int) -> int:
-    return (random * _MULTIPLIER + 1) & (_RANGE - 1)
-
-
-@helper
-def _roll(random: int) -> Any:
-    return np.float32(random) * _PER_NUMBER
+def _roll_on(sheets: Sheets, at: int) -> int:
+    """Make the rolls anew, from this one on, and return its new place."""
+    factors, addends = sheets.leaps[0], sheets.leaps[1]
+    random = np.uint32(np.uint32(sheets.counters[_RANDOM]) * factors[at - LANES] + addends[at - LANES])
+    sheets.counters[_RANDOM], rolls = random, sheets.rolls[LANES:]
+    for step in range(len(rolls)):
+        number = np.uint32(random * factors[step + 1] + addends[step + 1])
+        rolls[step] = np.float32(np.int32(number >> _SPARE_BITS)) * _PER_NUMBER
+    return LANES
 
 
 @helper
 def _trace(lattice: Lattice, base: int, sheets: Sheets, path: int) -> None:
     """Take a path back to its start, or to row `base`, the one before the block in hand."""
-    kept, width = lattice.matrix.kept, len(lattice.tables.nodes) * _STRIPE
-    walker, random, floor = sheets.paths[path], sheets.counters[_RANDOM], base if base else -1
+    kept, width, length = lattice.matrix.kept, len(lattice.tables.nodes) * _STRIPE, len(lattice.codes)
+    walker, at, floor = sheets.paths[path], sheets.counters[_NEXT_ROLL], base if base else -1
     state, i, k = walker[_STATE], walker[_ROW], walker[_NODE]
     while state != _DONE and i > floor:
-        random, row = _next(random), (i - base - 1) * width
+        source = _UNKNOWN
+        if at >= _ROLLS:
+            at = _roll_on(sheets, at)
         if state == MATCH:
-            source = _BEGIN
-            while i > base and k > 0:
-                source = _source(lattice, row + sheets.places[np.uint64(k)], k, MATCH, kept[i, BEGIN][0], random)
-                if source != MATCH or i == floor + 1:  # the next choice would be in another block
-                    break
-                source, i, k, row, random = _BEGIN, i - 1, k - 1, row - width, _next(random)
-        elif state <= DELETE:
-            source = _source(lattice, row + sheets.places[k], k, state, np.float32(0), random) if i * k else _BEGIN
-        elif state == _END:
-            source, k = _way_out(lattice, sheets, row, i, _roll(random))
+            i, k, at, source = _down_a_diagonal(lattice, base, sheets, i, k, at)
+        elif state >= _IN_J:
+            steps = lowest_bit(~(load(sheets.staying[int(state == _IN_C)], length - i) > load(sheets.rolls, at)))
+            i, at = i - steps, at + steps
+            if steps < LANES and i > floor:
+                state, at = _END if i else _DONE, at + 1
+            continue
+        roll, row, at = sheets.rolls[np.uint64(at)], (i - base - 1) * width, at + 1
+        if state == _END:
+            source, k = _way_out(lattice, sheets, row, i, roll)
             walker[_LAST_ROW], sheets.strays[path] = -1, constant(sheets.strays[path], 0)
         elif state == _BEGIN:
-            is_first = _roll(random) * (kept[i, N] + kept[i, J])[0] < kept[i, N][0] or i == 0
-            state = _DONE if is_first else _IN_J
+            state = _DONE if roll * (kept[i, N] + kept[i, J])[0] < kept[i, N][0] or i == 0 else _IN_J
             continue
-        else:
-            side = int(state == _IN_C)
-            while i > base + 1 and random < sheets.staying[np.uint64(i), np.uint64(side)]:
-                i, random = i - 1, _next(random)
-            if i == 0:
-                state = _DONE
-            elif random < sheets.staying[i, side]:
-                i -= 1
-            else:
-                state = _END
-            continue
+        elif source == _UNKNOWN:
+            begun = kept[i, BEGIN][0] if state == MATCH else np.float32(0)
+            source = _source(lattice, row + sheets.places[np.uint64(k)], k, state, begun, roll) if i * k else _BEGIN
         state = source
         if source == _BEGIN:
             _record_hit(sheets, path, i, k + 1)
             continue
-        if walker[_LAST_ROW] >= 0:
-            sheets.strays[path] += lattice.excess[k - 1] * ((source == INSERT) - (source == DELETE))
-        elif source == MATCH:
+        if source != MATCH and walker[_LAST_ROW] >= 0:
+            sheets.strays[path] += lattice.excess[k - 1] * (1 if source == INSERT else -1)
+        elif source == MATCH and walker[_LAST_ROW] < 0:
             walker[_LAST_ROW], walker[_LAST_NODE] = i - 1, k
         i, k = i - (source != DELETE), k - (source != INSERT)
-    walker[_STATE], walker[_ROW], walker[_NODE], sheets.counters[_RANDOM] = state, i, k, random
+    walker[_STATE], walker[_ROW], walker[_NODE], sheets.counters[_NEXT_ROLL] = state, i, k, at
+
+
+@helper
+def _down_a_diagonal(lattice: Lattice, base: int, sheets: Sheets, i: int, k: int, at: int) -> tuple[int, int, int, int]:
+    """Go from match to match. Returns the row, node and roll of the first other step, and mostly its source too."""
+    lane, runs = (len(lattice.codes) - i) & (LANES - 1), sheets.runs
+    i, k, at, ahead = i + lane, k + lane, at - lane, -1 << lane
+    while True:
+        first = _run_from(lattice, base, sheets, i, k)
+        marks = load(sheets.rolls, at) * load(runs, first + _ALL * LANES)
+        begins, goes_on = load(runs, first + _BEGUN * LANES) > marks, load(runs, first + _MATCHED * LANES) > marks
+        others = (begins | ~goes_on) & ahead & ((1 << LANES) - 1)
+        if others or at >= _ROLLS:
+            break
+        i, k, at, ahead = i - LANES, k - LANES, at + LANES, -1
+    lane = min(lowest_bit(others), LANES)
+    inserts, is_known = load(runs, first + _INSERTED * LANES) > marks, load(runs, first + _ALL * LANES) > marks
+    source = _BEGIN if begins >> lane & 1 else INSERT if inserts >> lane & 1 else DELETE
+    return i - lane, k - lane, at + lane, source if is_known >> lane & 1 else _UNKNOWN
+
+
+@helper
+def _run_from(lattice: Lattice, base: int, sheets: Sheets, i: int, k: int) -> int:
+    """The place in `runs` of the weights from row i and node k on. They are 0 where a step needs more care."""
+    name, run = i << 32 | k, np.uint64((i // LANES * _SCATTER + i - k) & (_RUNS - 1))
+    first = np.int64(run) * (_ALL + 1) * LANES
+    if sheets.run_names[run] != name:
+        sheets.run_names[run], width = name, len(lattice.tables.nodes) * _STRIPE
+        for lane in range(LANES):
+            row, node = i - lane, k - lane
+            begun = matched = inserted = deleted = np.float32(0)
+            if base + 1 < row <= base + len(lattice.matrix.cells) and 0 < node <= len(lattice.moves):
+                place = (row - base - 1) * width + sheets.places[np.uint64(node)]
+                begun = lattice.matrix.kept[row, BEGIN][0]
+                matched, inserted, deleted = _weights(lattice, place, node, MATCH, begun)
+            for weight, value in enumerate((begun, matched, inserted, deleted)):
+                sheets.runs[np.uint64(first + weight * LANES + lane)] = value
+    return int(first)
 
 
 @helper
@@ -168,13 +225,19 @@ def _value(lattice: Lattice, place: int, state: int) -> Any:
 
 
 @helper
-def _source(lattice: Lattice, place: int, k: int, state: int, begun: Any, random: int) -> int:
-    """Which state of node k, or the begin state, led to `state`. Where every weight has underflowed, the hit begins."""
+def _weights(lattice: Lattice, place: int, k: int, state: int, begun: Any) -> tuple[Any, Any, Any]:
+    """Of the ways into `state` from node k's match, insert and delete states, each summed with those before."""
     t = lattice.moves[np.uint64(k - 1)]
     matched = begun + _value(lattice, place, MATCH) * t[np.uint64(MM + state)]
     inserted = matched + _value(lattice, place, INSERT) * t[np.uint64(IM + state)]
-    deleted = inserted + _value(lattice, place, DELETE) * t[np.uint64(DM + state)]
-    mark = _roll(random) * deleted
+    return matched, inserted, inserted + _value(lattice, place, DELETE) * t[np.uint64(DM + state)]
+
+
+@helper
+def _source(lattice: Lattice, place: int, k: int, state: int, begun: Any, roll: Any) -> int:
+    """Which state of node k, or the begin state, led to `state`. Where every weight has underflowed, the hit begins."""
+    matched, inserted, deleted = _weights(lattice, place, k, state, begun)
+    mark = roll * deleted
     if mark < matched:
         return MATCH if mark >= begun else _BEGIN
     if inserted > matched and (mark < inserted or deleted == inserted):

@@ -39,10 +39,8 @@ SHAPES = (
 _MOST_STRIPES = SHAPES[-1][1]
 _LAP, _RUN_UP = 64, 32  # residues; a second reading starts so many before the lap
 _NEAR_MISS = 6  # units
-_NO_RESIDUE, _SECONDS = (
-    CODES,
-    CODES + 1,
-)  # a step's second residue at the end of a sequence, and the choices for it
+_NO_RESIDUE = CODES  # a step's second residue at the end of a sequence
+_SECONDS = CODES + 1  # the choices for that residue
 _BEST, _START, _STOP = range(3)  # what is noted of a pair
 _MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
@@ -68,7 +66,7 @@ class Diagonals(NamedTuple):
 
 class _Notes(NamedTuple):
     needed: NDArray[np.float64]  # per model, as a byte would hold it
-    handicaps: NDArray[np.float64]  # per span, in units
+    handicaps: NDArray[np.float64]  # per span, in bits
     is_found: NDArray[np.bool_]  # (models, spans)
     found: NDArray[np.int32]  # (models, spans, field); positions are within the span
 
@@ -97,7 +95,7 @@ def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.fl
     for some in rows:
         grids = Vectors(some.scores), Vectors(some.masks), Vectors(aligned_empty(some.scores.shape[2:], np.int8))
         _raise_to_best(*grids, some.pieces, some.piece_starts, spans, best)
-    return _as_bits(best)
+    return np.where(best == _CEILING, np.inf, (best - _FLOOR) / UNITS_PER_BIT)
 
 
 def passing(rows: list[Rows], spans: Spans, needed: NDArray[np.float64], handicaps: NDArray[np.float64]) -> Diagonals:
@@ -105,22 +103,30 @@ def passing(rows: list[Rows], spans: Spans, needed: NDArray[np.float64], handica
 
     An empty span has none. A few that only just have one are missed, the same on every processor.
     """
-    shape = len(needed), len(handicaps)
+    shape, count = (len(needed), len(handicaps)), 0
     room = np.zeros(shape, np.bool_), np.empty((*shape, _STOP + 1), np.int32)
-    notes = _Notes(needed * UNITS_PER_BIT + _FLOOR, handicaps * UNITS_PER_BIT, *room)
-    twos_bytes = 2 * int(((spans.stops - spans.starts + 1) // 2).sum())
+    notes = _Notes(needed * UNITS_PER_BIT + _FLOOR, handicaps, *room)
+    twos_bytes = 2 * (int((spans.stops - spans.starts).sum()) // 2 + len(handicaps))
     for some in rows:
         memory = workspace.memory((size := (CODES * _SECONDS + 1) * some.scores[0, 0].size) + twos_bytes)
         steps = Vectors(memory[:size].view(np.int8).reshape(-1, *some.scores.shape[2:]), fixed=True)
         grids, twos = (Vectors(some.scores, fixed=True), Vectors(some.masks)), memory[size : size + twos_bytes]
-        _note_best(*grids, some.pieces, some.piece_starts, spans, steps, twos.view(np.uint16), notes)
-    models, passed = np.divmod(places := np.flatnonzero(notes.is_found), max(shape[1], 1))
-    (best, starts, stops), origins = notes.found.reshape(-1, _STOP + 1).take(places, axis=0).T, spans.starts[passed]
-    return Diagonals(models, passed, _as_bits(best), origins + starts, origins + stops)
+        count += _note_best(*grids, some.pieces, some.piece_starts, spans, steps, twos.view(np.uint16), notes)
+    models, passed, starts, stops = np.empty((4, count), np.int64)
+    _list(notes, spans.starts, found := Diagonals(models, passed, np.empty(count), starts, stops))
+    return found
 
 
-def _as_bits(best: NDArray[np.int32]) -> NDArray[np.float64]:
-    return np.where(best == _CEILING, np.inf, (best - _FLOOR) / UNITS_PER_BIT)
+@kernel
+def _list(notes: _Notes, origins: NDArray[np.int64], found: Diagonals) -> None:
+    count = 0
+    for model in range(len(notes.needed)):
+        for span, is_found in enumerate(notes.is_found[model]):
+            if is_found:
+                note, found.models[count], found.spans[count] = notes.found[model, span], model, span
+                found.bits[count] = np.inf if note[_BEST] == _CEILING else (note[_BEST] - _FLOOR) / UNITS_PER_BIT
+                found.starts[count], found.stops[count] = origins[span] + note[_START], origins[span] + note[_STOP]
+                count += 1
 
 
 def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
@@ -192,9 +198,12 @@ def _note_best(
     steps: Grid,
     twos: NDArray[np.uint16],
     notes: _Notes,
-) -> None:
-    """`steps` and `twos` are room to work in. The last of the steps is the row of a second reading."""
-    row, floor = registers_like(scores[0, 0]), constant(masks[0], _FLOOR)
+) -> int:
+    """Returns how many pairs are new.
+
+    `steps` and `twos` are room to work in. The last of the steps is the row of a second reading.
+    """
+    row, floor, count = registers_like(scores[0, 0]), constant(masks[0], _FLOOR), 0
     for number in range(len(scores)):
         table, near, lets_all_pass, done = scores[number], floor, False, 0
         own = range(piece_starts[number], piece_starts[number + 1])
@@ -205,7 +214,8 @@ def _note_best(
         _sum_steps(table, steps)
         for index in range(len(spans.starts)):
             codes = spans.residues[spans.starts[index] : spans.stops[index]]
-            failing = near + int(min(notes.handicaps[index], _CEILING)) - 1
+            handicap = notes.handicaps[index] * UNITS_PER_BIT
+            failing = near + int(min(handicap, _CEILING)) - 1
             if not number:
                 done *= len(scores) > 1  # with no other row to serve, they had better stay in the cache
                 _number_twos(codes, twos[done:])
@@ -218,12 +228,14 @@ def _note_best(
                 if peak > failing or lets_all_pass:
                     for piece in own:
                         model, best = pieces[piece, _MODEL], largest(_own_lanes(peak, masks[piece]))
-                        needed = min(notes.needed[model] + notes.handicaps[index], _CEILING)
+                        needed = min(notes.needed[model] + handicap, _CEILING)
                         if needed - _NEAR_MISS <= best < needed:
                             again = _by_ones(table, codes[max(start - _RUN_UP, 0) : stop + 1], steps[len(steps) - 1])
                             best = largest(_own_lanes(again, masks[piece]))
                         if best >= needed:
+                            count += not notes.is_found[model, index]
                             _note(notes, model, index, best, start, stop)
+    return count
 
 
 @helper

@@ -1,6 +1,10 @@
 """Memory for the kernels, kept by each thread so that pages are faulted in once."""
 
+import functools
 import threading
+from collections.abc import Callable
+from operator import gt
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +13,9 @@ from phmm.kernels.tables import Numbers
 from phmm.simd.vector import Vectors, aligned_empty
 
 MATRIX_BYTES = 24 << 20  # a longer sequence is swept twice, from checkpoints
+_LARGEST_REUSED = 50_000  # residues or nodes
 _kept = threading.local()
+Made = TypeVar("Made")
 
 
 def memory(size: int) -> NDArray[np.uint8]:
@@ -18,6 +24,24 @@ def memory(size: int) -> NDArray[np.uint8]:
         _kept.memory = aligned_empty((max(size, MATRIX_BYTES),), np.uint8)
     kept: NDArray[np.uint8] = _kept.memory
     return kept
+
+
+def reused(make: Callable[..., Made]) -> Callable[..., Made]:
+    """For a function that makes room from some sizes. A thread gets the same room again, unless it needs a larger."""
+    own = threading.local()
+
+    @functools.wraps(make)
+    def room(*sizes: int) -> Made:
+        if max(sizes) > _LARGEST_REUSED:
+            return make(*sizes)
+        had = getattr(own, "sizes", None)
+        if had is None or any(map(gt, sizes, had)):
+            enough = [max(size + size // 4, before) for size, before in zip(sizes, had or sizes, strict=True)]
+            own.made, own.sizes = make(*enough), enough
+        made: Made = own.made
+        return made
+
+    return room
 
 
 def zeros(numbers: Numbers, *shape: int, fixed: bool = True) -> Vectors:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from phmm.kernels.stripes import Spans
 from phmm.model import Calibration, Model
 from phmm.searching.decoys import PIECE_LENGTH, PIECES, background_decoys, decoys_for
-from phmm.searching.shelf import LN2, Shelf
+from phmm.searching.shelf import Shelf
+from phmm.searching.statistics import LN2
 from phmm.support.parallel import SERIAL, Workers
 
 _WHOLE, _BIAS_SHARE = 0.4, 0.5

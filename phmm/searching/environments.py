@@ -12,7 +12,8 @@ from phmm.estimating.environments import of_residues
 from phmm.hits import HitTables, Table
 from phmm.kernels.cell_odds import CellVectors, gains
 from phmm.kernels.stripes import Spans
-from phmm.searching.shelf import ENVIRONMENT, LEAD_FROM, LN2, MOST_CHANGE, Shelf
+from phmm.searching.shelf import Shelf
+from phmm.searching.statistics import ENVIRONMENT, LEAD_FROM, LN2, MOST_CHANGE
 from phmm.sequences import positions_in
 from phmm.support.parallel import batches
 
@@ -49,12 +50,12 @@ def add_environments(shelf: Shelf, hits: HitTables, spans: Spans) -> None:
 
 
 def _gains(shelf: Shelf, models: NDArray[np.int64], windows: Spans, origins: NDArray[np.int64]) -> NDArray[np.float64]:
-    (local, slots), used, nats = shelf.local_tables(models), np.flatnonzero(np.bincount(models)), np.zeros(len(models))
+    local, used, nats = shelf.local_tables(models), np.flatnonzero(np.bincount(models)), np.zeros(len(models))
     columns = shelf.environments[positions_in(shelf.packed.starts[used], shelf.packed.starts[used + 1])]
     filled = np.flatnonzero(windows.stops > windows.starts)
     for some in batches((windows.stops - windows.starts)[filled], _BATCH_RESIDUES):
         part = windows.take(rows := filled[some])
-        nats[rows] = gains(local, slots[rows], part, CellVectors(of_residues(part, origins[rows]), columns))
+        nats[rows] = gains(local, models[rows], part, CellVectors(of_residues(part, origins[rows]), columns))
     return np.where(np.isfinite(nats), nats, 0)
 
 

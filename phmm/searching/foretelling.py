@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 from phmm.alphabet import PROTEIN, Alphabet
 from phmm.kernels.packed import Packed
 from phmm.kernels.traits import traits_of
+from phmm.searching.statistics import TERMS
 
 Floats = NDArray[np.float64]
 WEIGHTS = os.path.join(os.path.dirname(__file__), "null_curves.npy")  # (ways of scoring, 1 + features, field)
-TERMS = 4
 # The fields of a feature: its weight in each term of the two cubics, and the range that the fit saw.
 LEAST, MOST = 2 * TERMS, 2 * TERMS + 1
-_USUAL_LENGTH, _SHORTEST, _LONGEST = 250, 15, 2500  # beyond the last two, the curves stay level
 _FALL = 2.9  # bits by which the filters' scores fall for each nat of the model's length
 _FARTHEST = 0.5  # of the range seen, by which a feature may lie outside it
 
@@ -44,18 +43,6 @@ def foretold_curves(alphabet: Alphabet, packed: Packed, calibration: Floats, is_
     seen = np.clip(features, least, most)
     curves = (seen[:, :, None] * weights[:, :, :LEAST]).sum(axis=1)
     return np.where((np.abs(features - seen) <= _FARTHEST * (most - least)).all(axis=1, keepdims=True), curves, np.nan)
-
-
-def terms_of(lengths: NDArray[np.int64]) -> Floats:
-    """(lengths, TERMS)."""
-    x = np.log(np.clip(lengths, _SHORTEST, _LONGEST) / _USUAL_LENGTH)
-    return np.stack([np.ones_like(x), x, x * x, x * x * x], axis=-1)
-
-
-def mean_and_deviation(curves: Floats, lengths: NDArray[np.int64]) -> tuple[Floats, Floats]:
-    """In bits, with a row of `curves` for each length or one for all."""
-    terms = terms_of(lengths)
-    return (curves[..., :TERMS] * terms).sum(axis=-1), np.exp((curves[..., TERMS:] * terms).sum(axis=-1))
 
 
 @functools.cache

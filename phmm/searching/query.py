@@ -15,7 +15,8 @@ from phmm.searching.curves import NullCurve
 from phmm.searching.decoys import decoys_for
 from phmm.searching.library import shelf_of
 from phmm.searching.masking import searched_emissions
-from phmm.searching.shelf import GAPPED, LN2, Shelf
+from phmm.searching.shelf import Shelf
+from phmm.searching.statistics import GAPPED, LN2
 from phmm.sequences import Sequences
 from phmm.support.lazy import lazy
 
@@ -62,7 +63,7 @@ class Query:
         """Forward scores, before any allowance for composition."""
         if self.mode is Mode.LOCAL:
             return self.shelf.forward_bits(np.zeros(len(spans.starts), np.int64), spans)
-        return (self.scorer.forward(spans) - null_nats(spans.lengths)) / LN2
+        return np.asarray((self.scorer.forward(spans) - null_nats(spans.lengths)) / LN2)
 
     def log_probability(self, lengths: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
         """The natural log of the chance that an unrelated sequence scores as much."""

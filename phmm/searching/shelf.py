@@ -17,18 +17,14 @@ from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import Rows, best_diagonals, rows_of
 from phmm.model import Calibration, Model
 from phmm.profile import null_nats
-from phmm.searching.foretelling import foretold_curves, mean_and_deviation
+from phmm.searching import statistics
+from phmm.searching.foretelling import foretold_curves
 from phmm.searching.masking import searched_emissions
+from phmm.searching.statistics import ENVIRONMENT, LN2, WHOLE, are_hmmers
 from phmm.sequences import offsets_of
 from phmm.support.lazy import lazy
 
-LN2 = float(np.log(2))
-# Chance gives no lower local score. The correction for composition does, by up to hundreds of bits, and means no more.
-LEAST_LOCAL_Z = -2.5
-# Environments change a score by at most its lead over the score of this P-value, and by at most so many bits. So most
-# sequences need none, and Forward still tells which can be reported.
-LEAD_FROM, MOST_CHANGE = 0.04, 10
-SLOPE, UNGAPPED, GAPPED, FORWARD, WHOLE, BIAS_SHARE, ENVIRONMENT = range(7)  # the fields of a `Calibration`
+_COMMON_FLANKS = statistics.flank_bits(np.arange(2000))  # by length
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +53,7 @@ class Shelf:
 
     @classmethod
     def of_packed(cls, models: Sequence[Model], packed: Packed, calibration: NDArray[np.float64]) -> Self:
-        curves = foretold_curves(models[0].alphabet, packed, calibration, _are_hmmers(calibration))
+        curves = foretold_curves(models[0].alphabet, packed, calibration, are_hmmers(calibration.T))
         return cls(models, models[0].alphabet, packed, rows_of(packed), calibration, curves)
 
     def __len__(self) -> int:
@@ -69,12 +65,11 @@ class Shelf:
 
     @lazy
     def entry_bits(self) -> NDArray[np.float64]:
-        """What each model pays in the filters to choose a hit's two ends."""
-        return np.asarray(np.log2(self.lengths * (self.lengths + 1) / 2))
+        return np.asarray(statistics.entry_bits(self.lengths))
 
     @lazy
     def scored_as_hmmers(self) -> NDArray[np.bool_]:
-        return _are_hmmers(self.calibration)
+        return np.asarray(are_hmmers(self.calibration.T))
 
     @lazy
     def has_environments(self) -> NDArray[np.bool_]:
@@ -90,11 +85,11 @@ class Shelf:
     def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the first filter's score."""
         best = best_diagonals(self.rows, len(self), spans)
-        return np.asarray(best - self.entry_bits[:, None] - flank_bits(spans.lengths))
+        return np.asarray(best - self.entry_bits[:, None] - flanks_of(spans.lengths))
 
     def gapped_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
         """The second filter's score."""
-        return best_paths(self.packed, models, spans) - self.entry_bits[models] - flank_bits(spans.lengths)
+        return best_paths(self.packed, models, spans) - self.entry_bits[models] - flanks_of(spans.lengths)
 
     def patch_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
         """What each span scores if it may hold patches of its model's overall composition."""
@@ -103,57 +98,31 @@ class Shelf:
         return nats / LN2
 
     def forward_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
-        nats, *_ = find_regions(*self.local_tables(models), spans, np.full(len(models), np.inf))
-        return (nats - null_nats(spans.lengths)) / LN2
+        nats = find_regions(self.local_tables(models), models, spans, np.full(len(models), np.inf)).nats
+        return np.asarray((nats - null_nats(spans.lengths)) / LN2)
 
-    def local_tables(self, models: NDArray[np.int64]) -> tuple[LocalTables, NDArray[np.int64]]:
-        """The tables of the models that these pairs have, and each pair's slot in them."""
-        is_used = np.bincount(models, minlength=len(self)) > 0
-        used = np.flatnonzero(is_used)
-        local = lay_out_local(self.packed, self.alphabet, used, self.calibration[used, WHOLE])
-        return local, (np.cumsum(is_used) - 1)[models]
+    def local_tables(self, models: NDArray[np.int64]) -> LocalTables:
+        """Of the models that these pairs have. They last until this thread's next call."""
+        return lay_out_local(self.packed, self.alphabet, models, self.calibration[:, WHOLE].copy())
 
     def log_probability(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The natural log of the chance that an unrelated sequence has as high a local score (Eddy, 2008)."""
-        return np.asarray(np.minimum(0, -self.calibration[models, SLOPE] * (bits - self.calibration[models, FORWARD])))
+        return np.asarray(statistics.log_probability(self.calibration.T[:, models], bits))
 
     def z(
         self, models: NDArray[np.int64], lengths: NDArray[np.int64], bits: NDArray[np.float64]
     ) -> NDArray[np.float64]:
-        """Of corrected local scores. NaN where the model's curve must be measured."""
-        mean, deviation = mean_and_deviation(self.curves[models], lengths)
-        return np.maximum((bits - mean) / deviation, LEAST_LOCAL_Z)
+        return np.asarray(statistics.z_score(self.curves.T[:, models], lengths, bits))
 
-    def forward_threshold(self, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
-        """For each model, the local score that this share of unrelated sequences reach."""
-        bits = self.calibration[:, FORWARD] - np.log(probability) / self.calibration[:, SLOPE]
-        return np.where(np.greater_equal(probability, 1), -np.inf, bits)
+    def forward_threshold(self, probability: float) -> NDArray[np.float64]:
+        return np.asarray(statistics.forward_threshold(self.calibration.T, probability))
 
-    def before_environments(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The least scores that environments could raise to these."""
-        lead = np.maximum(bits - self.forward_threshold(LEAD_FROM)[models], 0)
-        return np.asarray(bits - np.minimum(lead / 2, MOST_CHANGE) * self.has_environments[models])
-
-    def filter_threshold(self, stage: int, probability: NDArray[np.float64] | float) -> NDArray[np.float64]:
-        """The same for the UNGAPPED or the GAPPED filter, whose scores follow a Gumbel distribution."""
-        with np.errstate(divide="ignore"):
-            tail = np.log(-np.log1p(-np.minimum(probability, 1)))
-        return np.asarray(self.calibration[:, stage] - tail / self.calibration[:, SLOPE])
+    def filter_threshold(self, stage: int, probability: float) -> NDArray[np.float64]:
+        return np.asarray(statistics.filter_threshold(self.calibration.T, stage, probability))
 
 
-def _are_hmmers(calibration: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.asarray(~calibration[:, WHOLE:].any(axis=1))
-
-
-def flank_bits(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
-    """What the flanks of a one-hit path cost beyond the null model. Their loops come to about 3 nats."""
-    bits, is_long = _COMMON_FLANKS.take(lengths, mode="clip"), lengths >= len(_COMMON_FLANKS)
-    bits[is_long] = _flanks(lengths[is_long])
-    return bits
-
-
-def _flanks(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
-    return np.asarray((null_nats(lengths) + LN2 + 3 - 2 * np.log(3 / (lengths + 3))) / LN2)
-
-
-_COMMON_FLANKS = _flanks(np.arange(2000))  # by length
+def flanks_of(lengths: NDArray[np.int64]) -> NDArray[np.float64]:
+    """`flank_bits`, mostly from a table."""
+    bits, long = _COMMON_FLANKS.take(lengths, mode="clip"), np.flatnonzero(lengths >= len(_COMMON_FLANKS))
+    if len(long):
+        bits[long] = statistics.flank_bits(lengths[long])
+    return np.asarray(bits)

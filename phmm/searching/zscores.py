@@ -12,11 +12,10 @@ from phmm.hits import HitTables, Table
 from phmm.model import Model
 from phmm.profile import Mode
 from phmm.searching.curves import FEWEST_UNRELATED, WINDOW, NullCurve
-from phmm.searching.foretelling import mean_and_deviation
 from phmm.searching.query import DECOY_WINDOW, RELATED, Query
 from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
-from phmm.searching.shelf import LEAST_LOCAL_Z
+from phmm.searching.statistics import LEAST_LOCAL_Z, mean_and_deviation
 from phmm.support.parallel import Workers
 
 _RELATED_EVALUE = 0.01

@@ -46,7 +46,7 @@ def kinds_of(values: Iterable[Any], names: Iterable[str], annotations: dict[str,
 
 def _kind_of(value: Any, annotation: object) -> Kind:
     if isinstance(value, np.ndarray):
-        return "array", value.dtype.str, value.ndim
+        return "array", tuple(value.dtype.descr) if value.dtype.names else value.dtype.str, value.ndim
     if type(value) is Vectors:
         array = value.array
         fields = array.shape[-2] if value.fixed else 0

@@ -112,7 +112,8 @@ def _machine(level: Level) -> llvm.TargetMachine:
 def _numba_type(kind: Kind) -> Any:
     match kind:
         case "array", dtype, dimensions:
-            return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
+            element = np.dtype(dtype if isinstance(dtype, str) else list(dtype))  # a table has several columns
+            return types.Array(numba.from_dtype(element), dimensions, "C")
         case "vectors", dtype, dimensions, lanes, fields, algebra:
             return GridType(VectorType(numba.from_dtype(np.dtype(dtype)), lanes, algebra), dimensions, fields)
         case "tuple", named_tuple, _names, *items:

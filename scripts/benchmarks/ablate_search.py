@@ -16,7 +16,7 @@ from phmm.cli.main import run
 from phmm.estimating import context
 from phmm.estimating.estimation import Estimator
 from phmm.sampling import background_sequences
-from phmm.searching import cascade
+from phmm.searching import bars
 
 
 def shifting_only(part: str, model, frequencies):
@@ -35,7 +35,7 @@ ABLATIONS = {
         "phmm.searching.calibration.decoys_for",
         lambda model, lengths: background_sequences(model, lengths, np.random.default_rng(0)),
     ),
-    "wide-filters": ("phmm.searching.cascade._OWN", cascade._HMMERS),
+    "wide-filters": ("phmm.searching.bars.OWN", bars.HMMERS),
 }
 
 if __name__ == "__main__":

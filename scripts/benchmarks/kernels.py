@@ -24,7 +24,8 @@ from phmm.kernels.stripes import Spans
 from phmm.kernels.ungapped import passing
 from phmm.profile import Mode, Profile
 from phmm.searching.library import shelf_of
-from phmm.searching.shelf import UNGAPPED, flank_bits
+from phmm.searching.shelf import flanks_of
+from phmm.searching.statistics import UNGAPPED
 from phmm.simd.target import LEVEL, VECTOR_BYTES
 from phmm.support.parallel import SERIAL
 
@@ -57,16 +58,13 @@ def jobs(model: phmm.Model, targets: phmm.Sequences, family: phmm.Sequences) -> 
     shelf, only = shelf_of([model]), np.zeros(len(targets), np.int64)
     strangers = targets.take(shelf.ungapped_bits(Spans.of(targets))[0] < 0)
     needed = shelf.filter_threshold(UNGAPPED, 0.02) + shelf.entry_bits
-    first_filter = partial(passing, shelf.rows, Spans.of(strangers), needed, flank_bits(strangers.lengths))
+    first_filter = partial(passing, shelf.rows, Spans.of(strangers), needed, flanks_of(strangers.lengths))
     some = targets.part(slice(0, len(targets) // 4))
     scorer = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True))
     training = alignment_profile(model, Mode.LOCAL), family, np.ones(len(family)), SERIAL
     return {
         "HMMER's first filter": (hmmers_first_filter(model, strangers), len(strangers.residues)),
-        "first filter": (
-            first_filter,
-            len(strangers.residues),
-        ),
+        "first filter": (first_filter, len(strangers.residues)),
         "Viterbi filter": (partial(shelf.gapped_bits, only, Spans.of(targets)), len(targets.residues)),
         "Forward": (partial(shelf.forward_bits, only[: len(some)], Spans.of(some)), len(some.residues)),
         "Viterbi with traceback": (partial(scorer.viterbi, Spans.of(family)), len(family.residues)),

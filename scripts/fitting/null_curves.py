@@ -18,10 +18,10 @@ import pyhmmer
 
 import phmm
 from phmm.profile import Mode
-from phmm.searching.foretelling import TERMS, WEIGHTS, features_of, terms_of
+from phmm.searching.foretelling import WEIGHTS, features_of
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
-from phmm.searching.shelf import LEAST_LOCAL_Z
+from phmm.searching.statistics import LEAST_LOCAL_Z, TERMS, log_length
 
 SCORED = 700
 RELATED = np.log(1e-4)
@@ -59,7 +59,8 @@ def measured(models: Iterator[phmm.Model], proteins: phmm.Sequences, chances: np
         query, sample = Query(model, Mode.LOCAL), proteins.take(rng.choice(len(proteins), SCORED, False, chances))
         scored = score_fully(query, sample, False).targets
         features = features_of(query.shelf.packed, query.shelf.calibration)[0]
-        rows.append((features, terms_of(scored["length"]), scored["bits"].copy(), scored["log_p"] > RELATED))
+        terms = np.vander(log_length(scored["length"]), TERMS, increasing=True)
+        rows.append((features, terms, scored["bits"].copy(), scored["log_p"] > RELATED))
     return [np.array(column) for column in zip(*rows, strict=True)]
 
 

@@ -46,7 +46,7 @@ def test_the_best_chain_pays_for_the_columns_that_it_skips(nodes, seed):
             matched[start + step, first + step] = rng.uniform(0.5, 1)
         inserted[start + 8 : start + 10, min(first + 7, nodes - 1)] = 0.25
     matched[rng.integers(length, size=80), rng.integers(nodes, size=80)] = rng.uniform(0.1, 0.9, 80)
-    states = stripe(np.stack([matched, inserted, 0 * matched], axis=1), LANES, 0).swapaxes(1, 2)
+    states = stripe(np.stack([matched, inserted], axis=1), LANES, 0).swapaxes(1, 2)
     masks, gain = (states.sum(axis=2) > 0) @ (1 << np.arange(LANES)), np.zeros(1)
     _best_gain(chains.chains_for(masks.shape[1], length), states.reshape(length, -1).astype(np.float32), masks, gain)
     assert gain[0] == pytest.approx(plainly(matched, inserted), abs=0.02)

@@ -1,29 +1,54 @@
 """The kernels that serve many models at a call, against those that the plain recursions prove."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pytest
 
 from phmm.kernels import workspace
-from phmm.kernels.ensembles import split_regions
-from phmm.kernels.envelopes import Placed, score_envelopes
-from phmm.kernels.regions import find_regions
+from phmm.kernels.regions import IS_CROWDED, START, STOP, find_regions
 from phmm.kernels.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import LANES
 from phmm.model import DELETE, INSERT, MATCH, Calibration
-from phmm.profile import Mode, Profile
+from phmm.profile import Mode, Profile, null_nats
+from phmm.searching import local
 from phmm.searching.shelf import Shelf
+from phmm.searching.sifting import Pairs
+from phmm.sequences import Sequences
 from tests.reference.random_models import consensus, noise, packed, random_model
 
 WHOLE = 0.4
 LENGTHS = [8, LANES - 1, LANES, 30, 2 * LANES + 1]  # too short to be masked
 
 
+def shelved(models, whole=WHOLE):
+    return Shelf.of(models, [Calibration(0.7, 0, 0, 0, whole, 0.5 if whole else 0)] * len(models))
+
+
 def prepared(models, whole=WHOLE):
-    shelf = Shelf.of(models, [Calibration(0.7, 0, 0, 0, whole, 0.5 if whole else 0)] * len(models))
-    return shelf.local_tables(np.arange(len(models)))[0]
+    return shelved(models, whole).local_tables(np.arange(len(models)))
+
+
+def as_one_region(model, sequences, is_crowded=False, whole=WHOLE):
+    """The hits, with no second null, if each sequence is a region from end to end."""
+    shelf, pairs = shelved([model], whole), Pairs.all_of(Spans.of(sequences))
+    tables, each = shelf.local_tables(pairs.models), pairs.records
+    table = np.zeros((len(each), IS_CROWDED + 1), np.int64)
+    table[:, STOP], table[:, IS_CROWDED] = sequences.lengths, is_crowded
+    regions = find_regions(tables, pairs.models, pairs.spans, pairs.decoded)
+    regions = regions._replace(firsts=each, stops=each + 1, table=table)
+    return local.hits_in(shelf, tables, sequences, pairs, regions, local.Wanted(True, second_null=False))
+
+
+def assert_posteriors_are_the_general_kernels(model, sequences, hits, tolerance):
+    nats, posteriors = Scorer(between_matches(model)).posteriors(Spans.of(sequences))
+    assert hits.domains["bits"] * np.log(2) == pytest.approx(nats - null_nats(sequences.lengths), abs=1e-2)
+    for residue in np.flatnonzero(hits.confidence * hits.matches > 0.1 * hits.matches):
+        cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
+        chances = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
+        assert hits.confidence[residue] == pytest.approx(chances[hits.matches[residue]], abs=tolerance)
 
 
 def between_matches(model, whole=WHOLE, several_hits=False):
@@ -64,13 +89,12 @@ def pairs_of(models, spans):
 def test_forward_and_the_expected_hits_are_the_general_kernels(case):
     models, spans = case
     slots, paired = pairs_of(models, spans)
-    nats, hits, regions = find_regions(prepared(models), slots, paired, np.full(len(slots), -np.inf))
+    nats, hits, firsts, stops, table = find_regions(prepared(models), slots, paired, np.full(len(slots), -np.inf))
     wanted = [Scorer(between_matches(each, several_hits=True)).posteriors(spans) for each in models]
     assert nats == pytest.approx(np.concatenate([score for score, _ in wanted]), abs=1e-3)
     assert hits == pytest.approx(np.concatenate([posteriors.hits for _, posteriors in wanted]), abs=1e-3)
-    assert set(regions.pairs) == set(range(len(slots)))
-    assert (paired.starts[regions.pairs] <= regions.starts).all()
-    assert (regions.stops <= paired.stops[regions.pairs]).all()
+    for first, stop, length in zip(firsts, stops, paired.lengths, strict=True):
+        assert 0 <= table[first, START] < table[stop - 1, STOP] <= length
 
 
 def test_where_no_insertion_meets_a_deletion_the_score_is_that_of_the_local_profile(case):
@@ -90,7 +114,7 @@ def test_hmmers_way_of_scoring_with_long_gaps_and_impossible_ones(nodes, zeros, 
     best, third = consensus(model), nodes // 3
     gapped = [best[:third], best[-third:]], [best[:third], noise(rng, 30), best[third:]], [best, noise(rng, 400), best]
     spans = Spans.of(packed([noise(rng, 1), noise(rng, 90), *map(np.concatenate, gapped)]))
-    nats, hits, _ = find_regions(prepared([model], 0), np.zeros(5, np.int64), spans, np.full(5, -np.inf))
+    nats, hits, *_ = find_regions(prepared([model], 0), np.zeros(5, np.int64), spans, np.full(5, -np.inf))
     wanted, posteriors = Scorer(between_matches(model, 0, several_hits=True)).posteriors(spans)
     assert nats == pytest.approx(wanted, abs=2e-3)
     assert hits == pytest.approx(posteriors.hits, abs=2e-3)
@@ -100,36 +124,67 @@ def test_hmmers_way_of_scoring_with_long_gaps_and_impossible_ones(nodes, zeros, 
 def test_an_envelope_scores_as_one_hit_whether_or_not_its_matrix_fits(case, monkeypatch, matrix_bytes):
     monkeypatch.setattr(workspace, "MATRIX_BYTES", matrix_bytes)
     model, spans = case[0][3], case[1]
-    count, size = len(spans.starts), len(spans.residues)
-    placed = Placed(spans.starts, np.zeros(size, np.int32), np.zeros(size, np.float32))
-    only, apart = np.zeros(count, np.int64), np.zeros(count, np.bool_)
-    scored = score_envelopes(prepared([model]), only, spans, apart, apart, placed)
-    nats, posteriors = Scorer(between_matches(model)).posteriors(spans)
-    assert scored.nats == pytest.approx(nats, abs=1e-2)
-    for residue in np.flatnonzero(placed.confidence * placed.matches > 0.1 * placed.matches):
-        cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
-        chances = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
-        assert placed.confidence[residue] == pytest.approx(chances[placed.matches[residue]], abs=1e-2)
-    assert (scored.first_nodes[-1], scored.last_nodes[-1]) == pytest.approx((1, 30), abs=2)
+    sequences = Sequences.from_codes(spans.residues, spans.lengths)
+    hits = as_one_region(model, sequences)
+    assert_posteriors_are_the_general_kernels(model, sequences, hits, 1e-2)
+    assert hits.domains[["model_from", "model_to"]][-1].tolist() == pytest.approx((1, 30), abs=2)
 
 
 @pytest.mark.parametrize("matrix_bytes", [workspace.MATRIX_BYTES, 1])
-def test_sampled_paths_part_tandem_copies(case, monkeypatch, matrix_bytes):
+@pytest.mark.parametrize("shape", [uncrossed, lambda model: model])
+@pytest.mark.parametrize("nodes", [99, 400])
+def test_the_cloud_follows_a_hit_over_long_gaps_and_holds_a_vague_one(monkeypatch, nodes, shape, matrix_bytes):
+    monkeypatch.setattr(workspace, "MATRIX_BYTES", matrix_bytes)
+    rng = np.random.default_rng(nodes)
+    model = random_model(rng, nodes, gap_weight=0.05)
+    moves = model.transitions.copy()
+    moves[:, INSERT, INSERT] = moves[:-1, DELETE, DELETE] = 6  # so that a long gap is worth crossing
+    model = shape(dataclasses.replace(model, transitions=moves / moves.sum(axis=2, keepdims=True)))
+    best, third = consensus(model), nodes // 3
+    blurred = np.where(rng.random(nodes) < 0.6, noise(rng, nodes), best)
+    gapped = [best[:third], best[-third:]], [best[:third], noise(rng, 60), best[third:]], [noise(rng, 40), blurred]
+    sequences = packed([*map(np.concatenate, gapped), noise(rng, 200)])
+    hits = as_one_region(model, sequences)
+    assert_posteriors_are_the_general_kernels(model, sequences, hits, 5e-3)
+    assert (hits.domains["model_to"] - hits.domains["model_from"])[:2].min() > 2.5 * third
+
+
+def test_backward_passes_over_no_weak_hit_far_from_a_strong_one():
+    rng = np.random.default_rng(2)
+    model = dataclasses.replace(random_model(rng, 60, gap_weight=0.05), background=np.full(20, 0.05))
+    best, flank = consensus(model), partial(noise, rng, 800)
+    rows = [
+        np.concatenate([flank(), best[:size], flank(), best, flank(), best[-size:], flank()]) for size in range(1, 40)
+    ]
+    spans, only = Spans.of(packed(rows)), np.zeros(len(rows), np.int64)
+    regions = find_regions(prepared([model]), only, spans, np.full(len(rows), -np.inf))
+    _, posteriors = Scorer(between_matches(model, several_hits=True)).posteriors(spans)
+    assert regions.hits == pytest.approx(posteriors.hits, abs=0.02)
+    assert {1, 3} <= set((regions.stops - regions.firsts).tolist())
+    for first, stop, origin, end in zip(regions.firsts, regions.stops, spans.starts, spans.stops, strict=True):
+        is_covered, inside = np.zeros(end - origin, np.bool_), posteriors.inside[origin:end]
+        for region in regions.table[first:stop]:
+            is_covered[region[START] : region[STOP]] = True
+            assert inside[region[START] : region[STOP]].max() > 0.249
+        assert is_covered[inside > 0.251].all()
+
+
+@pytest.mark.parametrize("matrix_bytes", [workspace.MATRIX_BYTES, 1])
+@pytest.mark.parametrize("copies", [5, 60])  # the second takes more random numbers than are made at a time
+def test_sampled_paths_part_tandem_copies(case, monkeypatch, matrix_bytes, copies):
     monkeypatch.setattr(workspace, "MATRIX_BYTES", matrix_bytes)
     model = case[0][3]
-    region = Spans.of(packed([np.tile(consensus(model), 5)]))
-    split = split_regions(prepared([model]), np.zeros(1, np.int64), region, 5)
-    assert split.starts == pytest.approx(np.arange(0, 150, 30), abs=3)
-    assert split.stops == pytest.approx(np.arange(30, 151, 30), abs=3)
+    domains = as_one_region(model, packed([np.tile(consensus(model), copies)]), is_crowded=True).domains
+    assert domains["env_from"] == pytest.approx(np.arange(copies) * 30 + 1, abs=3)
+    assert domains["env_to"] == pytest.approx(np.arange(copies) * 30 + 30, abs=3)
 
 
 def test_two_strong_copies_in_one_envelope_do_not_overflow():
     rng = np.random.default_rng(1)
     model = random_model(rng, 300, gap_weight=0.05)
     model = dataclasses.replace(model, background=np.full(20, 0.05))
-    spans = Spans.of(packed([np.concatenate([consensus(model)[100:], consensus(model)])]))
-    nowhere, only = Placed(spans.starts, np.empty(0, np.int32), np.empty(0, np.float32)), np.zeros(1, np.int64)
-    scored = score_envelopes(prepared([model]), only, spans, *np.zeros((2, 1), np.bool_), nowhere)
-    [alone] = Scorer(Profile.of(model, Mode.LOCAL, whole=WHOLE)).forward(spans)
-    assert 0.9 * alone < scored.nats[0] < np.inf
-    assert 0 < scored.accuracy[0] <= 1
+    sequences = packed([np.concatenate([consensus(model)[100:], consensus(model)])])
+    [domain] = as_one_region(model, sequences).domains
+    [alone] = Scorer(Profile.of(model, Mode.LOCAL, whole=WHOLE)).forward(Spans.of(sequences))
+    assert 0.9 * alone < domain["bits"] * np.log(2) < np.inf
+    assert 0 < domain["accuracy"] <= 1
