@@ -147,12 +147,12 @@ class HitTables:
     def take(self, rows: NDArray[np.int64]) -> Self:
         """Some of the targets, in the given order."""
         firsts, stops = (np.searchsorted(self.domains["target"], rows, side) for side in ("left", "right"))
-        domains = self.domains[positions_in(firsts, stops)]
+        domains = self.domains.take(positions_in(firsts, stops))  # many times faster than indexing, for a table
         domains["target"] = np.repeat(np.arange(len(rows)), stops - firsts)
         kept = positions_in(self.sequences.offsets[rows], self.sequences.offsets[rows + 1])
         aligned: Any = {"matches": self.matches[kept], "confidence": self.confidence[kept]}
         return replace(
-            self, sequences=self.sequences.take(rows), targets=self.targets[rows], domains=domains, **aligned
+            self, sequences=self.sequences.take(rows), targets=self.targets.take(rows), domains=domains, **aligned
         )
 
     @cached_property
@@ -167,7 +167,7 @@ class HitTables:
         rivals = np.flatnonzero((several := self.count_domains() > 1)[owners])  # most have one, and need no sorting
         order = rivals[np.lexsort((-bits[rivals], ~is_reported[rivals], owners[rivals]))]
         best[several] = order[np.searchsorted(owners[rivals], np.flatnonzero(several))]
-        return self.domains[best]
+        return self.domains.take(best)
 
     def count_domains(self, flag: str | None = None) -> NDArray[np.int64]:
         """For each target: all its domains, or those "reported" or "included"."""
@@ -176,6 +176,8 @@ class HitTables:
 
 def pooled(parts: Sequence[HitTables]) -> HitTables:
     """The targets of all the parts, in order."""
+    if not parts:
+        return _no_hits()
     domains = joined(DOMAIN_COLUMNS, [part.domains for part in parts])
     domains["target"] += np.repeat(np.cumsum([0, *map(len, parts)])[:-1], [len(part.domains) for part in parts])
     return HitTables(
@@ -185,6 +187,12 @@ def pooled(parts: Sequence[HitTables]) -> HitTables:
         np.concatenate([np.empty(0, np.int32), *(part.matches for part in parts)]),
         np.concatenate([np.empty(0, np.float32), *(part.confidence for part in parts)]),
     )
+
+
+def _no_hits() -> HitTables:
+    nothing, edges = np.empty(0, np.uint8), np.zeros(1, np.int64)
+    tables = np.empty(0, TARGET_COLUMNS), np.empty(0, DOMAIN_COLUMNS), np.empty(0, np.int32), np.empty(0, np.float32)
+    return HitTables(Sequences(nothing, edges, nothing, edges), *tables)
 
 
 def joined(columns: np.dtype[Any], tables: list[Table]) -> Table:
@@ -280,11 +288,10 @@ class ModelHits(HitTables):
 def all_hits(
     results: list[ModelHits], by_sequence: bool, rows_of: Callable[[ModelHits], Iterator[Hit]] = ModelHits.hit_rows
 ) -> Iterator[Hit]:
-    results = list(filter(len, results))  # most models of a library find nothing
     return in_order(chain.from_iterable(map(rows_of, results)), results, by_sequence)
 
 
-def in_order(rows: Iterator[Row], results: list[ModelHits], by_sequence: bool) -> Iterator[Row]:
+def in_order(rows: Iterator[Row], results: Sequence[ModelHits], by_sequence: bool) -> Iterator[Row]:
     """Something for each hit: model by model, as given, or else in the database's order and then best first."""
     return _sorted(rows, [hits.targets[["record", "log_p"]].tolist() for hits in results]) if by_sequence else rows
 
@@ -295,7 +302,6 @@ def all_domains(
     rows_of: Callable[[ModelHits], Iterator[Domain]] = ModelHits.domain_rows,
 ) -> Iterator[Domain]:
     """Model by model, or else in the database's order and then along each sequence."""
-    results = list(filter(len, results))
     rows = chain.from_iterable(map(rows_of, results))
     if not by_sequence:
         return rows

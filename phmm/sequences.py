@@ -27,7 +27,9 @@ class Record(NamedTuple):
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     """Where each of some pieces starts when they are laid end to end, and where the last one stops."""
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    offsets = np.zeros(len(lengths := np.asarray(lengths, np.int64)) + 1, np.int64)
+    lengths.cumsum(out=offsets[1:])
+    return offsets
 
 
 def positions_in(starts: NDArray[Any], stops: NDArray[Any]) -> NDArray[np.int64]:
@@ -111,7 +113,7 @@ class Sequences:
 
     @cached_property
     def lengths(self) -> NDArray[np.int64]:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @cached_property
     def owners(self) -> NDArray[np.int32]:

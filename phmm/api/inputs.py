@@ -16,8 +16,8 @@ from phmm.errors import AlphabetError, InputError, OptionError
 from phmm.formats.alignments.files import read_alignments
 from phmm.formats.models.files import read_models
 from phmm.formats.residues import check_molecule
-from phmm.formats.sequences.files import BLOCK_BYTES, stream_sequences
-from phmm.formats.streams import Source, source_name, source_stem
+from phmm.formats.sequences.files import BLOCK_BYTES, FEWEST_READING_THREADS, stream_sequences
+from phmm.formats.streams import Source, path_of, size_of_file, source_name, source_stem
 from phmm.model import Model
 from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Workers, batches
@@ -26,7 +26,6 @@ from phmm.support.remarks import Tally, warn
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any
 ModelsLike = Source | Model | Iterable[Model]
-_FEWEST_READING_THREADS = 3  # one reader keeps two threads busy, and sharing its work costs them 4% more time
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
@@ -58,22 +57,21 @@ def sequence_blocks(
     workers: Workers = SERIAL,
     block_bytes: int = BLOCK_BYTES,
 ) -> Iterator[Sequences]:
-    """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein.
-
-    Where several threads read, their blocks are of the usual size, as each holds one.
-    """
+    """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
     given = given.sequences if isinstance(given, Alignment) else given
     if isinstance(given, Sequences):
         if alphabet and not declared:
             check_molecule(given.residues, alphabet, "the input")
         check_alphabet(given, alphabet, "the input")
         yield from map(given.part, batches(given.lengths, block_bytes))
-    elif workers.threads >= _FEWEST_READING_THREADS and alphabet:
+        return
+    source = sequence_source(given)
+    if alphabet and (workers.threads >= FEWEST_READING_THREADS or size_of_file(path_of(source)) > block_bytes):
         from phmm.formats.sequences.parallel import stream_in_parallel
 
-        yield from stream_in_parallel(sequence_source(given), alphabet, skip_bad, declared, workers)
+        yield from stream_in_parallel(source, alphabet, skip_bad, declared, workers, block_bytes)
     else:
-        yield from stream_sequences(sequence_source(given), alphabet, skip_bad, block_bytes, declared)
+        yield from stream_sequences(source, alphabet, skip_bad, block_bytes, declared)
 
 
 def sequence_source(given: object) -> Source:

@@ -12,6 +12,7 @@ import numpy as np
 
 from phmm.alignment import Alignment
 from phmm.alphabet import PROTEIN
+from phmm.by_model import with_hits
 from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
@@ -43,27 +44,28 @@ class SearchResult:
 
     targets: int
     residues: int
-    _by_model: list[ModelHits] = field(repr=False)
+    _by_model: Sequence[ModelHits] = field(repr=False)
     _by_sequence: bool = field(repr=False)
+    _threads: int = field(default=1, repr=False)
 
     @cached_property
     def hits(self) -> list[Hit]:
         """Model by model, best first; when annotating, in the database's order."""
-        return list(all_hits(self._by_model, self._by_sequence, detailed_hits))
+        return list(all_hits(self._found, self._by_sequence, detailed_hits))
 
     @cached_property
     def domains(self) -> list[Domain]:
         """In the order of their hits, then along the sequence."""
-        return list(all_domains(self._by_model, self._by_sequence, detailed_domains))
+        return list(all_domains(self._found, self._by_sequence, detailed_domains))
 
     @cached_property
     def alignments(self) -> list[Alignment]:
         """An alignment of the included domains for each model that has any. The search needs `alignments=True`."""
-        found = [hits for hits in self._by_model if hits.domains["included"].any()]
+        found = [hits for hits in self._found if hits.domains["included"].any()]
         return [hits.domain_paths().alignment(hits.model.name) for hits in found]
 
     def __len__(self) -> int:
-        return sum(map(len, self._by_model))
+        return sum(map(len, self._found))
 
     def __iter__(self) -> Iterator[Hit]:
         return iter(self.hits)
@@ -135,22 +137,26 @@ class SearchResult:
 
     @cached_property
     def _pool(self) -> Pool:
-        return Pool(self._by_model)
+        return Pool(self._by_model, self._threads)
+
+    @cached_property
+    def _found(self) -> list[ModelHits]:
+        return with_hits(self._by_model)
 
     @property
     def _has_alignments(self) -> bool:
-        return all(len(hits.matches) or not len(hits) for hits in self._by_model)
+        return all(len(hits.matches) for hits in self._found)
 
     def _further(self, kind: str, columns: Sequence[str]) -> list[str]:
         names = further_columns(columns)
-        has_text = kind == "domains" and (self._has_alignments or "all" not in columns)
+        has_text = kind == "domains" and ("all" not in columns or self._has_alignments)
         return [name for name in names if has_text or name not in ALIGNED_COLUMNS]
 
     def _lines(self, format: str) -> Iterator[str]:
         if format in ("gff3", "bed"):
             from phmm.formats.tables import features
 
-            along = all_domains(self._by_model, True, detailed_domains)
+            along = all_domains(self._found, True, detailed_domains)
             is_protein = self._by_model[0].model.alphabet is PROTEIN
             return features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
         if format == "pfamtblout":

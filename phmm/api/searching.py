@@ -118,8 +118,10 @@ def search(
 
     sides, declared = dna.strands_for(library.alphabet), library.is_declared(alphabet)
     settings = replace(settings, search_space=search_space and search_space * sides.sides)
+    writers = 1
     if client is None:
         with Workers(threads) as workers:
+            writers = workers.threads
             blocks = sequence_blocks(database, library.alphabet, skip_bad, declared, workers, _BLOCK_BYTES)
             if sides is not Strand.PLUS:
                 from phmm.searching.genomes.whole import strands_as_records
@@ -142,7 +144,7 @@ def search(
         from phmm.searching.annotation import without_overlaps
 
         found = without_overlaps(found)
-    return SearchResult(targets, residues, found, annotate)
+    return SearchResult(targets, residues, found, annotate, writers)
 
 
 def _prepared(models: ModelsLike, settings: Settings) -> Library | None:

@@ -123,9 +123,10 @@ def search(
     if alignment:
         phmm.write_alignment(result.alignments, alignment)
     deliver(result, tables, [alignment], further, show_alignments)
-    tables_of = [each.domains if each.finds_loci else each.targets for each in result._by_model]
-    found, significant = sum(map(len, tables_of)), sum(int(table["included"].sum()) for table in tables_of)
-    if result._by_model[0].finds_loci:
+    pooled, finds_loci = result._pool.tables, result._by_model[0].finds_loci
+    rows = pooled.domains if finds_loci else pooled.targets
+    found, significant = len(rows), int(rows["included"].sum())
+    if finds_loci:
         sides = "both strands" if strand == "both" else f"the {strand} strand"
         summary = f"{found:,} {'locus' if found == 1 else 'loci'} on {sides} of {counted(result.residues, 'base')}"
     else:

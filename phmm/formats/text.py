@@ -251,6 +251,11 @@ def _in_utf8(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     yield from chunks
 
 
+def plain_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """As `Text.chunks`, from the start of any line of a file that is neither compressed nor in UTF-16 or UTF-32."""
+    return _whole_lines(_with_newlines(chunks))
+
+
 def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     after_return = False
     for chunk in filter(None, chunks):

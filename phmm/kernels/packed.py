@@ -1,5 +1,6 @@
 """Many models in a few arrays, so that one kernel call can serve them all."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,16 +40,19 @@ def pack(
 
     `backgrounds` has a row for each model.
     """
-    counts, models = alphabet.meanings.sum(axis=1), len(starts) - 1
-    residue_of = np.where(counts == 1, alphabet.meanings.argmax(axis=1), np.where(counts, _SEVERAL, _NONE))
-    scores = np.zeros((len(odds), CODE_LANES), np.float32)
+    scores = np.empty((len(odds), CODE_LANES), np.float32)
     moves = np.empty((len(transitions), OCCUPANCY + 1), np.float32)
-    packed = Packed(starts, scores, moves, np.ones((models, CODE_LANES)))
-    weighted = alphabet.meanings * backgrounds[:, None]
-    shares = weighted / np.maximum(weighted.sum(axis=2, keepdims=True), _LEAST_ODDS)
+    packed = Packed(starts, scores, moves, np.ones((len(starts) - 1, CODE_LANES)))
     nats = np.log(np.maximum(odds, _LEAST_ODDS)) if nats is None else nats
-    _pack(odds, nats, transitions.reshape(-1, 9), residue_of, shares, packed)
+    meanings, residue_of = _codes_of(alphabet)
+    _pack(odds, nats, transitions.reshape(-1, 9), backgrounds, meanings, residue_of, np.empty(meanings.shape), packed)
     return packed
+
+
+@functools.cache
+def _codes_of(alphabet: Alphabet) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    counts, meanings = alphabet.meanings.sum(axis=1), np.ascontiguousarray(alphabet.meanings, np.float64)
+    return meanings, np.where(counts == 1, meanings.argmax(axis=1), np.where(counts, _SEVERAL, _NONE))
 
 
 @helper
@@ -63,6 +67,8 @@ def _pack(
     odds: NDArray[np.float64],
     nats: NDArray[np.float64],
     transitions: NDArray[np.float64],
+    backgrounds: NDArray[np.float64],
+    meanings: NDArray[np.float64],
     residue_of: NDArray[np.int64],
     shares: NDArray[np.float64],
     packed: Packed,
@@ -71,6 +77,7 @@ def _pack(
         scores, moves = nodes_of(packed, model)
         start, composition = packed.starts[model], packed.composition[model]
         used, weight = 1.0, 0.0
+        _share_out(meanings, backgrounds[model], shares)
         for k in range(len(moves)):
             t = transitions[start + model + k]
             for field in range(9):
@@ -78,14 +85,27 @@ def _pack(
             moves[k, OCCUPANCY] = used
             if k > 0:
                 weight += used + 1e-9
+                for code in range(CODES, CODE_LANES):
+                    scores[k - 1, code] = 0
                 for code in range(CODES):
-                    scores[k - 1, code] = _score(nats[start + k - 1], residue_of[code], shares[model, code])
+                    scores[k - 1, code] = _score(nats[start + k - 1], residue_of[code], shares[code])
                     if residue_of[code] >= 0:
                         composition[code] += (used + 1e-9) * (odds[start + k - 1, residue_of[code]] - 1)
             resumed = t[IM] / max(t[IM] + t[ID], _LEAST_ODDS)  # as in `Model.occupancy`
             used = used * (t[MM] + t[MI] * resumed) + (1 - used) * (t[DM] + t[DI] * resumed)
         for code in range(CODES):
             composition[code] = 1 + (composition[code] - 1) / weight
+
+
+@helper
+def _share_out(meanings: NDArray[np.float64], background: NDArray[np.float64], shares: NDArray[np.float64]) -> None:
+    """The chance of each residue, given a code."""
+    for code in range(CODES):
+        total = 0.0
+        for residue, frequency in enumerate(background):
+            total += meanings[code, residue] * frequency
+        for residue, frequency in enumerate(background):
+            shares[code, residue] = meanings[code, residue] * frequency / max(total, _LEAST_ODDS)
 
 
 @helper

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from phmm.kernels import workspace
 from phmm.kernels.packed import CODES, Packed
 from phmm.kernels.stripes import Spans
+from phmm.sequences import offsets_of
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, constant, largest, maximum, registers_like, shift_up
@@ -73,20 +74,19 @@ class _Notes(NamedTuple):
 
 def rows_of(packed: Packed) -> list[Rows]:
     """Full rows, and then a smaller one for what is left."""
-    pieces = [piece for model, nodes in enumerate(np.diff(packed.starts).tolist()) for piece in _pieces(model, nodes)]
-    rows: list[list[tuple[int, int, int]]] = []
-    free: list[int] = []
-    for piece in sorted(pieces, key=lambda piece: -piece[_NODES]):  # first fit, from the longest down
-        lanes = _lanes(piece[_NODES], _MOST_STRIPES)
-        place = next((place for place, left in enumerate(free) if left >= lanes), len(free))
-        if place == len(free):
-            rows.append([])
-            free.append(VECTOR_BYTES)
-        rows[place].append(piece)
-        free[place] -= lanes
-    last = rows.pop(free.index(max(free)))
-    shape = next(shape for shape in SHAPES if sum(_lanes(piece[_NODES], shape[1]) for piece in last) <= shape[0])
-    return [_laid_out(packed, some, *own) for some, own in ((rows, SHAPES[-1]), ([last], shape)) if some]
+    most = len(packed.starts) + len(packed.scores) // (_MOST_NODES - _OVERLAP)
+    pieces, (rows, free) = np.empty((most, _FIRST_LANE + 1), np.int64), np.empty((2, most), np.int64)
+    pieces = pieces[: _cut(packed.starts, pieces)]
+    pieces = pieces.take((-pieces[:, _NODES]).argsort(kind="stable"), axis=0)
+    emptiest, rows = _fit(pieces, rows, free), rows[: len(pieces)]
+    is_last = rows == emptiest
+    last, rows = pieces[is_last], (rows - (rows > emptiest))[~is_last]
+    shape = next(shape for shape in SHAPES if sum(_lanes(n, shape[1]) for n in last[:, _NODES].tolist()) <= shape[0])
+    smaller = _laid_out(packed, last, np.array([0, len(last)]), *shape)
+    if not len(rows):
+        return [smaller]
+    full = pieces[~is_last].take(rows.argsort(kind="stable"), axis=0)
+    return [_laid_out(packed, full, offsets_of(np.bincount(rows)), *SHAPES[-1]), smaller]
 
 
 def best_diagonals(rows: list[Rows], models: int, spans: Spans) -> NDArray[np.float64]:
@@ -129,36 +129,53 @@ def _list(notes: _Notes, origins: NDArray[np.int64], found: Diagonals) -> None:
                 count += 1
 
 
-def _pieces(model: int, nodes: int) -> list[tuple[int, int, int]]:
-    starts = range(0, max(nodes - _OVERLAP, 1), _MOST_NODES - _OVERLAP)
-    return [(model, start, min(nodes - start, _MOST_NODES)) for start in starts]
+@kernel
+def _cut(starts: NDArray[np.int64], pieces: NDArray[np.int64]) -> int:
+    count = 0
+    for model in range(len(starts) - 1):
+        nodes = starts[model + 1] - starts[model]
+        for start in range(0, max(nodes - _OVERLAP, 1), _MOST_NODES - _OVERLAP):
+            piece, count = pieces[count], count + 1
+            piece[_MODEL], piece[_FIRST_NODE], piece[_NODES] = model, start, min(nodes - start, _MOST_NODES)
+    return count
 
 
+@kernel
+def _fit(pieces: NDArray[np.int64], rows: NDArray[np.int64], free: NDArray[np.int64]) -> int:
+    """Put each piece in the first full-sized row that has room for it. Returns the row with the most lanes free."""
+    count = emptiest = 0
+    for index, piece in enumerate(pieces):
+        lanes, row = _lanes(piece[_NODES], _MOST_STRIPES), 0
+        while row < count and free[row] < lanes:
+            row += 1
+        if row == count:
+            free[row], count = VECTOR_BYTES, count + 1
+        rows[index], free[row] = row, free[row] - lanes
+    for row in range(count):
+        emptiest = row if free[row] > free[emptiest] else emptiest
+    return emptiest
+
+
+@helper
 def _lanes(nodes: int, stripes: int) -> int:
     return -(-(nodes + SPACER) // stripes)
 
 
-def _laid_out(packed: Packed, rows: list[list[tuple[int, int, int]]], lanes: int, stripes: int) -> Rows:
-    pieces, piece_starts = [], [0]
-    for row in rows:
-        lane = 0
-        for piece in row:
-            pieces.append((*piece, lane))
-            lane += _lanes(piece[_NODES], stripes)
-        piece_starts.append(len(pieces))
-    scores = aligned_empty((len(rows), CODES, stripes, lanes), np.int8)
-    laid_out = Rows(scores, aligned_empty((len(pieces), lanes), np.int8), np.array(pieces), np.array(piece_starts))
+def _laid_out(packed: Packed, pieces: NDArray[np.int64], starts: NDArray[np.int64], lanes: int, stripes: int) -> Rows:
+    scores = aligned_empty((len(starts) - 1, CODES, stripes, lanes), np.int8)
     scores.fill(_FLOOR)
-    _fill(packed, laid_out)
-    return laid_out
+    _fill(packed, rows := Rows(scores, aligned_empty((len(pieces), lanes), np.int8), pieces, starts))
+    return rows
 
 
 @kernel
 def _fill(packed: Packed, rows: Rows) -> None:
     stripes, lanes = rows.scores.shape[2:]
     for row in range(len(rows.scores)):
+        used = 0
         for index in range(rows.piece_starts[row], rows.piece_starts[row + 1]):
             piece = rows.pieces[index]
+            piece[_FIRST_LANE], used = used, used + _lanes(piece[_NODES], stripes)
             first = packed.starts[piece[_MODEL]] + piece[_FIRST_NODE]
             for lane in range(lanes):
                 done = (lane - piece[_FIRST_LANE]) * stripes
@@ -204,6 +221,11 @@ def _note_best(
     `steps` and `twos` are room to work in. The last of the steps is the row of a second reading.
     """
     row, floor, count = registers_like(scores[0, 0]), constant(masks[0], _FLOOR), 0
+    is_brief, taken = len(twos) < CODES * _SECONDS, 0  # then it is quicker to sum only the steps that are taken
+    for index in range(len(spans.starts) * is_brief):
+        codes = spans.residues[spans.starts[index] : spans.stops[index]]
+        _number_twos(codes, twos[taken:])
+        taken += (len(codes) + 1) // 2
     for number in range(len(scores)):
         table, near, lets_all_pass, done = scores[number], floor, False, 0
         own = range(piece_starts[number], piece_starts[number + 1])
@@ -211,7 +233,9 @@ def _note_best(
             least = min(max(notes.needed[pieces[piece, _MODEL]] - _NEAR_MISS, _FLOOR), _CEILING - _NEAR_MISS)
             near = maximum(near, _own_lanes(constant(floor, math.floor(least)), masks[piece]))
             lets_all_pass |= least < _FLOOR + 1
-        _sum_steps(table, steps)
+        for place in range(taken if is_brief else CODES * _SECONDS):
+            step = int(np.int64(twos[place])) if is_brief else place
+            _sum_step(table, step // _SECONDS, step % _SECONDS, steps[step])
         for index in range(len(spans.starts)):
             codes = spans.residues[spans.starts[index] : spans.stops[index]]
             handicap = notes.handicaps[index] * UNITS_PER_BIT
@@ -248,20 +272,15 @@ def _number_twos(codes: NDArray[np.uint8], twos: NDArray[np.uint16]) -> None:
 
 
 @helper
-def _sum_steps(table: Grid, steps: Grid) -> None:
+def _sum_step(table: Grid, first: int, second: int, step: Grid) -> None:
     """For two residues, the first's score at the node before plus the second's."""
-    stripes, floor = len(table[0]), constant(table[0, 0], _FLOOR)
-    for first in range(CODES):
-        before = shift_up(table[first, stripes - 1], floor, 1)
-        for q in range(stripes):
-            for second in range(CODES):
-                steps[first * _SECONDS + second, q] = before + table[second, q]
-            steps[first * _SECONDS + _NO_RESIDUE, q], before = before, table[first, q]
+    stripes, floor = len(step), constant(step[0], _FLOOR)
     # A shift that fills with zeros needs no register for the floor, so the first two nodes bring that themselves.
     lowest = shift_up(constant(floor, 0), floor, 1 if stripes > 1 else 2)
-    for step in range(CODES * _SECONDS):
-        for q in range(min(stripes, 2)):
-            steps[step, q] += lowest
+    before = shift_up(table[first, stripes - 1], floor, 1)
+    for q in range(stripes):
+        summed = before if second == _NO_RESIDUE else before + table[second, q]
+        step[q], before = summed + lowest if q < 2 else summed, table[first, q]
 
 
 @helper

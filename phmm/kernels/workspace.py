@@ -13,7 +13,7 @@ from phmm.kernels.tables import Numbers
 from phmm.simd.vector import Vectors, aligned_empty
 
 MATRIX_BYTES = 24 << 20  # a longer sequence is swept twice, from checkpoints
-_LARGEST_REUSED = 50_000  # residues or nodes
+_LARGEST_REUSED = 50_000  # residues, nodes or kilobytes
 _kept = threading.local()
 Made = TypeVar("Made")
 

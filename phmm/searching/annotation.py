@@ -1,13 +1,14 @@
 """For annotating a proteome: where models compete for a stretch of a sequence, keep the best domain alone."""
 
 import bisect
+from collections.abc import Sequence
 
 import numpy as np
 
 from phmm.hits import ModelHits
 
 
-def without_overlaps(results: list[ModelHits]) -> list[ModelHits]:
+def without_overlaps(results: Sequence[ModelHits]) -> list[ModelHits]:
     """Take reported domains from the most significant down, leaving out any whose alignment overlaps one taken.
 
     A domain in two pieces leaves the stretch between them free for others.

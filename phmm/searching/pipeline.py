@@ -4,12 +4,13 @@ A task is one shelf of models against part of a block. Each pair of a model and 
 the work is cut changes no result.
 """
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from phmm.by_model import ByModel, with_hits
 from phmm.formats.models.deferred import DeferredModel
 from phmm.hits import HitTables, ModelHits, pooled
 from phmm.model import Model
@@ -135,7 +136,7 @@ def _held(blocks: Iterator[Sequences], residues: int) -> list[Sequences]:
     return held
 
 
-def conclude(findings: Findings, settings: Settings, workers: Workers) -> list[ModelHits]:
+def conclude(findings: Findings, settings: Settings, workers: Workers) -> Sequence[ModelHits]:
     """Each model's reported hits."""
     if findings.empty_records:
         warn(Tally("the database: skipped", findings.empty_records, "empty record"))
@@ -145,34 +146,14 @@ def conclude(findings: Findings, settings: Settings, workers: Workers) -> list[M
 
         fill_in_z(hits, findings.models, settings, workers)
     by_model = reported(hits, findings, settings)
-    for each in by_model:
-        if settings.alignments and len(each) and isinstance(each.model, DeferredModel):
+    for each in with_hits(by_model) if settings.alignments else ():
+        if isinstance(each.model, DeferredModel):
             each.model.read()
     return by_model
 
 
-def reported(hits: HitTables, findings: Findings, settings: Settings) -> list[ModelHits]:
-    """Those that pass the thresholds, model by model."""
+def reported(hits: HitTables, findings: Findings, settings: Settings) -> Sequence[ModelHits]:
+    """Those that pass the thresholds."""
     space, models = settings.search_space or max(findings.targets, 1), findings.models
-    hits, domain_spaces = settings.limits.applied_to_all(
-        hits, hits.targets["model"], models, space, settings.domain_space
-    )
-    edges = np.searchsorted(hits.targets["model"], np.arange(len(models) + 1))
-    owners = hits.targets["model"][hits.domains["target"]]
-    domain_edges = np.searchsorted(owners, np.arange(len(models) + 1)).tolist()
-    hits.domains["target"] -= edges[owners]
-    nothing, residue_edges, by_model = pooled([]), hits.sequences.offsets[edges].tolist(), []
-    parts = zip(*(pairwise(each) for each in (edges.tolist(), domain_edges, residue_edges)), strict=True)
-    for model, domain_space, (targets, domains, residues) in zip(models, domain_spaces.tolist(), parts, strict=True):
-        tables = nothing.sequences, nothing.targets, nothing.domains, nothing.matches, nothing.confidence
-        if targets[0] < targets[1]:
-            rows, aligned = slice(*targets), slice(*residues)
-            tables = (
-                hits.sequences.part(rows),
-                hits.targets[rows],
-                hits.domains[slice(*domains)],
-                hits.matches[aligned],
-                hits.confidence[aligned],
-            )
-        by_model.append(ModelHits(*tables, model, space, domain_space))
-    return by_model
+    kept, spaces = settings.limits.applied_to_all(hits, hits.targets["model"], models, space, settings.domain_space)
+    return ByModel(kept, models, space, spaces)

@@ -44,6 +44,6 @@ def report(status: int) -> None:
 
 if __name__ == "__main__":
     native, leave = jit._Native, os._exit
-    jit._Native, os.pread, os._exit = lambda address: timed(native(address)), timed(os.pread), report
+    jit._Native, os.preadv, os._exit = lambda address: timed(native(address)), timed(os.preadv), report
     sys.argv += ["--threads", str(THREADS)]
     main.main()

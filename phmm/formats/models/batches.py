@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,21 +15,25 @@ from phmm.alphabet import PROTEIN
 from phmm.errors import PhmmError
 from phmm.formats.models.deferred import DeferredModel, Heading, ModelFile
 from phmm.formats.models.files import read_models
+from phmm.formats.models.headings_kernel import CUTOFFS, scan_headings
 from phmm.formats.models.hmmer3 import standard_background
 from phmm.formats.models.hmmer3_kernel import Numbers, scan_models
 from phmm.formats.text import HEAD_BYTES, LongLineError, Text
+from phmm.kernels.workspace import reused
 from phmm.model import Model
 from phmm.support.limits import MAX_MODEL_LENGTH
 
 _LEAST_BYTES = 300_000  # plain Python reads a smaller file in the time that loading the kernel takes
 _JOINT = b"\n//\nHMMER3/"
 _OPENING = re.compile(rb"HMMER3/[b-f].*\nNAME .*\n(?:(?:ACC|DESC|LENG) .*\n)+ALPH +amino\n")
-_TAGGED = re.compile(r"\n(NAME|ACC|DESC|LENG|ALPH|GA|TC|NC|HMM|STATS LOCAL [A-Z]+) +(.*)")
-_RESIDUE_LINE = "        ".join(PROTEIN.residues)
+Bytes = bytes | memoryview
 
 
 class Batch(NamedTuple):
-    """Either deferred models with their numbers and the first four fields of their calibrations, or whole models."""
+    """Either deferred models with their numbers and the first four fields of their calibrations, or whole models.
+
+    The numbers last until the same thread reads another batch.
+    """
 
     models: list[Model]
     numbers: Numbers | None = None
@@ -50,7 +53,7 @@ def batches_of(path: str, batch_bytes: int) -> Iterator[Callable[[], Batch]] | N
     return (partial(_batch, path, file, start, text_of) for start, text_of in texts)
 
 
-def _plain_texts(file: ModelFile, batch_bytes: int) -> Iterator[tuple[int, Callable[[], bytes]]]:
+def _plain_texts(file: ModelFile, batch_bytes: int) -> Iterator[tuple[int, Callable[[], Bytes]]]:
     """Only the ends are looked for here. The thread that takes a batch reads it."""
     start, size = 0, os.path.getsize(file.path)
     while start < size:
@@ -58,11 +61,11 @@ def _plain_texts(file: ModelFile, batch_bytes: int) -> Iterator[tuple[int, Calla
         while stop < size and (found := file.text(stop, HEAD_BYTES + len(_JOINT)).find(_JOINT)) < 0:
             stop += HEAD_BYTES
         stop = stop + found + len(b"\n//\n") if stop < size else size
-        yield start, partial(file.text, start, stop - start)
+        yield start, partial(_read, file.path, start, stop - start)
         start = stop
 
 
-def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable[[], bytes]]]:
+def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable[[], Bytes]]]:
     start, size, pieces = 0, 0, list[bytes]()
     with Text(path) as text:
         try:
@@ -78,45 +81,37 @@ def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable
     yield start, partial(b"".join, pieces)
 
 
-def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], bytes]) -> Batch:
-    text = text_of()
+def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes]) -> Batch:
+    text = np.frombuffer(text_of(), np.uint8)
     if scanned := scan_models(text, standard_background(PROTEIN)):
         places, numbers = scanned
-        try:
-            headers = [
-                _header(text[first:middle].decode(), length, start + first, last - first)
-                for (first, middle, last), length in zip(places.tolist(), np.diff(numbers.starts).tolist(), strict=True)
-            ]
-            models: list[Model] = [DeferredModel.of(file, PROTEIN, heading) for heading, _ in headers]
-            return Batch(models, numbers, np.array([calibration for _, calibration in headers]))
-        except (KeyError, ValueError):
-            pass
+        lengths = numbers.starts[1:] - numbers.starts[:-1]
+        if lengths.max() <= MAX_MODEL_LENGTH and (found := scan_headings(text, places, lengths)):
+            cutoffs = (
+                {
+                    tag: (target, domain)
+                    for tag, (target, domain) in zip(CUTOFFS, own, strict=True)
+                    if not math.isnan(target)
+                }
+                for own in found.cutoffs.tolist()
+            )
+            firsts, sizes = (places[:, 0] + start).tolist(), (places[:, 2] - places[:, 0]).tolist()
+            headings = map(Heading, *found[:3], lengths.tolist(), cutoffs, firsts, sizes)
+            return Batch([DeferredModel.of(file, PROTEIN, heading) for heading in headings], numbers, found.calibration)
     try:
-        return Batch(read_models(io.BytesIO(text)))
+        return Batch(read_models(io.BytesIO(text.tobytes())))
     except PhmmError:
         read_models(path)  # which names the file and the line
         raise
 
 
-def _header(text: str, length: int, place: int, size: int) -> tuple[Heading, tuple[float, ...]]:
-    """Raises KeyError or ValueError at anything unusual."""
-    tags = dict(lines := _TAGGED.findall(text))
-    ungapped, _, gapped, _, forward, slope = map(
-        float, f"{tags['STATS LOCAL MSV']} {tags['STATS LOCAL VITERBI']} {tags['STATS LOCAL FORWARD']}".split()
-    )
-    cutoffs = {}
-    for tag in ("GA", "TC", "NC"):
-        if tag in tags:
-            target, domain = tags[tag].rstrip("; ").split()
-            cutoffs[tag] = float(target), float(domain)
-    (name,) = tags["NAME"].split()
-    is_usual = len(tags) == len(lines) and tags["ALPH"] == "amino" and tags["HMM"].rstrip() == _RESIDUE_LINE
-    is_usual &= (
-        text.startswith(("HMMER3/f ", "HMMER3/e ", "HMMER3/b ")) and int(tags["LENG"]) == length <= MAX_MODEL_LENGTH
-    )
-    if not (
-        is_usual and slope > 0 and math.isfinite(sum(chain(*cutoffs.values()), ungapped + gapped + forward + slope))
-    ):
-        raise ValueError(name)
-    accession, description = tags.get("ACC", "").rstrip(), tags.get("DESC", "").rstrip()
-    return Heading(name, accession, description, length, cutoffs, place, size), (slope, ungapped, gapped, forward)
+def _read(path: str, start: int, size: int) -> memoryview:
+    """Good until this thread's next call."""
+    room = _room(size // 1024 + 1)[:size].data
+    with open(path, "rb", buffering=0) as file:
+        return room[: os.preadv(file.fileno(), [room], start)]
+
+
+@reused
+def _room(kilobytes: int) -> NDArray[np.uint8]:
+    return np.empty(kilobytes * 1024, np.uint8)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from phmm.alphabet import PROTEIN
 from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
+from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper, kernel
 
 _NEWLINE, _SPACE, _STAR, _POINT, _SLASH, _ZERO, _UPPER_A, _UPPER_H, _UPPER_M, _UPPER_Z, _TILDE = b"\n *./0AHMZ~"
@@ -43,26 +44,27 @@ class _Tools(NamedTuple):
     chances: NDArray[np.float64]
 
 
-def scan_models(text: bytes, background: NDArray[np.float64]) -> tuple[NDArray[np.int64], Numbers] | None:
-    """For each model where it starts, where its header stops and where it does; and their numbers."""
-    if not text.endswith(b"\n//\n"):
+def scan_models(text: NDArray[np.uint8], background: NDArray[np.float64]) -> tuple[NDArray[np.int64], Numbers] | None:
+    """For each model where it starts, where its header stops and where it does; and their numbers.
+
+    Both last until this thread's next call.
+    """
+    if text[-4:].tobytes() != b"\n//\n":
         return None
-    most = len(text) // _LEAST_NODE_BYTES + 2
-    places = np.empty((most, 3), np.int64)
-    numbers = Numbers(
-        np.zeros(most, np.int64), np.empty((most, _RESIDUES)), np.empty((most, _RESIDUES)), np.empty((most, 9))
-    )
+    places, numbers = _room(len(text) // 1024 + 1)
     tools = _Tools(*_exponentials(), background, np.log(background), np.empty(_RESIDUES, np.int64), np.empty(_RESIDUES))
-    if (count := _scan(np.frombuffer(text, np.uint8), tools, places, numbers)) == _FAILED:
+    if (count := _scan(text, tools, places, numbers)) == _FAILED:
         return None
-    nodes = numbers.starts[count]
-    kept = (
-        numbers.starts[: count + 1].copy(),
-        numbers.odds[:nodes],
-        numbers.nats[:nodes],
-        numbers.transitions[: nodes + count],
-    )
-    return places[:count], Numbers(*kept)
+    starts, nodes = numbers.starts[: count + 1].copy(), numbers.starts[count]
+    odds, nats = numbers.odds[:nodes], numbers.nats[:nodes]
+    return places[:count], Numbers(starts, odds, nats, numbers.transitions[: nodes + count])
+
+
+@reused
+def _room(kilobytes: int) -> tuple[NDArray[np.int64], Numbers]:
+    most = kilobytes * 1024 // _LEAST_NODE_BYTES + 2
+    odds, nats = np.empty((2, most, _RESIDUES))
+    return np.empty((most, 3), np.int64), Numbers(np.zeros(most, np.int64), odds, nats, np.empty((most, 9)))
 
 
 @functools.cache

@@ -76,7 +76,7 @@ class _PieceParser(FastaParser):
             yield Piece(block, self._continues, self._is_open)
             self._continues, self._is_open = self._is_open, False
 
-    def _parse(self, chunk: bytes) -> Iterator[Sequences]:
+    def _parse(self, chunk: bytes | memoryview) -> Iterator[Sequences]:
         """After each chunk, hand over a record that has grown long, and go on with it under the same header."""
         yield from super()._parse(chunk)
         records, (residues, offsets, headers, header_offsets) = self._state[parser.RECORDS], self._block

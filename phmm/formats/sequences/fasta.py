@@ -44,7 +44,7 @@ class FastaParser:
         self._state[[parser.LINE, parser.SKIPPING]] = 1
         self._molecule_checked = declared
 
-    def blocks(self, chunks: Iterable[bytes], size: int = 0) -> Iterator[Sequences]:
+    def blocks(self, chunks: Iterable[bytes | memoryview], size: int = 0) -> Iterator[Sequences]:
         """Parse runs of whole lines. A guess at their `size` in bytes saves growing the block."""
         residues = np.empty(min(size, self._rules.block_bytes) + CHUNK_BYTES + VECTOR_BYTES if size else 0, np.uint8)
         self._block = self._block._replace(residues=residues)
@@ -60,7 +60,7 @@ class FastaParser:
             warn(Tally(f"{self._text.name}: ignored", gaps, "gap character"))
         self._bad.report()
 
-    def _parse(self, chunk: bytes) -> Iterator[Sequences]:
+    def _parse(self, chunk: bytes | memoryview) -> Iterator[Sequences]:
         letters = np.frombuffer(chunk, np.uint8)
         self._make_room(len(chunk))
         self._state[parser.AT] = 0
@@ -68,7 +68,7 @@ class FastaParser:
             if outcome == parser.BLOCK_FULL:
                 yield self._take_block()
             else:
-                at = int(self._state[parser.AT])
+                at, chunk = int(self._state[parser.AT]), bytes(chunk)
                 stop = chunk.index(b"\n", at)
                 line = chunk[chunk.rfind(b"\n", 0, at) + 1 : stop] if outcome == parser.BAD_CHARACTER else b""
                 self._bad.found(self._fault(outcome, chunk), line)
@@ -79,7 +79,7 @@ class FastaParser:
     def _make_room(self, size: int) -> None:
         residues, offsets, headers, header_offsets = self._block
         records = self._state[parser.RECORDS]
-        most_records = min(size // 2, self._rules.block_bytes) + 2
+        most_records = min(size // 2, self._rules.block_bytes // parser.RECORD_COST + 1) + 2
         self._block = parser.Block(
             _with_room(residues, offsets[records], size + VECTOR_BYTES),
             _with_room(offsets, records + 1, most_records),

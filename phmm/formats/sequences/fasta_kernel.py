@@ -13,8 +13,8 @@ from phmm.simd.vector import load, lowest_bit, store
 BLANK, GAP, FOREIGN = 253, 254, 255  # what a byte may mean, if not a residue code
 AT, LINE, RECORDS, SKIPPING, GAPS = range(5)  # fields of the state
 TEXT_USED, BLOCK_FULL, BAD_CHARACTER, TOO_LONG = range(4)  # why the parser stopped
-_RECORD_COST = 32  # bytes, so that a block of empty records fills up too
-_NEWLINE, _SPACE, _HEADER, _SEMICOLON, _HASH, _LOWER_A = b"\n >;#a"
+RECORD_COST = 32  # bytes, so that a block of empty records fills up too
+_NEWLINE, _SPACE, _HEADER, _SEMICOLON, _HASH, _LOWER_A, _RETURN, _TILDE = b"\n >;#a\r~"
 
 
 class Block(NamedTuple):
@@ -46,7 +46,7 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
             at += 1
         if text[at] == _HEADER:
             drop_final_stops(block, records)
-            if max(block.offsets[records] + _RECORD_COST * records, block.header_offsets[records]) >= rules.block_bytes:
+            if max(block.offsets[records] + RECORD_COST * records, block.header_offsets[records]) >= rules.block_bytes:
                 outcome = BLOCK_FULL
                 break
             at = _open_record(text, at + 1, block, records)
@@ -67,6 +67,18 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
         line += 1
     state[AT], state[LINE], state[RECORDS] = at, line, records
     return outcome
+
+
+@kernel
+def plain_length(text: NDArray[np.uint8]) -> int:
+    """Where its last whole line ends, or 0 if it has a byte that `formats/text.py` might have to change."""
+    stop, is_odd = len(text), len(text) < VECTOR_BYTES
+    for at in range(0, 0 if is_odd else stop, VECTOR_BYTES):
+        letters = load(text, min(at, stop - VECTOR_BYTES))
+        is_odd |= (letters - 1 > _TILDE - 1) | (letters - (_RETURN + 1) > 254) != 0  # bytes wrap round below zero
+    while stop and text[stop - 1] != _NEWLINE:
+        stop -= 1
+    return 0 if is_odd else stop
 
 
 @helper

@@ -17,6 +17,7 @@ from phmm.formats.text import CHUNK_BYTES, BadRecords, Text
 from phmm.sequences import Sequences
 
 BLOCK_BYTES = 1 << 22
+FEWEST_READING_THREADS = 3  # for a stream; one reader keeps two busy, and sharing its work costs them 4% more time
 EXPECTED = "sequences, such as FASTA with a >name line above each"
 
 

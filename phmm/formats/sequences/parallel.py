@@ -11,7 +11,14 @@ from phmm.alphabet import Alphabet
 from phmm.errors import PhmmError
 from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
-from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, parse_sequences
+from phmm.formats.sequences.files import (
+    BLOCK_BYTES,
+    EXPECTED,
+    FEWEST_READING_THREADS,
+    is_a3m_with_annotation,
+    parse_sequences,
+    stream_sequences,
+)
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.formats.streams import Source, path_of, size_of_file
 from phmm.formats.text import HEAD_BYTES, Text
@@ -24,17 +31,19 @@ Parsed = tuple[list[Sequences], list[Remark]]
 
 
 def stream_in_parallel(
-    source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
+    source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers, block_bytes: int
 ) -> Iterator[Sequences]:
-    """As `stream_sequences`, but for where its blocks end."""
+    """As `stream_sequences`, but for where its blocks end. With many threads they are smaller, as each holds some."""
     path, remarks = path_of(source), list[Remark]()
-    wanted = size_of_file(path) // BLOCK_BYTES + 1
-    shards = shards_of(str(path), wanted) if wanted > 1 else []
+    shard_bytes = min(block_bytes, max(2 * block_bytes // workers.threads, BLOCK_BYTES))
+    shards = shards_of(str(path), size // shard_bytes + 1) if (size := size_of_file(path)) > shard_bytes else []
     parts: Iterator[tuple[Iterable[Sequences], list[Remark]]]
     if len(shards) > 1:
-        parts = _of_shards(shards, alphabet, skip_bad, declared, workers)
-    else:
+        parts = _of_shards(shards, alphabet, skip_bad, declared, workers, block_bytes)
+    elif workers.threads >= FEWEST_READING_THREADS:
         parts = _of_stream(source, alphabet, skip_bad, declared, workers)
+    else:
+        parts = iter([(stream_sequences(source, alphabet, skip_bad, block_bytes, declared), [])])
     for blocks, said in parts:
         remarks += said
         yield from blocks
@@ -51,13 +60,13 @@ def _names_a_line(remark: Remark) -> bool:
 
 
 def _of_shards(
-    shards: list[Shard], alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
+    shards: list[Shard], alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers, block_bytes: int
 ) -> Iterator[Parsed]:
     """Lines are counted only for a message: the shard with the first fault is read again with its true numbers."""
 
     def attempt(shard: Shard) -> Parsed | None:
         try:
-            return _parsed(stream_shard(shard, 0, alphabet, skip_bad, declared))
+            return _parsed(stream_shard(shard, 0, alphabet, skip_bad, declared, block_bytes))
         except PhmmError:
             return None
 
@@ -65,7 +74,7 @@ def _of_shards(
     for index, parsed in enumerate(workers.map(attempt, shards, ahead=1)):
         if parsed is None or (not has_example and any(map(_names_a_line, parsed[1]))):
             has_example, lines = True, sum(workers.map(lines_in, shards[:index]))
-            parsed = _parsed(stream_shard(shards[index], lines, alphabet, skip_bad, declared))
+            parsed = _parsed(stream_shard(shards[index], lines, alphabet, skip_bad, declared, block_bytes))
         yield parsed
 
 

@@ -7,16 +7,20 @@ import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple, cast
 
+import numpy as np
+
 from phmm.alphabet import Alphabet
 from phmm.errors import InputError
 from phmm.formats.compression import compression_of
 from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
+from phmm.formats.sequences.fasta_kernel import plain_length
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
-from phmm.formats.text import HEAD_BYTES, LongLineError, Text, count_lines
+from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines, plain_lines
 from phmm.sequences import Sequences
 
 _LEAST_BYTES, _MOST_BYTES = 1 << 14, 1 << 28
+_PIECE_BYTES = 1 << 20
 
 
 class Shard(NamedTuple):
@@ -61,33 +65,34 @@ def lines_in(shard: Shard) -> int:
     lines = 0
     with _opened(shard) as file:
         if shard.stop < shard.file_size:
-            with Text(file) as text, contextlib.suppress(LongLineError):  # reading the records will report it
+            with (
+                Text(cast(IO[bytes], file)) as text,
+                contextlib.suppress(LongLineError),
+            ):  # reading the records will report it
                 for chunk in text.chunks():
                     lines += count_lines(chunk)
     return lines
 
 
 def stream_shard(
-    shard: Shard, lines_before: int, alphabet: Alphabet, skip_bad: bool, declared: bool
+    shard: Shard, lines_before: int, alphabet: Alphabet, skip_bad: bool, declared: bool, block_bytes: int = BLOCK_BYTES
 ) -> Iterator[Sequences]:
     """As `stream_sequences`. The kind of molecule is judged at the start of the file alone."""
     with _opened(shard) as file:
         if not shard.start:
-            yield from stream_sequences(file, alphabet, skip_bad, declared=declared)
+            yield from stream_sequences(cast(IO[bytes], file), alphabet, skip_bad, block_bytes, declared)
             return
-        with Text(file, lines_before) as text:
-            yield from FastaParser(text, alphabet, skip_bad, BLOCK_BYTES, declared=True).blocks(
-                text.chunks(), shard.stop - shard.start
-            )
+        parser = FastaParser(Text(cast(IO[bytes], file), lines_before), alphabet, skip_bad, block_bytes, declared=True)
+        yield from parser.blocks(file.lines(), shard.stop - shard.start)
 
 
 @contextlib.contextmanager
-def _opened(shard: Shard) -> Iterator[IO[bytes]]:
+def _opened(shard: Shard) -> Iterator["_Stretch"]:
     if not os.path.isfile(shard.path) or os.path.getsize(shard.path) != shard.file_size:
         raise InputError(f"a worker finds no file, or another one, at {shard.path}; put it on a shared file system")
     with open(shard.path, "rb") as file:
         file.seek(shard.start)
-        yield cast(IO[bytes], _Stretch(file, shard))
+        yield _Stretch(file, shard)
 
 
 class _Stretch(io.RawIOBase):
@@ -97,3 +102,15 @@ class _Stretch(io.RawIOBase):
     def read(self, size: int = -1) -> bytes:
         left = self._stop - self._file.tell()
         return self._file.read(left if size < 0 else min(size, left))
+
+    def lines(self) -> Iterator[bytes | memoryview]:
+        """Runs of whole lines, each good until the next. Usual text is read and checked without the interpreter."""
+        room, at = np.empty(_PIECE_BYTES, np.uint8), self._file.tell()
+        try:
+            while length := plain_length(room[: os.preadv(self._file.fileno(), [room[: self._stop - at].data], at)]):
+                yield room[:length].data
+                at += length
+            self._file.seek(at)
+            yield from plain_lines(iter(lambda: self.read(CHUNK_BYTES), b""))
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {error.strerror or error}") from error

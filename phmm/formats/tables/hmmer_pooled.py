@@ -6,6 +6,7 @@ Repeated names are numbered, as Bio.SearchIO refuses or merges them.
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,25 +29,28 @@ class _Labels(NamedTuple):
     widths: tuple[hmmer.NameColumns, hmmer.NameColumns]
 
 
+_known = WeakKeyDictionary[Pool, _Labels]()  # since both tables are often written
+
+
 def target_table(pool: Pool) -> Iterator[bytes]:
     labels, tables, every = _labels(pool), pool.tables, np.arange(len(pool.owners))
-    columns = [*labels[:4], *_scores(pool, tables.targets, every), *_scores(pool, tables.best_domains(), every)]
+    columns = [*labels[:4], *_scores(pool, tables.targets, every), *_scores(pool, pool.best_domains, every)]
     columns += [tables.targets[name] for name in ("expected", "regions", "clustered", "overlaps", "envelopes")]
     columns += [tables.count_domains(), pool.reported, tables.count_domains("included"), labels.description]
     yield hmmer.target_header(*labels.widths).encode()
-    yield from formatted(hmmer.TARGET_ROW, columns)
+    yield from formatted(hmmer.TARGET_ROW, columns, pool.threads)
 
 
 def domain_table(pool: Pool) -> Iterator[bytes]:
     labels, domains, rows = _labels(pool), pool.domains, pool.domains["target"]
     name, accession, query, query_accession, description = (texts.take(rows) for texts in labels[:5])
-    targets, nodes = pool.tables.targets[rows], np.array([len(hits.model) for hits in pool.found], np.int64)
-    columns = [name, accession, targets["length"], query, query_accession, nodes[pool.owners[rows]]]
+    targets, nodes = pool.tables.targets.take(rows), np.array(list(map(len, pool.found)), np.int64)
+    columns: list[Column] = [name, accession, targets["length"], query, query_accession, nodes[pool.owners[rows]]]
     columns += [*_scores(pool, targets, rows), pool.numbers, pool.reported[rows]]
     columns += [pool.evalues(domains["log_p"], rows, conditional=True), *_scores(pool, domains, rows)]
     columns += [*(domains[name] for name in (*COORDINATES, "accuracy")), description]
     yield hmmer.domain_header(*labels.widths).encode()
-    yield from formatted(hmmer.DOMAIN_ROW, columns)
+    yield from formatted(hmmer.DOMAIN_ROW, columns, pool.threads)
 
 
 def _scores(pool: Pool, table: Table, rows: Rows) -> list[Column]:
@@ -54,14 +58,20 @@ def _scores(pool: Pool, table: Table, rows: Rows) -> list[Column]:
 
 
 def _labels(pool: Pool) -> _Labels:
+    if pool not in _known:
+        _known[pool] = _padded_labels(pool)
+    return _known[pool]
+
+
+def _padded_labels(pool: Pool) -> _Labels:
     names, accessions, descriptions = pool.labels(lambda sequences, row: Label.of_sequence(sequences, row, 0)[:3])
-    titles = unique_names(table_word(hits.model.name) for hits in pool.results)
+    titles = unique_names(table_word(model.name) for model in pool.models)
     shown = [0, *pool.places.tolist()]  # the first model sets the header's widths, even if it has no hits
     queries = Texts.of([titles[place] for place in shown])
-    query_accessions = Texts.of([table_word(pool.results[place].model.accession or "-") for place in shown])
+    query_accessions = Texts.of([table_word(pool.models[place].accession or "-") for place in shown])
     padded, widths = [], []
     for texts, least in zip((_numbered(pool, names), _dashed(accessions)), hmmer.LEAST_WIDTHS, strict=True):
-        longest = np.full(len(pool.results), least)
+        longest = np.full(len(pool.models), least)
         np.maximum.at(longest, pool.places[pool.owners], texts.lengths)
         padded.append(texts._replace(widths=longest[pool.places[pool.owners]]))
         widths.append(int(longest[0]))

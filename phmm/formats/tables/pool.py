@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.by_model import ByModel, with_hits
 from phmm.formats.tables.rows import Texts
-from phmm.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, ModelHits, joined
+from phmm.hits import HitTables, ModelHits, Table, pooled
 from phmm.sequences import Sequences, offsets_of
 from phmm.support.lazy import lazy
 
@@ -16,28 +17,31 @@ _AWKWARD_FIRST = np.isin(np.arange(256), list(b' #"=+-@'))  # some format must e
 
 
 class Pool:
-    def __init__(self, results: Sequence[ModelHits]) -> None:
-        self.results = results
-        counts = [len(hits.targets) for hits in results]
-        self.found = [hits for hits, count in zip(results, counts, strict=True) if count]  # the models with hits
-        self.places = np.flatnonzero(counts)  # theirs among all
-        self.firsts = offsets_of(np.array(counts)[self.places])  # their first rows
-        self.owners = np.repeat(np.arange(len(self.found)), np.diff(self.firsts))  # for each target, one of them
-        domains = joined(DOMAIN_COLUMNS, [hits.domains for hits in self.found])
-        domains["target"] += np.repeat(self.firsts[:-1], [len(hits.domains) for hits in self.found])
-        targets = joined(TARGET_COLUMNS, [hits.targets for hits in self.found])
-        self.tables = HitTables(self._headers(), targets, domains, np.empty(0, np.int32), np.empty(0, np.float32))
-        self.domains = domains[domains["reported"]]
+    """Its tables are written on so many `threads`."""
+
+    def __init__(self, results: Sequence[ModelHits], threads: int = 1) -> None:
+        if isinstance(results, ByModel):
+            self.models, self.tables, self.firsts = results.models, results.tables, results.edges
+            spaces = np.column_stack([np.full(len(results), results.search_space), results.domain_spaces])
+        else:
+            self.models, self.tables = (
+                [hits.model for hits in results],
+                pooled(list(map(_unaligned, with_hits(results)))),
+            )
+            self.firsts = offsets_of(list(map(len, results)))  # each model's first row
+            spaces = np.array([(hits.search_space, hits.domain_space) for hits in results]).reshape(-1, 2)
+        counts, self.threads = np.diff(self.firsts), threads
+        self.places = np.flatnonzero(counts)  # of the models with hits
+        self.found = [self.models[place] for place in self.places.tolist()]
+        self.owners = np.repeat(np.arange(len(self.found)), counts[self.places])  # for each target, one of those
+        self.domains = self.tables.domains.compress(self.tables.domains["reported"])
         self.reported = self.tables.count_domains("reported")
         self.numbers = np.arange(len(self.domains)) - offsets_of(self.reported)[self.domains["target"]] + 1
-        spaces = np.array([(hits.search_space, hits.domain_space) for hits in self.found]).reshape(-1, 2)
-        self._log_spaces = np.log(spaces)[self.owners]
+        self._log_spaces = np.log(spaces[self.places]).take(self.owners, axis=0)
 
-    def _headers(self) -> Sequences:
-        headers = np.frombuffer(b"".join([hits.sequences.headers.data for hits in self.found]), np.uint8)
-        steps = np.diff(np.concatenate([[0], *(hits.sequences.header_offsets for hits in self.found)]))
-        edges = offsets_of(np.delete(steps, self.firsts[:-1] + np.arange(len(self.found))))
-        return Sequences(np.empty(0, np.uint8), np.zeros_like(edges), headers, edges)
+    @lazy
+    def best_domains(self) -> Table:
+        return self.tables.best_domains()
 
     def evalues(self, log_p: NDArray[np.float64], rows: Rows | slice, conditional: bool = False) -> NDArray[np.float64]:
         """Of some of the targets, or of domains in them."""
@@ -71,3 +75,9 @@ class Pool:
             each.replaced(odd, [label[i] for label in given]) for i, each in enumerate(plain)
         )
         return name, accession, description
+
+
+def _unaligned(hits: HitTables) -> HitTables:
+    whole = hits.sequences
+    headers = Sequences(whole.residues[:0], np.zeros_like(whole.offsets), whole.headers, whole.header_offsets)
+    return HitTables(headers, hits.targets, hits.domains, hits.matches[:0], hits.confidence[:0])

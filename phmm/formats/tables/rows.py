@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from phmm.formats.tables import rows_kernel as writer
 from phmm.sequences import offsets_of
+from phmm.support.parallel import Workers
 
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 4000
 _LEAST_NORMAL = np.finfo(np.float64).tiny
 _KINDS = {"s": writer.TEXT, "d": writer.FIXED, "f": writer.FIXED, "g": writer.GENERAL}
 
@@ -51,7 +52,7 @@ class Texts(NamedTuple):
 Column = Texts | NDArray[Any]
 
 
-def formatted(layout: str, columns: Sequence[Column]) -> Iterator[bytes]:
+def formatted(layout: str, columns: Sequence[Column], threads: int = 1) -> Iterator[bytes]:
     """Runs of whole lines. One character follows each field of the layout."""
     parsed = re.findall(r"(?s)%(\d*)(?:\.(\d))?([sdfg])(.)", layout)
     fields = np.array([(_KINDS[kind], int(w or 0), int(p or 0), ord(after)) for w, p, kind, after in parsed], np.int64)
@@ -66,19 +67,22 @@ def formatted(layout: str, columns: Sequence[Column]) -> Iterator[bytes]:
             is_tiny = (column > 0) & (column < _LEAST_NORMAL)  # a kernel would see 0; infinity is left to Python
             values.append(np.where(is_tiny, np.inf, column))
     text, room = np.frombuffer(contents, np.uint8), np.broadcast_to(sizes, len(values[0]))
-    for first in range(0, len(room), _ROWS_AT_ONCE):
-        some = slice(first, first + _ROWS_AT_ONCE)
+
+    def lines_from(first: int) -> list[bytes]:
+        some, lines, state = slice(first, first + _ROWS_AT_ONCE), [], np.zeros(2, np.int64)
         cells, out = np.array([each[some] for each in values], np.float64), np.empty(room[some].sum(), np.uint8)
-        state = np.zeros(2, np.int64)
         while state[writer.ROW] < cells.shape[1]:
             writer.write_rows(cells, fields, text, _powers_of_ten(), out, state)
-            yield out[: state[writer.USED]].tobytes()
-            if (row := int(state[writer.ROW])) < cells.shape[1]:
-                row_cells = (
-                    each.text(first + row) if isinstance(each, Texts) else each[first + row] for each in columns
-                )
-                yield (layout % tuple(row_cells)).encode()
-            state[:] = row + 1, 0
+            lines.append(out[: state[writer.USED]].tobytes())
+            if (row := first + int(state[writer.ROW])) < first + cells.shape[1]:
+                row_cells = (each.text(row) if isinstance(each, Texts) else each[row] for each in columns)
+                lines.append((layout % tuple(row_cells)).encode())
+            state[:] = row - first + 1, 0
+        return lines
+
+    with Workers(threads if len(room) > _ROWS_AT_ONCE else 1) as workers:
+        for lines in workers.map(lines_from, range(0, len(room), _ROWS_AT_ONCE), ahead=2):
+            yield from lines
 
 
 @functools.cache

@@ -17,7 +17,7 @@ Further = Mapping[str, Sequence[object]]  # columns for the end of the rows, by 
 
 def hit_table(pool: Pool, by_sequence: bool, further: Further) -> Iterator[bytes]:
     """Rows are in the order of `hits.all_hits`, as the `further` columns must be."""
-    targets, best = pool.tables.targets, pool.tables.best_domains()
+    targets, best = pool.tables.targets, pool.best_domains
     order = np.lexsort((targets["log_p"], targets["record"])) if by_sequence else np.arange(len(targets))
     numbers = [targets["length"], targets["bits"], pool.evalues(targets["log_p"], slice(None)), targets["z"]]
     numbers += [targets["bias"], pool.reported, best["ali_from"], best["ali_to"]]
@@ -39,11 +39,11 @@ def _table(
 ) -> Iterator[bytes]:
     """`rows` gives each line's target."""
     names, _, descriptions = pool.labels(_label)
-    models = Texts.of([cell(hits.model.name) for hits in pool.found]).take(pool.owners[rows])
+    models = Texts.of([cell(model.name) for model in pool.found]).take(pool.owners[rows])
     more = [Texts.of(list(map(_further_cell, values))) for values in further.values()]
     yield ("\t".join([*titles, *further]) + "\n").encode()
     layout = layout + "\t%s" * len(more) + "\n"
-    yield from formatted(layout, [models, names.take(rows), *numbers, descriptions.take(rows), *more])
+    yield from formatted(layout, [models, names.take(rows), *numbers, descriptions.take(rows), *more], pool.threads)
 
 
 def _label(sequences: Sequences, row: int) -> tuple[str, str, str]:
