@@ -21,8 +21,8 @@ class Spans(NamedTuple):
         """Each sequence whole."""
         return cls(sequences.residues, sequences.offsets[:-1], sequences.offsets[1:], sequences.lengths)
 
-    def take(self, chosen: NDArray[Any]) -> "Spans":
-        """The spans picked by an array of indices or a mask."""
+    def take(self, chosen: NDArray[Any] | slice) -> "Spans":
+        """The spans picked by an array of indices, a mask or a slice."""
         return Spans(self.residues, self.starts[chosen], self.stops[chosen], self.lengths[chosen])
 
 

@@ -21,18 +21,20 @@ from phmm.searching.bars import Passes, Rules, bars_for
 from phmm.searching.local import Wanted, score_locally
 from phmm.searching.settings import Settings
 from phmm.searching.shelf import Shelf, flanks_of
-from phmm.searching.sifting import Charges, Models, everywhere, paths_near, sifted
+from phmm.searching.sifting import Charges, Models, Pairs, everywhere, paths_near, sifted
 from phmm.searching.statistics import LEAST_LOCAL_Z, LN2, are_hmmers, log_probability, z_score
 from phmm.searching.thresholds import SIGNIFICANT
 from phmm.sequences import Sequences
 from phmm.simd.jit import helper, kernel
+from phmm.support.parallel import Workers, batches
 
 # The second filter pays for patches up to so many bits. That halves Forward's work; it lost no hit above 21 bits.
 _MOST_PATH_CHARGE = 4
+_LEAST_SHARE, _MOST_SHARE = 5_000_000, 300_000_000  # cells for the stages from Forward on; hits take 2 ns a cell
 _WEAK_BITS, _MOST_DOUBT = 20, 6  # bits; the first is where Pfam's cutoffs start
 
 
-def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: float) -> HitTables:
+def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: float, workers: Workers) -> HitTables:
     """The hits that could be reported in a database of `least_space` sequences or more."""
     spans, rules = Spans.of(block), _rules(shelf, settings, least_space)
     models = Models(shelf.packed, shelf.calibration, shelf.curves)
@@ -50,31 +52,41 @@ def cascade(shelf: Shelf, block: Sequences, settings: Settings, least_space: flo
     is_strict = len(rules.cutoffs) or settings.hasty or settings.mode is not Mode.LOCAL
     charges = Charges(settings.is_filtered, settings.bias_filter, 0.0 if is_strict else _MOST_PATH_CHARGE)
     pairs = sifted(models, needed, rules, charges, spans, diagonals, paths)
-    if not len(pairs.models):
-        return pooled([])
-    if settings.mode is not Mode.LOCAL:
-        from phmm.searching.whole_model import score_whole_models
 
-        return score_whole_models(shelf, block, pairs, settings, least_space)
+    def hits_of(pairs: Pairs) -> HitTables:
+        if settings.mode is not Mode.LOCAL:
+            from phmm.searching.whole_model import score_whole_models
 
-    # 3. Forward, over all paths. It must reach the thresholds, less what environments could add. This is the one
-    # filter that charges in full for patches, since only Forward collects all their score.
-    # 4. Regions, envelopes, alignments, and the correction for composition.
-    hits = score_locally(shelf, block, pairs, Wanted(settings.alignments, settings.second_null, overlaps=True))
+            return score_whole_models(shelf, block, pairs, settings, least_space)
 
-    # 5. Environments.
-    if len(hits) and shelf.has_environments.any():
-        from phmm.searching.environments import add_environments
+        # 3. Forward, over all paths. It must reach the thresholds, less what environments could add. This is the one
+        # filter that charges in full for patches, since only Forward collects all their score.
+        # 4. Regions, envelopes, alignments, and the correction for composition.
+        hits = score_locally(shelf, block, pairs, Wanted(settings.alignments, settings.second_null, overlaps=True))
 
-        add_environments(shelf, hits, spans.take(hits.targets["record"]))
-        least = np.minimum(needed["reported"], needed["counted"]) - 1e-6
-        hits = hits.take(np.flatnonzero(hits.targets["bits"] >= least[hits.targets["model"]]))
+        # 5. Environments.
+        if len(hits) and shelf.has_environments.any():
+            from phmm.searching.environments import add_environments
 
-    # 6. What the scores are worth.
-    if len(hits):
-        doubts = settings.second_null and not settings.filter_thresholds
-        _weigh(models, spans, doubts, settings.z_scores, hits.targets, hits.domains)
-    return hits
+            add_environments(shelf, hits, spans.take(hits.targets["record"]))
+            least = np.minimum(needed["reported"], needed["counted"]) - 1e-6
+            hits = hits.take(np.flatnonzero(hits.targets["bits"] >= least[hits.targets["model"]]))
+
+        # 6. What the scores are worth.
+        if len(hits):
+            doubts = settings.second_null and not settings.filter_thresholds
+            _weigh(models, spans, doubts, settings.z_scores, hits.targets, hits.domains)
+        return hits
+
+    parts = workers.shared(hits_of, _shares(shelf, pairs, workers)) if len(pairs.models) else []
+    return parts[0] if len(parts) == 1 else pooled(parts)
+
+
+def _shares(shelf: Shelf, pairs: Pairs, workers: Workers) -> list[Pairs]:
+    """Relatives often lie together in a database, and then one task has most of the work that is left."""
+    cells = shelf.lengths[pairs.models] * pairs.spans.lengths
+    share = min(max((total := int(cells.sum())) // (workers.idle + 1) + len(cells) + 1, _LEAST_SHARE), _MOST_SHARE)
+    return [pairs] if total < share else [pairs.part(some) for some in batches(cells, share)]
 
 
 def _rules(shelf: Shelf, settings: Settings, space: float) -> Rules:

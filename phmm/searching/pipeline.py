@@ -15,7 +15,7 @@ from phmm.formats.models.deferred import DeferredModel
 from phmm.hits import HitTables, ModelHits, pooled
 from phmm.model import Model
 from phmm.searching.cascade import cascade
-from phmm.searching.library import Library
+from phmm.searching.library import SHELF_COLUMNS, Library
 from phmm.searching.settings import Settings as Settings
 from phmm.searching.shelf import Shelf
 from phmm.sequences import Sequences
@@ -62,10 +62,12 @@ def scan(
     library: Library, blocks: Iterable[Sequences], settings: Settings, workers: Workers, progress: Progress
 ) -> Findings:
     """The library and the database are each read once."""
-    findings = Findings()
+    findings, is_library = Findings(), library.columns > SHELF_COLUMNS
 
     def work(task: _Task) -> tuple[HitTables, int, int]:
-        hits = cascade(task.shelf, task.block, settings, task.least_space)
+        hits = cascade(task.shelf, task.block, settings, task.least_space, workers)
+        if is_library and settings.z_scores and not settings.everything:  # so that no thread is left with it at the end
+            _fill_in_z(hits, task.shelf.models, settings, SERIAL)
         hits.targets["model"] += task.first_model
         hits.targets["record"] += task.first_record
         return hits, len(task.shelf), len(task.block.residues)
@@ -141,15 +143,20 @@ def conclude(findings: Findings, settings: Settings, workers: Workers) -> Sequen
     if findings.empty_records:
         warn(Tally("the database: skipped", findings.empty_records, "empty record"))
     hits = pooled(findings.hits)
-    if settings.z_scores and (settings.everything or np.isnan(hits.targets["z"]).any()):
-        from phmm.searching.zscores import fill_in_z  # most searches have foretold them all
-
-        fill_in_z(hits, findings.models, settings, workers)
+    if settings.z_scores:
+        _fill_in_z(hits, findings.models, settings, workers)
     by_model = reported(hits, findings, settings)
     for each in with_hits(by_model) if settings.alignments else ():
         if isinstance(each.model, DeferredModel):
             each.model.read()
     return by_model
+
+
+def _fill_in_z(hits: HitTables, models: Sequence[Model], settings: Settings, workers: Workers) -> None:
+    if settings.everything or np.isnan(hits.targets["z"]).any():
+        from phmm.searching.zscores import fill_in_z  # most searches have foretold them all
+
+        fill_in_z(hits, models, settings, workers)
 
 
 def reported(hits: HitTables, findings: Findings, settings: Settings) -> Sequence[ModelHits]:

@@ -13,13 +13,14 @@ from phmm.kernels.ungapped import Diagonals
 from phmm.profile import null_nats
 from phmm.searching.bars import PAIR_BARS, Rules, charged_for_patches, least_reportable
 from phmm.searching.statistics import LN2, flank_bits
-from phmm.simd.jit import kernel
+from phmm.simd.jit import helper, kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 # The second filter looks so many residues around the diagonals, and at the whole sequence if it then fails by so few
 # bits. That halves its work, and lost 2 of 17,700 Pfam hits.
 _REACH, _NEAR_MISS = 100, 2
+_MOVES = 4  # bits; a diagonal is a path, once it has paid about this for its moves from match to match
 
 
 class Models(NamedTuple):
@@ -53,6 +54,9 @@ class Pairs(NamedTuple):
         count, bars = len(spans.starts), np.full(len(spans.starts), np.array((-np.inf,) * 3, PAIR_BARS))
         return cls(np.zeros(count, np.int64), np.arange(count), spans, np.full(count, -np.inf), bars)
 
+    def part(self, some: slice) -> "Pairs":
+        return Pairs(self.models[some], self.records[some], self.spans.take(some), self.decoded[some], self.bars[some])
+
 
 def everywhere(models: int, spans: Spans) -> Diagonals:
     """As if every pair had passed the first filter."""
@@ -79,6 +83,14 @@ def _aim(nodes: Integers, bars: NDArray[Any], spans: Spans, found: Diagonals, ne
         near.lengths[pair], again.starts[pair], again.stops[pair] = length, start, stop
         again.below[pair] = bars[model]["path"] + flank_bits(length)
         again.least[pair] = again.below[pair] - _NEAR_MISS * (near.stops[pair] - near.starts[pair] < length)
+        if _is_strong(bars[model], found.bits[pair], length):
+            near.stops[pair], again.least[pair] = near.starts[pair], np.inf
+
+
+@helper
+def _is_strong(bar: Any, diagonal: float, length: int) -> bool:
+    """Whether a diagonal leaves the second filter nothing to decide."""
+    return bool(diagonal - _MOVES - flank_bits(length) >= max(bar["path"], bar["strong_path"]))
 
 
 def sifted(
@@ -108,7 +120,8 @@ def _sift(
     for pair, model in enumerate(found.models):
         record, bar, calibration = found.spans[pair], bars[model], models.calibration[model]
         start, stop, length = spans.starts[record], spans.stops[record], spans.lengths[record]
-        path, forward, weak, clear = paths[pair] - flank_bits(length), -np.inf, -np.inf, -np.inf
+        path = np.inf if _is_strong(bar, found.bits[pair], length) else paths[pair] - flank_bits(length)
+        forward = weak = clear = -np.inf
         # A diagonal that is as rare as a path that passes will do as well.
         spare = max(path - bar["path"], found.bits[pair] - flank_bits(length) - bar["rare_diagonal"])
         if spare < 0 or not length:

@@ -5,6 +5,8 @@ For local protein scores the curve is foretold, and otherwise it is measured on 
 scored can the database itself have a say.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,7 +30,7 @@ _BULK, _BULK_SHARE = 4.0, 0.92
 _LOCAL_WINDOW = 0.25  # of the sequences
 
 
-def fill_in_z(hits: HitTables, models: list[Model], settings: Settings, workers: Workers) -> None:
+def fill_in_z(hits: HitTables, models: Sequence[Model], settings: Settings, workers: Workers) -> None:
     """For the models whose hits have none yet, and with `everything` for all."""
     targets = hits.targets
     rows = np.flatnonzero(np.isnan(targets["z"]) | settings.everything)

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise, takewhile
 from queue import SimpleQueue
 from typing import Any, Generic, Self, TypeVar
@@ -28,10 +28,13 @@ class _Task(Generic[Result]):
     def __init__(self, work: Callable[[Any], Result], item: object) -> None:
         self._call: tuple[Any, ...] = work, item
         self._error: BaseException | None = None
-        self._unfinished = threading.Lock()
+        self._unfinished, self._taken = threading.Lock(), threading.Lock()
         self._unfinished.acquire()
 
     def run(self, is_wanted: bool) -> None:
+        """Unless another thread has taken it."""
+        if not self._taken.acquire(blocking=False):
+            return
         (work, item), self._call = self._call, ()
         try:
             if not is_wanted:
@@ -60,6 +63,7 @@ class Workers:
         self.threads = min(usable_cores(), MAX_THREADS) if threads is None else max(threads, 1)
         self._tasks: SimpleQueue[_Task[Any] | None] = SimpleQueue()
         self._started: list[threading.Thread] = []
+        self._busy: set[int] = set()
         self._changing = threading.Lock()
         self._is_open = True
 
@@ -87,6 +91,22 @@ class Workers:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+    @property
+    def idle(self) -> int:
+        """About how many other threads have nothing to do."""
+        return max(self.threads - len(self._busy | {threading.get_ident()}) - self._tasks.qsize(), 0)
+
+    def shared(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """For a task to cut up its own work. Its thread does whatever no other is free to take."""
+        if self.threads == 1 or len(items) == 1:
+            return list(map(work, items))
+        tasks = [_Task(work, item) for item in items]
+        for task in tasks[:0:-1]:
+            self._submitted(task)
+        for task in tasks:
+            task.run(self._is_open)
+        return [task.result() for task in tasks]
 
     def in_advance(self, items: Iterable[Item]) -> Iterator[Item]:
         """Start to take all the items now, on one of the threads. Their warnings, or an error, follow the last."""
@@ -122,7 +142,9 @@ class Workers:
 
     def _serve(self) -> None:
         while task := self._tasks.get():
+            self._busy.add(threading.get_ident())
             task.run(self._is_open)
+            self._busy.discard(threading.get_ident())
             del task  # or its result would be kept while this thread waits
 
 
