@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import phmm
+from phmm.formats.sequences.shards import shards_of, stream_shard
 from phmm.kernels import ungapped
 from phmm.searching.genomes import seeds
 from phmm.simd.target import VECTOR_BYTES
@@ -88,10 +89,12 @@ def _every_length_of_model(rng: np.random.Generator) -> None:
         phmm.search([model] * copies, [sequence[:30]], z_scores=False, threads=1)
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
-    with tempfile.TemporaryDirectory() as folder:  # and so has a library that is a file, and a pressed one
+    with tempfile.TemporaryDirectory() as folder:  # and so have a library file, a pressed one, and a database's shard
         phmm.write_models([whole] * 4, library := Path(folder, "library.hmm"))
         phmm.press(library, threads=1)
         phmm.search(library, [sequence[:30]], threads=1)
+        (database := Path(folder, "database.fa")).write_text(f">copy\n{sequence}\n" * 100)
+        list(stream_shard(shards_of(str(database), 2)[-1], 0, whole.alphabet, skip_bad=False, declared=True))
 
 
 def _genomes(rng: np.random.Generator) -> None:

@@ -35,6 +35,7 @@ from phmm.kernels.local_rows import (
 )
 from phmm.kernels.local_tables import LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
+from phmm.kernels.workspace import scratch
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Grid, Vector, carve, constant, maximum
 
@@ -44,6 +45,8 @@ _MARGIN = 128  # residues; only a hit that spans all of them can tell that Backw
 _LEAST_LEFT = 80  # residues that Backward leaves out at the start; the bound on ends is rough for a shorter stretch
 _INSIDE, _BEGINS, _ENDS = range(3)
 START, STOP, IS_CROWDED = range(3)  # of a region; it is crowded if it may hold several hits
+
+_room_for_table = scratch()
 
 
 class Regions(NamedTuple):
@@ -71,10 +74,13 @@ class _Run(NamedTuple):
 def find_regions(
     local: LocalTables, models: NDArray[np.int64], spans: Spans, least_nats: NDArray[np.float64]
 ) -> Regions:
-    """Each pair that reaches its `least_nats` has a region or more, and the others have none."""
+    """Each pair that reaches its `least_nats` has a region or more, and the others have none.
+
+    The table lasts until this thread's next call.
+    """
     widths = spans.stops - spans.starts
     longest, count = int(widths.max(initial=0)), len(models)
-    table = np.empty((int(widths.sum(where=least_nats < np.inf)) // 2 + count, IS_CROWDED + 1), np.int64)
+    table = _room_for_table((int(widths.sum(where=least_nats < np.inf)) // 2 + count, IS_CROWDED + 1), np.int64)
     regions = Regions(np.empty(count), np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), table)
     room, chances = room_for(local.most_stripes, 2 * longest + 1, False), np.empty((longest, _ENDS + 1), np.float32)
     _find_regions(local, models, spans, least_nats, room, chances, regions)

@@ -45,6 +45,8 @@ _SECONDS = CODES + 1  # the choices for that residue
 _BEST, _START, _STOP = range(3)  # what is noted of a pair
 _MODEL, _FIRST_NODE, _NODES, _FIRST_LANE = range(4)  # fields of a piece
 
+_room_for_notes = workspace.scratch()
+
 
 class Rows(NamedTuple):
     """Rows of one shape."""
@@ -104,7 +106,7 @@ def passing(rows: list[Rows], spans: Spans, needed: NDArray[np.float64], handica
     An empty span has none. A few that only just have one are missed, the same on every processor.
     """
     shape, count = (len(needed), len(handicaps)), 0
-    room = np.zeros(shape, np.bool_), np.empty((*shape, _STOP + 1), np.int32)
+    room = np.zeros(shape, np.bool_), _room_for_notes((*shape, _STOP + 1), np.int32)
     notes = _Notes(needed * UNITS_PER_BIT + _FLOOR, handicaps, *room)
     twos_bytes = 2 * (int((spans.stops - spans.starts).sum()) // 2 + len(handicaps))
     for some in rows:

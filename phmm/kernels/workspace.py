@@ -1,13 +1,14 @@
 """Memory for the kernels, kept by each thread so that pages are faulted in once."""
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from operator import gt
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from phmm.kernels.tables import Numbers
 from phmm.simd.vector import Vectors, aligned_empty
@@ -42,6 +43,16 @@ def reused(make: Callable[..., Made]) -> Callable[..., Made]:
         return made
 
     return room
+
+
+def scratch() -> Callable[[tuple[int, ...], DTypeLike], NDArray[Any]]:
+    """Something like `np.empty`, whose array is good until the same thread calls it again."""
+    room = reused(lambda kilobytes: np.empty(kilobytes * 1024, np.uint8))
+
+    def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        return np.ndarray(shape, dtype, room(math.prod(shape) * np.dtype(dtype).itemsize // 1024 + 1))
+
+    return empty
 
 
 def zeros(numbers: Numbers, *shape: int, fixed: bool = True) -> Vectors:

@@ -11,7 +11,7 @@ from phmm.alphabet import Alphabet, alphabet_named
 from phmm.errors import AlphabetError
 from phmm.model import Calibration, Model
 from phmm.searching.shelf import Shelf
-from phmm.support.parallel import Workers, batches
+from phmm.support.parallel import SERIAL, Workers, batches
 
 SHELF_COLUMNS = 12_000  # enough to fill the first filter's rows, and few enough that a library makes many tasks
 # By the first of its models, for as long as that one lives. The shelf here has no models, or they would never die.
@@ -31,7 +31,8 @@ class Library(NamedTuple):
         lengths = np.array([len(model) for model in models])
 
         def shelves(workers: Workers) -> Iterator[Shelf]:
-            return workers.map(shelf_of, (models[some] for some in batches(lengths, SHELF_COLUMNS)))
+            pool = SERIAL if models[0] in _kept else workers  # starting threads takes longer than looking them up
+            return pool.map(shelf_of, (models[some] for some in batches(lengths, SHELF_COLUMNS)))
 
         check_alphabets(models[0].alphabet, models[0].name, models)
         return cls(models[0].alphabet, shelves, int(lengths.sum()), len(models))
@@ -45,7 +46,7 @@ class Library(NamedTuple):
 
 def check_alphabets(alphabet: Alphabet, first: str, models: Sequence[Model]) -> None:
     for model in models:
-        if len(model.alphabet) != len(alphabet):
+        if model.alphabet is not alphabet and len(model.alphabet) != len(alphabet):
             raise AlphabetError(f"models {first} and {model.name} have different alphabets")
 
 

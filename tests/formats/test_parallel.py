@@ -12,7 +12,7 @@ from phmm.api.inputs import sequence_blocks
 from phmm.errors import PhmmError
 from phmm.formats import frames, text
 from phmm.formats.compression import zstd_module
-from phmm.formats.sequences import parallel
+from phmm.formats.sequences import parallel, shards
 from phmm.support.parallel import Workers
 from tests.examples import SWISSPROT, fasta
 
@@ -38,6 +38,9 @@ CONTENTS = {
     "CRLF, with a title": b"A title\r\n" + spoiled({}).replace(b"\n", b"\r\n"),
     "bad records and gaps": spoiled({400: "?", 401: "!", 700: "--", 850: "?", 899: "-"}),
     "a long record": spoiled({500: "MKVLW\n" * 40_000, 880: "?"}),
+    "odd bytes late in a shard": spoiled({150: "\ufeff", 420: "MK\xa0", 600: "MK\rVL\r\n", 750: "MK\n\0>nul\n"}),
+    "a long line, and no newline at the end": spoiled({300: "MKVLW" * 2000, 610: "\nBZh91AY\n"}).rstrip(),
+    "a damaged record": spoiled({450: "MK\0\0VL"}),
     "DNA": b">a\n" + b"ACGTTGCA\n>b\n" * 30_000,
 }
 PACKINGS = {
@@ -55,16 +58,17 @@ PACKINGS = {
 def small_pieces(monkeypatch):
     monkeypatch.setattr(parallel, "BLOCK_BYTES", 40_000)
     monkeypatch.setattr(parallel, "_MOST_HELD", 150_000)
+    monkeypatch.setattr(shards, "_PIECE_BYTES", 3000)
     monkeypatch.setattr(text, "CHUNK_BYTES", 10_000)
     monkeypatch.setattr(frames, "_BYTES_A_TASK", 20_000)
     monkeypatch.setattr(frames, "_MOST_CHUNKS_AHEAD", 4)
 
 
-def outcome(path, skip_bad, threads):
+def outcome(path, skip_bad, threads, block_bytes=40_000):
     with Workers(threads) as workers, warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         try:
-            blocks = list(sequence_blocks(path, PROTEIN, skip_bad, workers=workers))
+            blocks = list(sequence_blocks(path, PROTEIN, skip_bad, False, workers, block_bytes))
         except PhmmError as error:
             return str(error)
     assert threads == 1 or len(blocks) > 4
@@ -76,7 +80,8 @@ def outcome(path, skip_bad, threads):
 def test_records_errors_and_warnings_are_those_of_one_thread(tmp_path, content, packing):
     (path := tmp_path / "db").write_bytes(PACKINGS[packing](CONTENTS[content]))
     for skip_bad in False, True:
-        assert outcome(path, skip_bad, 3) == outcome(path, skip_bad, 1)
+        whole = outcome(path, skip_bad, 1, 1 << 22)
+        assert outcome(path, skip_bad, 3) == outcome(path, skip_bad, 1) == whole
 
 
 @pytest.mark.parametrize("pack", [blocked, framed])

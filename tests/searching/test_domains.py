@@ -1,3 +1,4 @@
+import io
 import itertools
 import tracemalloc
 
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 
 import phmm
+from phmm.searching import cascade, local
 from tests.examples import GLOBINS
 from tests.reference.random_models import consensus, noise, packed, random_model
 
@@ -82,3 +84,34 @@ def test_a_long_target_and_a_long_model_need_bounded_memory():
     tracemalloc.stop()
     assert [(domain.ali_from, domain.ali_to) for domain in result.domains] == [pytest.approx((60_001, 65_000), abs=5)]
     assert peak < 150e6  # the whole matrix would take 6 GB
+
+
+def report_of(model, database, **options):
+    phmm.search(model, database, alignments=True, **options).write(text := io.StringIO(), "hmmer")
+    return text.getvalue()
+
+
+@pytest.fixture
+def spliced():
+    """The start of one globin, and then most of another."""
+    return [(f"s{n}", GLOBINS[n][1][: 30 + n % 70] + GLOBINS[n + 7][1][20 + n % 11 :]) for n in range(0, 600, 5)]
+
+
+def test_overlapping_envelopes_keep_their_own_alignments_however_little_room_was_foreseen(
+    hmmer_model, spliced, monkeypatch
+):
+    result, letters = phmm.search(hmmer_model, spliced, alignments=True), dict(spliced)
+    assert result._by_model[0].domains["moved"].any()
+    for domain in result.domains:
+        aligned = domain.alignment.target.replace("-", "").upper()
+        assert aligned == letters[domain.target][domain.ali_from - 1 : domain.ali_to]
+    wanted, sizes_for = report_of(hmmer_model, spliced), local.sizes_for
+    monkeypatch.setattr(local, "sizes_for", lambda *given: sizes_for(*given)._replace(crowded_residues=0))
+    assert report_of(hmmer_model, spliced) == wanted
+
+
+@pytest.mark.parametrize("mode", ["local", "glocal"])
+def test_how_a_task_is_shared_out_changes_nothing(model, spliced, monkeypatch, mode):
+    wanted = report_of(model, spliced, mode=mode, threads=1)
+    monkeypatch.setattr(cascade, "_MOST_SHARE", 100_000)
+    assert report_of(model, spliced, mode=mode, threads=3) == wanted

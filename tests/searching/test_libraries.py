@@ -6,6 +6,7 @@ import gzip
 import io
 import os
 import pickle
+import re
 import shutil
 import warnings
 import weakref
@@ -17,6 +18,7 @@ from phmm.formats.models import batches
 from phmm.formats.models.deferred import DeferredModel
 from phmm.formats.sequences.files import stream_sequences
 from phmm.searching import library, library_files, pipeline, pressed
+from tests.examples import GLOBIN
 
 
 @pytest.fixture
@@ -69,6 +71,48 @@ def test_an_unusual_model_is_left_to_the_usual_reader(text, path, searched, old,
     path.write_bytes(text.replace(old, new))
     assert 0 < sum(are_deferred(path)) < 9
     assert searched(path) == searched(phmm.read_models(path))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new"),
+    [
+        (rb"GA .*", b"GA    -3.5 .25"),
+        (rb"GA .*", b"GA    25 24;  \nTC    1e1 2e1;"),
+        (rb"GA .*", b"GA    20.000000000000000001 20.1234567890123;"),
+        (rb"GA .*", b"GA    25.00; 24.00;"),
+        (rb"GA .*", b"GA    25.00 24.00;\nGA    9.00 8.00;"),
+        (rb"GA .*", b"GA    25.00;"),
+        (rb"GA .*", b"GA    25.00 2-4;"),
+        (rb"GA .*", b"GAX   25.00 24.00;"),
+        (rb"ACC .*", b"DESC   two  words  "),
+        (rb"ACC .*", b"ACC"),
+        (rb"LENG .*", b"LENG  14x"),
+        (rb"ALPH .*", b"ALPH  aminos"),
+        (rb"STATS LOCAL FORWARD .*", b"STATS LOCAL FORWARD -4.0 0"),
+        (rb"STATS LOCAL MSV .*\n", b""),
+    ],
+)
+def test_a_header_means_what_it_does_to_the_usual_reader(text, path, pattern, new):
+    last = text.rindex(b"HMMER3")
+    changed, count = re.subn(b"(?m)^" + pattern, new, text[last:], count=1)
+    assert count == 1
+    path.write_bytes(text[:last] + changed)
+
+    def outcome(read):
+        try:
+            hits = phmm.search(read(path), [GLOBIN], z_scores=False)._by_model[-1]
+        except phmm.PhmmError as error:
+            return str(error)
+        model = hits.model
+        return (
+            model.name,
+            model.accession,
+            model.description,
+            dict(model.cutoffs),
+            hits.targets["log_p"].round(3).tolist(),
+        )
+
+    assert outcome(str) == outcome(phmm.read_models)
 
 
 @pytest.mark.parametrize(

@@ -77,3 +77,32 @@ def test_an_error_in_advance_comes_after_the_items_before_it(threads):
 def test_items_in_advance_stop_with_the_threads():
     with Workers(2) as workers:
         assert next(workers.in_advance(itertools.count())) == 0
+
+
+def test_a_task_shares_its_work_with_an_idle_thread():
+    together = threading.Barrier(2)
+
+    def part(item):
+        together.wait(30)
+        return item, threading.get_ident()
+
+    with Workers(2) as workers:
+        [(idle, parts)] = workers.map(lambda _: (workers.idle, workers.shared(part, "ab")), [None])
+    assert idle == 1
+    assert [item for item, _ in parts] == ["a", "b"]
+    assert parts[0][1] != parts[1][1]
+
+
+def test_tasks_that_all_share_their_work_do_each_part_once():
+    done = []
+
+    def part(item):
+        done.append(item)
+        return 1 / (item + 1)
+
+    with Workers(2) as workers:
+        results = list(workers.map(lambda first: workers.shared(part, range(first, first + 5)), range(0, 100, 5)))
+        assert list(itertools.chain(*results)) == [1 / (item + 1) for item in range(100)]
+        assert sorted(done) == list(range(100))
+        with pytest.raises(ZeroDivisionError):
+            workers.shared(part, [0, 1, -1])

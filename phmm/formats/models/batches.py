@@ -19,13 +19,14 @@ from phmm.formats.models.headings_kernel import CUTOFFS, scan_headings
 from phmm.formats.models.hmmer3 import standard_background
 from phmm.formats.models.hmmer3_kernel import Numbers, scan_models
 from phmm.formats.text import HEAD_BYTES, LongLineError, Text
-from phmm.kernels.workspace import reused
+from phmm.kernels.workspace import scratch
 from phmm.model import Model
 from phmm.support.limits import MAX_MODEL_LENGTH
 
 _LEAST_BYTES = 300_000  # plain Python reads a smaller file in the time that loading the kernel takes
 _JOINT = b"\n//\nHMMER3/"
 _OPENING = re.compile(rb"HMMER3/[b-f].*\nNAME .*\n(?:(?:ACC|DESC|LENG) .*\n)+ALPH +amino\n")
+_room_for_text = scratch()
 Bytes = bytes | memoryview
 
 
@@ -107,11 +108,6 @@ def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes])
 
 def _read(path: str, start: int, size: int) -> memoryview:
     """Good until this thread's next call."""
-    room = _room(size // 1024 + 1)[:size].data
+    room = _room_for_text((size,), np.uint8).data
     with open(path, "rb", buffering=0) as file:
         return room[: os.preadv(file.fileno(), [room], start)]
-
-
-@reused
-def _room(kilobytes: int) -> NDArray[np.uint8]:
-    return np.empty(kilobytes * 1024, np.uint8)
