@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.local_rows import SCALE, final_nats, flanks_for, forward_row, start_forward
+from phmm.kernels.local_rows import SCALE, SEVERAL_HITS, final_nats, flanks_for, forward_row, start_forward
 from phmm.kernels.local_tables import INSERT_REACH, LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import II, IM, LANES, MD, SINGLE, Tables
@@ -129,7 +129,7 @@ def _gains(
     done = 0
     for index, model in enumerate(models):
         tables, codes = tables_of(local, model), windows.residues[windows.starts[index] : windows.stops[index]]
-        stripes, flanks = len(tables.nodes), flanks_for(tables, windows.lengths[index], True)
+        stripes, flanks = len(tables.nodes), flanks_for(tables, windows.lengths[index], SEVERAL_HITS)
         if not index or model != models[index - 1]:
             _stripe(nodes[local.node_starts[model] : local.node_starts[model + 1]], stripes, room)
             for q in range(stripes):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from phmm.kernels.clusters import OWN_PATHS, PATHS, diagonals_for, shared_hits
 from phmm.kernels.local_matrix import Room, matrix_in
-from phmm.kernels.local_rows import flanks_for
+from phmm.kernels.local_rows import SEVERAL_HITS, flanks_for
 from phmm.kernels.local_tables import LocalTables, tables_of
 from phmm.kernels.packed import CODE_LANES
 from phmm.kernels.sampled_paths import HITS_FOUND, LATEST_HIT, Lattice, Sheets, draw_paths, sheets_for
@@ -50,7 +50,7 @@ def split_region(
     first, stop = local.node_starts[model], local.node_starts[model + 1]
     matrix = matrix_in(room, room.stripes, len(tables.nodes), len(codes))
     excess = carve(local.excess, first, 1, stop - first)[0]
-    flanks, paths = flanks_for(tables, length, True), OWN_PATHS if local.whole[model] > 0 else PATHS
+    flanks, paths = flanks_for(tables, length, SEVERAL_HITS), OWN_PATHS if local.whole[model] > 0 else PATHS
     draw_paths(Lattice(tables, flanks, matrix, room.values, excess, local.moves[first:stop], codes), sheets, paths)
     _sum_second_null(codes, sheets, paths, ensemble.composition)
     hits, tally = sheets.hits[: sheets.counters[HITS_FOUND]], ensemble.tally[: len(codes)]

@@ -5,6 +5,10 @@ that the hit uses (Eddy, 2011), and the alignment with the most residues expecte
 
 Backward keeps to a cloud of cells (`cloud.py`). The alignment is chained during that sweep, from the likeliest of them
 (`chains.py`).
+
+A strong hit would leave Forward's begin state to underflow, and the cloud would then miss a better hit after it. So a
+further hit is given a faint chance. Where even that is taken, as in collagen, the envelope is decoded again as strictly
+one hit, with every cell. If that overflows, it is scored as several hits.
 """
 
 import math
@@ -28,14 +32,17 @@ from phmm.kernels.chains import (
 )
 from phmm.kernels.cloud import SHARE, Cloud, bottom_of, step_back, tolerance_for, trimmed
 from phmm.kernels.local_matrix import SLIM_STATES, Room, fill_block, last_block, matrix_in
-from phmm.kernels.local_rows import SCALE, C, Flanks, backward_outer, flank_chances, flanks_for
+from phmm.kernels.local_rows import END, SCALE, SEVERAL_HITS, C, Flanks, backward_outer, flank_chances, flanks_for
 from phmm.kernels.local_tables import LocalTables, Striped, tables_of
 from phmm.kernels.packed import CODE_LANES, CODES
-from phmm.kernels.tables import LANES
+from phmm.kernels.tables import LANES, SINGLE
 from phmm.kernels.workspace import reused
 from phmm.model import INSERT, MATCH
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, constant, total
+
+_FAINT, _MOST_FURTHER_HITS = 2.0**-64, 1e-3
+_LARGEST_BACKWARD = SINGLE.largest_backward
 
 
 class Envelope(NamedTuple):
@@ -87,8 +94,11 @@ def score_envelope(
 ) -> Scored:
     """The last two get each residue's match state, or 0, and the chance of that. They may be empty."""
     tables, codes, cells = tables_of(local, model), envelope.codes, sheets.chains.cells
-    flanks = flanks_for(tables, envelope.length, envelope.in_pieces)
-    nats, chain = _decode(tables, flanks, codes, envelope.taken, room, sheets)
+    again, nats, chain, holds = SEVERAL_HITS if envelope.in_pieces else _FAINT, 0.0, 0, False
+    while not holds:
+        flanks = flanks_for(tables, envelope.length, again)
+        nats, chain, holds = _decode(tables, flanks, codes, envelope.taken, room, sheets)
+        holds, again = holds or again == SEVERAL_HITS, 0.0 if again else SEVERAL_HITS
     for residue in range(envelope.taken, min(len(codes), len(matches))):
         matches[residue], confidence[residue] = 0, sheets.inserted[residue]
     start, stop, cell = envelope.taken, len(codes), first_cell(chain)
@@ -107,19 +117,20 @@ def score_envelope(
 @helper
 def _decode(
     tables: Striped, flanks: Flanks, codes: NDArray[np.uint8], taken: int, room: Room, sheets: Sheets
-) -> tuple[float, int]:
-    """The Forward score, and the best chain that leaves the first `taken` residues alone."""
+) -> tuple[float, int, bool]:
+    """The Forward score, the best chain that skips the first `taken` residues, and whether these are of one hit."""
     stripes, kept, tolerance = len(tables.nodes), room.kept, tolerance_for(len(codes))
     matrix, width = matrix_in(room, room.slim, stripes, len(codes)), stripes * SLIM_STATES * LANES
     size, row = len(matrix.cells), matrix.backward_row
     nothing, none = constant(row[0, 0], 0), constant(flanks.loop, 0)
     clear(sheets.chains, stripes)
+    is_whole, further_hits = flanks.again[0] == 0, 0.0
     for q in range(stripes):
-        sheets.usage[q] = nothing
+        sheets.usage[q] = row[q, MATCH] = row[q, INSERT] = row[q, SHARE] = nothing
     # The gains of the residues from here on, if they all come after the hit, and if they all come before it.
     after, before, best, cells = 0, 0, -1 << 62, 0
     # Backward starts with a step back over a residue beyond the last, which only C can emit.
-    outer, cloud = backward_outer(flanks, nothing, none, none, none), Cloud(stripes - 1, 0)
+    outer, cloud = backward_outer(flanks, nothing, none, none, none), Cloud(stripes - 1, stripes * is_whole)
     odds, scale, nats = tables.match[0], constant(none, 1), 0.0
     for block in range(last_block(matrix, len(codes)), -1, -1):
         score = fill_block(tables, flanks, codes, matrix, block, False)
@@ -130,7 +141,11 @@ def _decode(
             outer, cloud = step_back(tables, flanks, odds, scale, row, outer, cloud, forward, kept[i + 1], tolerance)
             scale, odds = kept[i + 1, SCALE], tables.match[codes[np.uint64(i)]]
             n, _, c = flank_chances(flanks, kept[i], scale, outer)
-            cloud = trimmed(cloud, forward, row, outer.gate, tolerance)
+            further_hits += (kept[i + 1, END] * (outer.j * flanks.again))[0]
+            if not is_whole:
+                cloud = trimmed(cloud, forward, row, outer.gate, tolerance)
+            elif not outer.n[0] < _LARGEST_BACKWARD * flanks.leave[0]:
+                return nats, 0, False
             likely, matched = _tally(forward, row, outer.gate, cloud, sheets)
             sheets.inserted[np.uint64(i)] = max(0, 1 - matched - n - c)
             before += gain_of(n)
@@ -139,7 +154,7 @@ def _decode(
                 if chain > 0:
                     best = max(best, chain - before)
             after += gain_of(c)
-    return nats, max(best + before, 0)
+    return nats, max(best + before, 0), further_hits < _MOST_FURTHER_HITS and math.isfinite(nats)
 
 
 @helper

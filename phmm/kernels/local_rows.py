@@ -21,8 +21,7 @@ from phmm.simd.vector import Grid, Vector, constant, first, fused, shift_down, s
 # What is kept of every Forward row, one lane each: the three flanks, begin, end, and what the row was multiplied by.
 N, J, C, BEGIN, END, SCALE = range(6)
 _SMALLEST_ROW, _LARGEST_ROW = 2.0**-16, 2.0**32
-# The chance of a further hit where only one is meant. With none, a strong hit would leave the begin state to underflow.
-_FAINT = 2.0**-64
+SEVERAL_HITS = 0.5  # the chance that a hit is followed by another
 
 
 class Flanks(NamedTuple):
@@ -43,10 +42,10 @@ class Outer(NamedTuple):
 
 
 @helper
-def flanks_for(tables: Striped, length: int, several_hits: bool) -> Flanks:
-    """Flanks that together expect to emit `length` residues."""
-    like, leave = first(tables.lanes[0]), (2 + several_hits) / (length + 2 + several_hits)
-    again = 0.5 if several_hits else _FAINT
+def flanks_for(tables: Striped, length: int, again: float) -> Flanks:
+    """Flanks that together expect to emit `length` residues, if a hit is followed by another with this chance."""
+    count = 2 + (again >= SEVERAL_HITS)
+    like, leave = first(tables.lanes[0]), count / (length + count)
     return Flanks(constant(like, 1 - leave), constant(like, leave), constant(like, again), constant(like, 1 - again))
 
 

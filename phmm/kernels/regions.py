@@ -19,6 +19,7 @@ from phmm.kernels.local_rows import (
     BEGIN,
     END,
     SCALE,
+    SEVERAL_HITS,
     C,
     Flanks,
     J,
@@ -123,7 +124,7 @@ def _find_regions(
 @helper
 def _started(tables: Striped, spans: Spans, pair: int, side: int, rows: Grid, kept: Grid) -> _Run:
     codes = spans.residues[spans.starts[pair] : spans.stops[pair]]
-    flanks = flanks_for(tables, spans.lengths[pair], True)
+    flanks = flanks_for(tables, spans.lengths[pair], SEVERAL_HITS)
     return _Run(pair, side, 0, codes, flanks, start_forward(flanks, rows[side], kept[side, 0]), 0.0)
 
 

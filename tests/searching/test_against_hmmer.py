@@ -130,3 +130,14 @@ def test_biopython_parses_the_tables(own_model, hmmer_model, database, format, p
     if format == "domtblout":
         spans = [(hsp.hit_start + 1, hsp.hit_end, hsp.query_start + 1) for hit in parsed for hsp in hit]
         assert spans == [(domain.ali_from, domain.ali_to, domain.model_from) for domain in result.domains]
+
+
+def test_an_envelope_that_spans_several_strong_repeats_is_scored_as_one():
+    rng = np.random.default_rng(3)
+
+    def collagen(triplets):
+        return "".join("G" + "".join(rng.choice(list("PPPPAEKR"), 2)) for _ in range(triplets))
+
+    model = hmmbuild([collagen(20) for _ in range(40)])
+    found = check_agreement(model, [(f"t{n}", collagen(n)) for n in range(40, 200, 10)])
+    assert max(domain.env_to - domain.env_from for domain in found.domains) > 130
