@@ -27,6 +27,9 @@ from phmm.simd.jit import helper, kernel
 Floats = NDArray[np.float64]
 Table = NDArray[Any]
 FULL = -1
+# In a long run of one residue, most of Forward's hits lie in no domain's alignment, and only the sampled paths can
+# charge for them. Ordinary proteins have at most so many hits beyond twice their domains.
+_STRAY_HITS = 3
 _DOMAINS, _RESIDUES, _HEADERS = range(3)
 # Of each domain, beside its row: its envelope's Forward score and its score under the second null, in nats.
 NOTES = np.dtype([("nats", np.float64), ("composition", np.float64), ("in_pieces", np.bool_)])
@@ -130,7 +133,7 @@ def find_domains(
         target["model"], target["record"], target["length"] = model, pairs.records[pair], len(codes)
         target["expected"], found = regions.hits[pair], regions.table[regions.firsts[pair] : regions.stops[pair]]
 
-        composition = _find_envelopes(local, model, codes, found, work, target, domains)
+        sampled = _find_envelopes(local, model, codes, found, work, target, domains)
         domains, first = domains[: target["envelopes"]], tables.edges[_RESIDUES, count]
         stop = first + _give_copies(domains, len(codes), wanted.overlaps and are_hmmers(own)) * wanted.alignments
         if stop > len(tables.residues):
@@ -141,11 +144,13 @@ def find_domains(
         for index in range(len(domains)):
             # The sampled paths' second null is HMMER's. That of each envelope's own posteriors finds a little more.
             work.notes[index]["composition"] = work.notes[index]["composition"] if are_hmmers(own) else np.nan
-        composition, stays = composition * are_hmmers(own), False
+        composition, stays = sampled * are_hmmers(own), False
         for is_joined in range(2):
             composition += _score_domains(local, model, own, codes, wanted, work, domains, matches, confidence)
             if is_joined:
                 break
+            if target["expected"] > 2 * len(domains) + _STRAY_HITS:
+                composition = max(composition, sampled)
             _score_target(own, regions.nats[pair], composition, wanted, domains, work.notes, target)
             bar, bits = pairs.bars[pair], target["bits"]
             stays = bits >= bar["least"] and (bits >= bar["clear"] or bits + target["bias"] >= bar["weak"])

@@ -45,3 +45,13 @@ def test_ordinary_columns_and_hmmers_models_are_left_alone(own_model, hmmer_mode
     masked = (searched_emissions(model, model.calibration) != model.match).any(axis=1)
     assert (masked[:75].sum(), masked[80:].sum()) == (0, 30)
     assert searched_emissions(model, hmmer_model.calibration) is model.match
+
+
+@pytest.mark.parametrize("letter", "KFSE")  # a poly-A tail translates to the first, and its complement to the second
+def test_a_long_run_does_not_add_up_to_a_hit_of_a_family_that_is_rich_in_its_residue(letter):
+    rng = np.random.default_rng(0)
+    root = "".join(letter if place % 3 == 0 else other for place, other in enumerate(protein(rng, 28)))
+    kin = {f"kin{n}": mutated(rng, root, 0.2) for n in range(8)}
+    runs = {f"run{length}": letter * length for length in (60, 250, 700, 1500)}
+    found = phmm.search(phmm.build(kin), kin | runs, search_space=20_000, evalue=0.001)
+    assert {hit.target for hit in found.hits} == set(kin)
