@@ -211,3 +211,9 @@ def size_of_file(path: str | None) -> int:
     if path is None or path == "-" or path.startswith(("/dev/", "/proc/")) or not os.path.isfile(path):
         return 0
     return os.path.getsize(path)
+
+
+def read_into(room: memoryview, file: io.BufferedReader, start: int) -> memoryview:
+    """The part of `room` that the file fills from there on. Other threads run meanwhile."""
+    file.seek(start)
+    return room[: file.readinto(room)]

@@ -17,6 +17,7 @@ from collections.abc import Callable
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from phmm.cli import main
+from phmm.formats import streams
 from phmm.simd import jit
 
 THREADS, CORES = 4, (2, 16, 64)
@@ -44,6 +45,7 @@ def report(status: int) -> None:
 
 if __name__ == "__main__":
     native, leave = jit._Native, os._exit
-    jit._Native, os.preadv, os._exit = lambda address: timed(native(address)), timed(os.preadv), report
+    jit._Native, os._exit = lambda address: timed(native(address)), report
+    streams.read_into = timed(streams.read_into)  # before its users import it
     sys.argv += ["--threads", str(THREADS)]
     main.main()

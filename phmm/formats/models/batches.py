@@ -18,6 +18,7 @@ from phmm.formats.models.files import read_models
 from phmm.formats.models.headings_kernel import CUTOFFS, scan_headings
 from phmm.formats.models.hmmer3 import standard_background
 from phmm.formats.models.hmmer3_kernel import Numbers, scan_models
+from phmm.formats.streams import read_into, size_of_file
 from phmm.formats.text import HEAD_BYTES, LongLineError, Text
 from phmm.kernels.workspace import scratch
 from phmm.model import Model
@@ -43,7 +44,7 @@ class Batch(NamedTuple):
 
 def batches_of(path: str, batch_bytes: int) -> Iterator[Callable[[], Batch]] | None:
     """A reader for each batch, if this is such a library."""
-    if not os.path.isfile(path) or path.startswith(("/dev/", "/proc/")) or os.path.getsize(path) < _LEAST_BYTES:
+    if size_of_file(path) < _LEAST_BYTES:
         return None
     with Text(path) as text:
         if not _OPENING.match(text.head):
@@ -109,5 +110,5 @@ def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes])
 def _read(path: str, start: int, size: int) -> memoryview:
     """Good until this thread's next call."""
     room = _room_for_text((size,), np.uint8).data
-    with open(path, "rb", buffering=0) as file:
-        return room[: os.preadv(file.fileno(), [room], start)]
+    with open(path, "rb") as file:
+        return read_into(room, file, start)

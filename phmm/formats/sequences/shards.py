@@ -16,6 +16,7 @@ from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.fasta_kernel import plain_length
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
+from phmm.formats.streams import read_into
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines, plain_lines
 from phmm.sequences import Sequences
 
@@ -96,7 +97,7 @@ def _opened(shard: Shard) -> Iterator["_Stretch"]:
 
 
 class _Stretch(io.RawIOBase):
-    def __init__(self, file: IO[bytes], shard: Shard) -> None:
+    def __init__(self, file: io.BufferedReader, shard: Shard) -> None:
         self._file, self._stop, self.name = file, shard.stop, shard.name
 
     def read(self, size: int = -1) -> bytes:
@@ -107,7 +108,7 @@ class _Stretch(io.RawIOBase):
         """Runs of whole lines, each good until the next. Usual text is read and checked without the interpreter."""
         room, at = np.empty(_PIECE_BYTES, np.uint8), self._file.tell()
         try:
-            while length := plain_length(room[: os.preadv(self._file.fileno(), [room[: self._stop - at].data], at)]):
+            while length := plain_length(room[: len(read_into(room[: self._stop - at].data, self._file, at))]):
                 yield room[:length].data
                 at += length
             self._file.seek(at)
