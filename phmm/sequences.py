@@ -32,6 +32,12 @@ def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     return offsets
 
 
+def without_residues(sequences: "Sequences") -> "Sequences":
+    """Empty records that share these ones' headers."""
+    no_offsets = np.zeros_like(sequences.offsets)
+    return Sequences(np.empty(0, np.uint8), no_offsets, sequences.headers, sequences.header_offsets)
+
+
 def positions_in(starts: NDArray[Any], stops: NDArray[Any]) -> NDArray[np.int64]:
     """Every position of the half-open spans, in order."""
     lengths = stops - starts

@@ -94,11 +94,11 @@ def score_envelope(
 ) -> Scored:
     """The last two get each residue's match state, or 0, and the chance of that. They may be empty."""
     tables, codes, cells = tables_of(local, model), envelope.codes, sheets.chains.cells
-    again, nats, chain, holds = SEVERAL_HITS if envelope.in_pieces else _FAINT, 0.0, 0, False
-    while not holds:
-        flanks = flanks_for(tables, envelope.length, again)
-        nats, chain, holds = _decode(tables, flanks, codes, envelope.taken, room, sheets)
-        holds, again = holds or again == SEVERAL_HITS, 0.0 if again else SEVERAL_HITS
+    nats, chain, is_settled = 0.0, 0, False
+    for again in _FAINT, 0.0, SEVERAL_HITS:
+        if not is_settled and (again == SEVERAL_HITS or not envelope.in_pieces):
+            flanks = flanks_for(tables, envelope.length, again)
+            nats, chain, is_settled = _decode(tables, flanks, codes, envelope.taken, room, sheets)
     for residue in range(envelope.taken, min(len(codes), len(matches))):
         matches[residue], confidence[residue] = 0, sheets.inserted[residue]
     start, stop, cell = envelope.taken, len(codes), first_cell(chain)

@@ -18,7 +18,8 @@ from phmm.kernels.ungapped import passing
 from phmm.profile import Mode
 from phmm.searching import bars
 from phmm.searching.bars import Passes, Rules, bars_for
-from phmm.searching.local import Wanted, score_locally
+from phmm.searching.domains import Wanted
+from phmm.searching.local import score_locally
 from phmm.searching.settings import Settings
 from phmm.searching.shelf import Shelf, flanks_of
 from phmm.searching.sifting import Charges, Models, Pairs, everywhere, paths_near, sifted

@@ -9,8 +9,7 @@ from phmm.kernels.local_matrix import room_for
 from phmm.kernels.local_tables import LocalTables
 from phmm.kernels.regions import Regions, find_regions
 from phmm.kernels.stripes import Spans
-from phmm.searching.domains import FULL, NOTES, Block, Tables, Work, find_domains, sizes_for
-from phmm.searching.domains import Wanted as Wanted
+from phmm.searching.domains import FULL, NOTES, Block, Tables, Wanted, Work, find_domains, sizes_for
 from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
 from phmm.sequences import Sequences

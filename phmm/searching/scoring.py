@@ -3,8 +3,9 @@
 from phmm.hits import ModelHits
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode
+from phmm.searching.domains import Wanted
 from phmm.searching.environments import add_environments
-from phmm.searching.local import Wanted, score_all
+from phmm.searching.local import score_all
 from phmm.searching.query import Query
 from phmm.searching.whole_model import DECODED_RESIDUES, score_whole_model
 from phmm.sequences import Sequences

@@ -1,6 +1,5 @@
 """The last stages of a glocal or global search, in which a hit passes through the whole model."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,14 +18,15 @@ from phmm.kernels.domains import (
 from phmm.kernels.stripes import Spans
 from phmm.profile import Mode, null_nats
 from phmm.searching.bias import composition_of
-from phmm.searching.local import Wanted, score_all
+from phmm.searching.domains import Wanted
+from phmm.searching.local import score_all
 from phmm.searching.query import Query
 from phmm.searching.settings import Settings
 from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
 from phmm.searching.statistics import LN2, penalty
 from phmm.searching.thresholds import SIGNIFICANT
-from phmm.sequences import Sequences
+from phmm.sequences import Sequences, without_residues
 from phmm.support.parallel import batches
 
 DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors
@@ -84,8 +84,8 @@ def score_whole_model(query: Query, sequences: Sequences, wanted: Wanted) -> Hit
         bias = penalty(np.bincount(owners, composition, count), share) * wanted.second_null
         _fill_scores(query, targets, spans.lengths, nats, np.maximum(np.fmin(bias, nats - best), 0))
     if not wanted.alignments:
-        sequences = replace(sequences, residues=np.empty(0, np.uint8), offsets=np.zeros(count + 1, np.int64))
-        sequences, matches, confidence = sequences.take(np.arange(count)), matches[:0].copy(), confidence[:0].copy()
+        sequences = without_residues(sequences).take(np.arange(count))
+        matches, confidence = matches[:0].copy(), confidence[:0].copy()
     return HitTables(sequences, targets, domains, matches, confidence)
 
 

@@ -14,6 +14,7 @@ from phmm.kernels.tables import LANES
 from phmm.model import DELETE, INSERT, MATCH, Calibration
 from phmm.profile import Mode, Profile, null_nats
 from phmm.searching import local
+from phmm.searching.domains import Wanted
 from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
 from phmm.sequences import Sequences
@@ -39,7 +40,7 @@ def as_one_region(model, sequences, is_crowded=False, whole=WHOLE):
     table[:, STOP], table[:, IS_CROWDED] = sequences.lengths, is_crowded
     regions = find_regions(tables, pairs.models, pairs.spans, pairs.decoded)
     regions = regions._replace(firsts=each, stops=each + 1, table=table)
-    return local.hits_in(shelf, tables, sequences, pairs, regions, local.Wanted(True, second_null=False))
+    return local.hits_in(shelf, tables, sequences, pairs, regions, Wanted(True, second_null=False))
 
 
 def assert_posteriors_are_the_general_kernels(model, sequences, hits, tolerance):

@@ -46,8 +46,9 @@ class ModelFile:
     def text(self, start: int, size: int) -> bytes:
         if not self.is_plain:
             return self._text[start : start + size]
-        with open(self.path, "rb", buffering=0) as file:
-            return os.pread(file.fileno(), size, start)
+        with open(self.path, "rb") as file:
+            file.seek(start)
+            return file.read(size)
 
     @lazy
     def _text(self) -> bytes:

@@ -66,10 +66,8 @@ def lines_in(shard: Shard) -> int:
     lines = 0
     with _opened(shard) as file:
         if shard.stop < shard.file_size:
-            with (
-                Text(cast(IO[bytes], file)) as text,
-                contextlib.suppress(LongLineError),
-            ):  # reading the records will report it
+            # Reading the records will report a line that is too long.
+            with Text(cast(IO[bytes], file)) as text, contextlib.suppress(LongLineError):
                 for chunk in text.chunks():
                     lines += count_lines(chunk)
     return lines

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from phmm.by_model import ByModel, with_hits
 from phmm.formats.tables.rows import Texts
 from phmm.hits import HitTables, ModelHits, Table, pooled
-from phmm.sequences import Sequences, offsets_of
+from phmm.sequences import Sequences, offsets_of, without_residues
 from phmm.support.lazy import lazy
 
 Rows = NDArray[np.int64]
@@ -24,10 +24,8 @@ class Pool:
             self.models, self.tables, self.firsts = results.models, results.tables, results.edges
             spaces = np.column_stack([np.full(len(results), results.search_space), results.domain_spaces])
         else:
-            self.models, self.tables = (
-                [hits.model for hits in results],
-                pooled(list(map(_unaligned, with_hits(results)))),
-            )
+            self.models = [hits.model for hits in results]
+            self.tables = pooled(list(map(_unaligned, with_hits(results))))
             self.firsts = offsets_of(list(map(len, results)))  # each model's first row
             spaces = np.array([(hits.search_space, hits.domain_space) for hits in results]).reshape(-1, 2)
         counts, self.threads = np.diff(self.firsts), threads
@@ -78,6 +76,6 @@ class Pool:
 
 
 def _unaligned(hits: HitTables) -> HitTables:
-    whole = hits.sequences
-    headers = Sequences(whole.residues[:0], np.zeros_like(whole.offsets), whole.headers, whole.header_offsets)
-    return HitTables(headers, hits.targets, hits.domains, hits.matches[:0], hits.confidence[:0])
+    return HitTables(
+        without_residues(hits.sequences), hits.targets, hits.domains, hits.matches[:0], hits.confidence[:0]
+    )

@@ -20,8 +20,9 @@ from phmm.estimating.environments import column_features
 from phmm.kernels.stripes import Spans
 from phmm.paths import Paths
 from phmm.profile import Mode, Profile
+from phmm.searching.domains import Wanted
 from phmm.searching.environments import windows_of
-from phmm.searching.local import Wanted, score_all
+from phmm.searching.local import score_all
 from phmm.searching.shelf import Shelf
 from phmm.sequences import Sequences, positions_in
 
