@@ -21,7 +21,6 @@ from phmm.errors import (
 from phmm.version import __version__
 
 if TYPE_CHECKING:
-    from phmm.alignment import Alignment
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
@@ -34,13 +33,14 @@ if TYPE_CHECKING:
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
     from phmm.api.training import Training, train
-    from phmm.hits import Domain, DomainAlignment, Hit
-    from phmm.model import Model
+    from phmm.core.alignment import Alignment
+    from phmm.core.hits import Domain, DomainAlignment, Hit
+    from phmm.core.model import Model
+    from phmm.core.sequences import Record, Sequences
     from phmm.searching.iteration import Round
-    from phmm.sequences import Record, Sequences
 
 _HOMES = {
-    "alignment": ["Alignment"],
+    "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
@@ -53,10 +53,10 @@ _HOMES = {
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
     "api.training": ["Training", "train"],
-    "hits": ["Domain", "DomainAlignment", "Hit"],
-    "model": ["Model"],
+    "core.hits": ["Domain", "DomainAlignment", "Hit"],
+    "core.model": ["Model"],
     "searching.iteration": ["Round"],
-    "sequences": ["Record", "Sequences"],
+    "core.sequences": ["Record", "Sequences"],
 }
 __all__ = [
     "Alignment",

@@ -24,7 +24,7 @@ from pathlib import Path
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from phmm.alphabet import DNA, PROTEIN
+from phmm.core.alphabet import DNA, PROTEIN
 from phmm.errors import PhmmError, PhmmWarning
 from phmm.formats import text
 from phmm.formats.alignments.files import ALIGNMENT_FORMATS, read_alignments

@@ -7,7 +7,6 @@ import pytest
 
 from tests.examples import ROOT
 
-VALUES = "the other files in phmm/"
 LAYERS = [
     "cli",
     "compiling",
@@ -21,7 +20,7 @@ LAYERS = [
     "formats",
     "kernels",
     "simd",
-    VALUES,
+    "core",
     "support",
     "errors",
     "version",
@@ -33,7 +32,7 @@ def layer_of(module):
     """0 for the command line; the higher, the more basic. `phmm` itself exports the API."""
     package, part, *_ = [*module.split("."), "api"]
     part = {"__main__": "cli"}.get(part, part) if package == "phmm" else package
-    return LAYERS.index(part if part in LAYERS else VALUES)
+    return LAYERS.index(part)
 
 
 def imports_of(tree, modules):

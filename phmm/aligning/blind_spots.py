@@ -10,10 +10,10 @@ next to the rest about as well, they are moved there.
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.core.alphabet import SYMBOLS, Alphabet
+from phmm.core.paths import Paths
+from phmm.core.sequences import positions_in
 from phmm.estimating.columns import usual_nodes
-from phmm.paths import Paths
-from phmm.sequences import positions_in
 
 _SHORTEST_UNKNOWN_RUN = 5  # the votes for its neighbours carry a shorter one
 _LONGEST_END = 6  # residues; more that find no place are likelier a flank

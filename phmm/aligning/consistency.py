@@ -14,11 +14,11 @@ from phmm.aligning.progressive import align_profiles
 from phmm.aligning.representatives import Representatives
 from phmm.aligning.to_profile import aligning_model
 from phmm.aligning.tracks import against_profiles, costs, of_models
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.sequences import Sequences
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, batches
 
 _FEWEST_VOTERS, _MOST_VOTERS = 3, 12

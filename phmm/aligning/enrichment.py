@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from phmm.aligning.pairs import Cells
 from phmm.aligning.representatives import Representatives
 from phmm.aligning.tracks import against_sequences, compared
-from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.core.alphabet import SYMBOLS, Alphabet
+from phmm.core.model import DELETE, INSERT, MATCH, Model
+from phmm.core.sequences import Sequences
 from phmm.estimating.context import INDEPENDENCE, in_context, plain_model
 from phmm.estimating.counts import no_counts
 from phmm.estimating.estimation import Estimator
 from phmm.kernels.stripes import Spans
-from phmm.model import DELETE, INSERT, MATCH, Model
-from phmm.sequences import Sequences
 from phmm.simd.jit import kernel
 from phmm.support.parallel import Workers
 

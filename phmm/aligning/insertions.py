@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from phmm.aligning.placing import Voters, placed
 from phmm.aligning.tracks import against_sequences, costs
 from phmm.aligning.votes import Layout
-from phmm.alphabet import Alphabet
-from phmm.paths import Paths
-from phmm.sequences import Sequences, offsets_of, positions_in
+from phmm.core.alphabet import Alphabet
+from phmm.core.paths import Paths
+from phmm.core.sequences import Sequences, offsets_of, positions_in
 from phmm.support.parallel import Workers, batches
 
 _ROUNDS = 3

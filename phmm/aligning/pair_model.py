@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import priors
 from phmm.aligning.pairs import Gaps
 from phmm.aligning.seeds import Scoring
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.estimating.estimation import standard_background
 
 

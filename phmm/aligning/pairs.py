@@ -26,7 +26,7 @@ from phmm.aligning.windows import (
     Anchors,
     windows_of,
 )
-from phmm.sequences import offsets_of
+from phmm.core.sequences import offsets_of
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import (

@@ -14,7 +14,7 @@ from phmm.aligning.pairs import Cells, Tracks, pair_posteriors
 from phmm.aligning.sparse import best_chains
 from phmm.aligning.tracks import anchors_by_seeds
 from phmm.aligning.votes import Ballots, Layout, anchors_by_columns, counted_votes
-from phmm.alphabet import Alphabet
+from phmm.core.alphabet import Alphabet
 
 _FIRST_VOTERS = 2
 _SURE = 0.7  # of the first votes, for a residue to be an anchor

@@ -19,8 +19,8 @@ from phmm.aligning.relays import Part, merged_reach, reach_of, relayed_votes
 from phmm.aligning.sparse import Sparse, Sums, best_chains
 from phmm.aligning.tracks import WHOLE_PAIR, compared
 from phmm.aligning.votes import Layout, anchors_by_columns
-from phmm.alphabet import Alphabet
-from phmm.sequences import positions_in
+from phmm.core.alphabet import Alphabet
+from phmm.core.sequences import positions_in
 from phmm.support.parallel import Workers
 
 _RELAYS = 32  # third profiles that are asked about each merge

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.similarity import local_bits, own_bits
-from phmm.alphabet import Alphabet
-from phmm.complements import turned
-from phmm.sequences import Sequences
+from phmm.core.alphabet import Alphabet
+from phmm.core.complements import turned
+from phmm.core.sequences import Sequences
 from phmm.support.parallel import Workers
 
 _MOST = 64

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from phmm.aligning.pair_model import scoring
 from phmm.aligning.seeds import chained
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.sequences import Sequences
 from phmm.kernels.stripes import Spans
-from phmm.sequences import Sequences
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vectors, aligned, aligned_empty, constant, maximum

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from phmm.aligning.representatives import Representatives
 from phmm.aligning.to_profile import forward_nats
-from phmm.complements import turned
-from phmm.model import Model
-from phmm.profile import Mode, Profile, null_nats
-from phmm.sequences import Sequences
+from phmm.core.complements import turned
+from phmm.core.model import Model
+from phmm.core.profile import Mode, Profile, null_nats
+from phmm.core.sequences import Sequences
 from phmm.support.parallel import Workers
 
 _CLEAR_BITS = 10  # by which the other strand must score better; a hairpin scores much the same on both

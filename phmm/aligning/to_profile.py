@@ -8,19 +8,19 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.model import DELETE, INSERT, MATCH, Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, Profile
+from phmm.core.sequences import Sequences
 from phmm.estimating.columns import fragments_of
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.environments import of_residues
 from phmm.estimating.estimation import Estimator
 from phmm.estimating.weights import model_weights
-from phmm.kernels.accuracy import best_chains
 from phmm.kernels.cell_odds import CellVectors
-from phmm.kernels.scorer import Scorer
+from phmm.kernels.general.accuracy import best_chains
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.model import DELETE, INSERT, MATCH, Model
-from phmm.paths import Paths
-from phmm.profile import Mode, Profile
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Result, Workers, batches, no_progress
 
 _WHOLE = 0.6  # most members of a family reach both ends of its model, but a fragment must not be forced to

@@ -9,11 +9,11 @@ from phmm.aligning.pair_model import meanings, pair_model, scoring, substitution
 from phmm.aligning.pairs import Cells, Tracks, pair_posteriors
 from phmm.aligning.seeds import chained
 from phmm.aligning.windows import Anchors
-from phmm.alphabet import PROTEIN, SYMBOLS, Alphabet
+from phmm.core.alphabet import PROTEIN, SYMBOLS, Alphabet
+from phmm.core.model import MATCH, Model
+from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.estimation import standard_background
 from phmm.kernels.stripes import Spans
-from phmm.model import MATCH, Model
-from phmm.sequences import Sequences, positions_in
 from phmm.support.parallel import Workers, batches
 
 WHOLE_PAIR = 1_000_000  # cells; a larger pair is searched for anchors

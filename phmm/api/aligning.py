@@ -6,14 +6,14 @@ from phmm.aligning.blind_spots import with_blind_spots_laid, with_ends_drawn_in
 from phmm.aligning.insertions import with_aligned_insertions
 from phmm.aligning.strands import against_model
 from phmm.aligning.to_profile import accurate_paths, alignment_profile, likeliest_paths
-from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.api.training import named_turned
-from phmm.complements import turned
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import PROTEIN
+from phmm.core.complements import turned
+from phmm.core.profile import Mode
 from phmm.errors import InputError
 from phmm.estimating.environments import of_model
-from phmm.profile import Mode
 from phmm.support.parallel import Progress, Workers, no_progress
 
 

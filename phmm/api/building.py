@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 import priors
-from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
+from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
 from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator, standard_background
 from phmm.estimating.marks import column_choice, paths_of
-from phmm.model import Model
 from phmm.searching.calibration import calibrated
-from phmm.sequences import Sequences
 from phmm.version import __version__
 
 Prior = str | os.PathLike[str] | priors.Regularizer

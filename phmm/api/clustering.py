@@ -10,16 +10,16 @@ import numpy as np
 from phmm.api.building import Prior, TransitionPrior, estimator_for, provenance_of
 from phmm.api.inputs import SequencesLike, as_alphabet, check_seed, read_family, stem_of, title_of
 from phmm.api.training import named_strangers, named_turned
+from phmm.core.model import Model
 from phmm.errors import InputError, OptionError
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import standard_background
 from phmm.formats.streams import Target, open_output
 from phmm.formats.tables.tsv import cell
-from phmm.model import Model
 from phmm.searching.calibration import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.support.remarks import counted, warn
+from phmm.support.warnings import counted, warn
 from phmm.training.family import train_family
 from phmm.training.recipe import Recipe
 from phmm.training.subfamilies import MOST_SUBFAMILIES, find_subfamilies

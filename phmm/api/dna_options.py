@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from phmm.alphabet import PROTEIN, Alphabet, Strand
 from phmm.api.inputs import as_choice
+from phmm.core.alphabet import PROTEIN, Alphabet, Strand
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
-from phmm.profile import Mode
 from phmm.searching.settings import Settings
 
 

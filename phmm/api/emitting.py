@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from phmm.api.inputs import ModelsLike, as_model, check_seed
+from phmm.core.model import Model
+from phmm.core.sampling import random_walks
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.formats.names import one_word
-from phmm.model import Model
-from phmm.sampling import random_walks
-from phmm.sequences import Sequences
 
 _RESIDUES_AT_A_TIME = 2_000_000
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from phmm.api.inputs import SequencesLike, as_source
 from phmm.api.training import Training, train
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.support.remarks import Remark, held_back, warn_once_each
 from phmm.support.remote import Remote, connected, shared_path
+from phmm.support.warnings import Message, held_back, warn_once_each
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,27 +41,27 @@ def train_many(
         yield train(families[0], threads=threads, progress=progress, **options)
         return
     results = _here(families, threads, options) if client is None else _on_cluster(families, client, options)
-    for done, (trained, remarks) in enumerate(results, 1):
-        warn_once_each(remarks)
+    for done, (trained, messages) in enumerate(results, 1):
+        warn_once_each(messages)
         progress("families", done, len(families))
         yield trained
 
 
-def _train_one(options: dict[str, Any], family: SequencesLike) -> tuple[Training, list[Remark]]:
-    with held_back() as remarks:
-        return train(family, threads=1, **options), remarks
+def _train_one(options: dict[str, Any], family: SequencesLike) -> tuple[Training, list[Message]]:
+    with held_back() as messages:
+        return train(family, threads=1, **options), messages
 
 
 def _here(
     families: list[SequencesLike], threads: int | None, options: dict[str, Any]
-) -> Iterator[tuple[Training, list[Remark]]]:
+) -> Iterator[tuple[Training, list[Message]]]:
     with Workers(threads) as workers:
         yield from workers.map(partial(_train_one, options), families)
 
 
 def _on_cluster(
     families: list[SequencesLike], client: "Client | str", options: dict[str, Any]
-) -> Iterator[tuple[Training, list[Remark]]]:
+) -> Iterator[tuple[Training, list[Message]]]:
     """A worker may run in another folder, so it gets absolute paths; a model records them as they were typed."""
     files = {key: os.fspath(options[key]) for key in _FILE_OPTIONS if _is_file(options.get(key))}
     work = partial(_train_one, options | {key: os.path.abspath(path) for key, path in files.items()})
@@ -70,9 +70,9 @@ def _on_cluster(
         remote = Remote(connection)
         futures = deque(remote.submit(partial(work, family)) for family in sendable)
         while futures:
-            trained, remarks = remote.result(futures.popleft())
+            trained, messages = remote.result(futures.popleft())
             provenance = {key: files.get(key, value) for key, value in trained.model.provenance.items()}
-            yield replace(trained, model=replace(trained.model, provenance=provenance)), remarks
+            yield replace(trained, model=replace(trained.model, provenance=provenance)), messages
 
 
 def _is_file(option: object) -> bool:

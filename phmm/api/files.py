@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from phmm.alignment import Alignment
 from phmm.api.inputs import AlignmentLike, ModelsLike, SequencesLike, as_alignments, as_models, as_sequences
+from phmm.core.alignment import Alignment
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.formats.alignments import files as alignment_files
 from phmm.formats.models import files as model_files
 from phmm.formats.streams import Target, open_output
-from phmm.model import Model
-from phmm.sequences import Sequences
 
 
 def read_sequences(source: SequencesLike, *, skip_bad: bool = False) -> Sequences:

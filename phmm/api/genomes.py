@@ -4,14 +4,15 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from phmm.alignment import Alignment
-from phmm.alphabet import DNA, PROTEIN, Strand
 from phmm.api.dna_options import DnaOptions
 from phmm.api.inputs import SequencesLike, as_alphabet, sequence_blocks, sequence_source, title_of
 from phmm.api.results import SearchResult
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import DNA, PROTEIN, Strand
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, OptionError
 from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes
-from phmm.model import Model
 from phmm.searching.genomes.annotation import without_rivals
 from phmm.searching.genomes.crews import Cluster, Crew, Threads
 from phmm.searching.genomes.frames import codon_table
@@ -20,7 +21,6 @@ from phmm.searching.genomes.pipeline import Found, search_genome
 from phmm.searching.genomes.whole import on_better_strands
 from phmm.searching.library import check_alphabets
 from phmm.searching.settings import Settings
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers
 from phmm.support.remote import connected
 

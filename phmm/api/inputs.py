@@ -9,19 +9,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS, Alphabet, alphabet_named, guess_alphabet
 from phmm.api.records import fasta_of, with_reference
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import SYMBOLS, Alphabet, alphabet_named, guess_alphabet
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError, OptionError
 from phmm.formats.alignments.files import read_alignments
 from phmm.formats.models.files import read_models
 from phmm.formats.residues import check_molecule
 from phmm.formats.sequences.files import BLOCK_BYTES, FEWEST_READING_THREADS, stream_sequences
 from phmm.formats.streams import Source, path_of, size_of_file, source_name, source_stem
-from phmm.model import Model
-from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Workers, batches
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any

@@ -8,27 +8,27 @@ from itertools import islice, tee
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN
 from phmm.api.building import Prior, estimator_for, provenance_of
 from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, read_family, sequence_blocks, stem_of
 from phmm.api.searching import SearchResult
 from phmm.api.starts import as_start
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import PROTEIN
+from phmm.core.hits import ModelHits, pooled
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.estimating.marks import paths_of
 from phmm.formats.streams import path_of, size_of_file
-from phmm.hits import ModelHits, pooled
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode
 from phmm.searching import iteration
 from phmm.searching.iteration import Round
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
 from phmm.searching.thresholds import Threshold, Thresholds
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.support.remarks import held_back, warn_once_each
+from phmm.support.warnings import held_back, warn_once_each
 
 _MOST_ROUNDS = 100
 _BLOCK_BYTES = 48 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
@@ -105,9 +105,9 @@ def iterate(
     def search(model: Model) -> ModelHits:
         nonlocal kept
         blocks, kept = (read(), None) if kept is None else tee(kept)
-        with held_back() as remarks:
+        with held_back() as messages:
             findings = scan(Library.of([model]), blocks, settings, workers, progress)
-        warn_once_each([] if scans else remarks)  # every round meets the same oddities
+        warn_once_each([] if scans else messages)  # every round meets the same oddities
         scans.append(findings)
         return reported(pooled(findings.hits), findings, settings)[0]
 

@@ -4,7 +4,6 @@ import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from phmm.alphabet import Strand
 from phmm.api.inputs import (
     ModelsLike,
     SequencesLike,
@@ -16,10 +15,11 @@ from phmm.api.inputs import (
     sequence_blocks,
     title_of,
 )
+from phmm.core.alphabet import Strand
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
 from phmm.formats.compression import split_extension
 from phmm.formats.streams import Target, check_outputs, choose_format, open_output, path_of
-from phmm.profile import Mode
 from phmm.support.extras import require
 from phmm.support.parallel import Progress, Workers, no_progress
 

@@ -8,10 +8,10 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
+from phmm.core.sequences import Record
 from phmm.errors import InputError
 from phmm.formats.residues import foreign_character
-from phmm.sequences import Record
 
 
 def fasta_of(given: Any) -> IO[bytes]:

@@ -10,17 +10,17 @@ from typing import Any, overload
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN
-from phmm.by_model import with_hits
-from phmm.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import PROTEIN
+from phmm.core.by_model import with_hits
+from phmm.core.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
+from phmm.core.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
 from phmm.formats.tables import hmmer, hmmer_pooled, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.pool import Pool
-from phmm.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 
 _TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
 _HMMERS_TABLES = {"tblout": hmmer_pooled.target_table, "domtblout": hmmer_pooled.domain_table}

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from phmm.alphabet import PROTEIN, Strand
 from phmm.api.dna_options import DnaOptions
 from phmm.api.inputs import (
     ModelsLike,
@@ -15,9 +14,10 @@ from phmm.api.inputs import (
     sequence_blocks,
 )
 from phmm.api.results import SearchResult as SearchResult
+from phmm.core.alphabet import PROTEIN, Strand
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
 from phmm.formats.streams import path_of
-from phmm.profile import Mode
 from phmm.searching.library import Library
 from phmm.searching.library_files import prepared_library
 from phmm.searching.pipeline import Settings, conclude, scan

@@ -4,12 +4,12 @@ import io
 import os
 from contextlib import suppress
 
-from phmm.alignment import Alignment
 from phmm.api.inputs import SequencesLike, as_alignments, as_source, title_of
+from phmm.core.alignment import Alignment
 from phmm.errors import PhmmError
 from phmm.formats.streams import path_of
 from phmm.formats.text import Text
-from phmm.support.remarks import held_back, warn_once_each
+from phmm.support.warnings import held_back, warn_once_each
 
 
 class _Copy(io.BytesIO):
@@ -39,11 +39,11 @@ def as_start(given: SequencesLike, skip_bad: bool) -> SequencesLike:
         return stream
 
     found: list[Alignment] = []
-    with held_back() as remarks, suppress(PhmmError):  # a real fault is met again when the sequences are read
+    with held_back() as messages, suppress(PhmmError):  # a real fault is met again when the sequences are read
         found = list(as_alignments(copy(), skip_bad))
     if len(found) != 1 or not _is_aligned(found[0], is_fasta=b"\n>" in b"\n" + held.lstrip()):
         return copy()
-    warn_once_each(remarks)
+    warn_once_each(messages)
     return found[0]
 
 

@@ -9,8 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.insertions import with_aligned_insertions
-from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS
 from phmm.api.building import Prior, TransitionPrior, build, check_effective_count, estimator_for, provenance_of
 from phmm.api.inputs import (
     AlignmentLike,
@@ -24,15 +22,17 @@ from phmm.api.inputs import (
     stem_of,
     title_of,
 )
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import SYMBOLS
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode
 from phmm.searching.calibration import calibrated
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
-from phmm.support.remarks import counted, warn
+from phmm.support.warnings import counted, warn
 from phmm.training.recipe import PRESETS, Method, Recipe
 
 _NAMED = 10  # sequences in a warning

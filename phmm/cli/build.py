@@ -6,7 +6,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
-from phmm.support.remarks import counted
+from phmm.support.warnings import counted
 
 
 def build(

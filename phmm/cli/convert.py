@@ -9,10 +9,10 @@ from phmm.cli.parameters import argument, option
 from phmm.errors import InputError, OptionError
 
 if TYPE_CHECKING:
-    from phmm.alignment import Alignment
+    from phmm.core.alignment import Alignment
+    from phmm.core.model import Model
     from phmm.formats.recognition import Format
     from phmm.formats.text import Text
-    from phmm.model import Model
 
 Named = TypeVar("Named", "Model", "Alignment")
 _DEFAULT_FORMATS = {"model": "phmm", "alignment": "stockholm", "sequences": "fasta"}
@@ -47,7 +47,7 @@ def convert(
     from phmm.formats.recognition import EMPTY, recognise
     from phmm.formats.streams import check_outputs, choose_format, open_output
     from phmm.formats.text import Text
-    from phmm.support.remarks import warn
+    from phmm.support.warnings import warn
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")

@@ -38,7 +38,7 @@ def iterate(
 
     Example: phmm iterate query.fa proteins.fa -o hits.tsv --model family.phmm -A family.sto
     """
-    from phmm.details import further_columns
+    from phmm.core.details import further_columns
     from phmm.formats.streams import check_outputs
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}

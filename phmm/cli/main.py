@@ -12,8 +12,8 @@ from phmm.cli.commands import COMMANDS, command_named
 from phmm.cli.parameters import read_plainly
 from phmm.cli.terminal import say
 from phmm.errors import OptionError, PhmmWarning, explained
-from phmm.support.remarks import send_notices_to
 from phmm.support.startup import prepare_process
+from phmm.support.warnings import send_notices_to
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports these signals
 _GRACE_SECONDS = 0.4

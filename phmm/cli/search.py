@@ -7,7 +7,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import print_table, progress_bar, summarise
-from phmm.support.remarks import counted
+from phmm.support.warnings import counted
 
 
 def _number(name: str, help: str) -> Any:
@@ -70,7 +70,7 @@ def search(
 
     Example: phmm search Pfam-A.hmm.gz proteome.fa --cut_ga --annotate --domains domains.tsv
     """
-    from phmm.details import ALIGNED_COLUMNS, further_columns
+    from phmm.core.details import ALIGNED_COLUMNS, further_columns
     from phmm.formats.streams import check_outputs
 
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from phmm.support.remarks import send_notices_to
+from phmm.support.warnings import send_notices_to
 
 if TYPE_CHECKING:
     from phmm.support.parallel import Progress
@@ -20,7 +20,7 @@ def say(message: str) -> None:
 
 
 def summarise(message: str, quiet: bool) -> None:
-    """A remark for someone who is watching."""
+    """A message for someone who is watching."""
     if sys.stderr.isatty() and not quiet:
         say(message)
 

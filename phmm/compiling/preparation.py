@@ -1,7 +1,7 @@
 """Fills the folder of machine code beside the package.
 
-A process holds one width of vector, so each level of instructions is rehearsed in a process of its own. A level that
-this processor lacks is rehearsed with its wide vectors held in several registers, and then compiled for real.
+A process holds one width of vector, so each level of instructions is warmed up in a process of its own. A level that
+this processor lacks is warmed up with its wide vectors held in several registers, and then compiled for real.
 """
 
 import compileall
@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from phmm.compiling.rehearsal import rehearse
+from phmm.compiling.warm_up import run_warm_up_jobs
 from phmm.errors import OutputError, PhmmError
 from phmm.simd import cache, jit
 from phmm.simd.target import LEVEL, Level
@@ -53,7 +53,7 @@ def _in_own_process(scratch: str, level: Level) -> set[str]:
 
 def prepare_here() -> None:
     """Prepare this process's level, and print the name of each file."""
-    rehearse()
+    run_warm_up_jobs()
     for variant in jit.loaded:
         if cache.fetch_prepared(name := variant.name(LEVEL)) is None:
             code = cache.fetch_cached(name) or variant.compile(LEVEL)

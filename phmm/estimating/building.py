@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.model import Model, relative_entropy
+from phmm.core.paths import Paths
 from phmm.estimating.context import in_context, plain_model
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator, normalised
 from phmm.estimating.weights import model_weights
-from phmm.model import Model, relative_entropy
-from phmm.paths import Paths
 
 _BITS_A_COLUMN = 0.55
 _SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds

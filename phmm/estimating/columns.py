@@ -12,10 +12,10 @@ little in the model to be found by it, the model is extended over that row.
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
-from phmm.alphabet import Alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import Alphabet
+from phmm.core.paths import Paths
 from phmm.estimating.weights import position_weights
-from phmm.paths import Paths
 from phmm.support.limits import check_model_length
 
 HALF = 0.5

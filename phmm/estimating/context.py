@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.model import DELETE, INSERT, MATCH, Model, relative_entropy
 from phmm.estimating.counts import Counts
 from phmm.estimating.estimation import Estimator, normalised
-from phmm.model import DELETE, INSERT, MATCH, Model, relative_entropy
 
 REACH = 7  # columns to each side
 PARAMETERS = Path(__file__).with_name("context.npz")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.paths import Paths
+from phmm.core.alphabet import SYMBOLS
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.paths import Paths
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Model
+from phmm.core.sequences import positions_in
 from phmm.kernels.convolution import Layer, outputs_of, rows_for
 from phmm.kernels.packed import Packed, pack
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import DD, II, MD, MI
-from phmm.model import Model
-from phmm.sequences import positions_in
 from phmm.simd.vector import aligned
 from priors.alphabet import AMINO_BACKGROUND
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.model import DELETE, MATCH, Model
 from phmm.errors import OptionError
 from phmm.estimating.counts import Counts
-from phmm.model import DELETE, MATCH, Model
 from priors import AMINO_BACKGROUND, DirichletMixture, Regularizer, TransitionPrior
 from priors.mixture import RoughMixture
 from priors.tying import SoftlyTied

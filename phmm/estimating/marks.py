@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
-from phmm.alphabet import Alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import Alphabet
+from phmm.core.paths import Paths
 from phmm.errors import InputError, OptionError
 from phmm.estimating.columns import HALF, occupied_columns
-from phmm.paths import Paths
 from phmm.support.limits import check_model_length
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 
 _MANY_COLUMNS, _MANY_SHARE = 10, 0.05  # lower case that removes both is worth a warning
 

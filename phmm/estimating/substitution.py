@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.model import DELETE, MATCH, Model
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.estimating.estimation import normalised, standard_background
-from phmm.model import DELETE, MATCH, Model
-from phmm.sequences import Sequences
 from phmm.support.limits import check_model_length
 from priors.matrices import implied_joint, load_scores
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS, Alphabet
-from phmm.paths import Paths
+from phmm.core.alphabet import SYMBOLS, Alphabet
+from phmm.core.paths import Paths
 
 # In a large family one round leaves the crowd too much say. Further ones raise the remote members, and leave alone
 # groups that already weigh the same. Chosen by how well models align their own family's remote members.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from phmm.sequences import Sequences
+from phmm.core.sequences import Sequences
 
 UNNAMED = "unnamed"
 _CONTROLS = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]")

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import CODE_OF_LETTER, DNA, PROTEIN, Alphabet, guess_alphabet
+from phmm.core.alphabet import CODE_OF_LETTER, DNA, PROTEIN, Alphabet, guess_alphabet
 from phmm.errors import AlphabetError
 from phmm.formats.text import quoted
 

@@ -17,7 +17,7 @@ from phmm.formats.compression import LONGEST_MAGIC, compression_of
 from phmm.formats.streams import Source, source_name
 from phmm.support import limits
 from phmm.support.parallel import SERIAL, Workers
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 CHUNK_BYTES = 1 << 19  # stays in a core's own cache from one step to the next
 HEAD_BYTES = 1 << 16

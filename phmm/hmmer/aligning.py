@@ -9,14 +9,14 @@ import numpy as np
 from phmm.aligning.to_profile import accurate_paths
 from phmm.api.files import read_alignments, read_models, write_alignment
 from phmm.api.inputs import as_sequences, is_declared
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, Profile, emission_odds
+from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import hmmer_style
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode, Profile, emission_odds
-from phmm.sequences import Sequences
 from phmm.support.parallel import Workers
 
 _FORMATS = "stockholm", "pfam", "a2m", "afa", "psiblast", "clustal", "phylip"

@@ -7,11 +7,14 @@ from typing import IO
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.building import build
 from phmm.api.files import write_alignment, write_models
 from phmm.api.inputs import as_alignments
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.core.lengths import max_length_of
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.estimating.marks import match_columns
 from phmm.estimating.substitution import substitution_model
@@ -21,12 +24,9 @@ from phmm.formats.tables.listing import Label
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import main_output, opened
 from phmm.hmmer.judging import declared_alphabet
-from phmm.lengths import max_length_of
-from phmm.model import Model
 from phmm.searching.calibration import calibrated_for_hmmer
-from phmm.sequences import Sequences
 from phmm.support.parallel import Workers
-from phmm.support.remarks import held_back
+from phmm.support.warnings import held_back
 
 _PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.59, 0.62  # a column; HMMER's defaults for --ere
 

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.api.files import read_models
 from phmm.api.inputs import SequencesLike, check_alphabet
 from phmm.api.results import SearchResult
+from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError
 from phmm.formats.alignments.files import named, parse_alignments
 from phmm.formats.models.files import parse_models
@@ -23,8 +25,6 @@ from phmm.hmmer.files import library_path, opened
 from phmm.hmmer.judging import INCLUDED, REPORTED, declared_alphabet, ranked, searched
 from phmm.hmmer.outputs import Outputs, open_outputs
 from phmm.hmmer.searches import query_blocks, turned_round
-from phmm.model import Model
-from phmm.sequences import Sequences
 
 _TABLES = {"--tblout": tables.target_lines, "--dfamtblout": tables.dfam_lines}
 _STRANDS = {"--watson": "plus", "--crick": "minus", None: "both"}

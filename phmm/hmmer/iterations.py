@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
 from phmm.api.inputs import SequencesLike, as_sequences
+from phmm.core.alphabet import PROTEIN
+from phmm.core.hits import ModelHits
+from phmm.core.sequences import Sequences
 from phmm.errors import InputError
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Label, Listing, entries_of
-from phmm.hits import ModelHits
 from phmm.hmmer.building import model_of_alignment, model_of_sequence, save_models
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
 from phmm.hmmer.judging import judged, searched
 from phmm.hmmer.outputs import Outputs, included_paths, open_outputs
 from phmm.hmmer.searches import write_query
-from phmm.sequences import Sequences
 from phmm.support.parallel import Workers, batches
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 
 _QUERY_RESIDUES_A_SEARCH = 200_000  # their models take about 100 MB
 _ROUNDS = 5

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import Alphabet, alphabet_named
 from phmm.api.inputs import SequencesLike
 from phmm.api.results import SearchResult
 from phmm.api.searching import search
+from phmm.core.alphabet import Alphabet, alphabet_named
+from phmm.core.hits import ModelHits
+from phmm.core.model import Model
 from phmm.errors import InputError
 from phmm.formats.tables.listing import Entry
-from phmm.hits import ModelHits
 from phmm.hmmer.calls import Call
-from phmm.model import Model
 from phmm.searching.thresholds import Threshold, Thresholds
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed

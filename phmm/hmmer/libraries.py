@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
 from phmm.api.files import read_models, write_models
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Model, relative_entropy
 from phmm.errors import InputError, OutputError
 from phmm.formats.models import hmmer3_binary, hmmer3_pressed, ssi
 from phmm.formats.models.files import parse_models
@@ -23,8 +24,7 @@ from phmm.formats.tables.listing import Label
 from phmm.formats.text import Text, decode
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, opened
-from phmm.model import Model, relative_entropy
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 
 _PRESSED = {
     "h3m": "Models pressed into binary file:  ",

@@ -10,8 +10,8 @@ from typing import NoReturn
 from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
-from phmm.support.remarks import send_notices_to
 from phmm.support.startup import prepare_process
+from phmm.support.warnings import send_notices_to
 
 
 def main() -> NoReturn:

@@ -9,15 +9,15 @@ from typing import IO
 
 import numpy as np
 
+from phmm.core.hits import ModelHits
+from phmm.core.paths import Paths
+from phmm.core.sequences import ACCESSION_MARK, Sequences
 from phmm.formats.alignments import hmmer_style
 from phmm.formats.tables import hmmer, hmmer_text
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label, Listing
-from phmm.hits import ModelHits
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
-from phmm.paths import Paths
-from phmm.sequences import ACCESSION_MARK, Sequences
 
 TableLines = Callable[[Listing, bool], Iterator[str]]
 _TABLES: Mapping[str, TableLines] = {

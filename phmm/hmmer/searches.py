@@ -5,22 +5,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN, Alphabet
 from phmm.api.files import read_models
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.hits import ModelHits
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import InputError
 from phmm.formats.sequences.files import stream_sequences
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
 from phmm.formats.text import Text
-from phmm.hits import ModelHits
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path
 from phmm.hmmer.judging import flag_hits, judged, ranked, searched
 from phmm.hmmer.outputs import Outputs, open_outputs
-from phmm.model import Model
 from phmm.searching.library_files import prepared_library
-from phmm.sequences import Sequences
-from phmm.support.remarks import held_back
+from phmm.support.warnings import held_back
 
 _RESIDUES_A_SCAN = 1 << 24  # several proteomes, so that preparing the library is a small part of the work
 

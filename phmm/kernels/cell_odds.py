@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.local_rows import SCALE, SEVERAL_HITS, final_nats, flanks_for, forward_row, start_forward
-from phmm.kernels.local_tables import INSERT_REACH, LocalTables, Striped, tables_of
+from phmm.kernels.local.rows import SCALE, SEVERAL_HITS, final_nats, flanks_for, forward_row, start_forward
+from phmm.kernels.local.tables import INSERT_REACH, LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import II, IM, LANES, MD, SINGLE, Tables
 from phmm.kernels.workspace import zeros

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.core.alphabet import SYMBOLS, Alphabet
+from phmm.core.sequences import offsets_of
 from phmm.kernels.tables import DI, DM, ID, IM, MI, MM
-from phmm.sequences import offsets_of
 from phmm.simd.jit import helper, kernel
 
 CODES = len(SYMBOLS)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.sequences import Sequences
+from phmm.core.sequences import Sequences
 
 
 class Spans(NamedTuple):

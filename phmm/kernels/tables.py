@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.profile import Mode, Profile
 from phmm.kernels.stripes import stripe
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.profile import Mode, Profile
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Algebra, Grid, Vectors, aligned
 

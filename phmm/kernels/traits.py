@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 from phmm.kernels.packed import CODE_LANES, OCCUPANCY, Packed, nodes_of
 from phmm.kernels.tables import DD, II, MM
 from phmm.simd.jit import kernel

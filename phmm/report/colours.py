@@ -1,6 +1,6 @@
 """The colours of residues, from the palette of Okabe and Ito, which stays distinct to the colour-blind."""
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
 
 _AMINO_ACIDS = {
     "AVLIM": "#0072b2",

@@ -17,8 +17,8 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
+from phmm.core.model import DELETE, INSERT, MATCH, Model
 from phmm.formats.names import one_line
-from phmm.model import DELETE, INSERT, MATCH, Model
 from phmm.report.colours import residue_colours
 from phmm.report.figures import FAINT, INK, ORANGE, without_latex
 

@@ -11,10 +11,10 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from phmm.details import detailed_domains
-from phmm.hits import Domain, Hit, ModelHits
-from phmm.model import Model
-from phmm.paths import Paths
+from phmm.core.details import detailed_domains
+from phmm.core.hits import Domain, Hit, ModelHits
+from phmm.core.model import Model
+from phmm.core.paths import Paths
 from phmm.report import plots
 from phmm.report.colours import residue_colours
 from phmm.report.figures import rendered

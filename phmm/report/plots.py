@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from phmm.hits import ModelHits
-from phmm.paths import Paths
+from phmm.core.hits import ModelHits
+from phmm.core.paths import Paths
+from phmm.core.sequences import offsets_of
 from phmm.report.figures import BLUE, FAINT, GREEN, INK, ORANGE, chart, without_latex
 from phmm.searching.survey import Survey
-from phmm.sequences import offsets_of
 
 _LINEAR_Z = _LINEAR_BITS = 10  # beyond these the axes are logarithmic
 _TICKS = -100, -30, -10, -5, 0, 5, 10, 30, 100, 300, 1000, 3000, 10_000

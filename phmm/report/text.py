@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from phmm import pairwise
+from phmm.core import pairwise
+from phmm.core.hits import Domain, Hit, ModelHits
 from phmm.formats.names import one_line
-from phmm.hits import Domain, Hit, ModelHits
 
 _HIT_TITLES = "model", "target", "E-value", "bits", "z", "domains", "best at", "length", "description"
 _LOCUS_TITLES = "model", "target", "E-value", "bits", "strand", "from", "to", "columns", "description"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phmm.hits import ModelHits
+from phmm.core.hits import ModelHits
 
 
 def without_overlaps(results: Sequence[ModelHits]) -> list[ModelHits]:

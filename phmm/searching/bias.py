@@ -7,12 +7,12 @@ to its composition and not to the order of its residues.
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS
-from phmm.kernels.backward import Posteriors
-from phmm.kernels.composition import envelope_odds, summed_scores
+from phmm.core.alphabet import SYMBOLS
+from phmm.core.model import Model
+from phmm.kernels.general.backward import Posteriors
+from phmm.kernels.general.composition import envelope_odds, summed_scores
 from phmm.kernels.packed import CODE_LANES
 from phmm.kernels.stripes import Spans
-from phmm.model import Model
 from phmm.simd.vector import Vectors, aligned
 
 

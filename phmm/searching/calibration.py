@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.model import Calibration, Model
 from phmm.kernels.stripes import Spans
-from phmm.model import Calibration, Model
 from phmm.searching.decoys import PIECE_LENGTH, PIECES, background_decoys, decoys_for
 from phmm.searching.shelf import Shelf
 from phmm.searching.statistics import LN2

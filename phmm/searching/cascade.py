@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import HitTables, pooled
-from phmm.kernels.patches import patch_nats
+from phmm.core.hits import HitTables, pooled
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
+from phmm.kernels.filters.bias import bias_filter_nats
+from phmm.kernels.filters.ungapped import passing
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import passing
-from phmm.profile import Mode
 from phmm.searching import bars
 from phmm.searching.bars import Passes, Rules, bars_for
 from phmm.searching.domains import Wanted
@@ -25,7 +26,6 @@ from phmm.searching.shelf import Shelf, flanks_of
 from phmm.searching.sifting import Charges, Models, Pairs, everywhere, paths_near, sifted
 from phmm.searching.statistics import LEAST_LOCAL_Z, LN2, are_hmmers, log_probability, z_score
 from phmm.searching.thresholds import SIGNIFICANT
-from phmm.sequences import Sequences
 from phmm.simd.jit import helper, kernel
 from phmm.support.parallel import Workers, batches
 
@@ -125,7 +125,7 @@ def _weigh(
         calibration, codes = models.calibration[model], spans.residues[spans.starts[record] : spans.stops[record]]
         target["z"] = z_score(models.curves[model], len(codes), target["bits"]) if has_z else np.nan
         if doubts and are_hmmers(calibration):
-            patches = patch_nats(models.packed, model, codes, len(codes)) / LN2
+            patches = bias_filter_nats(models.packed, model, codes, len(codes)) / LN2
         target["log_p"] = log_probability(calibration, _doubted(target["bits"], patches))
         while domain < len(domains) and domains[domain]["target"] == row:
             domains[domain]["log_p"] = log_probability(calibration, _doubted(domains[domain]["bits"], patches))

@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import CODE_OF_LETTER, PROTEIN
-from phmm.model import Model
-from phmm.sampling import background_sequences
-from phmm.sequences import Sequences
+from phmm.core.alphabet import CODE_OF_LETTER, PROTEIN
+from phmm.core.model import Model
+from phmm.core.sampling import background_sequences
+from phmm.core.sequences import Sequences
 
 PIECES, PIECE_LENGTH = 1500, 150
 

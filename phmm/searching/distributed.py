@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from phmm.alphabet import Strand
+from phmm.core.alphabet import Strand
+from phmm.core.hits import ModelHits
+from phmm.core.model import Model
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
-from phmm.hits import ModelHits
-from phmm.model import Model
 from phmm.searching.genomes.whole import strands_as_records
 from phmm.searching.library import Library
 from phmm.searching.pipeline import Findings, Settings, conclude, scan
 from phmm.support.parallel import SERIAL, Progress, batches, no_progress
-from phmm.support.remarks import Remark, held_back, warn_once_each
 from phmm.support.remote import Remote
+from phmm.support.warnings import Message, held_back, warn_once_each
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,14 +38,14 @@ class Database(NamedTuple):
 
 class _Scanned(NamedTuple):
     findings: Findings
-    remarks: list[Remark]
+    messages: list[Message]
 
 
 class Concluded(NamedTuple):
     targets: int
     residues: int
     by_model: list[ModelHits]
-    remarks: list[Remark]
+    messages: list[Message]
 
 
 def search_remotely(
@@ -73,7 +73,7 @@ def search_remotely(
             yield remote.result(conclusion)
 
     parts = list(concluded(deque(map(submitted, groups))))
-    warn_once_each(parts[0].remarks)  # every group read the same database
+    warn_once_each(parts[0].messages)  # every group read the same database
     found = zip(models, (hits for part in parts for hits in part.by_model), strict=True)
     return parts[0]._replace(by_model=[dataclasses.replace(hits, model=model) for model, hits in found])
 
@@ -91,18 +91,18 @@ def _scan_shard(
 ) -> _Scanned:
     blocks = stream_shard(shard, lines_before, models[0].alphabet, database.skip_bad, database.declared)
     blocks = strands_as_records(blocks, database.strand)
-    with held_back() as remarks:
+    with held_back() as messages:
         findings = scan(Library.of(models), blocks, settings, SERIAL, no_progress)
     findings.models = []  # the receiver has them
-    return _Scanned(findings, remarks)
+    return _Scanned(findings, messages)
 
 
 def _conclude_group(settings: Settings, models: list[Model], *scans: _Scanned) -> Concluded:
     whole = _joined([scanned.findings for scanned in scans], models)
-    with held_back() as remarks:
+    with held_back() as messages:
         by_model = conclude(whole, settings, SERIAL)
-    remarks[:0] = [remark for scanned in scans for remark in scanned.remarks]
-    return Concluded(whole.targets, whole.residues, list(map(_without_model, by_model)), remarks)
+    messages[:0] = [message for scanned in scans for message in scanned.messages]
+    return Concluded(whole.targets, whole.residues, list(map(_without_model, by_model)), messages)
 
 
 def _joined(parts: list[Findings], models: list[Model]) -> Findings:

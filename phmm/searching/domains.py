@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels import envelopes
-from phmm.kernels.clusters import FIRST, LAST
-from phmm.kernels.ensembles import Ensemble, split_region
-from phmm.kernels.envelopes import Envelope, score_envelope
-from phmm.kernels.local_matrix import Room
-from phmm.kernels.local_tables import LocalTables
-from phmm.kernels.regions import IS_CROWDED, START, STOP, Regions
-from phmm.profile import null_nats
+from phmm.core.profile import null_nats
+from phmm.kernels.local import envelopes
+from phmm.kernels.local.clusters import FIRST, LAST
+from phmm.kernels.local.ensembles import Ensemble, split_region
+from phmm.kernels.local.envelopes import Envelope, score_envelope
+from phmm.kernels.local.matrix import Workspace
+from phmm.kernels.local.regions import IS_CROWDED, START, STOP, Regions
+from phmm.kernels.local.tables import LocalTables
 from phmm.searching.pieces import join_pieces
 from phmm.searching.sifting import Pairs
 from phmm.searching.statistics import BIAS_SHARE, LN2, are_hmmers, log_probability, penalty
@@ -62,8 +62,8 @@ class Tables(NamedTuple):
 
 
 class Work(NamedTuple):
-    room: Room
-    sheets: envelopes.Sheets
+    room: Workspace
+    matrices: envelopes.Matrices
     ensemble: Ensemble
     notes: Table
 
@@ -185,7 +185,7 @@ def _find_envelopes(
         if not region[IS_CROWDED]:
             count = _begin_domain(domains, work.notes, count, start, stop, np.nan)
             continue
-        shared, summed = work.ensemble.sheets.hits, work.ensemble.composition
+        shared, summed = work.ensemble.matrices.hits, work.ensemble.composition
         for index in range(split_region(local, model, codes[start:stop], len(codes), work.room, work.ensemble)):
             first, after = shared[index, FIRST], shared[index, LAST] + 1
             nats = summed[after] - summed[first]
@@ -259,7 +259,7 @@ def _score_domains(
         taken = 0 if moved else min(max(aligned_to - start, 0), stop - start - 1)
         envelope = Envelope(codes[start:stop], len(codes), taken, note["in_pieces"])
         place = slice(start + moved, stop + moved)
-        scored = score_envelope(local, model, envelope, work.room, work.sheets, matches[place], confidence[place])
+        scored = score_envelope(local, model, envelope, work.room, work.matrices, matches[place], confidence[place])
         note["nats"], aligned_to = scored.nats, start + scored.stop
         if math.isnan(note["composition"]):
             note["composition"], composition = scored.composition, composition + scored.composition

@@ -8,13 +8,13 @@ the environments may show that a weak match goes on.
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.hits import HitTables, Table
+from phmm.core.sequences import positions_in
 from phmm.estimating.environments import of_residues
-from phmm.hits import HitTables, Table
 from phmm.kernels.cell_odds import CellVectors, gains
 from phmm.kernels.stripes import Spans
 from phmm.searching.shelf import Shelf
 from phmm.searching.statistics import ENVIRONMENT, LEAD_FROM, LN2, MOST_CHANGE
-from phmm.sequences import positions_in
 from phmm.support.parallel import batches
 
 _SLACK, _FARTHEST = 12, 100  # residues beyond an alignment: more than the columns left out, and at most

@@ -12,7 +12,7 @@ import os
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.kernels.packed import Packed
 from phmm.kernels.traits import traits_of
 from phmm.searching.statistics import TERMS

@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.hits import ModelHits
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
 from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
-from phmm.hits import ModelHits
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode
 from phmm.searching.calibration import calibrated
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully
-from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Workers
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 
 _MOST_LOST = 0.25  # of the last round's hits
 _FEW = 2  # hits that may always be lost, as borderline ones come and go

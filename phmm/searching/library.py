@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from phmm.alphabet import Alphabet, alphabet_named
+from phmm.core.alphabet import Alphabet, alphabet_named
+from phmm.core.model import Calibration, Model
 from phmm.errors import AlphabetError
-from phmm.model import Calibration, Model
 from phmm.searching.shelf import Shelf
 from phmm.support.parallel import SERIAL, Workers, batches
 

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Calibration
 from phmm.formats.compression import split_extension
 from phmm.formats.models.batches import Batch, batches_of
 from phmm.formats.models.files import read_models
 from phmm.formats.models.hmmer3 import standard_background
 from phmm.kernels.packed import pack
-from phmm.model import Calibration
 from phmm.searching.library import SHELF_COLUMNS, Library, check_alphabets, shelf_of
 from phmm.searching.pressed import UnusableError, pass_over, read_pressed
 from phmm.searching.shelf import Shelf

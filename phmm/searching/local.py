@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from phmm.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table, joined, pooled
-from phmm.kernels.ensembles import ensemble_for
-from phmm.kernels.envelopes import sheets_for
-from phmm.kernels.local_matrix import room_for
-from phmm.kernels.local_tables import LocalTables
-from phmm.kernels.regions import Regions, find_regions
+from phmm.core.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table, joined, pooled
+from phmm.core.sequences import Sequences
+from phmm.kernels.local.ensembles import ensemble_for
+from phmm.kernels.local.envelopes import matrices_for
+from phmm.kernels.local.matrix import workspace_for
+from phmm.kernels.local.regions import Regions, find_regions
+from phmm.kernels.local.tables import LocalTables
 from phmm.kernels.stripes import Spans
 from phmm.searching.domains import FULL, NOTES, Block, Tables, Wanted, Work, find_domains, sizes_for
 from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
-from phmm.sequences import Sequences
 
 
 def score_locally(shelf: Shelf, block: Sequences, pairs: Pairs, wanted: Wanted) -> HitTables:
@@ -29,8 +29,8 @@ def hits_in(
     if not sizes.targets:
         return pooled([])
     stripes, spare = local.most_stripes, sizes.crowded_residues
-    rooms = sheets_for(stripes, sizes.envelope), ensemble_for(stripes, sizes.crowded_region, sizes.hits)
-    work = Work(room_for(stripes, sizes.envelope, True), *rooms, np.empty(sizes.domains, NOTES))
+    rooms = matrices_for(stripes, sizes.envelope), ensemble_for(stripes, sizes.crowded_region, sizes.hits)
+    work = Work(workspace_for(stripes, sizes.envelope, True), *rooms, np.empty(sizes.domains, NOTES))
     while True:
         residues = (sizes.residues + spare) * wanted.alignments
         tables = Tables(

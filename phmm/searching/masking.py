@@ -9,8 +9,8 @@ a collagen, they stay, and the second null deals with them.
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
-from phmm.model import Calibration, Model
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Calibration, Model
 
 # A column favours a residue from these odds up. Those of a run of one residue are 4 or more in a model of 0.55 bits
 # a column, and those of a membrane helix, which should stay, about 2.

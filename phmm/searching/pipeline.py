@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.by_model import ByModel, with_hits
+from phmm.core.by_model import ByModel, with_hits
+from phmm.core.hits import HitTables, ModelHits, pooled
+from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.formats.models.deferred import DeferredModel
-from phmm.hits import HitTables, ModelHits, pooled
-from phmm.model import Model
 from phmm.searching.cascade import cascade
 from phmm.searching.library import SHELF_COLUMNS, Library
 from phmm.searching.settings import Settings as Settings
 from phmm.searching.shelf import Shelf
-from phmm.sequences import Sequences
 from phmm.support.parallel import SERIAL, Progress, Workers, batches
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 # A task's size is its columns times its residues. It is a share of the work in sight, so that threads finish together,
 # and within these bounds: from 20 to 400 ms, against 3 ms of Python.

@@ -16,15 +16,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from phmm.alphabet import Alphabet, alphabet_named
+from phmm.core.alphabet import Alphabet, alphabet_named
 from phmm.errors import InputError
 from phmm.formats.compression import crc32
 from phmm.formats.models.deferred import DeferredModel, Heading, ModelFile
+from phmm.kernels.filters.ungapped import Rows, rows_of
 from phmm.kernels.packed import Packed
-from phmm.kernels.ungapped import Rows, rows_of
 from phmm.searching.shelf import Shelf
 from phmm.simd.target import VECTOR_BYTES
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 from phmm.version import __version__
 
 SUFFIX = ".pressed"

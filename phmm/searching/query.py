@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.scorer import Scorer
+from phmm.core.model import Calibration, Model
+from phmm.core.profile import Mode, Profile, null_nats
+from phmm.core.sequences import Sequences
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.model import Calibration, Model
-from phmm.profile import Mode, Profile, null_nats
 from phmm.searching.curves import NullCurve
 from phmm.searching.decoys import decoys_for
 from phmm.searching.library import shelf_of
 from phmm.searching.masking import searched_emissions
 from phmm.searching.shelf import Shelf
 from phmm.searching.statistics import GAPPED, LN2
-from phmm.sequences import Sequences
 from phmm.support.lazy import lazy
 
 RELATED = 1e-4  # a sequence with a P-value below this is kept out of the z-score's curve

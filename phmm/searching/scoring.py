@@ -1,14 +1,14 @@
 """Given sequences against one model, with no filter or threshold."""
 
-from phmm.hits import ModelHits
+from phmm.core.hits import ModelHits
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
 from phmm.kernels.stripes import Spans
-from phmm.profile import Mode
 from phmm.searching.domains import Wanted
 from phmm.searching.environments import add_environments
 from phmm.searching.local import score_all
 from phmm.searching.query import Query
 from phmm.searching.whole_model import DECODED_RESIDUES, score_whole_model
-from phmm.sequences import Sequences
 from phmm.support.parallel import batches
 
 

@@ -4,9 +4,9 @@ import dataclasses
 import math
 from dataclasses import dataclass, field
 
+from phmm.core.model import Model
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
-from phmm.model import Model
-from phmm.profile import Mode
 from phmm.searching.thresholds import DomainSpace, Threshold, Thresholds
 
 

@@ -7,21 +7,21 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import Alphabet
-from phmm.kernels.gapped import best_paths
-from phmm.kernels.local_tables import LocalTables, lay_out_local
+from phmm.core.alphabet import Alphabet
+from phmm.core.model import Calibration, Model
+from phmm.core.profile import null_nats
+from phmm.core.sequences import offsets_of
+from phmm.kernels.filters.bias import bias_filter_scores
+from phmm.kernels.filters.gapped import best_paths
+from phmm.kernels.filters.ungapped import Rows, best_diagonals, rows_of
+from phmm.kernels.local.regions import find_regions
+from phmm.kernels.local.tables import LocalTables, lay_out_local
 from phmm.kernels.packed import Packed, pack
-from phmm.kernels.patches import patch_scores
-from phmm.kernels.regions import find_regions
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import Rows, best_diagonals, rows_of
-from phmm.model import Calibration, Model
-from phmm.profile import null_nats
 from phmm.searching import statistics
 from phmm.searching.foretelling import foretold_curves
 from phmm.searching.masking import searched_emissions
 from phmm.searching.statistics import ENVIRONMENT, LN2, WHOLE, are_hmmers
-from phmm.sequences import offsets_of
 from phmm.support.lazy import lazy
 
 _COMMON_FLANKS = statistics.flank_bits(np.arange(2000))  # by length
@@ -94,7 +94,7 @@ class Shelf:
     def patch_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:
         """What each span scores if it may hold patches of its model's overall composition."""
         nats = np.empty(len(models))
-        patch_scores(self.packed, models, spans, nats)
+        bias_filter_scores(self.packed, models, spans, nats)
         return nats / LN2
 
     def forward_bits(self, models: NDArray[np.int64], spans: Spans) -> NDArray[np.float64]:

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.gapped import SecondLook, best_paths
+from phmm.core.profile import null_nats
+from phmm.kernels.filters.bias import bias_filter_nats
+from phmm.kernels.filters.gapped import SecondLook, best_paths
+from phmm.kernels.filters.ungapped import Diagonals
 from phmm.kernels.packed import Packed
-from phmm.kernels.patches import patch_nats
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import Diagonals
-from phmm.profile import null_nats
 from phmm.searching.bars import PAIR_BARS, Rules, charged_for_patches, least_reportable
 from phmm.searching.statistics import LN2, flank_bits
 from phmm.simd.jit import helper, kernel
@@ -127,7 +127,9 @@ def _sift(
         if spare < 0 or not length:
             continue
         if charges.is_filtered:
-            patches = patch_nats(models.packed, model, spans.residues[start:stop], length) if charges.for_patches else 0
+            patches = (
+                bias_filter_nats(models.packed, model, spans.residues[start:stop], length) if charges.for_patches else 0
+            )
             if spare < min(patches / LN2, charges.most_on_path):
                 continue
             (forward, weak), clear = charged_for_patches(bar, calibration, path, patches / LN2, rules), bar["clear"]

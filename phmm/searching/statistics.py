@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phmm.profile import null_nats
+from phmm.core.profile import null_nats
 from phmm.simd.jit import helper
 
 LN2 = float(np.log(2))

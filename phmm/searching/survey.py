@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import ModelHits, Table, pooled
-from phmm.sampling import background_sequences, random_walks
+from phmm.core.hits import ModelHits, Table, pooled
+from phmm.core.sampling import background_sequences, random_walks
+from phmm.core.sequences import Sequences
 from phmm.searching.curves import NullCurve
 from phmm.searching.library import Library
 from phmm.searching.pipeline import conclude, scan
 from phmm.searching.query import Query
 from phmm.searching.settings import Settings
 from phmm.searching.zscores import null_curve, z_on
-from phmm.sequences import Sequences
 from phmm.support.parallel import Progress, Workers, no_progress
 
 _SAMPLED, _LONGEST_SAMPLED = 10_000, 10_000  # sequences, and residues in one

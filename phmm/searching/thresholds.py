@@ -9,9 +9,9 @@ from typing import Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.hits import HitTables, ModelHits
+from phmm.core.model import Model
 from phmm.errors import OptionError
-from phmm.hits import HitTables, ModelHits
-from phmm.model import Model
 
 SIGNIFICANT = 10.0  # the default E-value to report, and the one that counts targets for conditional E-values
 _INCLUDED = 0.01

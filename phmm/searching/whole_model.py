@@ -5,8 +5,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table, pooled
-from phmm.kernels.domains import (
+from phmm.core.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, Table, pooled
+from phmm.core.profile import Mode, null_nats
+from phmm.core.sequences import Sequences, without_residues
+from phmm.kernels.general.domains import (
     ALIGNED_START,
     ALIGNED_STOP,
     ENVELOPE_START,
@@ -16,7 +18,6 @@ from phmm.kernels.domains import (
     find_domains,
 )
 from phmm.kernels.stripes import Spans
-from phmm.profile import Mode, null_nats
 from phmm.searching.bias import composition_of
 from phmm.searching.domains import Wanted
 from phmm.searching.local import score_all
@@ -26,7 +27,6 @@ from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
 from phmm.searching.statistics import LN2, penalty
 from phmm.searching.thresholds import SIGNIFICANT
-from phmm.sequences import Sequences, without_residues
 from phmm.support.parallel import batches
 
 DECODED_RESIDUES = 60_000  # at a time, which bounds the memory of their posteriors

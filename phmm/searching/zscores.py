@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import HitTables, Table
-from phmm.model import Model
-from phmm.profile import Mode
+from phmm.core.hits import HitTables, Table
+from phmm.core.model import Model
+from phmm.core.profile import Mode
 from phmm.searching.curves import FEWEST_UNRELATED, WINDOW, NullCurve
 from phmm.searching.query import DECOY_WINDOW, RELATED, Query
 from phmm.searching.scoring import score_fully

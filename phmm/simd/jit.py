@@ -18,7 +18,7 @@ from phmm.simd.arguments import Kind, flatten, kinds_of, word_formats
 from phmm.simd.fingerprint import fingerprint
 from phmm.simd.loader import load_image, load_object
 from phmm.simd.target import IS_PRELINKED, RUNNING_LEVEL, Level
-from phmm.support.remarks import notify
+from phmm.support.warnings import notify
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])

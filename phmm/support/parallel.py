@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from phmm.errors import OptionError
 from phmm.support.cores import usable_cores
-from phmm.support.remarks import Remark, held_back, warn_once_each
+from phmm.support.warnings import Message, held_back, warn_once_each
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -114,16 +114,16 @@ class Workers:
             return iter(items)
         taken: SimpleQueue[list[Item]] = SimpleQueue()
 
-        def take(_: None) -> list[Remark]:
+        def take(_: None) -> list[Message]:
             try:
-                with held_back() as remarks:
+                with held_back() as messages:
                     for item in takewhile(lambda _: self._is_open, items):
                         taken.put([item])
-                return remarks
+                return messages
             finally:
                 taken.put([])
 
-        def given(task: _Task[list[Remark]]) -> Iterator[Item]:
+        def given(task: _Task[list[Message]]) -> Iterator[Item]:
             while some := taken.get():
                 yield from some
             warn_once_each(task.result())

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from phmm.errors import ClusterError, OptionError
 from phmm.support.extras import require
-from phmm.support.remarks import notify
+from phmm.support.warnings import notify
 from phmm.version import __version__
 
 if TYPE_CHECKING:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from phmm.core.sampling import random_walks
 from phmm.estimating.counts import Counts, count_paths, no_counts
 from phmm.estimating.estimation import Estimator
-from phmm.sampling import random_walks
 
 WALKS = 100
 COOLING_ITERATIONS = 10

@@ -10,15 +10,15 @@ from phmm.aligning.consistency import align_family
 from phmm.aligning.representatives import choose_representatives
 from phmm.aligning.strands import against_each_other, against_model
 from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
-from phmm.alphabet import PROTEIN
-from phmm.complements import turned
+from phmm.core.alphabet import PROTEIN
+from phmm.core.complements import turned
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, Profile
+from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.building import search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode, Profile
-from phmm.sequences import Sequences, positions_in
 from phmm.support.parallel import Progress, Workers
 from phmm.training.recipe import Method, Recipe
 from phmm.training.strangers import find_strangers

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from phmm.core.profile import Mode
 from phmm.errors import OptionError
-from phmm.profile import Mode
 from phmm.support.limits import MAX_MODEL_LENGTH
 
 

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from phmm.aligning.representatives import Representatives
 from phmm.aligning.to_profile import forward_nats
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, Profile, null_nats
 from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
-from phmm.paths import Paths
-from phmm.profile import Mode, Profile, null_nats
 from phmm.support.parallel import Workers
 
 _MEMBER_BITS = 3

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.to_profile import aligning_model, alignment_profile, forward_nats
-from phmm.alphabet import SYMBOLS
+from phmm.core.alphabet import SYMBOLS
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, null_nats
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
-from phmm.paths import Paths
-from phmm.profile import Mode, null_nats
 from phmm.support.parallel import Progress, Workers
 
 MOST_SUBFAMILIES = 100

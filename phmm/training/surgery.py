@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.paths import Paths
-from phmm.sequences import offsets_of, positions_in
+from phmm.core.paths import Paths
+from phmm.core.sequences import offsets_of, positions_in
 from phmm.support.limits import check_model_length
 
 _SHARE = 0.5  # the paper's gamma, for deletions and for insertions

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.to_profile import accurate_paths, alignment_profile, expected_counts, likeliest_paths, tempered
+from phmm.core.model import Model
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
 from phmm.estimating.columns import fragments_of
 from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator
 from phmm.estimating.weights import model_weights
-from phmm.model import Model
-from phmm.paths import Paths
-from phmm.profile import Mode
-from phmm.sequences import Sequences
 from phmm.support.limits import check_model_length
 from phmm.support.parallel import Progress, Workers
 from phmm.training.annealing import noise, temperature

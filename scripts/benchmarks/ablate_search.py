@@ -13,9 +13,9 @@ from unittest.mock import patch
 import numpy as np
 
 from phmm.cli.main import run
+from phmm.core.sampling import background_sequences
 from phmm.estimating import context
 from phmm.estimating.estimation import Estimator
-from phmm.sampling import background_sequences
 from phmm.searching import bars
 
 

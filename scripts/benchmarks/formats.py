@@ -13,7 +13,7 @@ import pyhmmer
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 from phmm.formats.models.files import read_models, write_models
 from phmm.formats.sequences.files import stream_sequences
 

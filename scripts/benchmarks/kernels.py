@@ -19,10 +19,10 @@ import pyhmmer
 
 import phmm
 from phmm.aligning.to_profile import alignment_profile, expected_counts
-from phmm.kernels.scorer import Scorer
+from phmm.core.profile import Mode, Profile
+from phmm.kernels.filters.ungapped import passing
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import passing
-from phmm.profile import Mode, Profile
 from phmm.searching.library import shelf_of
 from phmm.searching.shelf import flanks_of
 from phmm.searching.statistics import UNGAPPED

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 import phmm
-from phmm.alphabet import PROTEIN
 from phmm.api.building import estimator_for
+from phmm.core.alphabet import PROTEIN
+from phmm.core.paths import Paths
+from phmm.core.sequences import positions_in
 from phmm.estimating.building import weighted_counts
 from phmm.estimating.columns import occupied_columns
 from phmm.estimating.context import REACH, Network, features, layers, plain_model, shifted
 from phmm.estimating.estimation import standard_background
-from phmm.paths import Paths
-from phmm.sequences import positions_in
 
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
 FAR = 0.33  # identity

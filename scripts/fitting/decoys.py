@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 import phmm
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 
 COUNT, LENGTH = 1500, 150
 

@@ -17,7 +17,7 @@ import numpy as np
 import pyhmmer
 
 import phmm
-from phmm.profile import Mode
+from phmm.core.profile import Mode
 from phmm.searching.foretelling import WEIGHTS, features_of
 from phmm.searching.query import Query
 from phmm.searching.scoring import score_fully

@@ -10,8 +10,8 @@ from phmm.aligning.relays import Part, merged_reach, reach_of, relayed_votes
 from phmm.aligning.similarity import Panel
 from phmm.aligning.sparse import Sparse, Sums, best_chains
 from phmm.aligning.windows import no_anchors, windows_of
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.kernels.stripes import Spans
-from phmm.sequences import Sequences, offsets_of
 
 GAPS = Gaps(0.05, 0.5, 0.01, 0.9, unrelated=2.0, ignorance=0.5, anywhere=0.1, faint=0.0)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from phmm.formats import streams
-from phmm.kernels.scorer import Scorer
+from phmm.kernels.general.scorer import Scorer
 from tests.examples import ENVIRONMENT, FAMILY, ROOT, STRANGERS, fasta, finish, start
 
 WRITERS = [

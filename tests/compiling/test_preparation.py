@@ -1,4 +1,4 @@
-"""`phmm compile` on a copy of the package, whose rehearsal is cut down to the one kernel that reads FASTA."""
+"""`phmm compile` on a copy of the package, whose warm-up jobs are cut down to the one kernel that reads FASTA."""
 
 import os
 import shutil
@@ -9,7 +9,7 @@ from phmm.simd import cache
 from phmm.simd.target import LEVELS, RUNNING_LEVEL
 from tests.examples import ENVIRONMENT, ROOT, finish, start
 
-SHORT_REHEARSAL = "import phmm\n\ndef rehearse():\n    phmm.read_sequences(b'>a\\nMKVLA\\n')\n"
+SHORT_WARM_UP = "import phmm\n\ndef run_warm_up_jobs():\n    phmm.read_sequences(b'>a\\nMKVLA\\n')\n"
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def install(folder):
         shutil.copytree(
             ROOT / package, folder / "install" / package, ignore=shutil.ignore_patterns("prepared", "*.pyc")
         )
-    (folder / "install/phmm/compiling/rehearsal.py").write_text(SHORT_REHEARSAL)
+    (folder / "install/phmm/compiling/warm_up.py").write_text(SHORT_WARM_UP)
     return folder / "install"
 
 
@@ -49,7 +49,7 @@ def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, 
 
 
 def test_a_failure_names_the_level_and_the_cause(install):
-    (install / "phmm/compiling/rehearsal.py").write_text("def rehearse():\n    raise MemoryError('too little')\n")
+    (install / "phmm/compiling/warm_up.py").write_text("def run_warm_up_jobs():\n    raise MemoryError('too little')\n")
     outcome = homeless(install, f"compile -q --instructions {LEVELS[0].name}")
     assert outcome == (1, "", f"phmm: error: compiling for {LEVELS[0].name} failed: MemoryError: too little\n")
 

@@ -5,7 +5,7 @@ import pytest
 
 import phmm
 import priors
-from phmm.model import DELETE, MATCH
+from phmm.core.model import DELETE, MATCH
 from tests.examples import DNA, GLOBINS
 
 ROWS = [letters[:140] for name, letters in GLOBINS if name.startswith("HBB") and len(letters) == 146][:40]

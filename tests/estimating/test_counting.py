@@ -5,13 +5,13 @@ import pytest
 
 import phmm
 from phmm.aligning.progressive import guide_tree
-from phmm.alphabet import PROTEIN, SYMBOLS
+from phmm.core.alphabet import PROTEIN, SYMBOLS
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.paths import Paths
+from phmm.core.sampling import random_walks
+from phmm.core.sequences import Sequences
 from phmm.estimating.counts import count_paths
 from phmm.estimating.weights import position_weights
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.paths import Paths
-from phmm.sampling import random_walks
-from phmm.sequences import Sequences
 from phmm.training.annealing import COOLING_ITERATIONS, WALKS, noise, temperature
 from phmm.training.surgery import operated
 from tests.reference.random_models import random_model
@@ -105,7 +105,7 @@ def test_counts_and_weights_are_the_same_in_small_parts(monkeypatch):
     rng = np.random.default_rng(0)
     paths, weights = random_walks(random_model(rng, 12), 40, rng), rng.random(40)
     whole = count_paths(paths, weights, weights > 0.5), position_weights(paths, PROTEIN)
-    monkeypatch.setattr("phmm.paths._RESIDUES_A_PART", 50)
+    monkeypatch.setattr("phmm.core.paths._RESIDUES_A_PART", 50)
     counts = count_paths(paths, weights, weights > 0.5)
     np.testing.assert_allclose(counts.match, whole[0].match)
     np.testing.assert_allclose(counts.moves, whole[0].moves, atol=1e-12)

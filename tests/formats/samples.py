@@ -4,11 +4,11 @@ import io
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Calibration, Model
 from phmm.formats.alignments.files import read_alignments, write_alignment
 from phmm.formats.models.files import write_models
 from phmm.formats.sequences.files import read_sequences
-from phmm.model import Calibration, Model
 
 FASTA = ">one caf\N{LATIN SMALL LETTER E WITH ACUTE} protein\nMKVLAAGIWE\nHHPQ\n>two\nMSTDEFYRNC\n"
 RECORDS = [("one caf\N{LATIN SMALL LETTER E WITH ACUTE} protein", "MKVLAAGIWEHHPQ"), ("two", "MSTDEFYRNC")]

@@ -6,13 +6,13 @@ import pyhmmer
 import pytest
 from Bio import AlignIO
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, FormatError, InputError, OptionError, PhmmWarning
 from phmm.formats.alignments import layout
 from phmm.formats.alignments import rows as rows_module
 from phmm.formats.alignments.files import alignment_format, read_alignments
 from phmm.formats.names import unique_names
-from phmm.sequences import Sequences
 from tests.formats import samples
 from tests.formats.samples import ALIGNMENTS, ROWS, alignment, alignment_text, file_of, records_in, rows_in
 

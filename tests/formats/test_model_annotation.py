@@ -8,10 +8,10 @@ import numpy as np
 import pyhmmer
 import pytest
 
-from phmm.alphabet import DNA
+from phmm.core.alphabet import DNA
+from phmm.core.lengths import max_length_of
 from phmm.errors import ModelError
 from phmm.formats.models import files
-from phmm.lengths import max_length_of
 from tests.formats.samples import file_of, model_text, random_model
 
 ALIGNMENT = b"""# STOCKHOLM 1.0

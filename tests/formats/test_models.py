@@ -7,12 +7,12 @@ import numpy as np
 import pyhmmer
 import pytest
 
-from phmm.alphabet import DNA, PROTEIN, RNA
+from phmm.core.alphabet import DNA, PROTEIN, RNA
+from phmm.core.model import Calibration, Model
 from phmm.errors import FormatError, InputError, ModelError, PhmmError, PhmmWarning
 from phmm.formats.models import files as models_module
 from phmm.formats.models.files import model_format, read_models
 from phmm.formats.models.numbers import scan_numbers
-from phmm.model import Calibration, Model
 from priors import AMINO_BACKGROUND
 from tests.formats import samples
 from tests.formats.samples import file_of, model_text, random_model

@@ -7,8 +7,8 @@ import warnings
 import pytest
 from Bio import bgzf
 
-from phmm.alphabet import PROTEIN
 from phmm.api.inputs import sequence_blocks
+from phmm.core.alphabet import PROTEIN
 from phmm.errors import PhmmError
 from phmm.formats import frames, text
 from phmm.formats.compression import zstd_module

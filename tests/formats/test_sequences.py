@@ -8,11 +8,11 @@ from Bio import SeqIO
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from phmm.alphabet import DNA, PROTEIN, RNA, guess_alphabet
+from phmm.core.alphabet import DNA, PROTEIN, RNA, guess_alphabet
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, FormatError, InputError, PhmmWarning
 from phmm.formats import text
 from phmm.formats.sequences.files import read_sequences, stream_sequences, write_sequences
-from phmm.sequences import Sequences
 from phmm.support import limits
 from tests.formats import samples
 from tests.formats.samples import FASTA, RECORDS, file_of, records, records_in

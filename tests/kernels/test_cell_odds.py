@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.profile import Mode, Profile
 from phmm.kernels.cell_odds import GAPS, CellVectors, gains
 from phmm.kernels.convolution import Layer, outputs_of, rows_for
-from phmm.kernels.scorer import Scorer
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.profile import Mode, Profile
 from tests.kernels.test_local import WHOLE, prepared
 from tests.reference.random_models import consensus, noise, packed, random_model
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from phmm.kernels import chains
-from phmm.kernels.chains import Chains, clear, expected_residues, extend
+from phmm.kernels.local import chains
+from phmm.kernels.local.chains import Chains, clear, expected_residues, extend
 from phmm.kernels.stripes import stripe
 from phmm.kernels.tables import LANES
 from phmm.simd.jit import kernel

@@ -3,8 +3,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from phmm.alphabet import STOP
-from phmm.kernels import gapped, ungapped
+from phmm.core.alphabet import STOP
+from phmm.kernels.filters import gapped, ungapped
 from phmm.kernels.packed import packed_bits
 from phmm.kernels.stripes import Spans
 from phmm.simd.target import VECTOR_BYTES

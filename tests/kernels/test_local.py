@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 import pytest
 
+from phmm.core.model import DELETE, INSERT, MATCH, Calibration
+from phmm.core.profile import Mode, Profile, null_nats
+from phmm.core.sequences import Sequences
 from phmm.kernels import workspace
-from phmm.kernels.regions import IS_CROWDED, START, STOP, find_regions
-from phmm.kernels.scorer import Scorer
+from phmm.kernels.general.scorer import Scorer
+from phmm.kernels.local.regions import IS_CROWDED, START, STOP, find_regions
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import LANES
-from phmm.model import DELETE, INSERT, MATCH, Calibration
-from phmm.profile import Mode, Profile, null_nats
 from phmm.searching import local
 from phmm.searching.domains import Wanted
 from phmm.searching.shelf import Shelf
 from phmm.searching.sifting import Pairs
-from phmm.sequences import Sequences
 from tests.reference.random_models import consensus, noise, packed, random_model
 
 WHOLE = 0.4

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from phmm.alphabet import DNA
-from phmm.model import INSERT, MATCH
-from phmm.paths import FLANK
+from phmm.core.alphabet import DNA
+from phmm.core.model import INSERT, MATCH
+from phmm.core.paths import FLANK
 from tests.reference import graph, recursions
 from tests.reference.random_models import SETUPS, noise, profile_of, random_model
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from phmm.kernels import scorer as scorer_module
 from phmm.kernels import workspace
-from phmm.kernels.accuracy import best_chains
-from phmm.kernels.scorer import Scorer
+from phmm.kernels.general import scorer as scorer_module
+from phmm.kernels.general.accuracy import best_chains
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import DOUBLE, LANES, LOGARITHMS, SINGLE
 from tests.reference import recursions

@@ -10,7 +10,7 @@ from priors.registry import METHODS
 UCSC = "Name = two\nOrder = A C G T\nAlphaChar= 4\nNumDistr= 2\n\nNumber= 0\nMixture= 0.75\nAlpha= 10 1 2 3 4\n"
 UCSC += "Comment= a=b\nNumber= 1\nMixture= 0.25\nAlpha= 2 0.5 0.5 0.2 0.8\nEndClassName = DirichletReg\n"
 EMBOSS = "Alphabet= TGCA\nNumDistr= 2\nNumber= 0\nMixture= 0.75\nB= 10\nAlpha= 0.4 0.3 0.2 0.1\nFullUpdate= 1\n"
-EMBOSS += "Number= 1\nMixture= 0.25\nB= 2\nAlpha= 0.4 0.1 0.25 0.25\n/* a remark */\n"
+EMBOSS += "Number= 1\nMixture= 0.25\nB= 2\nAlpha= 0.4 0.1 0.25 0.25\n/* a message */\n"
 EASEL = "# two components\n4 2\n0.75 1 2 3 4\n0.25 0.5 0.5\n0.2 0.8\n"
 HMMER2 = (
     "Dirichlet # kind\nNucleic\n1\n1.0\n7 2 1\n6 4\n3 1\n2\n0.75\n1 2 3 4\n0.25\n0.5 0.5 0.2 0.8\n1\n1.0\n1 1 1 1\n"

@@ -3,8 +3,8 @@
 import itertools
 import math
 
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.profile import Mode
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.profile import Mode
 
 
 def flank_weights(profile, length):

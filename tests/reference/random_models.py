@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
-from phmm.model import DELETE, MATCH, Model
-from phmm.profile import Mode, Profile
-from phmm.sequences import Sequences
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import DELETE, MATCH, Model
+from phmm.core.profile import Mode, Profile
+from phmm.core.sequences import Sequences
 
 SETUPS = {
     "global": {"mode": Mode.GLOBAL},

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from phmm.model import DELETE, INSERT, MATCH
-from phmm.paths import FLANK
+from phmm.core.model import DELETE, INSERT, MATCH
+from phmm.core.paths import FLANK
 from tests.reference.graph import flank_weights
 
 NEVER = -np.inf

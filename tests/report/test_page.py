@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.profile import Mode
+from phmm.core.profile import Mode
 from phmm.searching import survey
 from phmm.searching.pipeline import Settings
 from phmm.searching.query import Query

@@ -9,9 +9,9 @@ from matplotlib.image import imread
 
 import phmm
 import priors
+from phmm.core.sampling import random_walks
 from phmm.report.logo import insert_rates, letter_heights
 from phmm.report.mixture import mixture_map
-from phmm.sampling import random_walks
 from tests.examples import DNA, GLOBIN
 
 

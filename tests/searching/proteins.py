@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 from priors.alphabet import AMINO_BACKGROUND
 
 

@@ -65,7 +65,7 @@ def test_a_file_gives_what_its_models_do(text, path, searched, encode, options):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [(b"NAME  m7", b"# a remark\nNAME  m7"), (b"X7.1", "X7.1\nDESC  caf\u00e9".encode()), (b"NAME  m7", b"NAME  m 7")],
+    [(b"NAME  m7", b"# a message\nNAME  m7"), (b"X7.1", "X7.1\nDESC  caf\u00e9".encode()), (b"NAME  m7", b"NAME  m 7")],
 )
 def test_an_unusual_model_is_left_to_the_usual_reader(text, path, searched, old, new):
     path.write_bytes(text.replace(old, new))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.sampling import background_sequences
+from phmm.core.sampling import background_sequences
 from phmm.searching.curves import NullCurve
 from phmm.searching.library import shelf_of
 from tests.examples import GLOBINS

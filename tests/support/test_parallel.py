@@ -7,7 +7,7 @@ import pytest
 
 from phmm.errors import PhmmWarning
 from phmm.support.parallel import Workers
-from phmm.support.remarks import warn
+from phmm.support.warnings import warn
 
 
 def test_results_come_in_order_though_work_ends_out_of_order():

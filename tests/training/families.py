@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phmm.alphabet import PROTEIN
 from phmm.api.building import estimator_for
+from phmm.core.alphabet import PROTEIN
 from phmm.estimating.estimation import standard_background
 
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")

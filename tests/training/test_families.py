@@ -7,7 +7,7 @@ import pytest
 
 import phmm
 from phmm.aligning import consistency, representatives
-from phmm.alphabet import DNA
+from phmm.core.alphabet import DNA
 from phmm.estimating import columns
 from tests.examples import GLOBINS, STRANGERS, records_of
 from tests.training.families import accuracy, check_well_formed, descendant, family, random_letters, texts, unrelated

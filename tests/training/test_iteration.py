@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.alphabet import DNA
-from phmm.model import DELETE, MATCH, Model
-from phmm.sampling import random_walks
+from phmm.core.alphabet import DNA
+from phmm.core.model import DELETE, MATCH, Model
+from phmm.core.sampling import random_walks
 from tests.examples import GLOBINS
 from tests.training.families import accuracy, family, texts
 

@@ -7,7 +7,7 @@ import pytest
 
 import phmm
 from phmm.aligning import representatives
-from phmm.alphabet import DNA, PROTEIN
+from phmm.core.alphabet import DNA, PROTEIN
 from tests.training.families import (
     accuracy,
     check_well_formed,

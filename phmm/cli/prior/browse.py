@@ -114,7 +114,7 @@ def estimate(
 def _load(name: str, alphabet: str | None) -> tuple["Regularizer", str]:
     """The prior, and its residues."""
     import priors
-    from phmm.alphabet import alphabet_named
+    from phmm.core.alphabet import alphabet_named
     from priors.alphabet import letters_of
 
     if alphabet is None:

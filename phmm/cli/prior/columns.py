@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import Alphabet, guess_alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import Alphabet, guess_alphabet
 from phmm.errors import FormatError, InputError
 from phmm.formats.alignments.files import parse_alignments
 from phmm.formats.recognition import recognise

@@ -7,12 +7,12 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.formats.alignments.layout import gaps_of, letters_of, match_columns_of, whole_rows
 from phmm.formats.alignments.rows import Row, batches, sequences_of, without_final_stops
 from phmm.formats.names import header_line
 from phmm.support import limits
-from phmm.support.remarks import counted, warn
+from phmm.support.warnings import counted, warn
 
 _INSERTED = string.ascii_lowercase.encode() + b"."
 _IS_MATCH = bytes(byte not in _INSERTED for byte in range(256))

@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.errors import FormatError
 from phmm.formats.alignments import a2m
 from phmm.formats.alignments.layout import gaps_of, letters_of, whole_rows

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names

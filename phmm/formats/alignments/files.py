@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from typing import IO
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.errors import FormatError, InputError
 from phmm.formats.recognition import EMPTY, FASTA, PIR, Format, recognise
 from phmm.formats.streams import Source, Target, choose_format, source_stem

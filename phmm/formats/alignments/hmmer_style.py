@@ -7,14 +7,14 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
-from phmm.alphabet import Alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import Alphabet
+from phmm.core.pairwise import confidence_marks, shown_letters
+from phmm.core.paths import Paths
+from phmm.core.sequences import Sequences, positions_in
 from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, whole_rows
 from phmm.formats.names import header_line, row_names
 from phmm.formats.tables.listing import Label
-from phmm.pairwise import confidence_marks, shown_letters
-from phmm.paths import Paths
-from phmm.sequences import Sequences, positions_in
 
 _STOCKHOLM_WIDTH, _LINE_WIDTH = 200, 60
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
-from phmm.alphabet import LETTER_OF_CODE
-from phmm.sequences import positions_in
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import LETTER_OF_CODE
+from phmm.core.sequences import positions_in
 
 _BATCH_CELLS = 1 << 20
 _LETTERS = LETTER_OF_CODE.tobytes().ljust(256, b"X")

@@ -6,8 +6,8 @@ from typing import IO
 
 import numpy as np
 
-from phmm.alignment import Alignment
-from phmm.alphabet import PROTEIN, guess_alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import PROTEIN, guess_alphabet
 from phmm.formats.alignments.layout import column_blocks, labelled_lines, labels_of, letters_of, whole_rows
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from Bio.Nexus.Nexus import Nexus
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.errors import FormatError
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text, decode

@@ -6,14 +6,14 @@ from typing import IO
 
 import numpy as np
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
 from phmm.formats.recognition import PHYLIP
 from phmm.formats.residues import IGNORED_CHARACTERS
 from phmm.formats.text import BadRecords, Text
-from phmm.support.remarks import counted
+from phmm.support.warnings import counted
 
 _NAME_WIDTH = 10
 _SIZES = re.compile(rb"\s*" + PHYLIP.signature)

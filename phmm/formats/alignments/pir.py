@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.sequences.pir import fasta_lines
 from phmm.formats.text import BadRecords, Text

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
-from phmm.alphabet import CODE_OF_LETTER, NOT_A_CODE
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import CODE_OF_LETTER, NOT_A_CODE
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.errors import PhmmError
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, foreign_character, record_label
 from phmm.formats.text import BadRecords, Text, character_at
-from phmm.sequences import Sequences, offsets_of
 from phmm.support import limits
-from phmm.support.remarks import counted
+from phmm.support.warnings import counted
 
 ROW_CHARACTERS = string.ascii_letters.encode() + b"*" + GAP_CHARACTERS
 _CODES = CODE_OF_LETTER.tobytes()

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, quoted

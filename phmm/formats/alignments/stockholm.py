@@ -10,14 +10,14 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alignment import Alignment
+from phmm.core.alignment import Alignment
+from phmm.core.pairwise import CONFIDENCE_MARKS, confidence_marks
 from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
 from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import one_line, one_word, row_names
 from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, decode, is_blank, quoted
-from phmm.pairwise import CONFIDENCE_MARKS, confidence_marks
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 _HEADER = re.compile(rb"#\s*STOCKHOLM\s+1\.\d")
 _FIELDS = {b"#=GF": "tag text", b"#=GC": "tag marks", b"#=GS": "name tag text", b"#=GR": "name tag marks"}

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
+from phmm.core.model import Model
 from phmm.errors import PhmmError
 from phmm.formats.models.deferred import DeferredModel, Heading, ModelFile
 from phmm.formats.models.files import read_models
@@ -21,7 +22,6 @@ from phmm.formats.models.hmmer3_kernel import Numbers, scan_models
 from phmm.formats.streams import read_into, size_of_file
 from phmm.formats.text import HEAD_BYTES, LongLineError, Text
 from phmm.kernels.workspace import scratch
-from phmm.model import Model
 from phmm.support.limits import MAX_MODEL_LENGTH
 
 _LEAST_BYTES = 300_000  # plain Python reads a smaller file in the time that loading the kernel takes

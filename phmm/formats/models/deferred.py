@@ -10,11 +10,11 @@ import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from phmm.alphabet import Alphabet
+from phmm.core.alphabet import Alphabet
+from phmm.core.model import Model
 from phmm.errors import InputError
 from phmm.formats.models.files import read_models
 from phmm.formats.text import Text
-from phmm.model import Model
 from phmm.support.lazy import lazy
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from phmm.alphabet import Alphabet, alphabet_named
+from phmm.core.alphabet import Alphabet, alphabet_named
 from phmm.errors import FormatError, ModelError, OptionError
 from phmm.formats.text import Text, count_lines, decode, quoted
 from phmm.support.limits import MAX_MODEL_LENGTH, check_model_length

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from importlib import import_module
 from typing import IO
 
+from phmm.core.model import Model
 from phmm.errors import FormatError, InputError, ModelError
 from phmm.formats.models.entries import Entry
 from phmm.formats.recognition import BINARY, EMPTY, MODELS, Format, find_format, recognise
 from phmm.formats.streams import Source, Target, choose_format
 from phmm.formats.text import Text, is_blank
-from phmm.model import Model
 
 MODEL_FORMATS = {"phmm": "phmm", "native": "phmm", "hmm": "hmmer3", "hmmer": "hmmer3", "hmmer3": "hmmer3"}
 _SMALL_FILE_BYTES = 15_000  # plain Python reads this much in the time that loading a kernel takes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 from phmm.simd.jit import helper, kernel
 
 CUTOFFS = "GA", "TC", "NC"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from phmm.core.model import MATCH, Model
 from phmm.formats.models.entries import Entry, Floats
 from phmm.formats.models.hmmer3 import check_residue_order, described_model, nine_transitions
-from phmm.model import MATCH, Model
 
 _TOLERANCE = 0.02
 _EXIT = 8  # the place of a match state's move to the end of a local alignment

@@ -8,14 +8,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.lengths import max_length_of
+from phmm.core.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
+from phmm.core.pairwise import shown_consensus
 from phmm.errors import ModelError
 from phmm.formats.models.entries import Entry, Floats, Table, number_of
 from phmm.formats.names import one_line, one_word
-from phmm.lengths import max_length_of
-from phmm.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
-from phmm.pairwise import shown_consensus
-from phmm.support.remarks import counted, warn
+from phmm.support.warnings import counted, warn
 from phmm.version import __version__
 
 _VERSIONS = tuple(f"HMMER3/{letter}" for letter in "abcdef")

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import DNA, PROTEIN, RNA
+from phmm.core.alphabet import DNA, PROTEIN, RNA
+from phmm.core.lengths import max_length_of
+from phmm.core.model import Calibration, Model
+from phmm.core.pairwise import shown_consensus
 from phmm.errors import FormatError, ModelError
 from phmm.formats.models.hmmer3 import emitted_composition, nine_transitions, plan7_rows, standard_background
 from phmm.formats.names import one_line, one_word
 from phmm.formats.text import Text, decode
-from phmm.lengths import max_length_of
-from phmm.model import Calibration, Model
-from phmm.pairwise import shown_consensus
 from phmm.support.limits import MAX_ENTRY_BYTES, check_model_length
 
 _VERSIONS = {0xE8EDEDB7: "b", 0xE8EDEDB8: "c", 0xE8EDEDB9: "d", 0xE8EDEDB0: "e", 0xE8EDEDBA: "f"}

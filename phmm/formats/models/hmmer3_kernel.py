@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
 from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
 from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper, kernel

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, SYMBOLS
+from phmm.core.alphabet import PROTEIN, SYMBOLS
+from phmm.core.model import Model
+from phmm.core.pairwise import shown_consensus
+from phmm.core.profile import emission_odds
 from phmm.formats.models.hmmer3 import emitted_composition, plan7_rows
 from phmm.formats.models.hmmer3_binary import alphabet_number, cutoffs, longest_hit, singles, statistics
 from phmm.formats.names import one_line, one_word
-from phmm.model import Model
-from phmm.pairwise import shown_consensus
-from phmm.profile import emission_odds
 
 _FILTER_MAGIC, _PROFILE_MAGIC = struct.pack("<I", 0xB3E6E6F3), struct.pack("<I", 0xB3E6F0F3)
 _BYTE_SCALE, _BYTE_BASE = 3 / math.log(2), 190  # units a nat, and where a path starts

@@ -8,9 +8,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from phmm.core.model import Calibration, Model
 from phmm.errors import FormatError
 from phmm.formats.models.entries import Entry, Floats, Table
-from phmm.model import Calibration, Model
 
 VERSION = 2  # which adds `environment` to the calibration; files that need none are written as version 1
 _SIGNATURE = re.compile(r"PHMM/([0-9]{1,9})(?:\s+model\s+([0-9]{1,9})\s+of\s+([0-9]{1,9}))?")

@@ -3,12 +3,12 @@
 import numpy as np
 
 import priors
-from phmm.alignment import Alignment
-from phmm.alphabet import SYMBOLS, guess_alphabet
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import SYMBOLS, guess_alphabet
+from phmm.core.model import Model
 from phmm.errors import OptionError
 from phmm.formats.alignments.layout import match_columns_of
 from phmm.formats.models.hmmer3 import standard_background
-from phmm.model import Model
 
 
 def matrix_of_model(model: Model) -> str:

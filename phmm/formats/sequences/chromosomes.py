@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import DNA, STOP, SYMBOLS
+from phmm.core.alphabet import DNA, STOP, SYMBOLS
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError, PhmmError
 from phmm.formats.recognition import EMPTY, FASTA, recognise
 from phmm.formats.sequences import fasta_kernel as parser
@@ -16,7 +17,6 @@ from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.files import EXPECTED, is_a3m_with_annotation, parse_sequences
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, Text
-from phmm.sequences import Sequences
 
 PIECE_BASES = 1 << 20
 _HEADER = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*>")

@@ -7,16 +7,16 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
+from phmm.core.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, NOT_A_CODE, Alphabet
+from phmm.core.sequences import Sequences
 from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
 from phmm.formats.sequences import fasta_kernel as parser
 from phmm.formats.text import CHUNK_BYTES, BadRecords, LongLineError, Text, character_at
-from phmm.sequences import Sequences
 from phmm.simd.target import VECTOR_BYTES
 from phmm.support import limits
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 LINE_WIDTH = 60
 

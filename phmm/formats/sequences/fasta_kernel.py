@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import STOP
+from phmm.core.alphabet import STOP
 from phmm.simd.jit import helper, kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import load, lowest_bit, store

@@ -7,14 +7,14 @@ from typing import IO
 
 import numpy as np
 
-from phmm.alphabet import SYMBOLS, Alphabet
+from phmm.core.alphabet import SYMBOLS, Alphabet
+from phmm.core.sequences import Sequences
 from phmm.errors import FormatError
 from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
 from phmm.formats.residues import check_molecule, foreign_character
 from phmm.formats.sequences import fasta
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, BadRecords, Text
-from phmm.sequences import Sequences
 
 BLOCK_BYTES = 1 << 22
 FEWEST_READING_THREADS = 3  # for a stream; one reader keeps two busy, and sharing its work costs them 4% more time

@@ -7,7 +7,8 @@ runs of whole records.
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from phmm.alphabet import Alphabet
+from phmm.core.alphabet import Alphabet
+from phmm.core.sequences import Sequences
 from phmm.errors import PhmmError
 from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.fasta import FastaParser
@@ -22,22 +23,21 @@ from phmm.formats.sequences.files import (
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.formats.streams import Source, path_of, size_of_file
 from phmm.formats.text import HEAD_BYTES, Text
-from phmm.sequences import Sequences
 from phmm.support.parallel import Workers
-from phmm.support.remarks import Remark, Tally, held_back, warn_once_each
+from phmm.support.warnings import Message, Tally, held_back, warn_once_each
 
 _MOST_HELD = 1 << 26  # bytes; from a record this long on, the caller parses alone
-Parsed = tuple[list[Sequences], list[Remark]]
+Parsed = tuple[list[Sequences], list[Message]]
 
 
 def stream_in_parallel(
     source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers, block_bytes: int
 ) -> Iterator[Sequences]:
     """As `stream_sequences`, but for where its blocks end. With many threads they are smaller, as each holds some."""
-    path, remarks = path_of(source), list[Remark]()
+    path, messages = path_of(source), list[Message]()
     shard_bytes = min(block_bytes, max(2 * block_bytes // workers.threads, BLOCK_BYTES))
     shards = shards_of(str(path), size // shard_bytes + 1) if (size := size_of_file(path)) > shard_bytes else []
-    parts: Iterator[tuple[Iterable[Sequences], list[Remark]]]
+    parts: Iterator[tuple[Iterable[Sequences], list[Message]]]
     if len(shards) > 1:
         parts = _of_shards(shards, alphabet, skip_bad, declared, workers, block_bytes)
     elif workers.threads >= FEWEST_READING_THREADS:
@@ -45,18 +45,18 @@ def stream_in_parallel(
     else:
         parts = iter([(stream_sequences(source, alphabet, skip_bad, block_bytes, declared), [])])
     for blocks, said in parts:
-        remarks += said
+        messages += said
         yield from blocks
-    warn_once_each(sorted(remarks, key=_names_a_line))
+    warn_once_each(sorted(messages, key=_names_a_line))
 
 
 def _parsed(blocks: Iterator[Sequences]) -> Parsed:
-    with held_back() as remarks:
-        return list(blocks), remarks
+    with held_back() as messages:
+        return list(blocks), messages
 
 
-def _names_a_line(remark: Remark) -> bool:
-    return isinstance(remark, Tally) and bool(remark.example)
+def _names_a_line(message: Message) -> bool:
+    return isinstance(message, Tally) and bool(message.example)
 
 
 def _of_shards(
@@ -80,7 +80,7 @@ def _of_shards(
 
 def _of_stream(
     source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers
-) -> Iterator[tuple[Iterable[Sequences], list[Remark]]]:
+) -> Iterator[tuple[Iterable[Sequences], list[Message]]]:
     with Text(source, workers=workers) as text:
         found = recognise(text, EXPECTED)
         if found is not FASTA or is_a3m_with_annotation(text) or text.least_size < HEAD_BYTES:

@@ -9,7 +9,8 @@ from typing import IO, NamedTuple, cast
 
 import numpy as np
 
-from phmm.alphabet import Alphabet
+from phmm.core.alphabet import Alphabet
+from phmm.core.sequences import Sequences
 from phmm.errors import InputError
 from phmm.formats.compression import compression_of
 from phmm.formats.recognition import FASTA, recognise
@@ -18,7 +19,6 @@ from phmm.formats.sequences.fasta_kernel import plain_length
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
 from phmm.formats.streams import read_into
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines, plain_lines
-from phmm.sequences import Sequences
 
 _LEAST_BYTES, _MOST_BYTES = 1 << 14, 1 << 28
 _PIECE_BYTES = 1 << 20

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from phmm.core.sequences import ACCESSION_MARK
 from phmm.formats.sequences.flatfile import entries_as_fasta, field
 from phmm.formats.text import Text
-from phmm.sequences import ACCESSION_MARK
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:

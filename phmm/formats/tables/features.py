@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from phmm.core.hits import Domain
 from phmm.formats.names import one_word
-from phmm.hits import Domain
 
 _SAFE_IN_NAME = ".:^*$@!+_?-|"  # what version 1.26 of the GFF3 specification lets stand in a sequence's name
 _SAFE_IN_VALUE = _SAFE_IN_NAME + "()[]{}<>/'\"#"

@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from phmm.core.hits import COORDINATES, Table
 from phmm.formats.names import unique_names
 from phmm.formats.tables import hmmer
 from phmm.formats.tables.listing import Label, table_word
 from phmm.formats.tables.pool import Pool, Rows
 from phmm.formats.tables.rows import Column, Texts, formatted
-from phmm.hits import COORDINATES, Table
 
 
 class _Labels(NamedTuple):

@@ -147,8 +147,8 @@ def alignment_lines(domain: ListedDomain, labels: tuple[Label, Label], style: St
         node, place = next_node, next_place
 
 
-def summary_line(title: str, value: object, remark: str) -> str:
-    return f"{title}: {value!s:>{42 - len(title)}}  {remark}\n"
+def summary_line(title: str, value: object, message: str) -> str:
+    return f"{title}: {value!s:>{42 - len(title)}}  {message}\n"
 
 
 def size_lines(listing: Listing, totals: Totals) -> Iterator[str]:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phmm.core.hits import COORDINATES, DomainAlignment, ModelHits, Table
+from phmm.core.model import Model
+from phmm.core.pairwise import domain_alignments
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.formats.names import one_line, one_word, unique_names
-from phmm.hits import COORDINATES, DomainAlignment, ModelHits, Table
-from phmm.model import Model
-from phmm.pairwise import domain_alignments
-from phmm.sequences import Sequences, offsets_of
 
 
 class Label(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.by_model import ByModel, with_hits
+from phmm.core.by_model import ByModel, with_hits
+from phmm.core.hits import HitTables, ModelHits, Table, pooled
+from phmm.core.sequences import Sequences, offsets_of, without_residues
 from phmm.formats.tables.rows import Texts
-from phmm.hits import HitTables, ModelHits, Table, pooled
-from phmm.sequences import Sequences, offsets_of, without_residues
 from phmm.support.lazy import lazy
 
 Rows = NDArray[np.int64]

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.sequences import offsets_of
 from phmm.formats.tables import rows_kernel as writer
-from phmm.sequences import offsets_of
 from phmm.support.parallel import Workers
 
 _ROWS_AT_ONCE = 4000

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from phmm.core.hits import COORDINATES, Domain, Hit
+from phmm.core.sequences import Sequences
 from phmm.formats.names import one_line
 from phmm.formats.tables.pool import Pool, Rows
 from phmm.formats.tables.rows import Column, Texts, formatted
-from phmm.hits import COORDINATES, Domain, Hit
-from phmm.sequences import Sequences
 
 _HIT = "%s\t%s\t%d\t%.2f\t%.3g\t%.2f\t%.2f\t%d\t%d\t%d\t%s"
 _DOMAIN = "%s\t%s\t%d\t%d\t%d\t%.2f\t%.3g\t%.3g\t%.2f\t%d\t%d\t%d\t%d\t%d\t%d\t%.2f\t%s"

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import Table
+from phmm.core.hits import Table
+from phmm.core.sequences import Sequences, offsets_of, positions_in
 from phmm.kernels.stripes import Spans
 from phmm.searching.genomes.strands import Strands
-from phmm.sequences import Sequences, offsets_of, positions_in
 
 _COLUMNS = np.dtype(
     [

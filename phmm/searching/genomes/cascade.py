@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.gapped import best_paths
+from phmm.core.profile import Mode
+from phmm.kernels.filters.gapped import best_paths
+from phmm.kernels.filters.triplets import SeedFilter
+from phmm.kernels.filters.ungapped import passing
 from phmm.kernels.stripes import Spans
-from phmm.kernels.ungapped import passing
-from phmm.profile import Mode
 from phmm.searching.genomes.candidates import Candidates
 from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.frames import SHORTEST_STRETCH, Frames
-from phmm.searching.genomes.seeds import SeedFilter
 from phmm.searching.genomes.strands import Strands
 from phmm.searching.library import shelf_of
 from phmm.searching.settings import Settings

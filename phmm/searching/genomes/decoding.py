@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import DNA
-from phmm.hits import HitTables, ModelHits, Table
+from phmm.core.alphabet import DNA
+from phmm.core.hits import HitTables, ModelHits, Table
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences, offsets_of, positions_in
 from phmm.kernels.stripes import Spans
-from phmm.profile import Mode
 from phmm.searching.genomes.candidates import Candidates, under_headers
 from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.loci import ends_of
 from phmm.searching.genomes.surroundings import Surroundings, background_of
 from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
-from phmm.sequences import Sequences, offsets_of, positions_in
 
 # How much less likely a locus's own composition is beforehand: 8 bits as for HMMER's second null (Eddy, 2011), and as
 # much again for fitting three frequencies to a hundred bases or so.

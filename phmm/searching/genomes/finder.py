@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import PROTEIN, STOP
-from phmm.kernels.gapped import GappedFilter
-from phmm.kernels.scorer import Scorer
+from phmm.core.alphabet import PROTEIN, STOP
+from phmm.core.model import INSERT, MATCH, Model
+from phmm.core.profile import Mode, emission_odds
+from phmm.kernels.filters.gapped import GappedFilter
+from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.model import INSERT, MATCH, Model
-from phmm.profile import Mode, emission_odds
 from phmm.searching.decoys import decoys_for
 from phmm.searching.genomes.surroundings import REACH, background_of
 from phmm.searching.query import Query

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import DNA, STOP, SYMBOLS
+from phmm.core.alphabet import DNA, STOP, SYMBOLS
 from phmm.errors import OptionError
 from phmm.searching.genomes.strands import Strands
 from phmm.simd.jit import kernel

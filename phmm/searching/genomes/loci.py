@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.hits import ModelHits, Table
+from phmm.core.hits import ModelHits, Table
+from phmm.core.sequences import offsets_of, positions_in
 from phmm.searching.genomes.candidates import under_headers
 from phmm.searching.thresholds import SIGNIFICANT, Threshold, Thresholds
-from phmm.sequences import offsets_of, positions_in
 
 _INCLUDED = 0.01
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phmm.alphabet import Strand
+from phmm.core.alphabet import Strand
+from phmm.core.hits import HitTables, pooled
+from phmm.core.model import Model
 from phmm.formats.sequences.chromosomes import Piece
-from phmm.hits import HitTables, pooled
-from phmm.model import Model
 from phmm.searching.genomes.candidates import Candidates
 from phmm.searching.genomes.crews import Crew, Task
 from phmm.searching.genomes.finder import Finder
@@ -25,7 +25,7 @@ from phmm.searching.genomes.teams import Team, teams_of
 from phmm.searching.genomes.tiles import Tiling
 from phmm.searching.settings import Settings
 from phmm.support.parallel import Progress, batches
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 _TEAMS_A_THREAD = 2  # so that threads finish at about the same time even on one tile
 _WAITING_RESIDUES, _MOST_WAITING_RESIDUES = 200_000, 20_000_000  # of one model's candidates, and of all

@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import DNA, SYMBOLS, Strand
-from phmm.complements import COMPLEMENTS
-from phmm.searching.genomes.repeats import masked
+from phmm.core.alphabet import DNA, SYMBOLS, Strand
+from phmm.core.complements import COMPLEMENTS
+from phmm.core.sequences import Sequences, offsets_of
+from phmm.kernels.filters.microsatellites import masked
 from phmm.searching.genomes.surroundings import Surroundings
 from phmm.searching.genomes.tiles import Tile
-from phmm.sequences import Sequences, offsets_of
 from phmm.simd.jit import kernel
 from phmm.support.lazy import lazy
 

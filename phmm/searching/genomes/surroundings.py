@@ -7,7 +7,7 @@ So the filters and the final scores are also held against a background of the lo
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.alphabet import SYMBOLS
+from phmm.core.alphabet import SYMBOLS
 from phmm.simd.jit import kernel
 
 REACH = 500  # bases on each side: enough to know the content within 2%, and far shorter than an isochore or an island

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phmm.hits import HitTables
+from phmm.core.hits import HitTables
+from phmm.kernels.filters.triplets import lanes_for
 from phmm.searching.genomes.candidates import Candidates
 from phmm.searching.genomes.cascade import BaseSieve, FrameSieve, Sieve
 from phmm.searching.genomes.decoding import decode
 from phmm.searching.genomes.finder import Finder
-from phmm.searching.genomes.seeds import lanes_for
 from phmm.searching.genomes.strands import Strands
 from phmm.searching.library import SHELF_COLUMNS
 from phmm.searching.settings import Settings

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.formats.sequences.chromosomes import Piece
-from phmm.sequences import Sequences, offsets_of
 from phmm.support.parallel import batches
 
 CORE_BASES = 1 << 19  # a bacterium gives ten tiles, and calls from Python take under a tenth of a tile's time

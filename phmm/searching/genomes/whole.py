@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from phmm.alphabet import Strand
-from phmm.hits import ModelHits
+from phmm.core.alphabet import Strand
+from phmm.core.hits import ModelHits
+from phmm.core.sequences import Sequences, positions_in
 from phmm.searching.genomes.candidates import under_headers
 from phmm.searching.genomes.loci import StrandedHits
 from phmm.searching.genomes.strands import reverse_complement
-from phmm.sequences import Sequences, positions_in
-from phmm.support.remarks import Tally, warn
+from phmm.support.warnings import Tally, warn
 
 
 def strands_as_records(blocks: Iterable[Sequences], strand: Strand) -> Iterator[Sequences]:

@@ -14,17 +14,17 @@ from collections.abc import Iterator
 import numpy as np
 from families import ESTIMATOR, roughly_calibrated
 
-from phmm.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN
+from phmm.core.paths import Paths
+from phmm.core.profile import Mode, Profile
+from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.building import search_model
 from phmm.estimating.environments import column_features
 from phmm.kernels.stripes import Spans
-from phmm.paths import Paths
-from phmm.profile import Mode, Profile
 from phmm.searching.domains import Wanted
 from phmm.searching.environments import windows_of
 from phmm.searching.local import score_all
 from phmm.searching.shelf import Shelf
-from phmm.sequences import Sequences, positions_in
 
 DEPTHS = 1, 1, 2, 3, 3, 5, 8, 14, 25, 60
 FEWEST_COLUMNS, MOST_COLUMNS = 35, 160

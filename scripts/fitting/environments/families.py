@@ -24,16 +24,16 @@ from collections.abc import Iterable
 import numpy as np
 
 import phmm
-from phmm.alphabet import CODE_OF_LETTER, PROTEIN
 from phmm.api.building import estimator_for
+from phmm.core.alphabet import CODE_OF_LETTER, PROTEIN
+from phmm.core.hits import ModelHits
+from phmm.core.model import Calibration
+from phmm.core.paths import Paths
+from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.building import search_model
 from phmm.estimating.counts import count_paths
 from phmm.estimating.estimation import normalised, standard_background
 from phmm.estimating.marks import paths_of
-from phmm.hits import ModelHits
-from phmm.model import Calibration
-from phmm.paths import Paths
-from phmm.sequences import Sequences, positions_in
 
 ESTIMATOR = estimator_for(PROTEIN, standard_background(PROTEIN), "default", "default")
 SHORTEST, MOST_ROWS, LARGE_SUPERFAMILY = 40, 200, 5

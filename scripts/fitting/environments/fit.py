@@ -20,11 +20,11 @@ from labels import labels_of, pieces_of_chains, pieces_of_relatives
 from paths import forward, posteriors
 from torch.nn import functional
 
+from phmm.core.sequences import offsets_of, positions_in
 from phmm.estimating.environments import SPACINGS, residue_features
 from phmm.kernels.cell_odds import GAP_MOVES, GAPS, MOST_GAP_NATS
 from phmm.kernels.convolution import BLANK, rows_for
 from phmm.kernels.stripes import Spans
-from phmm.sequences import offsets_of, positions_in
 
 WIDTH, FIRST_TAPS, VECTOR, STRUCTURES = 64, {"residues": 9, "columns": 5}, 32, b"BCEGHIST"
 MODELS_A_STEP, TRUE_A_MODEL = 24, 2

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from phmm.core.sequences import positions_in
 from phmm.kernels.convolution import BLANK
-from phmm.sequences import positions_in
 
 
 def labels_of(relatives: dict) -> np.ndarray:

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from phmm.alphabet import Strand
-from phmm.searching.genomes import repeats
-from phmm.searching.genomes.seeds import SeedFilter
+from phmm.core.alphabet import Strand
+from phmm.core.sequences import Sequences
+from phmm.kernels.filters import microsatellites as repeats
+from phmm.kernels.filters.triplets import SeedFilter
 from phmm.searching.genomes.strands import Strands
 from phmm.searching.genomes.tiles import Tile
-from phmm.sequences import Sequences
 from tests.searching.genomes.dna import mutated, random_dna
 
 

@@ -8,10 +8,10 @@ from Bio.Data.CodonTable import unambiguous_dna_by_id
 from Bio.Seq import Seq, reverse_complement, translate
 
 import phmm
-from phmm.alphabet import LETTER_OF_CODE, Strand
+from phmm.core.alphabet import LETTER_OF_CODE, Strand
+from phmm.core.sequences import Sequences
 from phmm.searching.genomes.frames import SHORTEST_STRETCH, Frames
 from phmm.searching.genomes.tiles import Tile
-from phmm.sequences import Sequences
 from tests.examples import GLOBIN
 from tests.searching.genomes.dna import GENE, coding, gene_model, globin_model, planted, random_dna, spans_of
 from tests.searching.proteins import without_environments

@@ -1,0 +1,74 @@
+"""Each domain's alignment to its model, as lines of text. All of a model's domains are laid out together, then cut."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.core.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, PROTEIN, Alphabet
+from phmm.core.hits import DomainAlignment, ModelHits
+from phmm.core.model import Model
+from phmm.core.sequences import offsets_of, positions_in
+
+CONFIDENCE_MARKS = np.frombuffer(b"0123456789*", np.uint8)  # tenths, rounded
+_CONSERVED_BASE = 0.9  # from this probability up, HMMER writes a consensus base in upper case
+
+
+def confidence_marks(confidence: NDArray[np.floating]) -> NDArray[np.uint8]:
+    tenths = np.nan_to_num(confidence * 10 + 0.5, copy=False)
+    return CONFIDENCE_MARKS[tenths.clip(0, 10, out=tenths).astype(np.uint8)]
+
+
+def shown_letters(alphabet: Alphabet) -> NDArray[np.uint8]:
+    """The letter for each code. Bases are spelled as the model spells them: T as U for RNA, X as N."""
+    letters = LETTER_OF_CODE.copy()
+    if alphabet is not PROTEIN:
+        letters[CODE_OF_LETTER[list(b"TUXI")]] = list(f"{alphabet.residues[3] * 2}NA".encode())
+    return letters
+
+
+def shown_consensus(model: Model) -> str:
+    """As HMMER writes it: a base must be likelier than an amino acid to be in upper case."""
+    if model.alphabet is PROTEIN:
+        return model.consensus
+    likeliest = zip(model.consensus, model.match.max(axis=1).tolist(), strict=True)
+    return "".join(base if chance >= _CONSERVED_BASE else base.lower() for base, chance in likeliest)
+
+
+def domain_alignments(hits: ModelHits, consensus: str = "") -> Iterator[DomainAlignment]:
+    """One for each reported domain. `consensus` takes the place of the model's own."""
+    domains = hits.domains[hits.domains["reported"]]
+    if not len(domains):
+        return
+    model, paths = hits.model, hits.domain_paths("reported")
+    assert paths.confidence is not None
+    nodes, codes, owners = paths.matches, paths.sequences.residues, paths.sequences.owners
+    firsts, stops, is_match = domains["model_from"], domains["model_to"] + 1, nodes > 0
+    # A residue's column is the number of nodes passed, in all domains so far, plus that of residues inserted.
+    node_starts, inserted = offsets_of(stops - firsts), offsets_of(~is_match)
+    passed = np.maximum.accumulate(node_starts[owners] + np.where(is_match, nodes - firsts[owners] + 1, 0))
+    columns = passed + inserted[1:] - 1
+    edges = node_starts + inserted[paths.sequences.offsets]
+    node_of_column = np.ones(edges[-1], np.int64)
+    node_of_column[columns[~is_match]] = 0
+    node_of_column[node_of_column > 0] = positions_in(firsts, stops)
+
+    def of_nodes(marks: str) -> NDArray[np.uint8]:
+        return np.frombuffer(f".{marks}".encode(), np.uint8)[node_of_column if marks else slice(0)]
+
+    def of_residues(marks: NDArray[np.integer], blank: str) -> NDArray[np.uint8]:
+        line = np.full(edges[-1], ord(blank), np.uint8)
+        line[columns] = marks
+        return line
+
+    top, letters = of_nodes(consensus or shown_consensus(model)), shown_letters(model.alphabet)[codes]
+    odds = np.maximum(model.match / model.background, 1e-30)
+    is_favoured = (np.log(odds) @ model.alphabet.shares(model.background).T > 0)[nodes - 1, codes] & is_match
+    middle = np.where(top[columns] | 0x20 == letters | 0x20, top[columns], np.where(is_favoured, ord("+"), ord(" ")))
+    lines = [top, of_residues(middle, " "), of_residues(np.where(is_match, letters, letters | 0x20), "-")]
+    lines.append(of_residues(confidence_marks(paths.confidence), "."))
+    lines += [of_nodes(model.marks.get(tag, "")) for tag in ("RF", "CS", "MM")]
+    texts = [line.tobytes().decode() for line in lines]
+    for start, stop in pairwise(edges.tolist()):
+        yield DomainAlignment._make(text[start:stop] for text in texts)

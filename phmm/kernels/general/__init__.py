@@ -1,0 +1,1 @@
+"""These kernels run Forward, Backward and Viterbi for one profile, in any mode."""

@@ -1,0 +1,36 @@
+"""How much of a score a sequence owes to its composition alone."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.kernels.general.backward import Posteriors
+from phmm.kernels.stripes import Spans
+from phmm.simd.jit import kernel
+from phmm.simd.vector import Grid
+
+
+@kernel
+def envelope_odds(odds: Grid, posteriors: Posteriors, envelopes: Spans, means: Grid) -> None:
+    """Add up the odds (by code) of the match states that each envelope uses, times their posteriors.
+
+    The last row of `odds` stands in for the states that are each too unlikely to have a cell.
+    """
+    for index in range(len(means)):
+        mean, unlisted = means[index], 0.0
+        for residue in range(envelopes.starts[index], envelopes.stops[index]):
+            unlisted += posteriors.matched[residue]
+            for cell in range(posteriors.cell_starts[residue], posteriors.cell_stops[residue]):
+                chance = posteriors.cell_chances[cell]
+                mean += odds[posteriors.cell_nodes[cell] - 1] * chance
+                unlisted -= chance
+        means[index] = mean + odds[len(odds) - 1] * unlisted
+
+
+@kernel
+def summed_scores(scores: NDArray[np.float32], spans: Spans, sums: NDArray[np.float64]) -> None:
+    """Score each span by its own row of scores, indexed by code."""
+    for index in range(len(sums)):
+        total = 0.0
+        for code in spans.residues[spans.starts[index] : spans.stops[index]]:
+            total += scores[index, code]
+        sums[index] = total

@@ -1,0 +1,1 @@
+"""These kernels do local search for many models at once: Forward, Backward, regions, envelopes and alignments."""
