@@ -14,31 +14,34 @@ from phmm.support.lazy import lazy
 
 MATCH, INSERT, DELETE = range(3)
 MARK_TAGS = ("RF", "MM", "CS")  # HMMER's reference line, model mask and consensus structure
+HMMER_SCORING, PHMM_SCORING = "hmmer", "phmm"
 _VISIBLE = re.compile("[!-~]+")
 
 
 class Calibration(NamedTuple):
     """How local scores of random sequences fall, in bits, and the way of scoring that this holds for.
 
-    The first four are HMMER's STATS lines. With the rest at zero, the way of scoring is HMMER's too.
+    The first four are HMMER's STATS lines. The last three are for phmm's scoring; see searching/scoring.py.
     """
 
     slope: float  # lambda, shared by all three
     ungapped: float  # Gumbel location of the first filter's score
     viterbi: float  # Gumbel location of the second filter's score
     forward: float  # where the exponential tail of the Forward score reaches probability 1
-    whole: float = 0.0  # the chance that a hit reaches a given end of the model
+    scoring: str = HMMER_SCORING  # the name of the preset
+    whole: float = 0.0  # the probability that a hit reaches a given end of the model
     bias_share: float = 0.0  # the least share of its composition's score that a hit gives up
     environment: float = 0.0  # the weight of the scores for environments, which are for proteins
 
     @property
     def is_hmmers(self) -> bool:
-        return self.whole == self.bias_share == self.environment == 0
+        return self.scoring == HMMER_SCORING
 
     @property
     def is_proper(self) -> bool:
+        are_finite = bool(np.isfinite([self.slope, self.ungapped, self.viterbi, self.forward]).all())
         are_shares = 0 <= self.whole < 1 and 0 <= self.bias_share <= 1 and 0 <= self.environment <= 1
-        return bool(np.isfinite(self).all()) and self.slope > 0 and are_shares
+        return are_finite and self.slope > 0 and are_shares
 
 
 @dataclass(frozen=True, eq=False)

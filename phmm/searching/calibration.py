@@ -44,7 +44,7 @@ def calibrated_for_hmmer(model: Model) -> Model:
 
 def _measured(model: Model, whole: float, bias_share: float, workers: Workers = SERIAL) -> Calibration:
     slope = LN2 + 1.44 / max(float(model.information.sum()), 1.0)
-    shelf = Shelf.of([model], [Calibration(slope, 0, 0, 0, whole, bias_share)])
+    shelf = Shelf.of([model], [Calibration(slope, 0, 0, 0, "phmm" if whole else "hmmer", whole, bias_share)])
     shuffled = Spans.of(background_decoys(model, _FILTER_LENGTHS))
     decoys = Spans.of(decoys_for(model, np.full(PIECES, PIECE_LENGTH)))
 
@@ -62,7 +62,7 @@ def _measured(model: Model, whole: float, bias_share: float, workers: Workers = 
         _gumbel_location(paths, slope),
         _tail_origin(sums, slope),
     )
-    return Calibration(slope, ungapped, gapped, forward, whole, bias_share)
+    return Calibration(slope, ungapped, gapped, forward, "phmm" if whole else "hmmer", whole, bias_share)
 
 
 def _gumbel_location(bits: NDArray[np.float64], slope: float) -> float:

@@ -133,7 +133,7 @@ def find_domains(
         target["model"], target["record"], target["length"] = model, pairs.records[pair], len(codes)
         target["expected"], found = regions.hits[pair], regions.table[regions.firsts[pair] : regions.stops[pair]]
 
-        sampled = _find_envelopes(local, model, codes, found, work, target, domains)
+        sampled = _find_envelopes(local, model, 200 if are_hmmers(own) else 48, codes, found, work, target, domains)
         domains, first = domains[: target["envelopes"]], tables.edges[_RESIDUES, count]
         stop = first + _give_copies(domains, len(codes), wanted.overlaps and are_hmmers(own)) * wanted.alignments
         if stop > len(tables.residues):
@@ -169,6 +169,7 @@ def find_domains(
 def _find_envelopes(
     local: LocalTables,
     model: int,
+    paths: int,
     codes: NDArray[np.uint8],
     regions: NDArray[np.int64],
     work: Work,
@@ -186,7 +187,7 @@ def _find_envelopes(
             count = _begin_domain(domains, work.notes, count, start, stop, np.nan)
             continue
         shared, summed = work.ensemble.matrices.hits, work.ensemble.composition
-        for index in range(split_region(local, model, codes[start:stop], len(codes), work.room, work.ensemble)):
+        for index in range(split_region(local, model, codes[start:stop], len(codes), paths, work.room, work.ensemble)):
             first, after = shared[index, FIRST], shared[index, LAST] + 1
             nats = summed[after] - summed[first]
             count = _begin_domain(domains, work.notes, count, start + first, start + after, nats)

@@ -21,7 +21,7 @@ from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
 from phmm.searching.calibration import calibrated
 from phmm.searching.query import Query
-from phmm.searching.scoring import score_fully
+from phmm.searching.unfiltered import score_fully
 from phmm.support.parallel import SERIAL, Workers
 from phmm.support.warnings import warn
 

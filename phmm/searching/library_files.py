@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from phmm.core.alphabet import PROTEIN
-from phmm.core.model import Calibration
 from phmm.formats.compression import split_extension
 from phmm.formats.models.batches import Batch, batches_of
 from phmm.formats.models.files import read_models
@@ -50,6 +49,6 @@ def _shelved(path: str, read: Callable[[], Batch]) -> Shelf:
         check_alphabets(PROTEIN, f"at the start of {os.path.basename(path)}", models)
         return shelf_of(models)
     packed = pack(PROTEIN, *numbers, np.tile(standard_background(PROTEIN), (len(models), 1)))
-    calibration = np.zeros((len(models), len(Calibration._fields)))
+    calibration = np.zeros((len(models), 7))
     calibration[:, : measured.shape[1]] = measured
     return Shelf.of_packed(models, packed, calibration)

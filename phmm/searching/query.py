@@ -40,7 +40,7 @@ class Query:
 
     @lazy
     def calibration(self) -> Calibration:
-        return self.model.calibration or Calibration(*self.shelf.calibration[0].tolist())
+        return self.model.calibration or Calibration(*(row := self.shelf.calibration[0].tolist())[:4], "phmm", *row[4:])
 
     @lazy
     def searched(self) -> Model:

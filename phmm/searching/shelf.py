@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alphabet import Alphabet
+from phmm.core.hits import Table
 from phmm.core.model import Calibration, Model
 from phmm.core.profile import null_nats
 from phmm.core.sequences import offsets_of
@@ -21,6 +22,7 @@ from phmm.kernels.stripes import Spans
 from phmm.searching import statistics
 from phmm.searching.foretelling import foretold_curves
 from phmm.searching.masking import searched_emissions
+from phmm.searching.scoring import HMMER, PHMM, scoring_table
 from phmm.searching.statistics import ENVIRONMENT, LN2, WHOLE, are_hmmers
 from phmm.support.lazy import lazy
 
@@ -49,7 +51,7 @@ class Shelf:
         backgrounds = np.array([model.background for model in models])
         odds = match / np.repeat(backgrounds, np.diff(starts), axis=0)
         packed = pack(models[0].alphabet, starts, odds, None, transitions, backgrounds)
-        return cls.of_packed(models, packed, np.array(calibrations))
+        return cls.of_packed(models, packed, np.array([each[:4] + each[5:] for each in calibrations]))
 
     @classmethod
     def of_packed(cls, models: Sequence[Model], packed: Packed, calibration: NDArray[np.float64]) -> Self:
@@ -82,6 +84,11 @@ class Shelf:
 
         return of_columns(self.packed)
 
+    @lazy
+    def _scoring(self) -> Table:
+        wholes = self.calibration[:, WHOLE].tolist()
+        return scoring_table(PHMM._replace(whole_hits=whole) if whole else HMMER for whole in wholes)
+
     def ungapped_bits(self, spans: Spans) -> NDArray[np.float64]:
         """(models, spans): the first filter's score."""
         best = best_diagonals(self.rows, len(self), spans)
@@ -103,7 +110,7 @@ class Shelf:
 
     def local_tables(self, models: NDArray[np.int64]) -> LocalTables:
         """Of the models that these pairs have. They last until this thread's next call."""
-        return lay_out_local(self.packed, self.alphabet, models, self.calibration[:, WHOLE].copy())
+        return lay_out_local(self.packed, self.alphabet, models, self._scoring)
 
     def log_probability(self, models: NDArray[np.int64], bits: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(statistics.log_probability(self.calibration.T[:, models], bits))

@@ -15,9 +15,9 @@ from phmm.core.model import Model
 from phmm.core.profile import Mode
 from phmm.searching.curves import FEWEST_UNRELATED, WINDOW, NullCurve
 from phmm.searching.query import DECOY_WINDOW, RELATED, Query
-from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
 from phmm.searching.statistics import LEAST_LOCAL_Z, mean_and_deviation
+from phmm.searching.unfiltered import score_fully
 from phmm.support.parallel import Workers
 
 _RELATED_EVALUE = 0.01

@@ -20,8 +20,8 @@ import phmm
 from phmm.core.profile import Mode
 from phmm.searching.foretelling import WEIGHTS, features_of
 from phmm.searching.query import Query
-from phmm.searching.scoring import score_fully
 from phmm.searching.statistics import LEAST_LOCAL_Z, TERMS, log_length
+from phmm.searching.unfiltered import score_fully
 
 SCORED = 700
 RELATED = np.log(1e-4)

@@ -82,14 +82,14 @@ def test_a_version_1_file_stays_readable():
     assert model.background.tolist() == [0.3, 0.2, 0.2, 0.3]
     assert model.insert.tolist() == [[0.25] * 4, [0.25] * 4, [0.4, 0.1, 0.1, 0.4]]
     assert model.transitions[1].tolist() == [[0.9, 0.06, 0.04], [0.5, 0.4, 0.1], [0.6, 0.1, 0.3]]
-    assert (model.cutoffs, model.calibration) == ({"GA": (3, 2.5)}, Calibration(0.7, -4, -5, -2, 0.4, 0.5))
+    assert (model.cutoffs, model.calibration) == ({"GA": (3, 2.5)}, Calibration(0.7, -4, -5, -2, "phmm", 0.4, 0.5))
     assert model.provenance == {"method": "example"}
 
 
 def test_a_version_2_file_stays_readable():
     (model,) = read_models(path := Path(__file__).with_name("version2.phmm"))
     assert (model.name, model.consensus.upper(), model.marks) == ("pair", "WC", {"RF": "xx"})
-    assert model.calibration == Calibration(0.7, -4, -5, -2, 0.4, 0.5, 1)
+    assert model.calibration == Calibration(0.7, -4, -5, -2, "phmm", 0.4, 0.5, 1)
     assert model_text([model]) == path.read_text()
 
 

@@ -25,7 +25,9 @@ LENGTHS = [8, LANES - 1, LANES, 30, 2 * LANES + 1]  # too short to be masked
 
 
 def shelved(models, whole=WHOLE):
-    return Shelf.of(models, [Calibration(0.7, 0, 0, 0, whole, 0.5 if whole else 0)] * len(models))
+    return Shelf.of(
+        models, [Calibration(0.7, 0, 0, 0, "phmm" if whole else "hmmer", whole, 0.5 if whole else 0)] * len(models)
+    )
 
 
 def prepared(models, whole=WHOLE):

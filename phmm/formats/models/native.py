@@ -8,10 +8,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from phmm.core.model import Calibration, Model
+from phmm.core.model import HMMER_SCORING, PHMM_SCORING, Calibration, Model
 from phmm.errors import FormatError
 from phmm.formats.models.entries import Entry, Floats, Table
 
+_CALIBRATION_NUMBERS = "slope", "ungapped", "viterbi", "forward", "whole", "bias_share", "environment"
 VERSION = 2  # which adds `environment` to the calibration; files that need none are written as version 1
 _SIGNATURE = re.compile(r"PHMM/([0-9]{1,9})(?:\s+model\s+([0-9]{1,9})\s+of\s+([0-9]{1,9}))?")
 _LABELS = 2  # words before the numbers: what the line holds, and its node
@@ -38,7 +39,7 @@ def read(entry: Entry) -> Model:
         sequence_count=entry.count("sequences") if "sequences" in entry.tags else None,
         effective_count=entry.numbers("effective")[0] if "effective" in entry.tags else None,
         cutoffs={tag: (float(bits[0]), float(bits[1])) for tag, bits in cutoffs.items()},
-        calibration=Calibration(**calibration) if calibration else None,
+        calibration=_calibration_of(calibration) if calibration else None,
         provenance=_json(entry, "provenance", {}, "names with text", _are_texts),
         marks=_json(entry, "marks", {}, "names with text", _are_texts),
         source_columns=columns and tuple(map(int, columns)),
@@ -97,8 +98,14 @@ def _is_number(value: Any) -> bool:
 
 
 def _is_calibration(value: Any) -> bool:
-    are_named = isinstance(value, dict) and {*value, "environment"} == set(Calibration._fields)
+    are_named = isinstance(value, dict) and {*value, "environment"} == set(_CALIBRATION_NUMBERS)
     return are_named and all(map(_is_number, value.values()))
+
+
+def _calibration_of(numbers: dict[str, float]) -> Calibration:
+    """A file has no name for its scoring. It marks HMMER's by leaving phmm's three numbers at zero."""
+    is_own = any(numbers.get(name) for name in ("whole", "bias_share", "environment"))
+    return Calibration(**numbers, scoring=PHMM_SCORING if is_own else HMMER_SCORING)
 
 
 def _are_cutoffs(value: Any) -> bool:
@@ -144,7 +151,10 @@ def _header(model: Model) -> Iterator[str]:
 
 
 def _named(calibration: Calibration) -> dict[str, float]:
-    return {name: value for name, value in calibration._asdict().items() if value or name != "environment"}
+    numbers = {name: getattr(calibration, name) for name in _CALIBRATION_NUMBERS}
+    if not calibration.environment:
+        del numbers["environment"]  # which version 1 does not have
+    return numbers
 
 
 def _nodes(model: Model) -> Iterator[str]:

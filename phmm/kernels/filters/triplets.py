@@ -5,7 +5,7 @@ model. A diagonal then takes a third of the additions. A seed is a diagonal whos
 threshold. The triplets are tied to the model's columns, and every base of the target starts one, so seeds do not
 depend on where a tile begins.
 
-Scores are saturating bytes that stay in registers, striped as in kernels/filters/ungapped.py, and short models share a row.
+Scores are saturating bytes that stay in registers, striped as in ungapped.py, and short models share a row.
 """
 
 import math

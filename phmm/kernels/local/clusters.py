@@ -12,7 +12,7 @@ from phmm.kernels.tables import LANES
 from phmm.simd.jit import helper
 from phmm.simd.vector import load, lowest_bit
 
-PATHS, OWN_PATHS = 200, 48  # HMMER's number; phmm's own models need not agree with it, and repeats make them slow
+PATHS = 200  # the most that may be drawn, which is HMMER's number
 _RAREST_END = 50  # an envelope's end is used by one in this many of its paths
 _LEAST_OVERLAP = 0.8  # of the shorter
 _DIAGONALS_APART = 4

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.kernels.local.clusters import OWN_PATHS, PATHS, diagonals_for, shared_hits
+from phmm.kernels.local.clusters import diagonals_for, shared_hits
 from phmm.kernels.local.matrix import Workspace, matrix_in
 from phmm.kernels.local.rows import SEVERAL_HITS, flanks_for
 from phmm.kernels.local.sampled_paths import HITS_FOUND, LATEST_HIT, Lattice, Matrices, draw_paths, matrices_for
@@ -40,7 +40,13 @@ def ensemble_for(stripes: int, longest: int, most_hits: int) -> Ensemble:
 
 @helper
 def split_region(
-    local: LocalTables, model: int, codes: NDArray[np.uint8], length: int, room: Workspace, ensemble: Ensemble
+    local: LocalTables,
+    model: int,
+    codes: NDArray[np.uint8],
+    length: int,
+    paths: int,
+    room: Workspace,
+    ensemble: Ensemble,
 ) -> int:
     """Count the envelopes in a region of a sequence of some `length`. There may be none, and they may overlap.
 
@@ -50,7 +56,7 @@ def split_region(
     first, stop = local.node_starts[model], local.node_starts[model + 1]
     matrix = matrix_in(room, room.stripes, len(tables.nodes), len(codes))
     excess = carve(local.excess, first, 1, stop - first)[0]
-    flanks, paths = flanks_for(tables, length, SEVERAL_HITS), OWN_PATHS if local.whole[model] > 0 else PATHS
+    flanks = flanks_for(tables, length, SEVERAL_HITS)
     draw_paths(Lattice(tables, flanks, matrix, room.values, excess, local.moves[first:stop], codes), matrices, paths)
     _sum_second_null(codes, matrices, paths, ensemble.composition)
     hits, tally = matrices.hits[: matrices.counters[HITS_FOUND]], ensemble.tally[: len(codes)]

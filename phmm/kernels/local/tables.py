@@ -9,7 +9,7 @@ the ways into and out of a hit, from match to insert, and from delete to match. 
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,6 @@ class LocalTables(NamedTuple):
 
     stripe_starts: NDArray[np.int64]  # (models + 1,)
     node_starts: NDArray[np.int64]  # (models + 1,)
-    whole: NDArray[np.float64]  # per model: the chance that a hit reaches a given end. 0 is HMMER's way of scoring.
     crosses: NDArray[np.bool_]  # per model: an insertion may meet a deletion, which it may not in HMMER's models
     nodes: Grid  # (stripes, field)
     match: Grid  # (codes * stripes,)
@@ -64,14 +63,15 @@ class _Arrays(NamedTuple):
     excess: NDArray[np.float32]
 
 
-def lay_out_local(
-    packed: Packed, alphabet: Alphabet, models: NDArray[np.int64], whole: NDArray[np.float64]
-) -> LocalTables:
-    """For the `models` named, in order and any number of times. The tables last until this thread's next call."""
-    tables, arrays, units = _room(len(whole), len(packed.scores))
+def lay_out_local(packed: Packed, alphabet: Alphabet, models: NDArray[np.int64], scoring: NDArray[Any]) -> LocalTables:
+    """For the `models` named, in order and any number of times. The tables last until this thread's next call.
+
+    `scoring` has a row for each packed model, whose `whole_hits` and `exits_from_deletes` set the ways in and out.
+    """
+    tables, arrays, units = _room(len(scoring), len(packed.scores))
     scores = Vectors(packed.scores, Algebra.LOG_SUM)
     return tables._replace(
-        most_stripes=_lay_out(packed, scores, _is_residue(alphabet), models, whole, units, tables, arrays)
+        most_stripes=_lay_out(packed, scores, _is_residue(alphabet), models, scoring, units, tables, arrays)
     )
 
 
@@ -81,7 +81,7 @@ def _room(models: int, nodes: int) -> tuple[LocalTables, _Arrays, NDArray[np.flo
     shapes = (stripes, INSERT_REACH + 1, LANES), (CODES * stripes, LANES), (models, 2 * SCAN_STEPS, LANES)
     arrays = _Arrays(*(aligned_empty(shape, np.float32) for shape in (*shapes, (nodes, CODE_LANES))))
     grids = (Vectors(array, fixed=array.ndim == 3) for array in arrays)
-    by_model = *np.empty((2, models + 1), np.int64), np.empty(models), np.empty(models, np.bool_)
+    by_model = *np.empty((2, models + 1), np.int64), np.empty(models, np.bool_)
     tables = LocalTables._make([*by_model, *grids, np.empty((nodes, DELETE_ENDS + 1), np.float32), 0])
     return tables, arrays, np.empty((nodes, _DELETED + 1))
 
@@ -105,14 +105,14 @@ def _lay_out(
     scores: Grid,
     is_residue: NDArray[np.bool_],
     models: NDArray[np.int64],
-    whole: NDArray[np.float64],
+    scoring: NDArray[Any],
     room: NDArray[np.float64],
     local: LocalTables,
     arrays: _Arrays,
 ) -> int:
     """Returns the most stripes that any has."""
     local.stripe_starts[0] = local.node_starts[0] = named = most = 0
-    for model in range(len(whole)):
+    for model in range(len(scoring)):
         given, earlier = nodes_of(packed, model)[1][1:], named
         while named < len(models) and models[named] == model:
             named += 1
@@ -122,8 +122,8 @@ def _lay_out(
         if not length:
             continue
         stop, units, moves = start + stripes, room[:length], local.moves[first : first + length]
-        local.whole[model], most = whole[model], max(most, stripes)
-        _choose_units(given, local.whole[model], units, moves)
+        most = max(most, stripes)
+        _choose_units(given, scoring[model], units, moves)
         local.crosses[model] = _convert(given, units, moves)
         _stripe_moves(moves, arrays.nodes[start:stop], arrays.lanes[model])
         match = arrays.match[CODES * start : CODES * stop]
@@ -144,9 +144,10 @@ def _lay_out(
 
 @helper
 def _choose_units(
-    given: NDArray[np.float32], whole: float, units: NDArray[np.float64], moves: NDArray[np.float32]
+    given: NDArray[np.float32], scoring: Any, units: NDArray[np.float64], moves: NDArray[np.float32]
 ) -> None:
     """Rows are nodes 1 to M. This also fills in how the end of a hit divides."""
+    whole = scoring["whole_hits"]
     length, occupied, remaining = len(given), _LEAST_UNIT, _LEAST_UNIT
     for k in range(length):
         occupied += given[k, OCCUPANCY]
@@ -156,7 +157,7 @@ def _choose_units(
         units[k, _ENTERING] = max((1 - whole) * given[k, OCCUPANCY] / occupied + arriving, _LEAST_UNIT)
         arriving, deleted = deleted * given[k, DM], deleted * given[k, DD]
     anywhere = (1 - whole) * occupied / remaining
-    from_any_delete = anywhere if whole == 0 else 0
+    from_any_delete = anywhere if scoring["exits_from_deletes"] else 0
     from_match, from_delete = anywhere + whole, from_any_delete + whole
     for k in range(length - 1, -1, -1):
         t, unit = given[k], units[k]
@@ -165,7 +166,7 @@ def _choose_units(
         unit[_LEAVING] = max(from_match, _LEAST_UNIT)
         unit[_INSERTED] = max(t[MI], _LEAST_UNIT * t[DI]) / unit[_LEAVING]
         unit[_DELETED] = units[k + 1, _ENTERING] / max(t[DM], _LEAST_UNIT) if k < length - 1 else 1
-        moves[k, MATCH_ENDS] = anywhere / unit[_LEAVING] if whole == 0 else 1
+        moves[k, MATCH_ENDS] = anywhere / unit[_LEAVING] if scoring["exits_from_deletes"] else 1
         moves[k, DELETE_ENDS] = from_any_delete * unit[_DELETED]
 
 

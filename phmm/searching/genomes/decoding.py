@@ -18,8 +18,8 @@ from phmm.searching.genomes.candidates import Candidates, under_headers
 from phmm.searching.genomes.finder import Finder
 from phmm.searching.genomes.loci import ends_of
 from phmm.searching.genomes.surroundings import Surroundings, background_of
-from phmm.searching.scoring import score_fully
 from phmm.searching.settings import Settings
+from phmm.searching.unfiltered import score_fully
 
 # How much less likely a locus's own composition is beforehand: 8 bits as for HMMER's second null (Eddy, 2011), and as
 # much again for fitting three frequencies to a hundred bases or so.

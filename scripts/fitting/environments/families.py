@@ -46,7 +46,7 @@ DOUBTFUL_BITS = 12  # from which a hit is not taken as false
 def roughly_calibrated(model: phmm.Model) -> phmm.Model:
     """With the usual figures for its length, which will do for the filters."""
     fall = 1.45 * np.log(len(model) / 150)
-    return dataclasses.replace(model, calibration=Calibration(0.71, -10.0 - fall, -10.7 - fall, -3.5, 0.4, 0.5))
+    return dataclasses.replace(model, calibration=Calibration(0.71, -10.0 - fall, -10.7 - fall, -3.5, "phmm", 0.4, 0.5))
 
 
 def asked_about(scop: str) -> Sequences:
