@@ -1,7 +1,7 @@
 """A large library of HMMER 3 protein models in batches, which threads can read at the same time."""
 
+import contextlib
 import io
-import math
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -14,15 +14,14 @@ from numpy.typing import NDArray
 from phmm.core.alphabet import PROTEIN
 from phmm.core.model import Model
 from phmm.errors import PhmmError
+from phmm.formats.models import hmmer3
 from phmm.formats.models.deferred import DeferredModel, Heading, ModelFile
+from phmm.formats.models.entries import Header
 from phmm.formats.models.files import read_models
-from phmm.formats.models.headings_kernel import CUTOFFS, scan_headings
-from phmm.formats.models.hmmer3 import standard_background
 from phmm.formats.models.hmmer3_kernel import Numbers, scan_models
 from phmm.formats.streams import read_into, size_of_file
 from phmm.formats.text import HEAD_BYTES, LongLineError, Text
 from phmm.kernels.workspace import scratch
-from phmm.support.limits import MAX_MODEL_LENGTH
 
 _LEAST_BYTES = 300_000  # plain Python reads a smaller file in the time that loading the kernel takes
 _JOINT = b"\n//\nHMMER3/"
@@ -85,26 +84,40 @@ def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable
 
 def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes]) -> Batch:
     text = np.frombuffer(text_of(), np.uint8)
-    if scanned := scan_models(text, standard_background(PROTEIN)):
-        places, numbers = scanned
-        lengths = numbers.starts[1:] - numbers.starts[:-1]
-        if lengths.max() <= MAX_MODEL_LENGTH and (found := scan_headings(text, places, lengths)):
-            cutoffs = (
-                {
-                    tag: (target, domain)
-                    for tag, (target, domain) in zip(CUTOFFS, own, strict=True)
-                    if not math.isnan(target)
-                }
-                for own in found.cutoffs.tolist()
-            )
-            firsts, sizes = (places[:, 0] + start).tolist(), (places[:, 2] - places[:, 0]).tolist()
-            headings = map(Heading, *found[:3], lengths.tolist(), cutoffs, firsts, sizes)
-            return Batch([DeferredModel.of(file, PROTEIN, heading) for heading in headings], numbers, found.calibration)
+    with contextlib.suppress(PhmmError):  # the plain reader will report it
+        if batch := _deferred_batch(file, start, text):
+            return batch
     try:
         return Batch(read_models(io.BytesIO(text.tobytes())))
     except PhmmError:
         read_models(path)  # which names the file and the line
         raise
+
+
+def _deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Batch | None:
+    """The fast path: a kernel reads the numbers, and `hmmer3` the headers. None if any model is unusual."""
+    scanned = scan_models(text, hmmer3.standard_background(PROTEIN))
+    if scanned is None:
+        return None
+    places, numbers = scanned
+    source, letters = Text(file.path), text.data
+    models: list[Model] = []
+    calibrations = []
+    for (first, header_stop, stop), length in zip(places.tolist(), np.diff(numbers.starts).tolist(), strict=True):
+        lines = str(letters[first:header_stop], "ascii").split("\n")
+        header = Header(source, 1, lines[0])
+        header.read_tags(lines)
+        hmmer3.version_of(header)
+        calibration = hmmer3.calibration_of(header)
+        if hmmer3.alphabet_and_length(header) != (PROTEIN, length) or not calibration or calibration.slope <= 0:
+            return None
+        name, accession, description = hmmer3.names_of(header)
+        if name != header.value("NAME"):
+            return None
+        heading = Heading(name, accession, description, length, hmmer3.cutoffs_of(header), start + first, stop - first)
+        models.append(DeferredModel.of(file, PROTEIN, heading))
+        calibrations.append(calibration[:4])
+    return Batch(models, numbers, np.array(calibrations))
 
 
 def _read(path: str, start: int, size: int) -> memoryview:

@@ -16,28 +16,22 @@ from phmm.support.limits import MAX_MODEL_LENGTH, check_model_length
 
 Floats = NDArray[np.float64]
 _MOST_LINES = 10 * MAX_MODEL_LENGTH
+_WHOLE_NUMBER = re.compile("[0-9]{1,18}")
 _CONTROLS_AS_BLANKS = bytes(max(byte, ord(" ")) for byte in range(256))
 
 
-class Entry:
-    """One model's text, from its signature line to just before its `//`."""
+class Header:
+    """The tagged lines that open a model. `tags` has each tag's values, with the numbers of their lines."""
 
-    def __init__(self, text: Text, line: int, content: bytes, compiled: bool) -> None:
-        """`compiled` asks for the fast number parser, which is worth loading for a large file only."""
-        if count_lines(content) > _MOST_LINES:
-            raise text.error(line, f"the model has more lines than one of {MAX_MODEL_LENGTH:,} columns could")
-        self.text, self.line, self._content, self._compiled = text, line, content, compiled
-        self.signature = decode(content[: content.index(b"\n")]).strip()
+    def __init__(self, text: Text, line: int, signature: str) -> None:
+        self.text, self.line, self.signature = text, line, signature
         self.tags: dict[str, list[tuple[int, str]]] = {}
 
-    def split(self, last_tag: str) -> "Table":
-        """Fill `tags` with the header, which ends with the line of `last_tag`, and return what follows."""
-        for number, line in enumerate(re.finditer(rb".*\n", self._content), self.line):
-            tag, value, *_ = [*decode(line[0]).split(None, 1), "", ""]
-            self.tags.setdefault(tag, []).append((number, value.strip()))
-            if tag == last_tag:
-                return Table(self.text, number + 1, self._content[line.end() :], self._compiled)
-        raise self.text.error(self.line, f"the model has no {last_tag} line")
+    def read_tags(self, lines: list[str]) -> None:
+        for number, line in enumerate(lines, self.line):
+            if words := line.split(None, 1):
+                value = words[1].rstrip() if len(words) > 1 else ""
+                self.tags.setdefault(words[0], []).append((number, value))
 
     def value(self, tag: str, otherwise: str | None = None) -> str:
         if tag in self.tags:
@@ -50,14 +44,15 @@ class Entry:
         return self.text.error(self.tags[tag][0][0], f"{tag} {problem}, not {quoted(self.value(tag).encode())}")
 
     def count(self, tag: str) -> int:
-        if not re.fullmatch("[0-9]{1,18}", self.value(tag)):
+        digits = self.value(tag)
+        if not _WHOLE_NUMBER.fullmatch(digits):
             raise self.error(tag, "must be a whole number")
-        return int(self.value(tag))
+        return int(digits)
 
     def numbers(self, tag: str) -> list[float]:
         """One or more finite numbers."""
-        numbers = [number_of(word) for word in self.value(tag).replace(";", " ").split()]
-        if not numbers or not all(map(math.isfinite, numbers)):
+        numbers = finite_numbers(self.value(tag).replace(";", " ").split())
+        if not numbers:
             raise self.error(tag, "must be numbers")
         return numbers
 
@@ -72,6 +67,27 @@ class Entry:
             return alphabet_named(self.value(tag).lower().replace("nucleic", "dna"))
         except OptionError:
             raise self.error(tag, "must be protein, DNA or RNA") from None
+
+
+class Entry(Header):
+    """One model's text, from its signature line to just before its `//`."""
+
+    def __init__(self, text: Text, line: int, content: bytes, compiled: bool) -> None:
+        """`compiled` asks for the fast number parser, which is worth loading for a large file only."""
+        if count_lines(content) > _MOST_LINES:
+            raise text.error(line, f"the model has more lines than one of {MAX_MODEL_LENGTH:,} columns could")
+        super().__init__(text, line, decode(content[: content.index(b"\n")]).strip())
+        self._content, self._compiled = content, compiled
+
+    def split(self, last_tag: str) -> "Table":
+        """Read the header, which ends with the line of `last_tag`, and return what follows."""
+        lines = []
+        for line in re.finditer(rb".*\n", self._content):
+            lines.append(decode(line[0]))
+            if lines[-1].split(None, 1)[:1] == [last_tag]:
+                self.read_tags(lines)
+                return Table(self.text, self.line + len(lines), self._content[line.end() :], self._compiled)
+        raise self.text.error(self.line, f"the model has no {last_tag} line")
 
 
 class Table:
@@ -161,7 +177,16 @@ class Table:
         return probabilities / self.check_sums(rows, probabilities, tolerance)
 
 
-def number_of(word: str | bytes) -> float:
+def finite_numbers(words: list[str]) -> list[float]:
+    """The words' values, or none unless all are finite numbers."""
+    try:
+        numbers = list(map(float, words))
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _number_of(word: bytes) -> float:
     """A finite number, infinity for `*`, and otherwise NaN."""
     try:
         value = float(word)
@@ -177,6 +202,6 @@ def _scan_slowly(content: bytes) -> tuple[Floats, NDArray[np.int64]]:
         for line in content.splitlines():
             words = line.translate(_CONTROLS_AS_BLANKS).split()
             counts.append(len(words))
-            yield from map(number_of, words)
+            yield from map(_number_of, words)
 
     return np.fromiter(values(), np.float64), np.cumsum(counts, dtype=np.int64)

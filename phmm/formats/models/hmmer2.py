@@ -4,7 +4,8 @@ import numpy as np
 
 from phmm.core.model import MATCH, Model
 from phmm.formats.models.entries import Entry, Floats
-from phmm.formats.models.hmmer3 import check_residue_order, described_model, nine_transitions
+from phmm.formats.models.hmmer3 import alphabet_and_length, described_model
+from phmm.formats.models.plan7 import nine_transitions
 
 _TOLERANCE = 0.02
 _EXIT = 8  # the place of a match state's move to the end of a local alignment
@@ -13,8 +14,7 @@ _EXIT = 8  # the place of a match state's move to the end of a local alignment
 def read(entry: Entry) -> Model:
     """The core model. Its search mode and calibration have no meaning outside HMMER 2, and are left behind."""
     table = entry.split("HMM")
-    alphabet, length = entry.alphabet("ALPH"), entry.length("LENG")
-    check_residue_order(entry, alphabet)
+    alphabet, length = alphabet_and_length(entry)
     size = len(alphabet)
     if len(entry.numbers("NULE")) != size:
         raise entry.error("NULE", f"must be {size} numbers")

@@ -1,6 +1,5 @@
 """HMMER 3 model files: versions a to f are read, and f is written. Values are negative natural logarithms."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
@@ -13,41 +12,35 @@ from phmm.core.lengths import max_length_of
 from phmm.core.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
 from phmm.core.pairwise import shown_consensus
 from phmm.errors import ModelError
-from phmm.formats.models.entries import Entry, Floats, Table, number_of
+from phmm.formats.models.entries import Entry, Floats, Header, Table, finite_numbers
+from phmm.formats.models.plan7 import CUTOFF_TAGS, MOST_ANNOTATIONS, TOLERANCE, nine_transitions
 from phmm.formats.names import one_line, one_word
 from phmm.support.warnings import counted, warn
 from phmm.version import __version__
 
 _VERSIONS = tuple(f"HMMER3/{letter}" for letter in "abcdef")
-_PLAN7 = [0, 1, 2, 3, 4, 6, 8]  # where MM MI MD IM II DM DD stand among the nine transitions
-_CUTOFFS = ("GA", "TC", "NC")
 _ANNOTATIONS = {"f": ("MAP", "CONS", "RF", "MM", "CS"), "e": ("MAP", "CONS", "RF", "CS")}  # after a node's emissions
 _OLDEST_ANNOTATIONS = ("MAP", "RF", "CS")
-_MOST_ANNOTATIONS = 5
-_TOLERANCE = 0.01
 _NEGLIGIBLE_USES = 0.01  # of the two extra transitions, in a walk through the model
 
 
 def read(entry: Entry) -> Model:
-    version = entry.signature.split()[0]
-    if version not in _VERSIONS:
-        raise entry.text.error(entry.line, f"{version[:20]!r} is not among HMMER3/a to HMMER3/f; use `hmmconvert`")
+    version = version_of(entry)
     table = entry.split("HMM")
-    alphabet, length = entry.alphabet("ALPH"), entry.length("LENG")
-    check_residue_order(entry, alphabet)
+    alphabet, length = alphabet_and_length(entry)
     size = len(alphabet)
     start = 2 if table.words(1)[:1] == [b"COMPO"] else 1  # after the labels of the transitions
-    least, most = (np.tile([1 + size + extra, size, 7], length + 1)[1:] for extra in (0, _MOST_ANNOTATIONS))
+    least, most = (np.tile([1 + size + extra, size, 7], length + 1)[1:] for extra in (0, MOST_ANNOTATIONS))
     table.expect(start, least, most)
     rows = start + 3 * np.arange(length + 1)
     table.check_numbering(rows[1:] - 1, 0, np.arange(1, length + 1))
     with np.errstate(over="ignore"):
-        match = table.normalised(rows[1:] - 1, np.exp(-table.numbers(rows[1:] - 1, 1, size)), _TOLERANCE)
-        insert = table.normalised(rows, np.exp(-table.numbers(rows, 0, size)), _TOLERANCE)
+        match = table.normalised(rows[1:] - 1, np.exp(-table.numbers(rows[1:] - 1, 1, size)), TOLERANCE)
+        insert = table.normalised(rows, np.exp(-table.numbers(rows, 0, size)), TOLERANCE)
         moves = nine_transitions(np.exp(-table.numbers(rows + 1, 0, 7)))
-    transitions = table.normalised(rows + 1, moves, _TOLERANCE)
-    annotation = _annotation(entry, table, rows[1:] - 1, 1 + size, _ANNOTATIONS.get(version[-1], _OLDEST_ANNOTATIONS))
-    return described_model(entry, alphabet, match, insert, transitions, _calibration(entry), **annotation)
+    transitions = table.normalised(rows + 1, moves, TOLERANCE)
+    annotation = _annotation(entry, table, rows[1:] - 1, 1 + size, _ANNOTATIONS.get(version, _OLDEST_ANNOTATIONS))
+    return described_model(entry, alphabet, match, insert, transitions, calibration_of(entry), **annotation)
 
 
 def _annotation(entry: Entry, table: Table, rows: NDArray[Any], skip: int, tags: tuple[str, ...]) -> dict[str, Any]:
@@ -67,18 +60,35 @@ def _annotation(entry: Entry, table: Table, rows: NDArray[Any], skip: int, tags:
     return found
 
 
-def check_residue_order(entry: Entry, alphabet: Alphabet) -> None:
-    if "".join(entry.value("HMM").split()).upper().replace("U", "T") != alphabet.residues.replace("U", "T"):
-        raise entry.error("HMM", f"must list the residues {alphabet.residues}")
+def version_of(header: Header) -> str:
+    """Its letter."""
+    version = header.signature.split()[0]
+    if version not in _VERSIONS:
+        raise header.text.error(header.line, f"{version[:20]!r} is not among HMMER3/a to HMMER3/f; use `hmmconvert`")
+    return version[-1]
 
 
-def nine_transitions(seven: Floats) -> Floats:
-    """(nodes, 3, 3) from Plan 7's rows. The two delete states that lead nowhere new are closed off."""
-    moves = np.zeros((len(seven), 3, 3))
-    moves.reshape(-1, 9)[:, _PLAN7] = seven
-    moves[[0, -1], DELETE] = 1, 0, 0
-    moves[-1, MATCH] = moves[-1, MATCH, MATCH] + moves[-1, MATCH, DELETE], moves[-1, MATCH, INSERT], 0
-    return moves
+def alphabet_and_length(header: Header) -> tuple[Alphabet, int]:
+    alphabet, length = header.alphabet("ALPH"), header.length("LENG")
+    residues = "".join(header.value("HMM").split()).upper()
+    if residues.replace("U", "T") != alphabet.residues.replace("U", "T"):
+        raise header.error("HMM", f"must list the residues {alphabet.residues}")
+    return alphabet, length
+
+
+def names_of(header: Header) -> tuple[str, str, str]:
+    """The name, the accession and the description."""
+    return one_word(header.value("NAME")), header.value("ACC", ""), header.value("DESC", "")
+
+
+def cutoffs_of(header: Header) -> dict[str, tuple[float, float]]:
+    """Bits for a sequence and for a domain. A single number stands for both."""
+    cutoffs = {}
+    for tag in CUTOFF_TAGS:
+        if tag in header.tags:
+            bits = header.numbers(tag)
+            cutoffs[tag] = bits[0], bits[-1]
+    return cutoffs
 
 
 def described_model(
@@ -91,21 +101,22 @@ def described_model(
     **annotation: Any,
 ) -> Model:
     """A model with what the header says of it, in the tags that HMMER 2 and 3 share."""
-    cutoffs = {tag: entry.numbers(tag) for tag in _CUTOFFS if tag in entry.tags}
+    cutoffs = cutoffs_of(entry)
+    name, accession, description = names_of(entry)
     commands = "; ".join(command for _, command in entry.tags.get("COM", []))
     provenance = {"source": entry.signature, "date": entry.value("DATE", ""), "command": commands}
     return Model(
-        one_word(entry.value("NAME")),
+        name,
         alphabet,
         match,
         insert,
         transitions,
         standard_background(alphabet),
-        accession=entry.value("ACC", ""),
-        description=entry.value("DESC", ""),
+        accession=accession,
+        description=description,
         sequence_count=entry.count("NSEQ") if "NSEQ" in entry.tags else None,
         effective_count=entry.numbers("EFFN")[0] if "EFFN" in entry.tags else None,
-        cutoffs={tag: (bits[0], bits[-1]) for tag, bits in cutoffs.items()},
+        cutoffs=cutoffs,
         calibration=calibration,
         provenance={key: value for key, value in provenance.items() if value},
         **annotation,
@@ -119,13 +130,13 @@ def standard_background(alphabet: Alphabet) -> Floats:
     return AMINO_BACKGROUND if alphabet is PROTEIN else np.full(len(alphabet), 1 / len(alphabet))
 
 
-def _calibration(entry: Entry) -> Calibration | None:
+def calibration_of(header: Header) -> Calibration | None:
     found: dict[str, list[float]] = {}
-    for line, value in entry.tags.get("STATS", []):
+    for line, value in header.tags.get("STATS", []):
         words = value.upper().split()
-        numbers = [number_of(word) for word in words[2:]]
-        if not numbers or words[0] != "LOCAL" or not all(map(math.isfinite, numbers)):
-            raise entry.text.error(line, "expected STATS LOCAL, the name of a score, and numbers")
+        numbers = finite_numbers(words[2:])
+        if not numbers or words[0] != "LOCAL":
+            raise header.text.error(line, "expected STATS LOCAL, the name of a score, and numbers")
         found[words[1]] = numbers
     match found:
         case {"MSV": [ungapped, _], "VITERBI": [viterbi, _], "FORWARD": [forward, slope]}:
@@ -133,7 +144,7 @@ def _calibration(entry: Entry) -> Calibration | None:
         case {"VLAMBDA": [slope], "VMU": [location], "FTAU": [forward]}:  # version a
             return Calibration(slope, location, location, forward)
     if found:
-        raise entry.text.error(entry.tags["STATS"][0][0], "STATS needs all of MSV, VITERBI and FORWARD, or none")
+        raise header.text.error(header.tags["STATS"][0][0], "STATS needs all of MSV, VITERBI and FORWARD, or none")
     return None
 
 
@@ -165,7 +176,7 @@ def _header(model: Model) -> Iterator[str]:
         "EFFN": model.effective_count and f"{max(model.effective_count, 1e-6):f}",
         "CKSUM": None if model.checksum is None else str(model.checksum),
     }
-    for tag in filter(model.cutoffs.__contains__, _CUTOFFS):
+    for tag in filter(model.cutoffs.__contains__, CUTOFF_TAGS):
         fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][: 2 if model.alphabet is PROTEIN else 1])
     yield f"HMMER3/f [phmm {__version__}]"
     yield from (f"{tag:6}{value}" for tag, value in fields.items() if value)

@@ -17,7 +17,8 @@ from phmm.core.lengths import max_length_of
 from phmm.core.model import Calibration, Model
 from phmm.core.pairwise import shown_consensus
 from phmm.errors import FormatError, ModelError
-from phmm.formats.models.hmmer3 import emitted_composition, nine_transitions, plan7_rows, standard_background
+from phmm.formats.models.hmmer3 import emitted_composition, plan7_rows, standard_background
+from phmm.formats.models.plan7 import CUTOFF_TAGS, TOLERANCE, nine_transitions
 from phmm.formats.names import one_line, one_word
 from phmm.formats.text import Text, decode
 from phmm.support.limits import MAX_ENTRY_BYTES, check_model_length
@@ -25,7 +26,6 @@ from phmm.support.limits import MAX_ENTRY_BYTES, check_model_length
 _VERSIONS = {0xE8EDEDB7: "b", 0xE8EDEDB8: "c", 0xE8EDEDB9: "d", 0xE8EDEDB0: "e", 0xE8EDEDBA: "f"}
 ALPHABETS = {1: RNA, 2: DNA, 3: PROTEIN}
 _UNSET = -99999.0
-_TOLERANCE = 0.01
 
 
 class _Has(IntFlag):
@@ -34,7 +34,6 @@ class _Has(IntFlag):
 
 
 _LINES = "RF", "MM", "CONS", "CS", "CA"  # a character a node, in the file's order
-_CUTOFFS = "GA", "TC", "NC"
 
 
 class _Reader:
@@ -69,7 +68,7 @@ class _Reader:
     def normalised(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         with np.errstate(invalid="ignore"):
             sums: NDArray[np.float64] = values.sum(axis=-1, keepdims=True)
-        if not (np.abs(sums - 1) < _TOLERANCE).all():
+        if not (np.abs(sums - 1) < TOLERANCE).all():
             raise self.error("the values are not probabilities that sum to 1")
         return values / sums
 
@@ -114,7 +113,7 @@ def _read(reader: _Reader) -> Model:
         effective_count=weight if weight > 0 else None,
         cutoffs={
             tag: (cutoffs[2 * i], cutoffs[2 * i + (cutoffs[2 * i + 1] != _UNSET)])
-            for i, tag in enumerate(_CUTOFFS)
+            for i, tag in enumerate(CUTOFF_TAGS)
             if tag in has
         },
         calibration=Calibration(slope, ungapped, viterbi, forward) if "STATS" in has else None,
@@ -163,7 +162,7 @@ def statistics(model: Model) -> bytes:
 
 
 def cutoffs(model: Model) -> bytes:
-    return singles([model.cutoffs.get(tag, (_UNSET, _UNSET)) for tag in _CUTOFFS])
+    return singles([model.cutoffs.get(tag, (_UNSET, _UNSET)) for tag in CUTOFF_TAGS])
 
 
 def _string(text: str) -> bytes:

@@ -1,7 +1,7 @@
-"""Reads the tables of many HMMER 3 protein models in one call, if they are laid out just as HMMER writes them.
+"""The fast path for the numbers of HMMER 3 protein models: it reads the tables of many models in one call.
 
-It gives up at anything else, and says nothing of why: the reader in `hmmer3.py` then takes the same text, and
-forgives or reports it.
+It takes only the fixed-width layout that HMMER writes, and finds the headers without interpreting them. It gives up at
+anything else, without saying why: `hmmer3.read` then takes the same text, and forgives or reports it.
 """
 
 import functools
@@ -12,17 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alphabet import PROTEIN
-from phmm.kernels.tables import DD, DM, II, IM, MD, MI, MM
+from phmm.formats.models.plan7 import MOST_ANNOTATIONS, PLACES_AMONG_NINE, TOLERANCE, close_end
 from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper, kernel
 
 _NEWLINE, _SPACE, _STAR, _POINT, _SLASH, _ZERO, _UPPER_A, _UPPER_H, _UPPER_M, _UPPER_Z, _TILDE = b"\n *./0AHMZ~"
 _RESIDUES = len(PROTEIN)
-_PLACES, _UNITS = 5, 100_000  # a cost has five decimals, and is held as a whole number of the last
+_UNITS = 100_000  # a cost has five decimals, and is held as a whole number of the last
 _IMPOSSIBLE, _FINE = 100 * _UNITS, 4096  # the cost of `*`; the units in a step of the coarse table of probabilities
 _LEAST_NATS = math.log(1e-30)
-_TOLERANCE, _MOST_ANNOTATIONS = 0.01, 5
-_LEAST_NODE_BYTES = 2 * (2 * _RESIDUES + 7)
+_MARGIN, _FIELD = 8, 9  # characters before a line's numbers, and in each of them
+_LEAST_NODE_BYTES = _FIELD * (2 * _RESIDUES + 7)
 _FAILED = -1
 
 
@@ -91,10 +91,10 @@ def _scan(text: NDArray[np.uint8], tools: _Tools, places: NDArray[np.int64], num
             if at == _FAILED:
                 return _FAILED
             if not _repeats(text, checked, checked_stop, at):
-                checked, checked_stop = at, _line_end(text, _costs(text, at, _RESIDUES, tools))
+                checked, checked_stop = at, _line_end(text, _costs(text, at, 0, _RESIDUES, tools))
                 if checked_stop == _FAILED or _sum(tools, 0, _RESIDUES) == 0:
                     return _FAILED
-            at = _line_end(text, _costs(text, at + checked_stop - checked, 7, tools))
+            at = _line_end(text, _costs(text, at + checked_stop - checked, 0, 7, tools))
             if at == _FAILED or not _fill_moves(tools, k == 0, text[at] == _SLASH, numbers.transitions[nodes + count]):
                 return _FAILED
             k += 1
@@ -128,31 +128,44 @@ def _after_header(text: NDArray[np.uint8], at: int) -> int:
 
 
 @helper
-def _costs(text: NDArray[np.uint8], at: int, count: int, tools: _Tools) -> int:
-    """Read numbers below 100, each after a space, and return where they stop."""
-    for field in range(count):
-        if text[at] != _SPACE:
+def _costs(text: NDArray[np.uint8], at: int, label: int, count: int, tools: _Tools) -> int:
+    """Read a line's margin, which holds `label` or is blank for 0, and `count` fields. Returns where they stop."""
+    stop = at + _MARGIN + count * _FIELD
+    if stop >= len(text):
+        return _FAILED
+    line = text[at:stop]
+    is_odd = line[_MARGIN - 1] != _SPACE
+    for place in range(_MARGIN - 2, -1, -1):
+        is_odd |= line[place] != (_ZERO + label % 10 if label else _SPACE)
+        label //= 10
+    for index in range(count):
+        cost = _cost(line, _MARGIN + index * _FIELD)
+        if cost == _FAILED:
             return _FAILED
-        while text[at] == _SPACE:
-            at += 1
-        if text[at] == _STAR:
-            at, tools.costs[field], tools.chances[field] = at + 1, _IMPOSSIBLE, 0
+        tools.costs[index] = cost
+        tools.chances[index] = tools.coarse[np.uint64(cost // _FINE)] * tools.fine[np.uint64(cost % _FINE)]
+        if cost == _IMPOSSIBLE:
+            tools.chances[index] = 0
+    return _FAILED if is_odd else stop
+
+
+@helper
+def _cost(line: NDArray[np.uint8], at: int) -> int:
+    """The value of a field that was written as ` %8.5f`, or as `*` after spaces."""
+    if line[at + _FIELD - 1] == _STAR:
+        for place in range(_FIELD - 1):
+            if line[at + place] != _SPACE:
+                return _FAILED
+        return _IMPOSSIBLE
+    is_odd = (line[at] != _SPACE) | (line[at + 3] != _POINT)
+    cost = 0
+    for place in (1, 2, 4, 5, 6, 7, 8):
+        digit = np.int64(line[at + place]) - _ZERO
+        if place == 1 and digit == _SPACE - _ZERO:
             continue
-        if at + _PLACES + 3 >= len(text):
-            return _FAILED
-        cost, point = np.int64(text[at]) - _ZERO, at + 1
-        is_odd = not 0 <= cost <= 9
-        if text[point] != _POINT:
-            digit, point = np.int64(text[point]) - _ZERO, point + 1
-            cost, is_odd = 10 * cost + digit, is_odd or not 0 <= digit <= 9 or text[point] != _POINT
-        for place in range(_PLACES):
-            digit = np.int64(text[point + 1 + place]) - _ZERO
-            cost, is_odd = 10 * cost + digit, is_odd | bool(np.uint64(digit) > np.uint64(9))
-        if is_odd:
-            return _FAILED
-        at, tools.costs[field] = point + 1 + _PLACES, cost
-        tools.chances[field] = tools.coarse[np.uint64(cost // _FINE)] * tools.fine[np.uint64(cost % _FINE)]
-    return at
+        is_odd |= np.uint64(digit) > np.uint64(9)
+        cost = 10 * cost + int(digit)
+    return _FAILED if is_odd else cost
 
 
 @helper
@@ -166,21 +179,16 @@ def _sum(tools: _Tools, start: int, stop: int) -> float:
     total = 0.0
     for field in range(start, stop):
         total += tools.chances[field]
-    return total if abs(total - 1) < _TOLERANCE else 0.0
+    return total if abs(total - 1) < TOLERANCE else 0.0
 
 
 @helper
 def _match_line(
     text: NDArray[np.uint8], at: int, node: int, tools: _Tools, odds: NDArray[np.float64], nats: NDArray[np.float64]
 ) -> int:
-    number = 0
-    while text[at] == _SPACE:
-        at += 1
-    while _ZERO <= text[at] <= _ZERO + 9 and number <= node:
-        at, number = at + 1, 10 * number + (int(text[at]) - _ZERO)
-    at = _costs(text, at, _RESIDUES, tools)
+    at = _costs(text, at, node, _RESIDUES, tools)
     total = _sum(tools, 0, _RESIDUES)
-    if at == _FAILED or number != node or total == 0 or text[at] > _SPACE:
+    if at == _FAILED or total == 0 or text[at] > _SPACE:
         return _FAILED
     shift = math.log(total)
     for residue in range(_RESIDUES):
@@ -190,7 +198,7 @@ def _match_line(
     while text[at] >= _SPACE:
         words += text[at] > _SPACE and text[at - 1] == _SPACE
         at += 1
-    return _line_end(text, at) if words <= _MOST_ANNOTATIONS else _FAILED
+    return _line_end(text, at) if words <= MOST_ANNOTATIONS else _FAILED
 
 
 @helper
@@ -205,16 +213,15 @@ def _repeats(text: NDArray[np.uint8], start: int, stop: int, at: int) -> bool:
 
 @helper
 def _fill_moves(tools: _Tools, is_first: bool, is_last: bool, moves: NDArray[np.float64]) -> bool:
-    """As `hmmer3.nine_transitions`. Returns whether they are probabilities."""
-    chances = tools.chances
+    """Turn the seven in hand into nine that are normalised. Returns whether they were probabilities."""
     if is_first or is_last:
-        chances[5], chances[6] = 1, 0
-    if is_last:
-        chances[0], chances[2] = chances[0] + chances[2], 0
-    from_match, from_insert, from_delete = _sum(tools, 0, 3), _sum(tools, 3, 5), _sum(tools, 5, 7)
-    for field in range(9):
-        moves[field] = 0
-    moves[MM], moves[MI], moves[MD] = chances[0] / from_match, chances[1] / from_match, chances[2] / from_match
-    moves[IM], moves[II] = chances[3] / from_insert, chances[4] / from_insert
-    moves[DM], moves[DD] = chances[5] / from_delete, chances[6] / from_delete
-    return from_match * from_insert * from_delete > 0
+        close_end(tools.chances, is_last)
+    for place in range(9):
+        moves[place] = 0
+    for start, stop in (0, 3), (3, 5), (5, 7):  # out of the match, insert and delete states
+        total = _sum(tools, start, stop)
+        if total == 0:
+            return False
+        for index in range(start, stop):
+            moves[PLACES_AMONG_NINE[index]] = tools.chances[index] / total
+    return True
