@@ -17,13 +17,13 @@ from phmm.core.details import ALIGNED_COLUMNS, column, detailed_domains, detaile
 from phmm.core.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 from phmm.errors import OptionError
 from phmm.formats.streams import Target, open_output
-from phmm.formats.tables import hmmer, hmmer_pooled, tsv
+from phmm.formats.tables import hmmer, tblout, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.pool import Pool
 
 _TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
-_HMMERS_TABLES = {"tblout": hmmer_pooled.target_table, "domtblout": hmmer_pooled.domain_table}
+_HMMERS_TABLES = {"tblout": tblout.target_table, "domtblout": tblout.domain_table}
 _FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed"
 
 
@@ -129,7 +129,8 @@ class SearchResult:
         elif columns:
             raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
         elif format in _HMMERS_TABLES:
-            content = chain(_HMMERS_TABLES[format](self._pool), map(str.encode, hmmer.trailer(hmmer.Run())))
+            table = _HMMERS_TABLES[format](self._pool.hit_columns, threads=self._threads)
+            content = chain(table, map(str.encode, hmmer.trailer(hmmer.Run())))
         else:
             content = map(str.encode, self._lines(format))
         with open_output(target) as file:

@@ -13,24 +13,27 @@ from phmm.core.hits import ModelHits
 from phmm.core.paths import Paths
 from phmm.core.sequences import ACCESSION_MARK, Sequences
 from phmm.formats.alignments import hmmer_style
-from phmm.formats.tables import hmmer, hmmer_text
+from phmm.formats.tables import hmmer, hmmer_text, tblout
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label, Listing
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
 
 TableLines = Callable[[Listing, bool], Iterator[str]]
-_TABLES: Mapping[str, TableLines] = {
-    "--tblout": hmmer.target_lines,
-    "--domtblout": hmmer.domain_lines,
-    "--pfamtblout": hmmer.pfam_lines,
-}
+_TABLES: Mapping[str, TableLines] = {"--pfamtblout": hmmer.pfam_lines}
+_COLUMN_TABLES = {"--tblout": tblout.target_table, "--domtblout": tblout.domain_table}
+_ROWS_HELD = 4000  # formatting costs as much for one row as for hundreds, so queries are gathered
 
 
 class Outputs:
     def __init__(self, call: Call, files: Mapping[str, IO[bytes]], tables: Mapping[str, TableLines]) -> None:
+        """`tables` are written query by query. One of them may take the place of the usual --tblout."""
         self._call, self._files, self._is_first = call, files, True
         self._tables = {flag: lines_of for flag, lines_of in tables.items() if flag in files}
+        self._column_tables = [flag for flag in _COLUMN_TABLES if flag in files and flag not in tables]
+        self._streams = {flag for flag in files if call.flags.get(flag, "-").startswith(("-", "/dev/std"))}
+        self._held: list[Listing] = []
+        self._held_rows = 0
         width = None if "--notextw" in call.flags else call.flags.get("--textw", hmmer_text.Style().width)
         self.style = hmmer_text.Style(width, "-o" in files and "--noali" not in call.flags, "--acc" in call.flags)
         self.needs_alignments = self.style.alignments or "-A" in files
@@ -44,9 +47,22 @@ class Outputs:
             self._write("-o", lines)
 
     def tabulate(self, listing: Listing) -> None:
+        if self._column_tables and (listing.entries or self._is_first):
+            self._held.append(listing)
+            self._held_rows += len(listing.entries)
+            shares_a_stream = len(self._streams) > 1
+            if self._is_first or shares_a_stream or self._held_rows >= _ROWS_HELD:
+                self.write_held()
         for flag, lines_of in self._tables.items():
             self._write(flag, lines_of(listing, self._is_first))
         self._is_first = False
+
+    def write_held(self) -> None:
+        held, self._held, self._held_rows = self._held, [], 0
+        if held:
+            hits = tblout.HitColumns.of(held)
+            for flag in self._column_tables:
+                self._write(flag, map(bytes.decode, _COLUMN_TABLES[flag](hits, self._is_first)))
 
     def save_alignment(self, query: Label, hits: ModelHits, start: Sequences | None = None) -> None:
         """Do what -A asks for. `start` is a query sequence, to stand in the first row."""
@@ -73,27 +89,32 @@ class Outputs:
         files = [given for _, given in call.inputs()]
         command = " ".join([call.program.name, *call.words])
         run = hmmer.Run(call.program.name, files[0], files[1], command, os.getcwd(), time.ctime())
-        for flag in (flag for flag in self._tables if flag != "--dfamtblout"):
-            self._write(flag, hmmer.trailer(run))
+        for flag in (*self._column_tables, *self._tables):
+            if flag != "--dfamtblout":
+                self._write(flag, hmmer.trailer(run))
         self.report(["[ok]\n"])
 
     def _write(self, flag: str, lines: Iterable[str]) -> None:
         self._files[flag].writelines(map(str.encode, lines))
-        if self._call.flags.get(flag, "-").startswith(("-", "/dev/std")):
+        if flag in self._streams:
             self._files[flag].flush()  # or outputs that share a stream would be mixed within lines
 
 
 @contextlib.contextmanager
 def open_outputs(call: Call, tables: Mapping[str, TableLines] = _TABLES) -> Iterator[Outputs]:
     """Files are opened before the search. They get their closing lines only if it succeeds."""
-    paths = {"-o": "-"} | {flag: call.flags[flag] for flag in ("-o", "-A", *tables) if flag in call.flags}
+    flags = "-o", "-A", *_COLUMN_TABLES, *tables
+    paths = {"-o": "-"} | {flag: call.flags[flag] for flag in flags if flag in call.flags}
     with contextlib.ExitStack() as stack:
         wanted = {flag: path for flag, path in paths.items() if path != os.devnull}
         outputs = Outputs(
             call, {flag: stack.enter_context(opened(wanted[flag], call.operands)) for flag in wanted}, tables
         )
         outputs.report([heading(call.program.name, call.program.purpose, call.settings())])
-        yield outputs
+        try:
+            yield outputs
+        finally:
+            outputs.write_held()
         outputs.finish()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.formats.tables import hmmer, rows
+from phmm.formats.tables import hmmer, rows, tblout
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.tsv import cell
 from tests.examples import DATABASE, FAMILY, GLOBIN
@@ -25,6 +25,32 @@ def test_numbers_are_written_as_printf_would(field, monkeypatch):
     assert b"".join(rows.formatted(f"{field} %5d\n", [values, whole])).decode().splitlines() == expected
 
 
+def target_lines(listing, is_first):
+    left, right = hmmer.NameColumns.of(listing)
+    if is_first:
+        yield tblout.target_header(left, right)
+    query, space = padded(right, listing.query), listing.search_space
+    for target, p_value, bits, bias, best, expected, counts, *_ in listing.entries:
+        numbers = p_value * space, bits, bias, best[0] * space, *best[1:], expected, *counts
+        yield tblout.TARGET_ROW % (*padded(left, target), *query, *numbers, target.description or "-")
+
+
+def domain_lines(listing, is_first):
+    left, right = hmmer.NameColumns.of(listing)
+    if is_first:
+        yield tblout.domain_header(left, right)
+    query, space = (*padded(right, listing.query), listing.query.length), listing.search_space
+    for target, p_value, bits, bias, *_, domains in listing.entries:
+        whole = *padded(left, target), target.length, *query, p_value * space, bits, bias
+        for number, domain in enumerate(domains, 1):
+            numbers = number, len(domains), domain[0] * listing.domain_space, domain[0] * space, *domain[1:10]
+            yield tblout.DOMAIN_ROW % (*whole, *numbers, target.description or "-")
+
+
+def padded(widths, label):
+    return label.name.ljust(widths.name), (label.accession or "-").ljust(widths.accession)
+
+
 @pytest.mark.parametrize("annotate", [False, True])
 def test_pooled_tables_are_the_rows_one_by_one(annotate):
     headers = ["=sum -1", "#x", "", "twin", "twin  two", "caf\xe9 \xfcber", "tab\tbed\there", "n" * 30, 'q "x', "a b"]
@@ -38,11 +64,13 @@ def test_pooled_tables_are_the_rows_one_by_one(annotate):
         result.write(file := io.StringIO(), format)
         return file.getvalue()
 
-    for format, lines_of in ("tblout", hmmer.target_lines), ("domtblout", hmmer.domain_lines):
-        listings = enumerate(unique_listings(result._by_model))
-        assert written(format).startswith(
-            "".join(line for i, each in listings for line in lines_of(each, not i)) + "#\n"
-        )
+    listings = list(unique_listings(result._by_model))
+    tables = ("tblout", target_lines, tblout.target_table), ("domtblout", domain_lines, tblout.domain_table)
+    for format, lines_of, table_of in tables:
+        expected = "".join(line for i, each in enumerate(listings) for line in lines_of(each, not i))
+        assert written(format).startswith(expected + "#\n")
+        assert b"".join(table_of(tblout.HitColumns.of(listings))).decode() == expected
+        assert b"".join(table_of(tblout.HitColumns.of(listings[:1]))).decode() == "".join(lines_of(listings[0], True))
     for format in "hits", "domains":
         lines = [line.split("\t") for line in written(format).splitlines()[1:]]
         assert len(lines) > len(headers)

@@ -1,7 +1,6 @@
-"""HMMER's space-separated tables: --tblout, --domtblout and --pfamtblout, and the trailer that ends each.
+"""What HMMER's space-separated tables share: the columns of names, and the trailer that ends each.
 
-Columns are as wide as HMMER makes them, since some programs cut rows by position. A file has one header, above its
-first query: Bio.SearchIO stops at a comment among the rows.
+The short --pfamtblout is here too. `tblout` and `nhmmer` write the others.
 """
 
 from collections.abc import Iterator
@@ -13,9 +12,6 @@ from phmm.formats.tables.listing import Label, Listing
 from phmm.version import __version__
 
 LEAST_WIDTHS = 20, 10  # of a name and of an accession
-_SCORES = "%9.2g %6.1f %5.1f"
-TARGET_ROW = f"%s %s %s %s {_SCORES} {_SCORES} %5.1f{' %3d' * 7} %s\n"
-DOMAIN_ROW = f"%s %s %5d %s %s %5d {_SCORES} %3d %3d %9.2g {_SCORES}{' %5d' * 6} %4.2f %s\n"
 
 
 class Run(NamedTuple):
@@ -62,58 +58,11 @@ class NameColumns(NamedTuple):
         lengths = [LEAST_WIDTHS, *((len(each.name), len(each.accession)) for each in labels)]
         return cls._make(map(max, zip(*lengths, strict=True)))
 
-    def cells(self, name: str, accession: str) -> tuple[str, str]:
-        return name.ljust(self.name), (accession or "-").ljust(self.accession)
-
     def text(self, name: str, accession: str) -> str:
-        return " ".join(self.cells(name, accession))
+        return f"{name:{self.name}} {accession or '-':{self.accession}}"
 
     def rule(self, lead: str = "") -> str:
         return f"{lead}{'-' * (20 - len(lead)):>{self.name - len(lead)}} {'-' * 10:>{self.accession}}"
-
-
-def target_header(left: NameColumns, right: NameColumns) -> str:
-    groups = "--- full sequence ---- --- best 1 domain ---- --- domain number estimation ----"
-    titles = "  E-value  score  bias " * 2 + "  exp reg clu  ov env dom rep inc description of target"
-    return (
-        f"#{' ' * (sum(left) + sum(right) + 2)} {groups}\n"
-        f"{left.text('# target name', 'accession')} {right.text('query name', 'accession')} {titles}\n"
-        f"{left.rule('#')} {right.rule()} {'--------- ------ ----- ' * 2} {' ---' * 8} {'-' * 21}\n"
-    )
-
-
-def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
-    left, right = NameColumns.of(listing)
-    if is_first:
-        yield target_header(left, right)
-    query, space = right.cells(*listing.query[:2]), listing.search_space
-    for target, chance, bits, bias, best, expected, counts, *_ in listing.entries:
-        scores = chance * space, bits, bias, best[0] * space, *best[1:]
-        yield TARGET_ROW % (*left.cells(*target[:2]), *query, *scores, expected, *counts, target.description or "-")
-
-
-def domain_header(left: NameColumns, right: NameColumns) -> str:
-    groups = "--- full sequence --- -------------- this domain -------------   hmm coord   ali coord   env coord"
-    names = f"{left.text('# target name', 'accession')}  tlen {right.text('query name', 'accession')}  qlen"
-    titles = f"  E-value  score  bias   #  of  c-Evalue  i-Evalue  score  bias{'  from    to' * 3}  acc"
-    rules = " ".join("-" * width for width in (5, 9, 6, 5, 3, 3, 9, 9, 6, *[5] * 7, 4, 21))
-    return (
-        f"#{' ' * (sum(left) + sum(right) + 15)} {groups}\n"
-        f"{names} {titles} description of target\n"
-        f"{left.rule('#')} ----- {right.rule()} {rules}\n"
-    )
-
-
-def domain_lines(listing: Listing, is_first: bool) -> Iterator[str]:
-    left, right = NameColumns.of(listing)
-    if is_first:
-        yield domain_header(left, right)
-    query, space = (*right.cells(*listing.query[:2]), listing.query.length), listing.search_space
-    for target, chance, bits, bias, *_, domains in listing.entries:
-        whole = *left.cells(*target[:2]), target.length, *query, chance * space, bits, bias
-        for number, domain in enumerate(domains, 1):
-            evalues = domain.chance * listing.domain_space, domain.chance * space
-            yield DOMAIN_ROW % (*whole, number, len(domains), *evalues, *domain[1:10], target.description or "-")
 
 
 def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:

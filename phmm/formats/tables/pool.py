@@ -1,14 +1,18 @@
 """All the models' hits as one set of columns, so that a library's tables take no Python for a model or a row."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.by_model import ByModel, with_hits
-from phmm.core.hits import HitTables, ModelHits, Table, pooled
+from phmm.core.hits import COORDINATES, HitTables, ModelHits, Table, pooled
 from phmm.core.sequences import Sequences, offsets_of, without_residues
+from phmm.formats.names import unique_names
+from phmm.formats.tables.listing import Label, table_word
 from phmm.formats.tables.rows import Texts
+from phmm.formats.tables.tblout import HitColumns
 from phmm.support.lazy import lazy
 
 Rows = NDArray[np.int64]
@@ -73,6 +77,44 @@ class Pool:
             each.replaced(odd, [label[i] for label in given]) for i, each in enumerate(plain)
         )
         return name, accession, description
+
+    @lazy
+    def hit_columns(self) -> HitColumns:
+        """For --tblout and --domtblout. Repeated names are numbered, as Bio.SearchIO refuses or merges them."""
+        names, accessions, descriptions = self.labels(lambda sequences, row: Label.of_sequence(sequences, row, 0)[:3])
+        titles = unique_names(table_word(model.name) for model in self.models)
+        shown = sorted({0, *self.places.tolist()})  # the header needs the first model
+        targets, domains = self.tables.targets, self.domains
+        counts = [targets[name] for name in ("expected", "regions", "clustered", "overlaps", "envelopes")]
+        counts += [self.tables.count_domains(), self.reported, self.tables.count_domains("included")]
+        domain_columns = [self.evalues(domains["log_p"], domains["target"], conditional=True)]
+        domain_columns += self._scores(domains, domains["target"])
+        domain_columns += [domains[name] for name in (*COORDINATES, "accuracy")]
+        return HitColumns(
+            queries=[Label.of_model(self.models[place])._replace(name=titles[place]) for place in shown],
+            query_of_target=np.searchsorted(shown, self.places)[self.owners],
+            names=self._numbered(names),
+            accessions=accessions,
+            descriptions=descriptions,
+            lengths=targets["length"],
+            scores=self._scores(targets, slice(None)),
+            best_scores=self._scores(self.best_domains, slice(None)),
+            counts=counts,
+            target_of_domain=domains["target"],
+            domains=domain_columns,
+        )
+
+    def _scores(self, table: Table, rows: Rows | slice) -> list[NDArray[np.float64]]:
+        return [self.evalues(table["log_p"], rows), table["bits"], table["bias"]]
+
+    def _numbered(self, names: Texts) -> Texts:
+        words = list(map(names.content.__getitem__, map(slice, names.starts.tolist(), names.stops.tolist())))
+        rows, numbered = list[int](), []
+        for first, stop in pairwise(self.firsts.tolist()):
+            if len(set(words[first:stop])) < stop - first:
+                rows += range(first, stop)
+                numbered += unique_names(map(bytes.decode, words[first:stop]))
+        return names.replaced(np.array(rows, np.int64), numbered)
 
 
 def _unaligned(hits: HitTables) -> HitTables:
