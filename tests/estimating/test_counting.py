@@ -106,6 +106,7 @@ def test_counts_and_weights_are_the_same_in_small_parts(monkeypatch):
     paths, weights = random_walks(random_model(rng, 12), 40, rng), rng.random(40)
     whole = count_paths(paths, weights, weights > 0.5), position_weights(paths, PROTEIN)
     monkeypatch.setattr("phmm.core.paths._RESIDUES_A_PART", 50)
+    assert len(list(paths.parts())) > 5
     counts = count_paths(paths, weights, weights > 0.5)
     np.testing.assert_allclose(counts.match, whole[0].match)
     np.testing.assert_allclose(counts.moves, whole[0].moves, atol=1e-12)

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import pyhmmer
@@ -18,6 +19,10 @@ OWN = re.compile(
 )
 # Their models or their hits' ends are phmm's own, so numbers and alignments differ from HMMER's.
 ESTIMATED = re.compile(r"hmmbuild|nhmm|jackhmmer -N 2")
+# Their scores are HMMER's, but phmm calibrates the query's model itself, which moves E-values by up to this factor.
+RECALIBRATED, CALIBRATION_FACTOR = ("phmmer", "jackhmmer"), 1.4
+# How far the score of a locus may be from nhmmer's, which charges for composition in another way.
+LOCUS_BITS = 2
 
 
 def plain_lines(text):
@@ -29,15 +34,37 @@ def plain_lines(text):
     return [OWN.sub(r"\1", line) for line in text.splitlines()]
 
 
-def are_close(ours, theirs):
-    """Scores within a few tenths, E-values within the calibration's spread, and whole numbers equal."""
-    is_evalue = "e" in ours + theirs or 0 < float(theirs) < 0.1
-    return math.isclose(
-        float(ours),
-        float(theirs),
-        rel_tol=0.7 if is_evalue else 0.1 * ("." in theirs),
-        abs_tol=0.11 * ("." in theirs and not is_evalue),
-    )
+def are_close(ours, theirs, evalue_factor=1):
+    """Whole numbers must be equal, and others at most one apart in the last digit that HMMER prints.
+
+    An E-value may be out by `evalue_factor` too. It is known by its exponent, as all are small where that is allowed.
+    """
+    if not re.search("[.e]", ours + theirs):
+        return ours == theirs
+    our_value, value = Decimal(ours), Decimal(theirs)
+    last_digit = value.as_tuple().exponent
+    if "e" not in theirs:
+        return abs(our_value - value) <= Decimal(10) ** min(last_digit, -1)
+    step = Decimal(10) ** (value.adjusted() - 1)  # two digits are printed, unless the second is 0
+    factor = Decimal(evalue_factor)
+    return (value - step) / factor <= our_value <= (value + step) * factor
+
+
+@pytest.mark.parametrize(
+    ("theirs", "near", "far"),
+    [
+        ("200.0", "199.9", "199.8"),
+        ("-0.3", "-0.2", "0.3"),
+        ("0.95", "0.94", "0.93"),
+        ("0.0012", "0.0013", "0.0014"),
+        ("2e-30", "2.1e-30", "2.2e-30"),
+        ("1.5e-300", "1.4e-300", "0"),
+        ("146", "146", "147"),
+    ],
+)
+def test_only_rounding_is_forgiven(theirs, near, far):
+    assert are_close(near, theirs)
+    assert not are_close(far, theirs)
 
 
 def outline(lines):
@@ -72,24 +99,48 @@ def test_the_output_is_hmmers(call, recorded, caller):
         if theirs.startswith("HMMER3"):
             check_models(written[name], theirs, line)
         elif line.startswith("hmmalign") and theirs:
-            (our_names, our_cells), (names, cells) = matched_columns(written[name]), matched_columns(theirs)
-            assert our_names == names
-            assert sum(a == b for a, b in zip(our_cells, cells, strict=True)) > 0.97 * len(cells)
+            assert matched_columns(written[name]) == matched_columns(theirs)
             assert outline(plain_lines(written[name])) == outline(plain_lines(theirs))
         elif line.startswith("hmmbuild") and theirs.startswith("# STOCKHOLM"):
             assert matched_columns(written[name]) == matched_columns(theirs)
         elif ESTIMATED.match(line):
             assert outline(plain_lines(written[name])) == outline(plain_lines(theirs))
         else:
-            check_lines(plain_lines(written[name]), plain_lines(theirs))
+            factor = CALIBRATION_FACTOR if line.startswith(RECALIBRATED) else 1
+            check_lines(plain_lines(written[name]), plain_lines(theirs), factor)
 
 
-def check_lines(ours, theirs):
+@pytest.mark.parametrize(
+    ("caller", "table", "evalue_at", "bits_at", "bias_at"),
+    [
+        ("CheckM: nhmmer", "out2", 12, 13, 14),
+        ("ITSx: nhmmer", "out", 4, 3, 5),
+        ("anvi'o: nhmmscan", "out2", 12, 13, 14),
+        ("barrnap", "-", 12, 13, 14),
+    ],
+)
+def test_loci_have_nhmmers_ends_and_nearly_its_numbers(call, recorded, caller, table, evalue_at, bits_at, bias_at):
+    written = {"-": call(CALLS[caller]).out} | taken_outputs()
+    our_rows, rows = (
+        [line.split() for line in outputs[table].splitlines() if not line.startswith("#")]
+        for outputs in (written, recorded["outputs"][caller])
+    )
+    assert len(our_rows) == len(rows) == 3
+    for ours, theirs in zip(our_rows, rows, strict=True):
+        assert all(ours[at] == field for at, field in enumerate(theirs) if at not in (evalue_at, bits_at, bias_at))
+        gained_bits = float(ours[bits_at]) - float(theirs[bits_at])
+        assert abs(gained_bits) <= LOCUS_BITS
+        # A bit halves an E-value. With that taken out, what is left is the calibration and the size of the search.
+        assert math.log2(float(theirs[evalue_at]) / float(ours[evalue_at])) == pytest.approx(gained_bits, abs=0.3)
+
+
+def check_lines(ours, theirs, evalue_factor):
     assert len(ours) == len(theirs)
     for our_line, line in zip(ours, theirs, strict=True):
         assert NUMBER.sub("0", our_line).split() == NUMBER.sub("0", line).split()
         assert len(our_line) == len(line) or "conditional E-value" in line, (our_line, line)
-        assert all(map(are_close, NUMBER.findall(our_line), NUMBER.findall(line))), (our_line, line)
+        numbers = zip(NUMBER.findall(our_line), NUMBER.findall(line), strict=True)
+        assert all(are_close(*pair, evalue_factor) for pair in numbers), (our_line, line)
 
 
 def check_models(ours, theirs, line):

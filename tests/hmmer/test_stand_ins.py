@@ -97,6 +97,7 @@ def test_a_scan_counts_models_in_its_evalues(call):
         rows(call(f"{name} -o /dev/null --tblout - lib.hmm db.fa").out) for name in ("hmmsearch", "hmmscan")
     )
     by_pair = {(row[0], row[2]): float(row[4]) for row in search}
+    assert by_pair
     assert [float(row[4]) / by_pair[row[2], row[0]] for row in scan] == pytest.approx([2 / 8] * len(search), rel=0.1)
 
 

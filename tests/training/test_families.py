@@ -118,9 +118,19 @@ def test_the_same_bytes_at_any_thread_count(monkeypatch):
 
 
 def test_a_large_family_is_counted_from_a_sample(rng, monkeypatch):
+    """The members that an even sample leaves out have W at one place, where the others have D."""
+    rows, sampled = family(rng, 50, indels=0), np.linspace(0, 49, 15).astype(int)
+    for index, row in enumerate(rows):
+        row[40] = "D" if index in sampled else "W", 40
+
+    def commonest_there():
+        model = trained_on(rows).model
+        assert (model.sequence_count, len(model)) == (50, 80)
+        return model.alphabet.residues[model.match[40].argmax()]
+
+    assert commonest_there() == "W"
     monkeypatch.setattr(columns.modelled_part, "__defaults__", (15,))
-    model = trained_on(family(rng, 50)).model
-    assert (model.sequence_count, abs(len(model) - 80) <= 2) == (50, True)
+    assert commonest_there() == "D"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -25,7 +26,9 @@ def test_simulated_subfamilies_come_back_largest_first(wanted):
 
 def test_sequences_outside_the_tree_are_won_by_the_models(monkeypatch):
     monkeypatch.setattr(subfamilies, "_SAMPLE", 10)
+    monkeypatch.setattr(subfamilies, "_best_cut", cut := Mock(wraps=subfamilies._best_cut))
     found = phmm.cluster(three_kinds()[:20], 2, name="f", threads=1)
+    assert cut.call_args.args[0].shape == (10, 10)
     assert [each.subfamily for each in found.assignments] == ["f.1"] * 12 + ["f.2"] * 8
 
 
