@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.pairs import Cells
-from phmm.aligning.sparse import Sparse, Sums, add, flush
+from phmm.aligning.sparse import Sparse, Sums, add, append, flush, start_rows
 from phmm.simd.jit import helper, kernel
 
 _FAINT = 0.01  # of a column's strongest reach; weaker ones are forgotten
@@ -53,20 +53,6 @@ def merged_reach(upper: Part, lower: Part, sums: Sums) -> Sparse:
     return table
 
 
-@helper
-def _start_rows(table: Sparse) -> None:
-    """From row r's count at `offsets[r + 2]` to its start at `offsets[r + 1]`, which `_append` moves to its stop."""
-    for row in range(2, len(table.offsets)):
-        table.offsets[row] += table.offsets[row - 1]
-
-
-@helper
-def _append(table: Sparse, row: int, column: int, value: float) -> None:
-    at = np.uint64(table.offsets[np.uint64(row + 1)])
-    table.columns[at], table.values[at] = column, value
-    table.offsets[np.uint64(row + 1)] += 1
-
-
 @kernel
 def _spread(cells: Cells, starts: NDArray[np.int64], table: Sparse) -> None:
     positions = len(table.offsets) - 2
@@ -76,14 +62,14 @@ def _spread(cells: Cells, starts: NDArray[np.int64], table: Sparse) -> None:
         for cell in range(np.uint64(cells.offsets[pair]), np.uint64(cells.offsets[pair + 1])):
             for side in range(2):
                 table.offsets[np.uint64(starts[pair, side] + cells.places[cell, side] + 2)] += 1
-    _start_rows(table)
+    start_rows(table, positions)
     for position in range(positions):
-        _append(table, position, position, 1.0)
+        append(table, position, position, 1.0)
     for pair in range(len(starts)):
         for cell in range(np.uint64(cells.offsets[pair]), np.uint64(cells.offsets[pair + 1])):
             left, right = starts[pair, 0] + cells.places[cell, 0], starts[pair, 1] + cells.places[cell, 1]
-            _append(table, left, right, cells.chances[cell])
-            _append(table, right, left, cells.chances[cell])
+            append(table, left, right, cells.chances[cell])
+            append(table, right, left, cells.chances[cell])
 
 
 @kernel
@@ -92,13 +78,13 @@ def _turn(reach: Sparse, trust: NDArray[np.float32], turned: Sparse, norms: NDAr
     for cell in range(np.uint64(reach.offsets[0]), np.uint64(reach.offsets[-1])):
         position = np.uint64(reach.columns[cell])
         turned.offsets[position + np.uint64(2)] += int(trust[position] > 0)
-    _start_rows(turned)
+    start_rows(turned, len(trust))
     for row in range(len(norms)):
         mass = 0.0
         for cell in range(np.uint64(reach.offsets[row]), np.uint64(reach.offsets[row + 1])):
             vote = reach.values[cell] * trust[np.uint64(reach.columns[cell])]
             if vote > 0:
-                _append(turned, reach.columns[cell], row, vote)
+                append(turned, reach.columns[cell], row, vote)
                 mass += vote
         norms[row] = mass**0.5
 

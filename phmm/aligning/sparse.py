@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.simd.jit import helper, kernel
+from phmm.kernels.chaining import Rule, SparseRows, chain_cells
+from phmm.simd.jit import helper
 
 
 class Sparse(NamedTuple):
@@ -43,15 +44,6 @@ class Sums(NamedTuple):
         return cls(np.zeros(width, np.float32), np.empty(width + 1, np.int32))
 
 
-class _Links(NamedTuple):
-    """Room to find chains. All but `stairs` run parallel to the cells."""
-
-    rows: NDArray[np.int32]
-    before: NDArray[np.int32]  # the cell before this one in its best chain, or -1
-    gains: NDArray[np.float64]  # of that chain
-    stairs: NDArray[np.int32]  # the last cells of the chains that no other beats from further left, left to right
-
-
 @helper
 def add(sums: Sums, count: int, column: int, vote: float) -> int:
     """Add a positive vote to a row that has `count` columns so far, and return the new count."""
@@ -72,6 +64,20 @@ def flush(sums: Sums, count: int, factor: float, least: float, table: Sparse, ro
     table.offsets[row + 1] = end
 
 
+@helper
+def start_rows(table: Sparse, rows: int) -> None:
+    """From row r's count at `offsets[r + 2]` to its start at `offsets[r + 1]`, which `append` moves to its stop."""
+    for row in range(rows):
+        table.offsets[row + 2] += table.offsets[row + 1]
+
+
+@helper
+def append(table: Sparse, row: int, column: int, value: float) -> None:
+    at = np.uint64(table.offsets[np.uint64(row + 1)])
+    table.columns[at], table.values[at] = column, value
+    table.offsets[np.uint64(row + 1)] += 1
+
+
 def best_chains(
     table: Sparse, groups: NDArray[np.int64], least: float
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
@@ -79,74 +85,6 @@ def best_chains(
 
     `groups` holds offsets. Returns each row's column and its votes, or -1 and what all the row's cells lack of 1.
     """
-    size = int(table.offsets[-1]) + 1
-    links = _Links(np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size), np.empty(size, np.int32))
-    matches, votes = np.empty(table.height, np.int32), np.empty(table.height, np.float32)
-    _best_chains(table, groups, least, links, matches, votes)
-    return matches, votes
-
-
-@helper
-def _steps_before(table: Sparse, stairs: NDArray[np.int32], steps: int, column: int) -> int:
-    """How many steps lie left of a column. Most often nearly all do, so the search starts from the top."""
-    high, stride = steps, 1
-    while high >= stride and table.columns[np.uint64(stairs[np.uint64(high - stride)])] >= column:
-        high, stride = high - stride, 2 * stride
-    low = max(high - stride + 1, 0)
-    while low < high:
-        middle = (low + high) >> 1
-        if table.columns[stairs[middle]] < column:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@helper
-def _add_step(table: Sparse, links: _Links, steps: int, cell: int) -> int:
-    """Put a chain's last cell on the stairs, in place of the steps that it beats. Returns the new number of steps."""
-    stairs, gain = links.stairs, links.gains[cell]
-    at = stop = _steps_before(table, stairs, steps, table.columns[cell])
-    while stop < steps and links.gains[stairs[stop]] < gain:
-        stop += 1
-    if at and links.gains[stairs[at - 1]] >= gain:
-        return steps
-    if stop == at:
-        if at < steps and table.columns[stairs[at]] == table.columns[cell]:
-            return steps
-        for step in range(steps, at, -1):
-            stairs[step] = stairs[step - 1]
-    elif stop > at + 1:
-        for step in range(stop, steps):
-            stairs[step - stop + at + 1] = stairs[step]
-    stairs[at] = cell
-    return steps + 1 - (stop - at)
-
-
-@kernel
-def _best_chains(
-    table: Sparse,
-    groups: NDArray[np.int64],
-    least: float,
-    links: _Links,
-    matches: NDArray[np.int32],
-    votes: NDArray[np.float32],
-) -> None:
-    for group in range(len(groups) - 1):
-        steps = 0
-        for row in range(groups[group], groups[group + 1]):
-            matches[row], votes[row] = -1, 1
-            for cell in range(table.offsets[row], table.offsets[row + 1]):
-                votes[row] -= table.values[cell]
-                if table.values[cell] > least:
-                    below = _steps_before(table, links.stairs, steps, table.columns[cell])
-                    before = links.stairs[below - 1] if below else -1
-                    links.rows[cell], links.before[cell] = row, before
-                    links.gains[cell] = table.values[cell] - least + (links.gains[before] if below else 0.0)
-            for cell in range(table.offsets[row], table.offsets[row + 1]):
-                if table.values[cell] > least:
-                    steps = _add_step(table, links, steps, cell)
-        cell = links.stairs[steps - 1] if steps else -1
-        while cell >= 0:
-            matches[links.rows[cell]], votes[links.rows[cell]] = table.columns[cell], table.values[cell]
-            cell = links.before[cell]
+    thresholds = np.full(table.height, least, np.float64)
+    matrix = SparseRows(table.offsets[:-1], table.offsets[1:], thresholds, table.columns, table.values)
+    return chain_cells(matrix, groups[:-1], groups[1:], Rule())

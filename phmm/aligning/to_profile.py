@@ -74,7 +74,7 @@ def accurate_paths(
         if columns is not None and 0 < len(part.residues) * len(profile) <= _MOST_VARIED_CELLS:
             vectors = CellVectors(of_residues(Spans.of(part), part.offsets[:-1]), columns)
         nats, posteriors = scorer.posteriors(Spans.of(part), vectors=vectors)
-        matches, confidence = best_chains(posteriors, Spans.of(part), len(profile), caution)
+        matches, confidence = best_chains(posteriors, Spans.of(part), caution)
         return nats, Paths.from_matches(part, len(profile), matches, confidence)
 
     return _joined(profile, sequences, _in_batches(decode, profile, sequences, workers), progress)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.pairs import Cells
-from phmm.aligning.sparse import Sparse, Sums, add, flush
+from phmm.aligning.sparse import Sparse, Sums, add, append, flush, start_rows
 from phmm.aligning.windows import Anchors, no_anchors
 from phmm.simd.jit import kernel
 
@@ -81,18 +81,14 @@ def _count(
                 if top <= bottom:
                     changes[max(top - _BEYOND, 0)] += ballots.weights[index, rank]
                     changes[min(bottom + _BEYOND + 1, height)] -= ballots.weights[index, rank]
-        for row in range(height):
-            by_row.offsets[row + 2] += by_row.offsets[row + 1]
+        start_rows(by_row, height)
         for rank in range(ballots.pairs.shape[1]):
             pair = ballots.pairs[index, rank]
             if pair >= 0:
                 base, weight = layout.offsets[ballots.voters[index, rank]], np.float32(ballots.weights[index, rank])
                 for cell in range(np.uint64(cells.offsets[pair]), np.uint64(cells.offsets[pair + 1])):
-                    slot = np.uint64(cells.places[cell, 0] + 1)
-                    at = np.uint64(by_row.offsets[slot])
-                    by_row.columns[at] = layout.columns[np.uint64(base + cells.places[cell, 1])]
-                    by_row.values[at] = weight * cells.chances[cell]
-                    by_row.offsets[slot] += 1
+                    column = layout.columns[np.uint64(base + cells.places[cell, 1])]
+                    append(by_row, cells.places[cell, 0], column, weight * cells.chances[cell])
         say = 0.0
         for row in range(height):
             count, cast, say = 0, np.float32(0), say + changes[row]

@@ -16,7 +16,7 @@ from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
-from phmm.estimating.building import search_model
+from phmm.estimating.building import Weighting, search_model
 from phmm.estimating.estimation import Estimator, standard_background
 from phmm.estimating.marks import column_choice, paths_of
 from phmm.searching.calibration import calibrated
@@ -61,15 +61,11 @@ def build(
     check_alphabet(found.sequences, letters, f"alignment {found.name}")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
     paths, masked = paths_of(found, letters, columns)
-    model = search_model(
-        paths, estimator, name or found.name or "family", weights, effective_count, masked, information
-    )
-    settings = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
-    provenance = provenance_of(
-        "build",
-        paths.sequences,
-        settings | {"effective_count": effective_count, "columns": columns, "information": information},
-    )
+    weighting = Weighting(weights, effective_count, information)
+    model = search_model(paths, estimator, name or found.name or "family", weighting, masked)
+    settings: dict[str, object] = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
+    settings |= {"effective_count": effective_count, "columns": columns, "information": information}
+    provenance = provenance_of("build", paths.sequences, settings)
     labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
     model = dataclasses.replace(model, provenance=provenance, **labels)  # type: ignore[arg-type]
     return calibrated(model, estimator.uses_context and not effective_count)

@@ -20,7 +20,7 @@ from phmm.formats.tables.tsv import cell
 from phmm.searching.calibration import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.warnings import counted, warn
-from phmm.training.family import train_family
+from phmm.training.family import Settings, train_family
 from phmm.training.recipe import Recipe
 from phmm.training.subfamilies import MOST_SUBFAMILIES, find_subfamilies
 
@@ -86,7 +86,7 @@ def cluster(
         raise InputError(f"{title} holds {counted(len(family), 'sequence')}, too few for {subfamilies} subfamilies")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
     with Workers(threads) as workers:
-        whole = train_family(family, Recipe(), estimator, None, check_seed(seed), workers, progress, turn_strands)
+        whole = train_family(family, Settings(Recipe(), estimator, check_seed(seed), turn_strands), workers, progress)
         members = np.flatnonzero(~whole.is_stranger)
         paths, wanted = whole.paths.take(members), subfamilies and min(subfamilies, len(members))
         found = find_subfamilies(paths, wanted, estimator, np.random.default_rng(seed), workers, progress)

@@ -101,7 +101,7 @@ def train(
     >>> trained.alignment.row(2)
     'MKVLAAG-WHDEC'
     """
-    from phmm.training.family import train_family  # `iterate` from one sequence, and `align`, need none of it
+    from phmm.training.family import Settings, train_family  # here, since `align` needs none of it
 
     check_effective_count(effective_count)
     iterative = {"mode": mode, "length": length, "noise": noise, "surgery": surgery, "restarts": restarts}
@@ -127,22 +127,22 @@ def train(
     estimator = estimator_for(letters, background, prior, transition_prior)
     estimator = estimator.softly_tied() if soft_tying else estimator
     with Workers(threads) as workers:
-        model, paths, modelled, nats, is_stranger, is_turned = train_family(
-            family, recipe, estimator, start, check_seed(seed), workers, progress, turn_strands
-        )
+        settings = Settings(recipe, estimator, check_seed(seed), turn_strands, start)
+        trained = train_family(family, settings, workers, progress)
+        paths, modelled = trained.paths, trained.modelled
         if align_insertions:
             paths, modelled = with_aligned_insertions(paths, modelled, letters, workers)
         else:
             paths, modelled = paths.restricted(modelled), modelled[modelled]
-    strangers = named_strangers(family, is_stranger, title_of(sequences))
-    turned = named_turned(family, is_turned, title_of(sequences))
+    strangers = named_strangers(family, trained.is_stranger, title_of(sequences))
+    turned = named_turned(family, trained.is_turned, title_of(sequences))
 
-    curve = tuple((np.array(nats) / np.log(2)).tolist())
-    settings = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
-    settings |= {"soft_tying": soft_tying or None, "start": start and start.name}
-    settings |= {"seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
-    provenance = provenance_of("train", family, settings)
-    model = dataclasses.replace(model, name=name or stem_of(sequences, "family"), provenance=provenance)
+    curve = tuple((np.array(trained.curve) / np.log(2)).tolist())
+    record = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
+    record |= {"soft_tying": soft_tying or None, "start": start and start.name}
+    record |= {"seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
+    provenance = provenance_of("train", family, record)
+    model = dataclasses.replace(trained.model, name=name or stem_of(sequences, "family"), provenance=provenance)
     paths = dataclasses.replace(paths, sequences=dataclasses.replace(everything, residues=paths.sequences.residues))
     model = calibrated(model, estimator.uses_context and not effective_count)
     return Training(model, curve, strangers, paths, modelled, turned)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,17 @@ _SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds
 _BITS_A_MODEL = 40  # above what it costs to choose a hit's two ends, so that a short model can still be significant
 
 
+class Weighting(NamedTuple):
+    """How much the sequences count: against each other, and together against the prior."""
+
+    relative: bool = True  # position-based weights, or else equal ones
+    effective_count: float | None = None  # the total weight; by default it follows from `information`
+    information: float | None = None  # the mean bits a column to aim at
+
+
+_DEFAULT_WEIGHTING = Weighting()
+
+
 def weighted_counts(paths: Paths, alphabet: Alphabet, weighted: bool = True) -> Counts:
     """Counts of total weight 1. Ragged ends are not deletions, as a local hit may start and stop anywhere."""
     depth = len(paths.sequences)
@@ -30,18 +42,17 @@ def search_model(
     paths: Paths,
     estimator: Estimator,
     name: str,
-    weighted: bool = True,
-    effective_count: float | None = None,
+    weighting: Weighting = _DEFAULT_WEIGHTING,
     masked: NDArray[np.bool_] | None = None,
-    information: float | None = None,
 ) -> Model:
     """Estimate a model that is general enough to find remote relatives, unless the total weight is given.
 
-    The `masked` nodes emit the background, so that they score nothing. `information` is the bits a column to aim at.
+    The `masked` nodes emit the background, so that they score nothing.
     """
-    depth, counts = len(paths.sequences), weighted_counts(paths, estimator.alphabet, weighted)
+    depth, counts = len(paths.sequences), weighted_counts(paths, estimator.alphabet, weighting.relative)
+    effective_count = weighting.effective_count
     is_scored = np.ones(paths.nodes, np.bool_) if masked is None else ~masked
-    floor = information or (_BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6)
+    floor = weighting.information or (_BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6)
     target = max(floor, (_BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)) / int(is_scored.sum()))
 
     def excess(emissions: NDArray[np.float64]) -> float:

@@ -9,23 +9,33 @@ from numpy.typing import NDArray
 from phmm.aligning.consistency import align_family
 from phmm.aligning.representatives import choose_representatives
 from phmm.aligning.strands import against_each_other, against_model
-from phmm.aligning.to_profile import accurate_paths, aligning_model, alignment_profile, forward_nats, likeliest_paths
+from phmm.aligning.to_profile import aligning_model, forward_nats
 from phmm.core.alphabet import PROTEIN
 from phmm.core.complements import turned
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.core.profile import Mode, Profile
 from phmm.core.sequences import Sequences, positions_in
-from phmm.estimating.building import search_model
+from phmm.estimating.building import Weighting, search_model
 from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import Estimator
 from phmm.support.parallel import Progress, Workers
 from phmm.training.recipe import Method, Recipe
 from phmm.training.strangers import find_strangers
-from phmm.training.trainer import Trainer
+from phmm.training.trainer import Trainer, decode
 
 _SCORED = 100  # sequences, for the curve of a method that does not score them all
 _SCORED_CELLS, _SCORED_RESIDUES = 1e7, 1000  # fewer if they are long, and each by its first residues
+
+
+class Settings(NamedTuple):
+    """Everything that decides what `train_family` makes of some sequences."""
+
+    recipe: Recipe
+    estimator: Estimator
+    seed: int
+    turn_strands: bool = True
+    start: Model | None = None  # of iteration; by default it starts from the family's alignment
 
 
 class Trained(NamedTuple):
@@ -37,29 +47,25 @@ class Trained(NamedTuple):
     is_turned: NDArray[np.bool_]  # the paths' sequences are the reverse complements of these
 
 
-def train_family(
-    sequences: Sequences,
-    recipe: Recipe,
-    estimator: Estimator,
-    start: Model | None,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-    turn_strands: bool = True,
-) -> Trained:
-    """No sequence may be empty. Iteration starts from the family's alignment, unless it is given another start."""
-    rngs, is_stranger = np.random.default_rng(seed).spawn(recipe.restarts), np.zeros(len(sequences), np.bool_)
-    starts: list[Model | Paths | None] = [start] * recipe.restarts
-    aligns_first = not (start or recipe.flat_start or recipe.length)
-    may_turn, is_turned = turn_strands and estimator.alphabet is not PROTEIN, np.zeros(len(sequences), np.bool_)
-    if aligns_first or (may_turn and not start):
+def train_family(sequences: Sequences, settings: Settings, workers: Workers, progress: Progress) -> Trained:
+    """No sequence may be empty."""
+    recipe, estimator = settings.recipe, settings.estimator
+    rngs = np.random.default_rng(settings.seed).spawn(recipe.restarts)
+    starts: list[Model | Paths | None] = [settings.start] * recipe.restarts
+    aligns_first = not (settings.start or recipe.flat_start or recipe.length)
+    may_turn = settings.turn_strands and estimator.alphabet is not PROTEIN
+    is_stranger = np.zeros(len(sequences), np.bool_)
+    is_turned = np.zeros(len(sequences), np.bool_)
+
+    if aligns_first or (may_turn and not settings.start):
         representatives = choose_representatives(sequences, estimator.alphabet, may_turn, rngs[0], workers)
     if may_turn:
-        if start:
-            is_turned = against_model(start, sequences, workers)
+        if settings.start:
+            is_turned = against_model(settings.start, sequences, workers)
         else:
             is_turned, representatives = against_each_other(representatives)
         sequences = turned(sequences, is_turned)
+
     if aligns_first:
         first, paths = align_family(sequences, representatives, estimator, workers, progress)
         is_stranger = find_strangers(paths, representatives, estimator, workers)
@@ -80,8 +86,7 @@ def train_family(
         model = dataclasses.replace(best.model, sequence_count=len(members), effective_count=len(members))
     paths = best.paths
     if is_stranger.any():
-        align = likeliest_paths if recipe.method is Method.VITERBI else accurate_paths
-        _, paths = align(alignment_profile(best.model, recipe.mode), sequences, workers)
+        _, paths = decode(best.model, sequences, recipe, workers)
     return Trained(model, paths, np.ones(paths.nodes, np.bool_), best.curve, is_stranger, is_turned)
 
 
@@ -104,5 +109,5 @@ def _without_lone_nodes(paths: Paths, modelled: NDArray[np.bool_]) -> tuple[Path
 
 
 def _final(paths: Paths, recipe: Recipe, estimator: Estimator, is_stranger: NDArray[np.bool_]) -> Model:
-    model = search_model(paths, estimator, "", recipe.weights, recipe.effective_count)
+    model = search_model(paths, estimator, "", Weighting(recipe.weights, recipe.effective_count))
     return dataclasses.replace(model, sequence_count=int(np.count_nonzero(~is_stranger)))

@@ -35,6 +35,12 @@ class Run(NamedTuple):
     curve: list[float]  # that score at each iteration
 
 
+def decode(model: Model, sequences: Sequences, recipe: Recipe, workers: Workers) -> tuple[NDArray[np.float64], Paths]:
+    """Scores in nats, and paths: the likeliest ones in Viterbi training, and otherwise the most accurate."""
+    align = likeliest_paths if recipe.method is Method.VITERBI else accurate_paths
+    return align(alignment_profile(model, recipe.mode), sequences, workers)
+
+
 @dataclass
 class Trainer:
     """One run from one start."""
@@ -59,11 +65,11 @@ class Trainer:
         else:
             model = start or self._start()
         if start and self.recipe.weights:  # or the commonest subfamily would pull a good start its own way
-            weights = self._weights(self._paths(model)[1])
+            weights = self._weights(decode(model, self.sequences, self.recipe, self.workers)[1])
         operates = anchor is None if self.recipe.surgery is None else self.recipe.surgery
         for surgeries in range(_MOST_SURGERIES + 1):
             model = self._converged(model, weights, anchor)
-            nats, paths = self._paths(model)
+            nats, paths = decode(model, self.sequences, self.recipe, self.workers)
             weights = self._weights(paths)
             may_operate = operates and surgeries < _MOST_SURGERIES and len(model) not in lengths
             lengths.add(len(model))
@@ -107,10 +113,6 @@ class Trainer:
                 break
             previous = self.curve[-1]
         return model
-
-    def _paths(self, model: Model) -> tuple[NDArray[np.float64], Paths]:
-        align = likeliest_paths if self.recipe.method is Method.VITERBI else accurate_paths
-        return align(alignment_profile(model, self.recipe.mode), self.sequences, self.workers)
 
     def _count(self, paths: Paths, weights: NDArray[np.float64]) -> Counts:
         return count_paths(paths, weights, self.recipe.mode is Mode.LOCAL and fragments_of(paths))

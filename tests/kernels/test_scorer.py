@@ -29,7 +29,7 @@ def check_against_recursions(profile, rows, tolerance=2e-4):
         scorer.viterbi(spans),
         scorer.posteriors(spans, 0.0),
     )
-    matches, _ = best_chains(posteriors, spans, nodes, caution=1)
+    matches, _ = best_chains(posteriors, spans, caution=1)
     match, insert, moves = np.zeros((nodes, 27)), np.zeros((nodes + 1, 27)), np.zeros((nodes + 1, 3, 3))
     for index, (codes, start, stop) in enumerate(zip(rows, spans.starts, spans.stops, strict=True)):
         best = recursions.forward(profile, codes, np.maximum)[0]

@@ -29,7 +29,7 @@ def align_envelopes(
     """The same, from a table that has its targets and envelopes. With `several`, each may be cut into copies."""
     found, table = envelopes.T.copy(), np.empty((len(spans.residues) + 1, ALIGNED_STOP + 1), np.int64)
     regions = Spans(spans.residues, found[ENVELOPE_START], found[ENVELOPE_STOP], spans.lengths[found[TARGET]])
-    matches, confidence = best_chains(posteriors, regions, nodes, _CAUTION, _RESTART if several else np.inf)
+    matches, confidence = best_chains(posteriors, regions, _CAUTION, _RESTART if several else np.inf)
     return table[: _cut_regions(posteriors.inside, regions, found[TARGET], matches, table)], matches, confidence
 
 
