@@ -22,17 +22,19 @@ class SoftlyTied:
         self.mixture = mixture
 
     def estimate(self, counts: ArrayLike) -> Floats:
-        mixture, table = self.mixture, as_counts(counts, self.mixture.size)
+        mixture = self.mixture
+        table = as_counts(counts, mixture.size)
         posteriors = mixture.posteriors(table)
         shares = posteriors * table.any(axis=1, keepdims=True)
-        gains = 1 + (shares.sum(axis=0) - shares) / (WEIGHTS_CONFIDENCE * mixture.weights)
+        gains = 1 + (shares.sum(axis=0) - shares) / (WEIGHTS_CONFIDENCE * mixture.weights)  # from the other columns
         tied = normalised(posteriors * gains) / (table.sum(axis=1, keepdims=True) + mixture.concentrations)
 
         # Further copies of a residue in one column say little about the mean, so each residue counts about once.
-        seen, means = np.tanh(table), normalised(mixture.alphas)
+        seen = np.tanh(table)
+        means = normalised(mixture.alphas)
         sizes = seen.sum(axis=1, keepdims=True)
         pulls = tied * mixture.concentrations / (MEANS_CONFIDENCE + shares.T @ sizes[:, 0] - shares * sizes)
-        others = (
-            pulls @ (MEANS_CONFIDENCE * means + shares.T @ seen) - (pulls * shares).sum(axis=1, keepdims=True) * seen
-        )
+        from_all = pulls @ (MEANS_CONFIDENCE * means + shares.T @ seen)
+        from_itself = (pulls * shares).sum(axis=1, keepdims=True) * seen
+        others = from_all - from_itself
         return normalised(table * tied.sum(axis=1, keepdims=True) + np.maximum(others, 1e-12))

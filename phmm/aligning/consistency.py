@@ -1,80 +1,149 @@
-"""The default way to align a family: a careful alignment of a few representatives, which then place the rest.
+"""Probabilistic consistency (ProbCons: Do et al., 2005), computed as products of sparse matrices.
 
-The representatives become small profiles (`enrichment.py`) and are aligned with each other (`progressive.py`). Every
-sequence, they too, then takes the columns that its nearest representatives vote for (`placing.py`).
+If x matches z and z matches y, that is evidence that x matches y, and the profile of z is called the intermediate.
+A group of aligned profiles keeps one matrix of posteriors: for each of its columns, the probability that it matches
+each position of every profile. The score for matching a column of one group with a column of another is the dot
+product of their rows, with each position weighted by how far its profile is trusted as an intermediate. When two groups
+merge, their matrices are averaged.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.blind_spots import with_blind_spots_laid
-from phmm.aligning.enrichment import enriched
-from phmm.aligning.placing import Voters, placed
-from phmm.aligning.progressive import align_profiles
-from phmm.aligning.representatives import Representatives
-from phmm.aligning.to_profile import aligning_model
-from phmm.aligning.tracks import against_profiles, costs, of_models
-from phmm.core.model import Model
-from phmm.core.paths import Paths
-from phmm.core.sequences import Sequences
-from phmm.estimating.columns import modelled_part
-from phmm.estimating.estimation import Estimator
-from phmm.support.parallel import Progress, Workers, batches
+from phmm.aligning.pairs import PairPosteriors
+from phmm.aligning.sparse import Sparse, Sums, add, append, flush, start_rows
+from phmm.simd.jit import helper, kernel
 
-_FEWEST_VOTERS, _MOST_VOTERS = 3, 12
-_VOTING_CELLS = 3e8  # beyond this much work, only the sequences furthest from any representative ask many
-_REMOTE_SHARE = 0.1  # but this share always does
-_NEARNESS = 2  # the power of a voter's similarity, in its weight
-_LEAST_VOTE = 0.05
-_BATCH_CELLS = 20_000_000
+_LEAST_SHARE = 0.01  # of a merged column's greatest posterior; smaller ones are dropped
 
 
-def align_family(
-    sequences: Sequences, representatives: Representatives, estimator: Estimator, workers: Workers, progress: Progress
-) -> tuple[Model, Paths]:
-    """The representatives' model, and paths with a node for each of their columns, however rare.
+class Part(NamedTuple):
+    """One of two groups that are being merged."""
 
-    No sequence may be empty.
+    posteriors: Sparse
+    rows: NDArray[np.int64]  # per merged column: the group's own, or -1
+    share: float
+
+
+def posterior_matrix(cells: PairPosteriors, starts: NDArray[np.int64], positions: int) -> Sparse:
+    """(positions, positions): the posteriors of all pairs, both ways, and 1 on the diagonal.
+
+    `starts` is (pairs, 2): the first position of each pair's profiles.
     """
-    voters, model = _voters(sequences, representatives, estimator, workers)
-    cells = costs(sequences.lengths, np.median(np.diff(voters.tracks.offsets)).astype(np.int64))
-    asked = _voters_to_ask(representatives.nearness, cells)
-
-    def place(records: slice) -> Paths:
-        part, appeal = sequences.part(records), representatives.appeal(records)
-        nearest = np.argsort(-appeal, axis=1, kind="stable")[:, :_MOST_VOTERS]
-        say = np.maximum(np.take_along_axis(appeal, nearest, axis=1), 1e-3, dtype=np.float64) ** _NEARNESS
-        say *= np.arange(say.shape[1]) < asked[records, None]
-        tracks = against_profiles(part, estimator.alphabet)
-        columns, votes = placed(tracks, voters, nearest, say, _LEAST_VOTE, estimator.alphabet)
-        return Paths.from_matches(part, voters.layout.width, columns + 1, votes)
-
-    parts, runs = [], batches(cells * asked + 100 * sequences.lengths, _BATCH_CELLS)
-    for records, part in zip(runs, workers.map(place, runs), strict=True):
-        parts.append(part)
-        progress("sequences", records.stop, len(sequences))
-    paths = with_blind_spots_laid(Paths.concatenate(sequences, voters.layout.width, parts), estimator.alphabet)
-    return model, paths
+    table = Sparse.empty(positions + 1, 2 * len(cells.probabilities) + positions)
+    _fill_matrix(cells, starts, table)
+    return table._replace(offsets=table.offsets[:-1])
 
 
-def _voters(
-    sequences: Sequences, representatives: Representatives, estimator: Estimator, workers: Workers
-) -> tuple[Voters, Model]:
-    """The aligned representatives, and the model of them all."""
-    tallies, chosen = enriched(sequences, representatives, estimator.alphabet, workers), representatives.chosen
-    rough = estimator.roughened()
-    models = list(workers.map(lambda index: tallies.model(index, rough), range(len(chosen))))
-    profiles = of_models(models, tallies.sequences, tallies.doubts)
-    shares = representatives.bits[chosen] / representatives.selves[chosen, None]
-    weights = 1 / np.maximum(np.square(shares, dtype=np.float64).sum(axis=1), 1)  # near copies share theirs
-    layout = align_profiles(profiles, weights, representatives.bits[chosen], estimator.alphabet, workers)
-    paths = Paths(tallies.sequences, layout.width, 2 * layout.columns + 1)
-    _, modelled = modelled_part(paths, np.arange(len(chosen)), estimator.alphabet)
-    return Voters(profiles, layout), aligning_model(modelled, estimator)
+def consistency_scores(upper: Sparse, lower: Sparse, weights: NDArray[np.float32], least: float) -> Sparse:
+    """(upper's columns, lower's columns). `weights` is each position's weight as an intermediate.
+
+    A score loses `least` times the geometric mean of the weight that its two columns match. So a column that few
+    intermediates have is held to a threshold that is as much lower.
+    """
+    transposed = Sparse.empty(len(weights) + 1, lower.size)
+    norms = np.empty(lower.height, np.float32)
+    _transpose(lower, weights, transposed, norms)
+    capacity = 16 * upper.height + lower.height
+    while True:
+        scores = Sparse.empty(upper.height, capacity)
+        if _multiply(upper, transposed, weights, norms, least, Sums.of(lower.height), scores):
+            return scores
+        capacity *= 2
 
 
-def _voters_to_ask(nearest: NDArray[np.float32], areas: NDArray[np.int64]) -> NDArray[np.int64]:
-    affordable = (_VOTING_CELLS / areas.sum() - _FEWEST_VOTERS) / (_MOST_VOTERS - _FEWEST_VOTERS)
-    asked = np.full(len(nearest), _FEWEST_VOTERS)
-    asked[np.argsort(nearest, kind="stable")[: int(len(nearest) * max(affordable, _REMOTE_SHARE))]] = _MOST_VOTERS
-    return asked
+def merged_posteriors(upper: Part, lower: Part, sums: Sums) -> Sparse:
+    table = Sparse.empty(len(upper.rows), upper.posteriors.size + lower.posteriors.size + 1)
+    _merge(upper, lower, _LEAST_SHARE, sums, table)
+    return table
+
+
+@kernel
+def _fill_matrix(cells: PairPosteriors, starts: NDArray[np.int64], table: Sparse) -> None:
+    positions = len(table.offsets) - 2
+    for position in range(positions):
+        table.offsets[position + 2] = 1
+    for pair in range(len(starts)):
+        for cell in range(np.uint64(cells.offsets[pair]), np.uint64(cells.offsets[pair + 1])):
+            for side in range(2):
+                table.offsets[np.uint64(starts[pair, side] + cells.positions[cell, side] + 2)] += 1
+    start_rows(table, positions)
+    for position in range(positions):
+        append(table, position, position, 1.0)
+    for pair in range(len(starts)):
+        for cell in range(np.uint64(cells.offsets[pair]), np.uint64(cells.offsets[pair + 1])):
+            left, right = starts[pair, 0] + cells.positions[cell, 0], starts[pair, 1] + cells.positions[cell, 1]
+            append(table, left, right, cells.probabilities[cell])
+            append(table, right, left, cells.probabilities[cell])
+
+
+@kernel
+def _transpose(
+    posteriors: Sparse, weights: NDArray[np.float32], transposed: Sparse, norms: NDArray[np.float32]
+) -> None:
+    """Transpose the weighted posteriors, leaving out those of weight 0. `norms` gets the root of each row's sum."""
+    for cell in range(np.uint64(posteriors.offsets[0]), np.uint64(posteriors.offsets[-1])):
+        position = np.uint64(posteriors.columns[cell])
+        transposed.offsets[position + np.uint64(2)] += int(weights[position] > 0)
+    start_rows(transposed, len(weights))
+    for row in range(len(norms)):
+        mass = 0.0
+        for cell in range(np.uint64(posteriors.offsets[row]), np.uint64(posteriors.offsets[row + 1])):
+            weighted = posteriors.values[cell] * weights[np.uint64(posteriors.columns[cell])]
+            if weighted > 0:
+                append(transposed, posteriors.columns[cell], row, weighted)
+                mass += weighted
+        norms[row] = mass**0.5
+
+
+@kernel
+def _multiply(
+    posteriors: Sparse,
+    transposed: Sparse,
+    weights: NDArray[np.float32],
+    norms: NDArray[np.float32],
+    least: float,
+    sums: Sums,
+    scores: Sparse,
+) -> int:
+    """Returns whether the scores fitted."""
+    for row in range(len(scores.offsets) - 1):
+        count, mass = 0, 0.0
+        for cell in range(np.uint64(posteriors.offsets[row]), np.uint64(posteriors.offsets[row + 1])):
+            position = np.uint64(posteriors.columns[cell])
+            probability = posteriors.values[cell]
+            mass += weights[position] * probability
+            for other in range(
+                np.uint64(transposed.offsets[position]), np.uint64(transposed.offsets[position + np.uint64(1)])
+            ):
+                count = add(sums, count, transposed.columns[other], probability * transposed.values[other])
+        if scores.offsets[row] + count > len(scores.values):
+            return 0
+        for at in range(count):
+            sums.values[sums.touched[at]] -= least * mass**0.5 * norms[sums.touched[at]]
+        flush(sums, count, 1.0, 0.0, scores, row)
+    return 1
+
+
+@helper
+def _add_row(part: Part, row: int, sums: Sums, count: int) -> int:
+    own = part.rows[row]
+    if own >= 0:
+        for cell in range(np.uint64(part.posteriors.offsets[own]), np.uint64(part.posteriors.offsets[own + 1])):
+            count = add(
+                sums, count, part.posteriors.columns[cell], np.float32(part.share) * part.posteriors.values[cell]
+            )
+    return count
+
+
+@kernel
+def _merge(upper: Part, lower: Part, least_share: float, sums: Sums, table: Sparse) -> None:
+    for row in range(len(upper.rows)):
+        count = _add_row(upper, row, sums, 0)
+        count = _add_row(lower, row, sums, count)
+        peak = np.float32(0)
+        for at in range(count):
+            peak = max(peak, sums.values[np.uint64(sums.touched[at])])
+        flush(sums, count, 1.0, least_share * float(peak), table, row)

@@ -1,7 +1,9 @@
-"""Posterior probabilities of a pair HMM with short and long gaps (Do et al., 2005), between profiles or sequences.
+"""Computes the posterior probabilities of a pair HMM, between two profiles or sequences.
 
-Both tracks have free ends: an alignment may start and stop at any cell, with a weight for each of its two positions.
-It may also be empty, so that tracks which do not overlap are not forced to. Only the cells of `windows.py` are visited.
+The HMM has a short and a long kind of gap, as in ProbCons (Do et al., 2005). The left profile gives the rows, and the
+right one the columns. Both have free ends: an alignment may start and stop at any cell, with a weight for each of its
+two positions. It may also be empty, so that profiles which do not overlap are not forced to. Forward and Backward
+visit only the rectangles that `windows.py` plans, in single precision, and again in double if that overflows.
 
 A window's columns are striped across the lanes (Farrar, 2007). A gap along a row is followed within each lane, joined
 across lanes by a prefix scan when the row is done, and added in when the next row reads it.
@@ -50,18 +52,18 @@ _LARGEST_ROW = 2.0**20
 _UNEVEN = 0.4  # a difference in length, as a share of the longer, at which the ends say nothing
 _THRESHOLD = 0.01
 _FEW_KINDS = 32  # plain sequences have so few that a row of odds is made once for each
-_CELLS_A_ROW = 8  # a first guess at the room needed
+_CELLS_A_ROW = 8  # a first guess at the capacity needed
 
 
-class Tracks(NamedTuple):
-    """Profiles laid end to end. Two positions match with the dot product of their letters as odds."""
+class PairProfiles(NamedTuple):
+    """Profiles laid end to end. Two positions match with the dot product of their vectors as odds."""
 
     offsets: NDArray[np.int64]
     residues: NDArray[np.uint8]  # per position: that of the sequence, or of the one that the profile was made for
-    kinds: NDArray[np.int32]  # per position: its row of `letters`; if there are many rows, each has its own
-    letters: NDArray[np.float32]  # (kinds, residues)
+    kinds: NDArray[np.int32]  # per position: its row of `vectors`; if there are many rows, each has its own
+    vectors: NDArray[np.float32]  # (kinds, residues)
     weights: NDArray[np.float32]  # (3, positions): of a first match, a last match, and a gap after a match
-    doubts: NDArray[np.float64]  # (tracks, 2): the chance that its start, or its end, is not where its relatives' are
+    truncation: NDArray[np.float64]  # (profiles, 2): the probability that its start, or its end, is cut off
 
 
 class Gaps(NamedTuple):
@@ -72,43 +74,45 @@ class Gaps(NamedTuple):
     long_open: float
     long_extend: float
     unrelated: float  # the weight of the empty alignment, for a pair without anchors
-    ignorance: float  # if both ends are in doubt, the empty alignment weighs so many times a match anywhere
-    anywhere: float  # added to the weight of every first or last match, times the doubt about that end
-    faint: float  # a row whose likeliest match is below this keeps no cells, which spares most work on unrelated flanks
+    unrelated_if_truncated: float  # if both ends are truncated, it also weighs so many times a match at any cell
+    local_end: float  # added to the weight of every first or last match, times the probability of truncation there
+    least_peak: float  # a row with no posterior above this keeps no cells, which spares work on unrelated flanks
 
 
-class Cells(NamedTuple):
+class PairPosteriors(NamedTuple):
     """The likely matches of some pairs. Pair p has the cells from `offsets[p]` to `offsets[p + 1]`."""
 
     offsets: NDArray[np.int64]
-    places: NDArray[np.int32]  # (cells, 2): the position in the left track and in the right one
-    chances: NDArray[np.float32]
+    positions: NDArray[np.int32]  # (cells, 2): the position in the left profile and in the right one
+    probabilities: NDArray[np.float32]
 
     @classmethod
-    def concatenate(cls, parts: Iterable["Cells"]) -> "Cells":
-        offsets, places, chances = zip(_empty_cells(0, 0), *parts, strict=True)
-        return cls(offsets_of(np.concatenate([*map(np.diff, offsets)])), *map(np.concatenate, (places, chances)))
+    def concatenate(cls, parts: Iterable["PairPosteriors"]) -> "PairPosteriors":
+        offsets, positions, probabilities = zip(_empty_cells(0, 0), *parts, strict=True)
+        counts = np.concatenate([np.diff(own) for own in offsets])
+        return cls(offsets_of(counts), np.concatenate(positions), np.concatenate(probabilities))
 
     @property
     def matches(self) -> NDArray[np.float64]:
         """For each pair, how many matches an alignment drawn at random would have."""
-        return self._totals(self.chances)
+        return self._totals(self.probabilities)
 
     @property
     def agreement(self) -> NDArray[np.float64]:
         """For each pair, how many matches two alignments drawn at random would share."""
-        return self._totals(np.square(self.chances))
+        return self._totals(np.square(self.probabilities))
 
     def _totals(self, values: NDArray[np.float32]) -> NDArray[np.float64]:
-        totals, has_any = np.zeros(len(self.offsets) - 1), np.diff(self.offsets) > 0
+        totals = np.zeros(len(self.offsets) - 1)
+        has_any = np.diff(self.offsets) > 0
         totals[has_any] = np.add.reduceat(values, self.offsets[:-1][has_any])
         return totals
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """A row of any of these tables is a window's columns, striped."""
 
-    letters: Floats  # the right track's, a row for each residue
+    vectors: Floats  # the right profile's, a row for each residue
     weights: Floats  # its three rows of weights
     odds: Floats
     forward: Floats
@@ -122,7 +126,7 @@ class _Window(NamedTuple):
     """One window, as the recurrences need it."""
 
     fields: NDArray[np.int64]
-    start: int  # of the left track
+    start: int  # of the left profile
     stripes: int
     unrelated: float
     loose_entry: float
@@ -131,41 +135,54 @@ class _Window(NamedTuple):
     long_across: float
 
 
-def pair_posteriors(left: Tracks, right: Tracks, pairs: NDArray[np.int64], anchors: Anchors, gaps: Gaps) -> Cells:
-    """`pairs` is (n, 2), best sorted by the right track. A window that outruns even double precision gets no cells."""
+def pair_posteriors(
+    left: PairProfiles, right: PairProfiles, pairs: NDArray[np.int64], anchors: Anchors, gaps: Gaps
+) -> PairPosteriors:
+    """`pairs` is (n, 2), best sorted by the right profile. A window that overflows even doubles gets no cells."""
     windows = windows_of(anchors)
     heights, widths = windows[:, BOTTOM] - windows[:, TOP], windows[:, RIGHT] - windows[:, LEFT]
     cells = _empty_cells(len(windows), _CELLS_A_ROW * int(np.minimum(heights, widths).sum()))
-    rooms: dict[type, _Room] = {}
+    workspaces: dict[type, _Workspace] = {}
     dtype: type = np.float32
     done = 0
     while done < len(windows):
-        if dtype not in rooms:
-            rooms[dtype] = _room(dtype, heights, widths + _MOST_LANES, left.letters.shape[1])
+        if dtype not in workspaces:
+            workspaces[dtype] = _workspace(dtype, heights, widths + _MOST_LANES, left.vectors.shape[1])
         stop = len(windows) if dtype is np.float32 else done + 1
-        done = _decode_windows(left, right, pairs, windows[:stop], done, gaps, rooms[dtype], cells)
+        done = _decode_windows(left, right, pairs, windows[:stop], done, gaps, workspaces[dtype], cells)
         if done == stop:
             dtype = np.float32
-        elif (wanted := cells.offsets[done + 1]) > len(cells.chances):
-            cells = Cells(cells.offsets, np.resize(cells.places, (2 * wanted, 2)), np.resize(cells.chances, 2 * wanted))
-        elif dtype is np.float32:
+        elif (wanted := cells.offsets[done + 1]) > len(cells.probabilities):
+            positions = np.resize(cells.positions, (2 * wanted, 2))
+            cells = PairPosteriors(cells.offsets, positions, np.resize(cells.probabilities, 2 * wanted))
+        elif dtype is np.float32:  # out of range
             dtype = np.float64
         else:
             cells.offsets[done + 1] = cells.offsets[done]
             done, dtype = done + 1, np.float32
     offsets = cells.offsets[np.searchsorted(windows[:, PAIR], np.arange(len(pairs) + 1))]
-    return Cells(offsets, cells.places[: offsets[-1]], cells.chances[: offsets[-1]])
+    return PairPosteriors(offsets, cells.positions[: offsets[-1]], cells.probabilities[: offsets[-1]])
 
 
-def _empty_cells(pairs: int, room: int) -> Cells:
-    return Cells(np.zeros(pairs + 1, np.int64), np.empty((room, 2), np.int32), np.empty(room, np.float32))
+def _empty_cells(pairs: int, capacity: int) -> PairPosteriors:
+    return PairPosteriors(
+        np.zeros(pairs + 1, np.int64), np.empty((capacity, 2), np.int32), np.empty(capacity, np.float32)
+    )
 
 
-def _room(dtype: type, heights: NDArray[np.int64], widths: NDArray[np.int64], residues: int) -> _Room:
-    area, width = int((np.maximum(heights, _FEW_KINDS) * widths).max()), int(widths.max())
-    sizes = residues * width, 3 * width, area, area, 4 * width, 2 * width
-    letters, weights, odds, forward, rows, decays = (aligned_empty((size,), dtype) for size in sizes)
-    return _Room(letters, weights, odds, forward, rows, decays, np.empty(width, np.int64), np.empty(heights.max()))
+def _workspace(dtype: type, heights: NDArray[np.int64], widths: NDArray[np.int64], residues: int) -> _Workspace:
+    area = int((np.maximum(heights, _FEW_KINDS) * widths).max())
+    width = int(widths.max())
+    return _Workspace(
+        vectors=aligned_empty((residues * width,), dtype),
+        weights=aligned_empty((3 * width,), dtype),
+        odds=aligned_empty((area,), dtype),
+        forward=aligned_empty((area,), dtype),
+        rows=aligned_empty((4 * width,), dtype),
+        decays=aligned_empty((2 * width,), dtype),
+        likely=np.empty(width, np.int64),
+        levels=np.empty(heights.max()),
+    )
 
 
 @helper
@@ -205,46 +222,48 @@ def _clear(values: Floats, count: int) -> None:
 
 
 @helper
-def _lay_out(right: Tracks, start: int, stop: int, stripes: int, gaps: Gaps, room: _Room) -> None:
-    """Stripe some positions of the right track. The padding matches nothing."""
-    one, residues = constant(load(room.rows, 0), 1), right.letters.shape[1]
-    lanes, short, long = len(one), one * gaps.short_open, one * gaps.long_open
-    _clear(room.letters, residues * stripes * lanes)
-    _clear(room.weights, 3 * stripes * lanes)
+def _lay_out(right: PairProfiles, start: int, stop: int, stripes: int, gaps: Gaps, work: _Workspace) -> None:
+    """Stripe some positions of the right profile. The padding matches nothing."""
+    one = constant(load(work.rows, 0), 1)
+    lanes, residues = len(one), right.vectors.shape[1]
+    short, long = one * gaps.short_open, one * gaps.long_open
+    _clear(work.vectors, residues * stripes * lanes)
+    _clear(work.weights, 3 * stripes * lanes)
     for stripe in range(stripes):
-        store(room.decays, 2 * stripe * lanes, short)
-        store(room.decays, (2 * stripe + 1) * lanes, long)
+        store(work.decays, 2 * stripe * lanes, short)
+        store(work.decays, (2 * stripe + 1) * lanes, long)
         short, long = short * gaps.short_extend, long * gaps.long_extend
         for lane in range(lanes):
             at = start + lane * stripes + stripe
             if at < stop:
-                letters = right.letters[right.kinds[at]]
+                vectors = right.vectors[right.kinds[at]]
                 for residue in range(residues):
-                    room.letters[np.uint64((stripe * residues + residue) * lanes + lane)] = letters[residue]
+                    work.vectors[np.uint64((stripe * residues + residue) * lanes + lane)] = vectors[residue]
                 for field in range(3):
-                    room.weights[np.uint64((3 * stripe + field) * lanes + lane)] = right.weights[field, at]
+                    work.weights[np.uint64((3 * stripe + field) * lanes + lane)] = right.weights[field, at]
 
 
 @helper
-def _fill_odds(letters: NDArray[np.float32], stripes: int, room: _Room) -> None:
+def _fill_odds(vectors: NDArray[np.float32], stripes: int, work: _Workspace) -> None:
     """Four rows at a time share their loads, two stripes at a time. The last row or stripe may be made again."""
-    (height, residues), lanes = letters.shape, len(load(room.odds, 0))
+    height, residues = vectors.shape
+    lanes = len(load(work.odds, 0))
     for i in range(0, height, 4):
         i1, i2, i3 = min(i + 1, height - 1), min(i + 2, height - 1), min(i + 3, height - 1)
         for near in range(0, stripes, 2):
             far = min(near + 1, stripes - 1)
-            a = b = c = d = e = f = g = h = constant(load(room.odds, 0), 0)
+            a = b = c = d = e = f = g = h = constant(load(work.odds, 0), 0)
             for residue in range(residues):
-                u = load(room.letters, (near * residues + residue) * lanes)
-                v = load(room.letters, (far * residues + residue) * lanes)
-                w, x = letters[np.uint64(i), residue], letters[np.uint64(i1), residue]
-                y, z = letters[np.uint64(i2), residue], letters[np.uint64(i3), residue]
+                u = load(work.vectors, (near * residues + residue) * lanes)
+                v = load(work.vectors, (far * residues + residue) * lanes)
+                w, x = vectors[np.uint64(i), residue], vectors[np.uint64(i1), residue]
+                y, z = vectors[np.uint64(i2), residue], vectors[np.uint64(i3), residue]
                 a, b, c, d = a + u * w, b + u * x, c + u * y, d + u * z
                 e, f, g, h = e + v * w, f + v * x, g + v * y, h + v * z
-            _store_two(room.odds, i * stripes, near, far, a, e)
-            _store_two(room.odds, i1 * stripes, near, far, b, f)
-            _store_two(room.odds, i2 * stripes, near, far, c, g)
-            _store_two(room.odds, i3 * stripes, near, far, d, h)
+            _store_two(work.odds, i * stripes, near, far, a, e)
+            _store_two(work.odds, i1 * stripes, near, far, b, f)
+            _store_two(work.odds, i2 * stripes, near, far, c, g)
+            _store_two(work.odds, i3 * stripes, near, far, d, h)
 
 
 @helper
@@ -254,24 +273,26 @@ def _store_two(odds: Floats, row: int, near: int, far: int, at_near: Vector, at_
 
 
 @helper
-def _odds_row(left: Tracks, window: _Window, i: int) -> int:
-    return int(left.kinds[window.start + i] if len(left.letters) <= _FEW_KINDS else i - window.fields[TOP])
+def _odds_row(left: PairProfiles, window: _Window, i: int) -> int:
+    return int(left.kinds[window.start + i] if len(left.vectors) <= _FEW_KINDS else i - window.fields[TOP])
 
 
 @helper
-def _looseness(left: Tracks, right: Tracks, x: int, z: int, gaps: Gaps) -> tuple[float, float]:
-    """Two tracks are expected to start and stop together, unless one's end is in doubt or their lengths differ."""
+def _looseness(left: PairProfiles, right: PairProfiles, x: int, z: int, gaps: Gaps) -> tuple[float, float]:
+    """Two profiles are expected to start and stop together, unless one is truncated or their lengths differ."""
     height, width = left.offsets[x + 1] - left.offsets[x], right.offsets[z + 1] - right.offsets[z]
-    doubt = min(abs(height - width) / max(height, width) / _UNEVEN, 1.0) ** 4
-    start, end = max(doubt, left.doubts[x, 0], right.doubts[z, 0]), max(doubt, left.doubts[x, 1], right.doubts[z, 1])
-    return gaps.anywhere * start, gaps.anywhere * end
+    uneven = min(abs(height - width) / max(height, width) / _UNEVEN, 1.0) ** 4
+    start = max(uneven, left.truncation[x, 0], right.truncation[z, 0])
+    end = max(uneven, left.truncation[x, 1], right.truncation[z, 1])
+    return gaps.local_end * start, gaps.local_end * end
 
 
 @helper
-def _end_weights(left: Tracks, window: _Window, i: int) -> tuple[float, float]:
+def _end_weights(left: PairProfiles, window: _Window, i: int) -> tuple[float, float]:
     """Of a first and of a last match in a row. A window that overlaps another is pinned to its edge on that side."""
     fields, at = window.fields, window.start + i
-    entry, leaving = left.weights[ENTRY, at] + window.loose_entry, left.weights[EXIT, at] + window.loose_exit
+    entry = left.weights[ENTRY, at] + window.loose_entry
+    leaving = left.weights[EXIT, at] + window.loose_exit
     if fields[TOP] < fields[KEPT_TOP]:
         entry = 1.0 if i == fields[TOP] else 0.0
     if fields[BOTTOM] > fields[KEPT_BOTTOM]:
@@ -287,39 +308,42 @@ def _with_gaps(value: Vector, short: Vector, long: Vector, decays: Floats, dista
 
 
 @helper
-def _forward(left: Tracks, window: _Window, gaps: Gaps, room: _Room) -> float:
+def _forward(left: PairProfiles, window: _Window, gaps: Gaps, work: _Workspace) -> float:
     """Keeps each cell's match value, and returns the total in nats.
 
     `rows` holds the ways on to the next match, and the short and the long gaps down each column.
     """
-    rows, stripes, top = room.rows, window.stripes, window.fields[TOP]
+    rows, stripes, top = work.rows, window.stripes, window.fields[TOP]
     nothing = ended = short_in = long_in = constant(load(rows, 0), 0)
-    lanes, level, unit = len(nothing), 0.0, 1.0
+    lanes = len(nothing)
+    level, unit = 0.0, 1.0  # the nats scaled away so far, and what they leave of 1
     _clear(rows, 4 * stripes * lanes)
     for i in range(top, window.fields[BOTTOM]):
         entry, exit_weight = _end_weights(left, window, i)
-        entry, opening = entry * unit, left.weights[OPENING, window.start + i]
-        odds, cell = _odds_row(left, window, i) * stripes * lanes, (i - top) * stripes * lanes
+        entry *= unit
+        opening = left.weights[OPENING, window.start + i]
+        odds = _odds_row(left, window, i) * stripes * lanes
+        cell = (i - top) * stripes * lanes
         peak = leaving = short = long = nothing
-        corner = _with_gaps(load(rows, 4 * (stripes - 1) * lanes), short_in, long_in, room.decays, stripes - 1)
+        corner = _with_gaps(load(rows, 4 * (stripes - 1) * lanes), short_in, long_in, work.decays, stripes - 1)
         diagonal = shift_up(corner, nothing, 1)
         for stripe in range(stripes):
             j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
-            match = diagonal + (load(room.weights, weights + ENTRY * lanes) + window.loose_entry) * entry
-            match *= load(room.odds, odds + j)
-            diagonal = _with_gaps(load(rows, at), short_in, long_in, room.decays, stripe)
-            opened = match * (load(room.weights, weights + OPENING * lanes) * opening)
+            match = diagonal + (load(work.weights, weights + ENTRY * lanes) + window.loose_entry) * entry
+            match *= load(work.odds, odds + j)
+            diagonal = _with_gaps(load(rows, at), short_in, long_in, work.decays, stripe)
+            opened = match * (load(work.weights, weights + OPENING * lanes) * opening)
             short_down, long_down = load(rows, at + lanes), load(rows, at + 2 * lanes)
             store(rows, at, match + (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
             store(rows, at + lanes, opened + short_down * gaps.short_extend)
             store(rows, at + 2 * lanes, opened + long_down * gaps.long_extend)
-            store(room.forward, cell + j, match)
+            store(work.forward, cell + j, match)
             short, long = opened + short * gaps.short_extend, opened + long * gaps.long_extend
-            leaving += match * (load(room.weights, weights + EXIT * lanes) + window.loose_exit)
+            leaving += match * (load(work.weights, weights + EXIT * lanes) + window.loose_exit)
             peak = maximum(peak, match)
         short_in, long_in = _from_lanes_below(short, window.short_across), _from_lanes_below(long, window.long_across)
         ended += leaving * exit_weight
-        room.levels[i - top] = level
+        work.levels[i - top] = level
         if peak > _LARGEST_ROW:
             factor = 1 / np.float64(largest(peak))
             _scale(rows, 4 * stripes * lanes, factor)
@@ -329,100 +353,118 @@ def _forward(left: Tracks, window: _Window, gaps: Gaps, room: _Room) -> float:
 
 
 @helper
-def _keep_likely(window: _Window, i: int, found: int, room: _Room, cells: Cells, count: int) -> int:
+def _keep_likely(window: _Window, i: int, found: int, work: _Workspace, cells: PairPosteriors, count: int) -> int:
     """Row i of Forward's table now holds posteriors, and `found` of its stripes have a likely one."""
-    lanes = len(load(room.rows, 0))
-    for stripe in room.likely[:found]:
+    lanes = len(load(work.rows, 0))
+    for stripe in work.likely[:found]:
         cell = ((i - window.fields[TOP]) * window.stripes + stripe) * lanes
-        likely = load(room.forward, cell) > _THRESHOLD
+        likely = load(work.forward, cell) > _THRESHOLD
         while likely:
             lane, at = lowest_bit(likely), np.uint64(count)
             likely &= likely - 1
-            if count < len(cells.chances):
-                cells.places[at, 0], cells.places[at, 1] = i, window.fields[LEFT] + lane * window.stripes + stripe
-                cells.chances[at] = room.forward[np.uint64(cell + lane)]
+            if count < len(cells.probabilities):
+                cells.positions[at, 0] = i
+                cells.positions[at, 1] = window.fields[LEFT] + lane * window.stripes + stripe
+                cells.probabilities[at] = work.forward[np.uint64(cell + lane)]
             count += 1
     return count
 
 
 @helper
-def _backward(left: Tracks, window: _Window, gaps: Gaps, room: _Room, nats: float, cells: Cells, count: int) -> int:
+def _backward(
+    left: PairProfiles, window: _Window, gaps: Gaps, work: _Workspace, nats: float, cells: PairPosteriors, count: int
+) -> int:
     """Takes Forward's scale, so that products are probabilities. Returns the count of cells, or -1 if out of range.
 
     `rows` holds the ways on from a match, those from a gap before it, and the short and the long gaps down a column.
     """
-    rows, stripes, top, bottom = room.rows, window.stripes, window.fields[TOP], window.fields[BOTTOM]
+    rows, stripes, top, bottom = work.rows, window.stripes, window.fields[TOP], window.fields[BOTTOM]
     nothing = entered = short_in = long_in = constant(load(rows, 0), 0)
-    lanes, level = len(nothing), room.levels[bottom - 1 - top]
+    lanes = len(nothing)
+    level = work.levels[bottom - 1 - top]
     unit, entry_unit = math.exp(level - nats), math.exp(-level)
     _clear(rows, 4 * stripes * lanes)
     for i in range(bottom - 1, top - 1, -1):
-        if room.levels[i - top] != level:
-            factor, level = math.exp(room.levels[i - top] - level), room.levels[i - top]
+        if work.levels[i - top] != level:
+            factor = math.exp(work.levels[i - top] - level)
+            level = work.levels[i - top]
             _scale(rows, 4 * stripes * lanes, factor)
             short_in, long_in = short_in * factor, long_in * factor
             unit, entry_unit = math.exp(level - nats), math.exp(-level)
         entry, leaving = _end_weights(left, window, i)
-        leaving, opening = leaving * unit, left.weights[OPENING, window.start + i]
-        odds, cell = _odds_row(left, window, i) * stripes * lanes, (i - top) * stripes * lanes
+        leaving *= unit
+        opening = left.weights[OPENING, window.start + i]
+        odds = _odds_row(left, window, i) * stripes * lanes
+        cell = (i - top) * stripes * lanes
         entering = peak = short = long = nothing
-        diagonal, found = shift_down(load(rows, 0), nothing, 1), 0
-        gapped = shift_down(_with_gaps(load(rows, lanes), short_in, long_in, room.decays, stripes - 1), nothing, 1)
+        found = 0
+        diagonal = shift_down(load(rows, 0), nothing, 1)
+        gapped = shift_down(_with_gaps(load(rows, lanes), short_in, long_in, work.decays, stripes - 1), nothing, 1)
         for distance in range(stripes):
             stripe = stripes - 1 - distance
             j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
-            back = diagonal + (load(room.weights, weights + EXIT * lanes) + window.loose_exit) * leaving
-            back += gapped * (load(room.weights, weights + OPENING * lanes) * opening)
+            back = diagonal + (load(work.weights, weights + EXIT * lanes) + window.loose_exit) * leaving
+            back += gapped * (load(work.weights, weights + OPENING * lanes) * opening)
             diagonal = load(rows, at)
-            gapped = _with_gaps(load(rows, at + lanes), short_in, long_in, room.decays, distance)
-            emitted, chance = back * load(room.odds, odds + j), back * load(room.forward, cell + j)
+            gapped = _with_gaps(load(rows, at + lanes), short_in, long_in, work.decays, distance)
+            emitted = back * load(work.odds, odds + j)
+            posterior = back * load(work.forward, cell + j)
             short_down, long_down = load(rows, at + 2 * lanes), load(rows, at + 3 * lanes)
             store(rows, at, emitted)
             store(rows, at + lanes, (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
             store(rows, at + 2 * lanes, emitted + short_down * gaps.short_extend)
             store(rows, at + 3 * lanes, emitted + long_down * gaps.long_extend)
             short, long = emitted + short * gaps.short_extend, emitted + long * gaps.long_extend
-            entering += emitted * (load(room.weights, weights + ENTRY * lanes) + window.loose_entry)
-            store(room.forward, cell + j, chance)
-            room.likely[np.uint64(found)] = stripe
-            found, peak = found + int((chance > _THRESHOLD) != 0), maximum(peak, chance)
+            entering += emitted * (load(work.weights, weights + ENTRY * lanes) + window.loose_entry)
+            store(work.forward, cell + j, posterior)
+            work.likely[np.uint64(found)] = stripe
+            found += int((posterior > _THRESHOLD) != 0)
+            peak = maximum(peak, posterior)
         short_in, long_in = _from_lanes_above(short, window.short_across), _from_lanes_above(long, window.long_across)
         entered += entering * (entry * entry_unit)
-        if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM] and peak > gaps.faint:
-            count = _keep_likely(window, i, found, room, cells, count)
-    return count if abs(total(entered)[0] + window.unrelated * math.exp(-nats) - 1) < 0.01 else -1
+        if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM] and peak > gaps.least_peak:
+            count = _keep_likely(window, i, found, work, cells, count)
+    # Backward must arrive at the total that Forward found.
+    whole = total(entered)[0] + window.unrelated * math.exp(-nats)
+    return count if abs(whole - 1) < 0.01 else -1
 
 
 @kernel
 def _decode_windows(
-    left: Tracks,
-    right: Tracks,
+    left: PairProfiles,
+    right: PairProfiles,
     pairs: NDArray[np.int64],
     windows: NDArray[np.int64],
     done: int,
     gaps: Gaps,
-    room: _Room,
-    cells: Cells,
+    work: _Workspace,
+    cells: PairPosteriors,
 ) -> int:
-    """Returns the first window that ran out of room or of range, or else the number of windows."""
-    lanes, laid_out = len(load(room.rows, 0)), (-1, -1)
+    """Returns the first window that ran out of space or of range, or else the number of windows."""
+    lanes = len(load(work.rows, 0))
+    laid_out = (-1, -1)  # the columns now in the workspace
     for index in range(done, len(windows)):
         fields = windows[index]
-        start, base = left.offsets[pairs[fields[PAIR], 0]], right.offsets[pairs[fields[PAIR], 1]]
-        columns, stripes = (base + fields[LEFT], base + fields[RIGHT]), (fields[RIGHT] - fields[LEFT] - 1) // lanes + 1
+        x, z = pairs[fields[PAIR], 0], pairs[fields[PAIR], 1]
+        start, base = left.offsets[x], right.offsets[z]
+        columns = base + fields[LEFT], base + fields[RIGHT]
+        stripes = (fields[RIGHT] - fields[LEFT] - 1) // lanes + 1
         if columns != laid_out:
-            _lay_out(right, columns[0], columns[1], stripes, gaps, room)
-        are_few = len(left.letters) <= _FEW_KINDS
+            _lay_out(right, columns[0], columns[1], stripes, gaps, work)
+        are_few = len(left.vectors) <= _FEW_KINDS
         if columns != laid_out or not are_few:
-            top, bottom = (0, len(left.letters)) if are_few else (start + fields[TOP], start + fields[BOTTOM])
-            _fill_odds(left.letters[top:bottom], stripes, room)
-        laid_out, area = columns, (fields[BOTTOM] - fields[TOP]) * (fields[RIGHT] - fields[LEFT])
-        entry, leaving = _looseness(left, right, pairs[fields[PAIR], 0], pairs[fields[PAIR], 1], gaps)
-        unrelated = 0.0 if fields[IS_ANCHORED] else gaps.unrelated + gaps.ignorance * entry * leaving * area
+            top, bottom = (0, len(left.vectors)) if are_few else (start + fields[TOP], start + fields[BOTTOM])
+            _fill_odds(left.vectors[top:bottom], stripes, work)
+        laid_out = columns
+        area = (fields[BOTTOM] - fields[TOP]) * (fields[RIGHT] - fields[LEFT])
+        entry, leaving = _looseness(left, right, x, z, gaps)
+        unrelated = (
+            0.0 if fields[IS_ANCHORED] else gaps.unrelated + gaps.unrelated_if_truncated * entry * leaving * area
+        )
         short, long = gaps.short_extend**stripes, gaps.long_extend**stripes
         window = _Window(fields, start, stripes, unrelated, entry, leaving, short, long)
-        nats = _forward(left, window, gaps, room)
-        cells.offsets[index + 1] = _backward(left, window, gaps, room, nats, cells, cells.offsets[index])
-        if not 0 <= cells.offsets[index + 1] <= len(cells.chances):
+        nats = _forward(left, window, gaps, work)
+        cells.offsets[index + 1] = _backward(left, window, gaps, work, nats, cells, cells.offsets[index])
+        if not 0 <= cells.offsets[index + 1] <= len(cells.probabilities):
             return index
     return len(windows)

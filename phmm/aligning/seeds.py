@@ -1,4 +1,4 @@
-"""Finds the anchors of two long sequences, in time about linear in their length.
+"""Finds the anchors of two long sequences by seeding and chaining, in time about linear in their length.
 
 Words that both have are extended without gaps, as in BLAST (Altschul et al., 1990). Words are so long that each is
 met a few times by chance. The segments that score well are chained, each link costing as many bits as the best chance
@@ -23,15 +23,16 @@ _SHIFT_BITS, _LONGEST_SHIFT = 0.15, 600  # for each diagonal crossed, so that a 
 _BIN, _NEAR_BINS = 32, 4  # diagonals or columns that share a record; bins of diagonals searched to each side
 _BEYOND_CHANCE = 10.0  # bits above the logarithm of a pair's cells, for its chain to be believed
 _TRIM, _SPACING = 4, 8  # residues: off a segment's ends, and between its anchors
+_ROW, _COLUMN, _LENGTH, _PREVIOUS = range(4)
 
 
-class Scoring(NamedTuple):
+class SubstitutionScores(NamedTuple):
     bits: NDArray[np.float32]  # (codes, codes)
     letters: NDArray[np.int64]  # per code: its residue's number, or -1 if it is ambiguous
     size: int
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     heads: NDArray[np.int32]  # per word: its last end in the right sequence, or -1
     counts: NDArray[np.int32]  # per word
     earlier: NDArray[np.int32]  # per right position: the same word's end before it
@@ -42,8 +43,8 @@ class _Room(NamedTuple):
     gains: NDArray[np.float32]  # per segment: the bits of the best chain that ends with it
 
 
-def chained(
-    left: Spans, right: Spans, pairs: NDArray[np.int64], scoring: Scoring, wanted: NDArray[np.bool_]
+def chain_seeds(
+    left: Spans, right: Spans, pairs: NDArray[np.int64], scores: SubstitutionScores, wanted: NDArray[np.bool_]
 ) -> tuple[Anchors, NDArray[np.float32]]:
     """The anchors of the `wanted` pairs, and the bits of their chains. `pairs` is best sorted by the right sequence."""
     heights, widths = left.lengths[pairs[:, 0]], right.lengths[pairs[:, 1]]
@@ -52,11 +53,19 @@ def chained(
     if not wanted.any():
         return anchors, bits
     height, width = int(heights[wanted].max()), int(widths[wanted].max())
-    words, most = scoring.size ** _word_length(width, scoring.size), 4 * height
-    sizes = words, words, width, height + width, (height + width) // _BIN + 1, width // _BIN + 2, (most, 4)
-    heads, counts, earlier, reached, by_diagonal, by_column, segments = (np.empty(size, np.int32) for size in sizes)
-    room = _Room(heads, counts, earlier, reached, by_diagonal, by_column, segments, np.empty(most, np.float32))
-    _chain_pairs(left, right, pairs, wanted, scoring, room, anchors, bits)
+    words = scores.size ** _word_length(width, scores.size)
+    most_segments = 4 * height
+    work = _Workspace(
+        heads=np.empty(words, np.int32),
+        counts=np.empty(words, np.int32),
+        earlier=np.empty(width, np.int32),
+        reached=np.empty(height + width, np.int32),
+        by_diagonal=np.empty((height + width) // _BIN + 1, np.int32),
+        by_column=np.empty(width // _BIN + 2, np.int32),
+        segments=np.empty((most_segments, _PREVIOUS + 1), np.int32),
+        gains=np.empty(most_segments, np.float32),
+    )
+    _chain_pairs(left, right, pairs, wanted, scores, work, anchors, bits)
     return anchors, bits
 
 
@@ -70,108 +79,127 @@ def _word_length(width: int, size: int) -> int:
 
 
 @helper
-def _index(codes: NDArray[np.uint8], scoring: Scoring, room: _Room) -> None:
-    length = _word_length(len(codes), scoring.size)
-    words, word, known = scoring.size**length, 0, 0
+def _index(codes: NDArray[np.uint8], scores: SubstitutionScores, work: _Workspace) -> None:
+    length = _word_length(len(codes), scores.size)
+    words = scores.size**length
+    word = known = 0  # `known` counts the letters since an ambiguous one
     for at in range(words):
-        room.heads[at], room.counts[at] = -1, 0
+        work.heads[at], work.counts[at] = -1, 0
     for j in range(len(codes)):
-        letter = scoring.letters[codes[j]]
-        word, known = (word * scoring.size + max(letter, 0)) % words, known + 1 if letter >= 0 else 0
+        letter = scores.letters[codes[j]]
+        word = (word * scores.size + max(letter, 0)) % words
+        known = known + 1 if letter >= 0 else 0
         if known >= length:
-            room.earlier[j], room.heads[word] = room.heads[word], j
-            room.counts[word] += 1
+            work.earlier[j], work.heads[word] = work.heads[word], j
+            work.counts[word] += 1
 
 
 @helper
 def _extended(
-    rows: NDArray[np.uint8], columns: NDArray[np.uint8], i: int, j: int, step: int, most: int, scoring: Scoring
+    rows: NDArray[np.uint8],
+    columns: NDArray[np.uint8],
+    i: int,
+    j: int,
+    step: int,
+    most: int,
+    scores: SubstitutionScores,
 ) -> tuple[float, int]:
     """The best score of up to `most` pairs from (i, j) on, and how many pairs give it."""
     score = best = 0.0
     length = 0
     for done in range(most):
-        score += scoring.bits[rows[np.uint64(i + step * done)], columns[np.uint64(j + step * done)]]
-        length, best = done + 1 if score > best else length, max(score, best)
+        score += scores.bits[rows[np.uint64(i + step * done)], columns[np.uint64(j + step * done)]]
+        length = done + 1 if score > best else length
+        best = max(score, best)
         if score < best - _DROP_BITS:
             break
     return best, length
 
 
 @helper
-def _try_link(room: _Room, new: int, bits: float, old: int) -> None:
-    if old < 0 or room.gains[old] + bits <= room.gains[new] + _LINK_BITS:
+def _try_link(work: _Workspace, new: int, bits: float, old: int) -> None:
+    if old < 0 or work.gains[old] + bits <= work.gains[new] + _LINK_BITS:
         return
-    down = room.segments[new, 0] - room.segments[old, 0] - room.segments[old, 2]
-    across = room.segments[new, 1] - room.segments[old, 1] - room.segments[old, 2]
-    share = 1 - max(0, -down, -across) / room.segments[new, 2]  # what is not also the old one's
+    down = work.segments[new, _ROW] - work.segments[old, _ROW] - work.segments[old, _LENGTH]
+    across = work.segments[new, _COLUMN] - work.segments[old, _COLUMN] - work.segments[old, _LENGTH]
+    share = 1 - max(0, -down, -across) / work.segments[new, _LENGTH]  # what is not also the old one's
     cost = _LINK_BITS + math.log2((max(min(down, across), 0) + 1) * (abs(down - across) + 1) ** 1.5)
     cost += _SHIFT_BITS * min(abs(down - across), _LONGEST_SHIFT)
-    if share > 0 and room.gains[old] + bits * share - cost > room.gains[new]:
-        room.gains[new], room.segments[new, 3] = room.gains[old] + bits * share - cost, old
+    gain = work.gains[old] + bits * share - cost
+    if share > 0 and gain > work.gains[new]:
+        work.gains[new] = gain
+        work.segments[new, _PREVIOUS] = old
 
 
 @helper
-def _is_better(room: _Room, new: int, old: int) -> bool:
-    return bool(old < 0 or room.gains[new] > room.gains[old])
+def _is_better(work: _Workspace, new: int, old: int) -> bool:
+    return bool(old < 0 or work.gains[new] > work.gains[old])
 
 
 @helper
-def _link(room: _Room, new: int, bits: float, diagonal: int) -> None:
+def _link(work: _Workspace, new: int, bits: float, diagonal: int) -> None:
     """Put a segment at the end of the chain that gains most by it: one on a near diagonal, or the best to its left."""
-    column, own = room.segments[new, 1], diagonal // _BIN
-    room.gains[new], room.segments[new, 3] = bits, -1
-    for near in range(max(own - _NEAR_BINS, 0), min(own + _NEAR_BINS + 1, len(room.by_diagonal))):
-        _try_link(room, new, bits, room.by_diagonal[near])
-    _try_link(room, new, bits, room.by_column[column // _BIN])
-    if _is_better(room, new, room.by_diagonal[own]):
-        room.by_diagonal[own] = new
-    for later in range((column + room.segments[new, 2]) // _BIN + 1, len(room.by_column)):
-        if not _is_better(room, new, room.by_column[later]):
+    column, own = work.segments[new, _COLUMN], diagonal // _BIN
+    work.gains[new], work.segments[new, _PREVIOUS] = bits, -1
+    for near in range(max(own - _NEAR_BINS, 0), min(own + _NEAR_BINS + 1, len(work.by_diagonal))):
+        _try_link(work, new, bits, work.by_diagonal[near])
+    _try_link(work, new, bits, work.by_column[column // _BIN])
+    if _is_better(work, new, work.by_diagonal[own]):
+        work.by_diagonal[own] = new
+    for later in range((column + work.segments[new, _LENGTH]) // _BIN + 1, len(work.by_column)):
+        if not _is_better(work, new, work.by_column[later]):
             break
-        room.by_column[later] = new
+        work.by_column[later] = new
 
 
 @helper
-def _best_chain(rows: NDArray[np.uint8], columns: NDArray[np.uint8], scoring: Scoring, room: _Room) -> int:
+def _best_chain(
+    rows: NDArray[np.uint8], columns: NDArray[np.uint8], scores: SubstitutionScores, work: _Workspace
+) -> int:
     """Returns the last segment of the best chain, or -1."""
-    length = _word_length(len(columns), scoring.size)
-    words, word, known, count = scoring.size**length, 0, 0, 0
-    room.reached[: len(rows) + len(columns)] = 0
-    room.by_diagonal[:], room.by_column[:] = -1, -1
+    length = _word_length(len(columns), scores.size)
+    words = scores.size**length
+    word = known = count = 0
+    work.reached[: len(rows) + len(columns)] = 0
+    work.by_diagonal[:], work.by_column[:] = -1, -1
     for i in range(len(rows)):
-        letter = scoring.letters[rows[i]]
-        word, known = (word * scoring.size + max(letter, 0)) % words, known + 1 if letter >= 0 else 0
-        j = room.heads[word] if known >= length and room.counts[word] <= _COMMONEST else -1
+        letter = scores.letters[rows[i]]
+        word = (word * scores.size + max(letter, 0)) % words
+        known = known + 1 if letter >= 0 else 0
+        j = work.heads[word] if known >= length and work.counts[word] <= _COMMONEST else -1
         while j >= 0:
             diagonal = len(rows) + j - i
-            if i >= room.reached[diagonal] and count < len(room.gains):
-                back, behind = _extended(rows, columns, i, j, -1, min(i - room.reached[diagonal], j) + 1, scoring)
-                on, ahead = _extended(rows, columns, i + 1, j + 1, 1, min(len(rows) - i, len(columns) - j) - 1, scoring)
+            if i >= work.reached[diagonal] and count < len(work.gains):
+                most_behind = min(i - work.reached[diagonal], j) + 1
+                most_ahead = min(len(rows) - i, len(columns) - j) - 1
+                back, behind = _extended(rows, columns, i, j, -1, most_behind, scores)
+                on, ahead = _extended(rows, columns, i + 1, j + 1, 1, most_ahead, scores)
                 if back + on >= _SEGMENT_BITS:
-                    room.reached[diagonal] = i + ahead + 1
-                    segment = room.segments[count]
-                    segment[0], segment[1], segment[2] = i + 1 - behind, j + 1 - behind, behind + ahead
-                    _link(room, count, back + on, diagonal)
+                    work.reached[diagonal] = i + ahead + 1
+                    segment = work.segments[count]
+                    segment[_ROW], segment[_COLUMN] = i + 1 - behind, j + 1 - behind
+                    segment[_LENGTH] = behind + ahead
+                    _link(work, count, back + on, diagonal)
                     count += 1
-            j = room.earlier[j]
-    return int(room.by_column[-1])
+            j = work.earlier[j]
+    return int(work.by_column[-1])
 
 
 @helper
-def _write_anchors(room: _Room, segment: int, places: NDArray[np.int32]) -> int:
+def _write_anchors(work: _Workspace, segment: int, positions: NDArray[np.int32]) -> int:
     """Follows a chain from its end, and returns the number of anchors."""
     count = 0
     while segment >= 0:
-        row, column, length = room.segments[segment, 0], room.segments[segment, 1], room.segments[segment, 2]
+        row, column = work.segments[segment, _ROW], work.segments[segment, _COLUMN]
+        length = work.segments[segment, _LENGTH]
         for step in range(length - 1 - _TRIM, _TRIM - 1, -_SPACING):
-            if not count or min(places[count - 1, 0] - row, places[count - 1, 1] - column) >= step + _TRIM:
-                places[count, 0], places[count, 1] = row + step, column + step
+            if not count or min(positions[count - 1, 0] - row, positions[count - 1, 1] - column) >= step + _TRIM:
+                positions[count, 0], positions[count, 1] = row + step, column + step
                 count += 1
-        segment = room.segments[segment, 3]
+        segment = work.segments[segment, _PREVIOUS]
     for at in range(count // 2):
         for side in range(2):
-            places[at, side], places[count - 1 - at, side] = places[count - 1 - at, side], places[at, side]
+            positions[at, side], positions[count - 1 - at, side] = positions[count - 1 - at, side], positions[at, side]
     return count
 
 
@@ -181,8 +209,8 @@ def _chain_pairs(
     right: Spans,
     pairs: NDArray[np.int64],
     wanted: NDArray[np.bool_],
-    scoring: Scoring,
-    room: _Room,
+    scores: SubstitutionScores,
+    work: _Workspace,
     anchors: Anchors,
     bits: NDArray[np.float32],
 ) -> None:
@@ -193,9 +221,9 @@ def _chain_pairs(
             columns = right.residues[right.starts[pairs[pair, 1]] : right.stops[pairs[pair, 1]]]
             if pairs[pair, 1] != indexed:
                 indexed = pairs[pair, 1]
-                _index(columns, scoring, room)
-            last = _best_chain(rows, columns, scoring, room)
-            bits[pair] = room.gains[last] if last >= 0 else 0
+                _index(columns, scores, work)
+            last = _best_chain(rows, columns, scores, work)
+            bits[pair] = work.gains[last] if last >= 0 else 0
             if bits[pair] > math.log2(len(rows) * len(columns)) + _BEYOND_CHANCE:
-                count += _write_anchors(room, last, anchors.places[count:])
+                count += _write_anchors(work, last, anchors.positions[count:])
         anchors.offsets[pair + 1] = count

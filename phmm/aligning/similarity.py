@@ -1,12 +1,16 @@
-"""Local scores of many sequences against a few: by Smith-Waterman with one of the few in each lane, or by seeds."""
+"""Scores many sequences against a few, to choose representatives and to find each sequence's nearest ones.
+
+The score is Smith-Waterman's with a linear gap cost, in 16-bit integers. Each lane of a vector holds another of the few
+sequences, so one sweep scores against all of them. Against a very long sequence, its best chain of seeds is the score.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.pair_model import scoring
-from phmm.aligning.seeds import chained
+from phmm.aligning.pair_model import substitution_scores
+from phmm.aligning.seeds import chain_seeds
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.sequences import Sequences
 from phmm.kernels.stripes import Spans
@@ -24,13 +28,14 @@ _BATCH_RESIDUES = 20_000
 
 def own_bits(sequences: Sequences, alphabet: Alphabet) -> NDArray[np.float32]:
     """Each sequence's score against itself. None may be empty."""
-    own = np.maximum(np.diag(scoring(alphabet).bits), np.float32(0.1))
+    own = np.maximum(np.diag(substitution_scores(alphabet).bits), np.float32(0.1))
     return np.add.reduceat(own[sequences.residues], sequences.offsets[:-1])
 
 
 def local_bits(sequences: Sequences, few: Sequences, alphabet: Alphabet, workers: Workers) -> NDArray[np.float32]:
     """(sequences, few): the score of the best local alignment."""
-    is_long, table = few.lengths > _LONGEST_LANE, scoring(alphabet)
+    is_long = few.lengths > _LONGEST_LANE
+    table = substitution_scores(alphabet)
     panel = Panel(few.take(~is_long), table.bits, gap_bits=3 if alphabet is PROTEIN else 4)
 
     def score(records: slice) -> NDArray[np.float32]:
@@ -41,7 +46,7 @@ def local_bits(sequences: Sequences, few: Sequences, alphabet: Alphabet, workers
         if is_long.any():
             members, others = np.nonzero(np.broadcast_to(is_long[:, None], bits.T.shape))
             pairs = np.column_stack([others, members])
-            bits[others, members] = chained(spans, Spans.of(few), pairs, table, np.ones(len(pairs), np.bool_))[1]
+            bits[others, members] = chain_seeds(spans, Spans.of(few), pairs, table, np.ones(len(pairs), np.bool_))[1]
         return bits
 
     return np.vstack(list(workers.map(score, batches(sequences.lengths, _BATCH_RESIDUES))))

@@ -1,4 +1,8 @@
-"""Sparse tables of votes for matching rows with columns, and the chain of cells that has the most votes."""
+"""Sparse matrices of posterior probabilities, and the helpers with which kernels build them.
+
+A matrix is kept in compressed rows. A kernel fills one either a row at a time, by summing into a dense row (`add` and
+`flush`), or in any order, by a counting sort (`start_rows` and `append`).
+"""
 
 from typing import NamedTuple
 
@@ -10,15 +14,15 @@ from phmm.simd.jit import helper
 
 
 class Sparse(NamedTuple):
-    """Row r has the cells from `offsets[r]` to `offsets[r + 1]`, in any order. The arrays may have room to spare."""
+    """Row r has the cells from `offsets[r]` to `offsets[r + 1]`, in any order. The arrays may have spare capacity."""
 
     offsets: NDArray[np.int64]
     columns: NDArray[np.int32]
     values: NDArray[np.float32]
 
     @classmethod
-    def empty(cls, rows: int, room: int) -> "Sparse":
-        return cls(np.zeros(rows + 1, np.int64), np.empty(room, np.int32), np.empty(room, np.float32))
+    def empty(cls, rows: int, capacity: int) -> "Sparse":
+        return cls(np.zeros(rows + 1, np.int64), np.empty(capacity, np.int32), np.empty(capacity, np.float32))
 
     @property
     def height(self) -> int:
@@ -34,10 +38,10 @@ class Sparse(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """One dense row in which to add up votes. It is all zero between uses."""
+    """One dense row in which to add up values. It is all zero between uses."""
 
     values: NDArray[np.float32]
-    touched: NDArray[np.int32]  # the columns that have a vote
+    touched: NDArray[np.int32]  # the columns that have a value
 
     @classmethod
     def of(cls, width: int) -> "Sums":
@@ -45,20 +49,22 @@ class Sums(NamedTuple):
 
 
 @helper
-def add(sums: Sums, count: int, column: int, vote: float) -> int:
-    """Add a positive vote to a row that has `count` columns so far, and return the new count."""
+def add(sums: Sums, count: int, column: int, value: float) -> int:
+    """Add a positive value to a row that has `count` columns so far, and return the new count."""
     old = sums.values[np.uint64(column)]
-    sums.touched[np.uint64(count)], sums.values[np.uint64(column)] = column, old + np.float32(vote)
+    sums.touched[np.uint64(count)] = column
+    sums.values[np.uint64(column)] = old + np.float32(value)
     return count + int(old == 0)
 
 
 @helper
 def flush(sums: Sums, count: int, factor: float, least: float, table: Sparse, row: int) -> None:
-    """Make the sums that are above `least` the table's next row, times a factor. It must have room for all."""
+    """Make the sums that are above `least` the table's next row, times a factor. It must have space for all."""
     end = table.offsets[row]
     for at in range(count):
         column = np.uint64(sums.touched[at])
-        table.columns[np.uint64(end)], table.values[np.uint64(end)] = column, sums.values[column] * factor
+        table.columns[np.uint64(end)] = column
+        table.values[np.uint64(end)] = sums.values[column] * factor
         end += int(sums.values[column] > least)
         sums.values[column] = 0
     table.offsets[row + 1] = end
@@ -81,9 +87,9 @@ def append(table: Sparse, row: int, column: int, value: float) -> None:
 def best_chains(
     table: Sparse, groups: NDArray[np.int64], least: float
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """Within each group of rows, give rows rising columns so as to gain most. A cell gains its votes above `least`.
+    """Within each group of rows, give rows rising columns so as to gain most. A cell gains its value above `least`.
 
-    `groups` holds offsets. Returns each row's column and its votes, or -1 and what all the row's cells lack of 1.
+    `groups` holds offsets. Returns each row's column and its value, or -1 and what all the row's cells lack of 1.
     """
     thresholds = np.full(table.height, least, np.float64)
     matrix = SparseRows(table.offsets[:-1], table.offsets[1:], thresholds, table.columns, table.values)

@@ -1,4 +1,9 @@
-"""Sequences against a profile, in batches across threads: their paths, or their expected counts."""
+"""Aligns sequences to a profile HMM, in batches across threads.
+
+The general kernels give each sequence's Forward score, its Viterbi path, its path of maximum expected accuracy, or
+Baum-Welch's expected counts. Batches are cut by the data alone and joined in order, so the number of threads changes
+no result. The models that training aligns to are made here too, since they are sharper than those for searching.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -24,7 +29,7 @@ from phmm.kernels.stripes import Spans
 from phmm.support.parallel import Progress, Result, Workers, batches, no_progress
 
 _WHOLE = 0.6  # most members of a family reach both ends of its model, but a fragment must not be forced to
-_CAUTION = 0.1
+_CAUTION = 0.1  # what a residue gains by being left unmatched, times the probability that it is
 # The networks learned with gaps about so many times likelier. For aligning, one factor does better than their own.
 _GAPS_BESIDE_ENVIRONMENTS = 1.65
 _BATCH_CELLS = 2_500_000
@@ -116,9 +121,11 @@ def _in_batches(
 def _joined(
     profile: Profile, sequences: Sequences, results: Iterator[tuple[NDArray[np.float64], Paths]], progress: Progress
 ) -> tuple[NDArray[np.float64], Paths]:
-    scores, parts, done = [np.empty(0)], [], 0
+    scores, parts = [np.empty(0)], []
+    done = 0
     for nats, paths in results:
         scores.append(nats)
         parts.append(paths)
-        progress("sequences", done := done + len(nats), len(sequences))
+        done += len(nats)
+        progress("sequences", done, len(sequences))
     return np.concatenate(scores), Paths.concatenate(sequences, len(profile), parts)

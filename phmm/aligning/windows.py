@@ -1,4 +1,4 @@
-"""Confines the comparison of two tracks to rectangles along their anchors, so that its cost is linear in their length.
+"""Confines the pair HMM to rectangles along two profiles' anchors, so that its cost is linear in their length.
 
 An anchor is a pair of positions that almost surely match. A window is a rectangle of cells that the pair HMM treats as
 one alignment. A pair without anchors is one window. Otherwise its anchors are cut into runs at each large gap, which an
@@ -15,7 +15,7 @@ from phmm.simd.jit import helper, kernel
 
 PAIR, TOP, BOTTOM, LEFT, RIGHT, KEPT_TOP, KEPT_BOTTOM, IS_ANCHORED = range(8)
 _LARGEST_AREA = 16_000_000  # cells, of up to 16 bytes each; a larger pair without anchors is taken to be unrelated
-_ROWS, _OVERLAP = 144, 24  # near the least cells a row, with room to recover from a wrong anchor
+_ROWS, _OVERLAP = 144, 24  # near the least cells a row, with space to recover from a wrong anchor
 _MARGIN = 12  # columns beside a pinned anchor
 _LARGE_GAP = 100  # residues, which cost about as much as a local alignment's two ends
 _FAR = 1500  # rows without an anchor that one alignment is trusted to cross
@@ -27,13 +27,13 @@ class Anchors(NamedTuple):
     """Pair p has the anchors from `offsets[p]` to `offsets[p + 1]`. Their rows and their columns rise."""
 
     offsets: NDArray[np.int64]
-    places: NDArray[np.int32]  # (anchors, 2): the position in the left track and in the right one
+    positions: NDArray[np.int32]  # (anchors, 2): the position in the left profile and in the right one
     boxes: NDArray[np.int64]  # (pairs, 4): the first row and column that may be compared, and the stops of both
 
 
-def no_anchors(heights: NDArray[np.int64], widths: NDArray[np.int64], room: int = 0) -> Anchors:
+def no_anchors(heights: NDArray[np.int64], widths: NDArray[np.int64], capacity: int = 0) -> Anchors:
     boxes = np.column_stack([np.zeros((len(heights), 2), np.int64), heights, widths])
-    return Anchors(np.zeros(len(heights) + 1, np.int64), np.empty((room, 2), np.int32), boxes)
+    return Anchors(np.zeros(len(heights) + 1, np.int64), np.empty((capacity, 2), np.int32), boxes)
 
 
 def windows_of(anchors: Anchors) -> NDArray[np.int64]:
@@ -43,15 +43,15 @@ def windows_of(anchors: Anchors) -> NDArray[np.int64]:
 
 
 @helper
-def _is_break(places: NDArray[np.int32], at: int) -> bool:
+def _is_break(positions: NDArray[np.int32], at: int) -> bool:
     """Whether a run ends between this anchor and the next."""
-    down, across = places[at + 1, 0] - places[at, 0], places[at + 1, 1] - places[at, 1]
+    down, across = positions[at + 1, 0] - positions[at, 0], positions[at + 1, 1] - positions[at, 1]
     return bool(abs(down - across) > _LARGE_GAP or down > _FAR)
 
 
 @helper
 def _reach(own: int, other: int) -> int:
-    """How far a free end goes, if its own side has so much room and the other side so much."""
+    """How far a free end goes, if its own side has so much space and the other side so much."""
     return min(own, other + _SLACK, _REACH)
 
 
@@ -71,8 +71,10 @@ def _cut_run(run: NDArray[np.int32], windows: NDArray[np.int64], count: int) -> 
         for field in range(len(upper)):
             lower[field] = upper[field]
         upper[KEPT_BOTTOM] = lower[KEPT_TOP] = row
-        upper[BOTTOM], upper[RIGHT] = run[below, 0] + 1, min(run[below, 1] + _MARGIN, upper[RIGHT])
-        lower[TOP], lower[LEFT] = run[above, 0], max(run[above, 1] - _MARGIN, lower[LEFT])
+        upper[BOTTOM] = run[below, 0] + 1
+        upper[RIGHT] = min(run[below, 1] + _MARGIN, upper[RIGHT])
+        lower[TOP] = run[above, 0]
+        lower[LEFT] = max(run[above, 1] - _MARGIN, lower[LEFT])
         count += 1
     return count
 
@@ -87,7 +89,7 @@ def _set(window: NDArray[np.int64], pair: int, top: int, left: int, bottom: int,
 @kernel
 def _plan(anchors: Anchors, windows: NDArray[np.int64]) -> int:
     """Returns the number of windows."""
-    count, places = 0, anchors.places
+    count, positions = 0, anchors.positions
     for pair in range(len(anchors.boxes)):
         box, start, stop = anchors.boxes[pair], anchors.offsets[pair], anchors.offsets[pair + 1]
         top, left = box[0], box[1]
@@ -95,13 +97,17 @@ def _plan(anchors: Anchors, windows: NDArray[np.int64]) -> int:
             _set(windows[count], pair, top, left, box[2], box[3], False)
             count += 1
         for end in range(start, stop):
-            if end + 1 < stop and not _is_break(places, end):
+            if end + 1 < stop and not _is_break(positions, end):
                 continue
-            bottom, right = (box[2], box[3]) if end + 1 == stop else (int(places[end + 1, 0]), int(places[end + 1, 1]))
-            i, j, last_i, last_j = places[start, 0], places[start, 1], places[end, 0], places[end, 1]
+            bottom, right = box[2], box[3]
+            if end + 1 < stop:
+                bottom, right = int(positions[end + 1, 0]), int(positions[end + 1, 1])
+            i, j = positions[start, 0], positions[start, 1]
+            last_i, last_j = positions[end, 0], positions[end, 1]
             top, left = i - _reach(i - top, j - left), j - _reach(j - left, i - top)
             down, across = _reach(bottom - last_i, right - last_j), _reach(right - last_j, bottom - last_i)
             _set(windows[count], pair, top, left, last_i + down, last_j + across, True)
-            count = _cut_run(places[start : end + 1], windows, count + 1)
-            start, top, left = end + 1, last_i + 1, last_j + 1
+            count = _cut_run(positions[start : end + 1], windows, count + 1)
+            start = end + 1
+            top, left = last_i + 1, last_j + 1
     return count

@@ -1,11 +1,14 @@
-"""`align`."""
+"""`align` aligns sequences to a model, as hmmalign does.
+
+In local mode it then closes the false gaps that a fragment's last residues leave, and it can align the insertions too.
+"""
 
 import numpy as np
 
-from phmm.aligning.blind_spots import with_blind_spots_laid, with_ends_drawn_in
 from phmm.aligning.insertions import with_aligned_insertions
 from phmm.aligning.strands import against_model
 from phmm.aligning.to_profile import accurate_paths, alignment_profile, likeliest_paths
+from phmm.aligning.unplaced import close_end_gaps, fill_unplaced
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.api.training import named_turned
 from phmm.core.alignment import Alignment
@@ -59,11 +62,13 @@ def align(
             nats, paths = accurate_paths(profile, records, workers, progress, columns=columns)
         if profile.mode is Mode.LOCAL and not viterbi:
             every_node = np.arange(1, len(chosen) + 1)
-            paths = with_blind_spots_laid(paths, chosen.alphabet, every_node) if align_insertions else paths
-            paths = with_ends_drawn_in(paths, every_node, profile.match_odds)
+            if align_insertions:
+                paths = fill_unplaced(paths, chosen.alphabet, every_node)
+            paths = close_end_gaps(paths, every_node, profile.match_odds)
         modelled = np.ones(len(chosen), np.bool_)
         if align_insertions:
             paths, modelled = with_aligned_insertions(paths, modelled, chosen.alphabet, workers)
-    if profile.mode is not Mode.LOCAL and len(stuck := np.flatnonzero(np.isinf(nats) & (records.lengths > 0))):
+    stuck = np.flatnonzero(np.isinf(nats) & (records.lengths > 0))
+    if profile.mode is not Mode.LOCAL and len(stuck):
         raise InputError(f"no {profile.mode} path through {chosen.name} emits {records.name(stuck[0])}; align locally")
     return paths.alignment(chosen.name, modelled)

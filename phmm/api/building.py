@@ -1,4 +1,7 @@
-"""`build`, and what it shares with `train`."""
+"""`build` makes a calibrated model from an alignment, as hmmbuild does.
+
+The other calls that make models share two of its steps: loading the priors, and recording how a model was made.
+"""
 
 import dataclasses
 import math

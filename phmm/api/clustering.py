@@ -1,4 +1,7 @@
-"""`cluster`."""
+"""`cluster` splits a family into subfamilies.
+
+It aligns the family as `train` does, lets `training/subfamilies.py` group the members, and builds a model of each.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -49,12 +52,12 @@ class Clustering:
 
     def _rows(self) -> Iterator[list[str]]:
         yield ["sequence", "subfamily", "probability", "bits", *(cell(model.name) for model in self.models)]
-        for name, subfamily, bits, chances in self.assignments:
+        for name, subfamily, bits, probabilities in self.assignments:
             if subfamily is None:
                 yield [cell(name), *[""] * (3 + len(self.models))]
             else:
-                scores = f"{max(chances):.4f}", f"{bits:.1f}", *(f"{chance:.4f}" for chance in chances)
-                yield [cell(name), cell(subfamily), *scores]
+                shares = [f"{probability:.4f}" for probability in probabilities]
+                yield [cell(name), cell(subfamily), f"{max(probabilities):.4f}", f"{bits:.1f}", *shares]
 
 
 def cluster(
@@ -80,7 +83,8 @@ def cluster(
     """
     if subfamilies is not None and not 1 <= subfamilies <= MOST_SUBFAMILIES:
         raise OptionError(f"the number of subfamilies must be between 1 and {MOST_SUBFAMILIES}, not {subfamilies}")
-    title, name = title_of(sequences), name or stem_of(sequences, "family")
+    title = title_of(sequences)
+    name = name or stem_of(sequences, "family")
     _, family, letters = read_family(sequences, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
     if subfamilies and subfamilies > len(family):
         raise InputError(f"{title} holds {counted(len(family), 'sequence')}, too few for {subfamilies} subfamilies")
@@ -88,7 +92,8 @@ def cluster(
     with Workers(threads) as workers:
         whole = train_family(family, Settings(Recipe(), estimator, check_seed(seed), turn_strands), workers, progress)
         members = np.flatnonzero(~whole.is_stranger)
-        paths, wanted = whole.paths.take(members), subfamilies and min(subfamilies, len(members))
+        paths = whole.paths.take(members)
+        wanted = subfamilies and min(subfamilies, len(members))
         found = find_subfamilies(paths, wanted, estimator, np.random.default_rng(seed), workers, progress)
     named_strangers(family, whole.is_stranger, title)
     named_turned(family, whole.is_turned, title)
@@ -96,14 +101,16 @@ def cluster(
         warn(f"{title}: only {len(found.members)} of the {subfamilies} subfamilies kept any sequences")
 
     settings: dict[str, object] = {"subfamilies": subfamilies, "prior": prior, "transition_prior": transition_prior}
-    provenance, models = provenance_of("cluster", family, settings | {"seed": seed}), []
+    provenance = provenance_of("cluster", family, settings | {"seed": seed})
+    models = []
     for number, group in enumerate(found.members, 1):
-        model = search_model(modelled_part(paths, group, letters)[1], estimator, f"{name}.{number}")
+        _, modelled = modelled_part(paths, group, letters)
+        model = search_model(modelled, estimator, f"{name}.{number}")
         model = dataclasses.replace(model, sequence_count=len(group), provenance=provenance)
         models.append(calibrated(model, estimator.uses_context))
     assignments = [Assignment(family.name(index), None, None, ()) for index in range(len(family))]
-    for index, nats, chances in zip(members.tolist(), found.nats, found.chances, strict=True):
-        best = chances.argmax()
+    for index, nats, probabilities in zip(members.tolist(), found.nats, found.probabilities, strict=True):
+        best = probabilities.argmax()
         bits = float(nats[best] / np.log(2))
-        assignments[index] = Assignment(family.name(index), models[best].name, bits, tuple(chances.tolist()))
+        assignments[index] = Assignment(family.name(index), models[best].name, bits, tuple(probabilities.tolist()))
     return Clustering(models, assignments)

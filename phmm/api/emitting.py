@@ -1,4 +1,4 @@
-"""`emit`."""
+"""`emit` draws sequences from a model, as hmmemit does. They come in blocks, so that the command can stream them."""
 
 from collections.abc import Iterator
 
@@ -28,7 +28,8 @@ def emit(model: ModelsLike, count: int = 1, *, seed: int = 0) -> Sequences:
 def walk_blocks(model: Model, count: int, rng: np.random.Generator) -> Iterator[Sequences]:
     if count < 1:
         raise OptionError(f"the count must be at least 1, not {count}")
-    for first in range(0, count, step := max(1, _RESIDUES_AT_A_TIME // len(model))):
+    step = max(1, _RESIDUES_AT_A_TIME // len(model))
+    for first in range(0, count, step):
         walks = random_walks(model, min(step, count - first), rng).sequences
         names = (f"{one_word(model.name)}-{first + walk + 1}" for walk in range(len(walks)))
         yield Sequences.from_codes(walks.residues, walks.lengths, names)

@@ -1,4 +1,7 @@
-"""`train_many`."""
+"""`train_many` trains many families side by side, on threads or on a dask cluster.
+
+Each family gets one thread. Its warnings are held back and raised with its result, so that they come in order.
+"""
 
 import os
 from collections import deque

@@ -1,4 +1,8 @@
-"""`train`."""
+"""`train` learns a model and an alignment from unaligned sequences.
+
+It turns the caller's options into a recipe and an estimator, has `training/family.py` do the work, and then names the
+model, records how it was made and calibrates it.
+"""
 
 import dataclasses
 from dataclasses import dataclass, field

@@ -1,4 +1,9 @@
-"""A model for searching, from sequences that are already aligned."""
+"""Makes a model for searching from sequences that are already aligned.
+
+A model that fits its sequences closely misses their remote relatives, so it is flattened to a target relative entropy.
+With the default protein priors, the context network refines it and the emission odds are raised to the power that meets
+the target. Otherwise the sequences' total weight is lowered until it is met, which is HMMER's entropy weighting.
+"""
 
 import dataclasses
 import math
@@ -16,7 +21,7 @@ from phmm.estimating.counts import Counts, count_paths
 from phmm.estimating.estimation import Estimator, normalised
 from phmm.estimating.weights import model_weights
 
-_BITS_A_COLUMN = 0.55
+_PROTEIN_BITS, _NUCLEIC_BITS = 0.55, 0.6  # the target, for each column
 _SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds
 _BITS_A_MODEL = 40  # above what it costs to choose a hit's two ends, so that a short model can still be significant
 
@@ -35,7 +40,8 @@ _DEFAULT_WEIGHTING = Weighting()
 def weighted_counts(paths: Paths, alphabet: Alphabet, weighted: bool = True) -> Counts:
     """Counts of total weight 1. Ragged ends are not deletions, as a local hit may start and stop anywhere."""
     depth = len(paths.sequences)
-    return count_paths(paths, (model_weights(paths, alphabet) if weighted else np.ones(depth)) / depth, True)
+    weights = model_weights(paths, alphabet) if weighted else np.ones(depth)
+    return count_paths(paths, weights / depth, fragments=True)
 
 
 def search_model(
@@ -49,22 +55,26 @@ def search_model(
 
     The `masked` nodes emit the background, so that they score nothing.
     """
-    depth, counts = len(paths.sequences), weighted_counts(paths, estimator.alphabet, weighting.relative)
+    depth = len(paths.sequences)
+    counts = weighted_counts(paths, estimator.alphabet, weighting.relative)
     effective_count = weighting.effective_count
     is_scored = np.ones(paths.nodes, np.bool_) if masked is None else ~masked
-    floor = weighting.information or (_BITS_A_COLUMN if estimator.alphabet is PROTEIN else 0.6)
-    target = max(floor, (_BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)) / int(is_scored.sum()))
+    floor = weighting.information or (_PROTEIN_BITS if estimator.alphabet is PROTEIN else _NUCLEIC_BITS)
+    least_bits = _BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)
+    target = max(floor, least_bits / int(is_scored.sum()))
 
     def excess(emissions: NDArray[np.float64]) -> float:
         return float(relative_entropy(emissions, estimator.background)[is_scored].mean()) - target
 
     if estimator.uses_context and not effective_count:
         model = in_context(plain_model(counts, depth, estimator), estimator.residue_counts(counts.match))
-        match = _sharpened(model, _root(lambda power: excess(_sharpened(model, power)), *_SHARPNESS))
+        power = _root(lambda power: excess(_sharpened(model, power)), *_SHARPNESS)
+        match = _sharpened(model, power)
     else:  # entropy weighting (Johnson, 2006)
         total = effective_count or _root(lambda n: excess(estimator.match_emissions(counts.match * n)), 0.1, depth)
         model = estimator.model(counts.scaled(total))
-        model, match = dataclasses.replace(model, sequence_count=depth, effective_count=float(total)), model.match
+        model = dataclasses.replace(model, sequence_count=depth, effective_count=float(total))
+        match = model.match
     return dataclasses.replace(model, name=name, match=np.where(is_scored[:, None], match, estimator.background))
 
 
@@ -74,12 +84,22 @@ def _sharpened(model: Model, power: float) -> NDArray[np.float64]:
 
 def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     """Where a rising function is within 0.002 of zero. If it is always below, `high`; if always above, 1."""
-    if (above := rising(high)) <= 0 or (below := rising(low)) >= 0:
-        return high if above <= 0 else min(max(low, 1.0), high)
+    above = rising(high)
+    if above <= 0:
+        return high
+    below = rising(low)
+    if below >= 0:
+        return min(max(low, 1.0), high)
     for _ in range(20):  # false position, on a log scale
         middle = math.exp((math.log(low) * above - math.log(high) * below) / (above - below))
-        if abs(found := rising(middle)) < 0.002:
+        found = rising(middle)
+        if abs(found) < 0.002:
             break
         # Shrinking the value at the end that stays keeps the search from stalling there.
-        low, below, high, above = (low, below * 0.7, middle, found) if found > 0 else (middle, found, high, above * 0.7)
+        if found > 0:
+            high, above = middle, found
+            below *= 0.7
+        else:
+            low, below = middle, found
+            above *= 0.7
     return middle

@@ -1,7 +1,8 @@
-"""Which rows of an alignment are fragments, and which columns become a model's. Every command uses this one rule.
+"""Decides which rows of an alignment are fragments, and which columns are match columns, for every command.
 
-A column is a match column if half the weight of the rows that have a say on it has a residue there. A whole row
-has a say on every column. A fragment has one only between its first and last residue, as the rest of it is unknown.
+A column is a match column if it is at least half occupied, by weight, as with hmmbuild's `--symfrac`. A whole row
+counts in every column, as a residue or a gap. A fragment counts only between its first and last residue, since the rest
+of it is missing data.
 
 A row is a fragment if it is much shorter than the family. Few rows may be whole, so the family's length is judged
 twice: by its long rows, and by how many columns its short rows cover between them. Short rows that all cover one
@@ -40,8 +41,9 @@ class _Rows:
         self.stops[self.has_any] = self.columns[edges[1:][self.has_any] - 1] + 1
 
     def occupancy(self, weights: NDArray[np.float64], is_fragment: NDArray[np.bool_] | bool) -> NDArray[np.float64]:
-        """Per column: the weight of its residues, over that of the rows with a say."""
-        starts, stops = np.where(is_fragment, self.starts, 0), np.where(is_fragment, self.stops, self.width)
+        """Per column: the weight of its residues, over that of the rows that count there."""
+        starts = np.where(is_fragment, self.starts, 0)
+        stops = np.where(is_fragment, self.stops, self.width)
         edges = np.bincount(starts, weights, self.width + 1) - np.bincount(stops, weights, self.width + 1)
         residues = np.bincount(self.columns, weights[self.owners], self.width)
         return np.asarray(residues / np.maximum(edges.cumsum()[:-1], _ROUNDING))
@@ -66,23 +68,26 @@ def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | No
     is_usual = rows.usual()
     is_shared = is_usual & (rows.depths(is_filled) > 1)
     shared = rows.within(is_shared)
-    long = np.quantile(shared[is_filled], _LONG_QUANTILE, method="lower")
-    covered = np.count_nonzero(is_usual & (rows.depths(lengths <= np.median(lengths[is_filled])) > 0))
-    is_fragment = lengths < max(_SHARE_OF_LONG * long, HALF * covered, 1)
+    long_row = np.quantile(shared[is_filled], _LONG_QUANTILE, method="lower")
+    is_short = lengths <= np.median(lengths[is_filled])
+    covered = np.count_nonzero(is_usual & (rows.depths(is_short) > 0))
+    is_fragment = lengths < max(_SHARE_OF_LONG * long_row, HALF * covered, 1)
 
-    def occupied(weights: NDArray[np.float64], bar: float) -> NDArray[np.bool_]:
+    def occupied(weights: NDArray[np.float64], threshold: float) -> NDArray[np.bool_]:
         share = rows.occupancy(weights, is_fragment)
-        return np.asarray((share >= min(bar, share.max()) - _ROUNDING) & ((share > 0) | (not share.any())))
+        is_enough = share >= min(threshold, share.max()) - _ROUNDING  # the fullest column always is
+        return np.asarray(is_enough & (share > 0) if share.any() else is_enough)
 
     rough = Paths.through(alignment, occupied(np.ones(rows.count), HALF))
     if alignment.unaligned is not None:
         rough.places[alignment.unaligned] &= ~1
     weights = position_weights(rough, alphabet)
-    weights = np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns has a say too
+    weights = np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns counts too
     if least is not None:
         return occupied(weights, least)
     is_match = occupied(weights, HALF)
-    is_left_out = rows.within(is_match) < np.minimum(HALF * shared, min(HALF * is_match.sum(), _FINDABLE))
+    findable = min(HALF * is_match.sum(), _FINDABLE)
+    is_left_out = rows.within(is_match) < np.minimum(HALF * shared, findable)
     if is_left_out.any():
         reached = np.flatnonzero(is_match | (is_shared & (rows.depths(is_left_out) > 0)))
         inner = np.flatnonzero(is_match)
@@ -125,9 +130,10 @@ def _sample(paths: Paths, members: NDArray[np.int64], most: int) -> NDArray[np.i
     if len(members) <= most:
         return members
     is_member, is_taken = np.zeros((2, len(paths.sequences)), np.bool_)
-    is_member[members] = is_taken[members[np.linspace(0, len(members) - 1, most).astype(np.int64)]] = True
+    is_member[members] = True
+    is_taken[members[np.linspace(0, len(members) - 1, most).astype(np.int64)]] = True
     users = np.full(2 * paths.nodes + 1, -1)
-    for chosen in is_member, is_taken:
+    for chosen in is_member, is_taken:  # those already taken come last, so that they are preferred
         kept = chosen[paths.sequences.owners]
         users[paths.places[kept]] = paths.sequences.owners[kept]
     is_taken[users[1::2][users[1::2] >= 0]] = True

@@ -1,4 +1,4 @@
-"""Pseudocounts that depend on neighbouring columns, for proteins.
+"""Refines a protein model by context-specific pseudocounts, which depend on each column's neighbours.
 
 A small network looks at a window of a model's columns and shifts the middle one's emissions and transitions
 towards what a distant relative would have there. `scripts/fitting/context.py` fits it.
@@ -45,9 +45,11 @@ def plain_model(counts: Counts, depth: int, estimator: Estimator) -> Model:
 
 def features(model: Model, frequencies: NDArray[np.float64]) -> Floats:
     """(columns, features), all of about unit size. `frequencies` is the weighted share of each residue seen."""
-    moves, ones = model.transitions, np.ones(len(model))
+    transitions = model.transitions
+    ones = np.ones(len(model))
     occupancy = frequencies.sum(axis=1)
-    gaps = np.log(np.array([moves[1:, MATCH, INSERT], moves[1:, MATCH, DELETE], moves[:-1, MATCH, INSERT]]) + 1e-4)
+    openings = transitions[1:, MATCH, INSERT], transitions[1:, MATCH, DELETE], transitions[:-1, MATCH, INSERT]
+    gaps = np.log(np.array(openings) + 1e-4)
     depths = np.log([min(model.sequence_count or 1, _DEEPEST), model.effective_count or 1])
     from_ends = np.minimum(np.arange(len(model)), np.arange(len(model))[::-1])
     return np.column_stack(

@@ -1,4 +1,8 @@
-"""How often each state and transition was used: n and m in section 3 of Haussler et al. (1993)."""
+"""Counts how often paths use each emission and transition: n and m in section 3 of Haussler et al. (1993).
+
+A path records only the state of each residue. Its deletions are the nodes that lie between two residues' states, so
+transitions are counted from the steps between neighbouring residues, for all sequences at once.
+"""
 
 from dataclasses import dataclass
 
@@ -14,14 +18,14 @@ from phmm.core.paths import Paths
 class Counts:
     match: NDArray[np.float64]  # (M, codes)
     insert: NDArray[np.float64]  # (M + 1, codes)
-    moves: NDArray[np.float64]  # (M + 1, 3, 3)
+    transitions: NDArray[np.float64]  # (M + 1, 3, 3)
 
     def __add__(self, other: "Counts") -> "Counts":
-        return Counts(self.match + other.match, self.insert + other.insert, self.moves + other.moves)
+        return Counts(self.match + other.match, self.insert + other.insert, self.transitions + other.transitions)
 
-    def scaled(self, emissions: float, moves: float | None = None) -> "Counts":
+    def scaled(self, emissions: float, transitions: float | None = None) -> "Counts":
         """Multiply the counts; transitions like emissions unless they have a factor of their own."""
-        return Counts(self.match * emissions, self.insert * emissions, self.moves * (moves or emissions))
+        return Counts(self.match * emissions, self.insert * emissions, self.transitions * (transitions or emissions))
 
 
 def no_counts(nodes: int) -> Counts:
@@ -44,16 +48,19 @@ def _counted(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.b
     sources = np.insert(paths.places, sequences.offsets[:-1], -1)
     targets = np.insert(paths.places, sequences.offsets[1:], 2 * nodes + 1)
     first, last = (sources + 1) >> 1, targets >> 1
-    source_state, target_state = np.where(sources & 1, MATCH, INSERT), np.where(targets & 1, MATCH, INSERT)
+    source_state = np.where(sources & 1, MATCH, INSERT)
+    target_state = np.where(targets & 1, MATCH, INSERT)
     deletes = last > first
-    is_missing = np.repeat(fragments, sequences.lengths + 1)
-    weight = np.repeat(weights, sequences.lengths + 1) * ~(is_missing & deletes & ((first == 0) | (last == nodes)))
+    is_terminal_gap = deletes & ((first == 0) | (last == nodes))
+    is_missing = np.repeat(fragments, sequences.lengths + 1) & is_terminal_gap
+    weight = np.repeat(weights, sequences.lengths + 1) * ~is_missing
 
+    # Every step leaves its first node. One that deletes also leaves its last node, and passes those between.
     size = 9 * (nodes + 1)
-    moves = np.bincount(9 * first + 3 * source_state + np.where(deletes, DELETE, target_state), weight, size)
+    transitions = np.bincount(9 * first + 3 * source_state + np.where(deletes, DELETE, target_state), weight, size)
     first, last, target_state, weight = first[deletes], last[deletes], target_state[deletes], weight[deletes]
-    moves = (moves + np.bincount(9 * last + 3 * DELETE + target_state, weight, size)).reshape(-1, 3, 3)
+    transitions = (transitions + np.bincount(9 * last + 3 * DELETE + target_state, weight, size)).reshape(-1, 3, 3)
     passing = np.bincount(first + 1, weight, nodes + 1) - np.bincount(last, weight, nodes + 1)
-    counts = Counts(emitted[1::2].astype(float), emitted[0::2].astype(float), moves.astype(float))
-    counts.moves[:, DELETE, DELETE] = np.maximum(passing.cumsum(), 0)
+    counts = Counts(emitted[1::2].astype(float), emitted[0::2].astype(float), transitions.astype(float))
+    counts.transitions[:, DELETE, DELETE] = np.maximum(passing.cumsum(), 0)
     return counts

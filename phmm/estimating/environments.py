@@ -1,4 +1,4 @@
-"""What its neighbours say of a residue, or of a model's column: its environment.
+"""Predicts the environment of a residue, or of a model's column, from its neighbours.
 
 A residue's neighbours hint at whether it is buried, in a helix, in a loop or in a membrane, and a column's neighbours
 do so more surely. Relatives keep such things after they have lost their letters. Two networks each describe a position
@@ -28,7 +28,7 @@ Floats = NDArray[np.float32]
 PARAMETERS = os.path.join(os.path.dirname(__file__), "environments.npz")
 SPACINGS = 1, 1, 2, 4, 8, 1, 2, 1  # of each layer's taps
 _END_REACH = 5  # positions over which the nearness of an end fades
-# For each code, a 1 for the one residue that it stands for, if any; then room for the nearness of an end.
+# For each code, a 1 for the one residue that it stands for, if any; then a place for the nearness of an end.
 _LETTERS = np.pad(PROTEIN.meanings & (PROTEIN.meanings.sum(axis=1, keepdims=True) == 1), ((0, 0), (0, 1)))
 
 
@@ -53,7 +53,8 @@ def of_model(model: Model) -> Floats:
 
 
 def residue_features(spans: Spans, origins: NDArray[np.int64]) -> Floats:
-    positions, widths = positions_in(spans.starts, spans.stops), spans.stops - spans.starts
+    positions = positions_in(spans.starts, spans.stops)
+    widths = spans.stops - spans.starts
     features = _LETTERS.astype(np.float32)[spans.residues[positions]]
     features[:, -1] = _near_end(positions - np.repeat(origins, widths), np.repeat(spans.lengths, widths))
     return features
@@ -61,7 +62,8 @@ def residue_features(spans: Spans, origins: NDArray[np.int64]) -> Floats:
 
 def column_features(packed: Packed) -> Floats:
     """All of about unit size."""
-    lengths, nats = np.diff(packed.starts), np.clip(packed.scores[:, PROTEIN.codes], -6, 6)
+    lengths = np.diff(packed.starts)
+    nats = np.clip(packed.scores[:, PROTEIN.codes], -6, 6)
     owners = np.repeat(np.arange(len(lengths)), lengths)
     columns = np.arange(len(owners))
     moves = np.log(packed.moves[columns + owners + 1][:, [MI, MD, II, DD]] + 1e-4)

@@ -1,4 +1,8 @@
-"""From counts to probabilities, through the priors (Haussler et al., 1993, equations 7 and 8)."""
+"""Turns counts into a model's probabilities, through the priors (Haussler et al., 1993, equations 7 and 8).
+
+An `Estimator` holds the alphabet, the background and the two priors. Match emissions and transitions are the priors'
+estimates, and insert emissions stay at the background.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -51,15 +55,16 @@ class Estimator:
             raise OptionError(f"the prior must turn counts of shape {counts.shape} into as many positive numbers")
         return normalised(emissions)
 
-    def transitions(self, moves: NDArray[np.float64]) -> NDArray[np.float64]:
-        transitions = np.array(self.transition_prior.estimate(moves))
+    def transitions(self, counts: NDArray[np.float64]) -> NDArray[np.float64]:
+        transitions = np.array(self.transition_prior.estimate(counts))
         transitions[0, DELETE] = np.eye(3)[MATCH]
         transitions[-1, :, DELETE] = 0
         return normalised(transitions)
 
     def model(self, counts: Counts, name: str = "") -> Model:
         insert = normalised(self.residue_counts(counts.insert) + INSERT_CONFIDENCE * self.background)
-        match, transitions = self.match_emissions(counts.match), self.transitions(counts.moves)
+        match = self.match_emissions(counts.match)
+        transitions = self.transitions(counts.transitions)
         return Model(name, self.alphabet, match, insert, transitions, self.background)
 
 

@@ -1,4 +1,8 @@
-"""Reads an alignment as paths through a model, whose columns the file, its first row or an occupancy chooses."""
+"""Reads an alignment as paths through a model, once its match columns are chosen.
+
+The columns are those that the file marks (as with hmmbuild's `--hand`), those of its first row, or those that are
+occupied enough (`columns.py`). Lower case means unaligned, so a warning says when it seems to mark repeats instead.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -23,7 +27,7 @@ class Marked(NamedTuple):
 
 
 def column_choice(columns: str | float | None) -> str | float | None:
-    """ "marked", "first", an occupancy as a number, or None."""
+    """Check the option, which is "marked", "first", an occupancy or None. An occupancy comes back as a number."""
     if columns is None or columns in ("marked", "first"):
         return columns
     try:

@@ -1,4 +1,8 @@
-"""A model of one sequence that scores as a substitution matrix with affine gaps does, as in HMMER's phmmer."""
+"""Makes a model of one sequence that scores as a substitution matrix with affine gaps does, as in phmmer.
+
+Each match state emits the probabilities that the matrix implies, given the query's residue. Every node has the same
+probabilities of opening and of extending a gap.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from phmm.estimating.estimation import normalised, standard_background
 from phmm.support.limits import check_model_length
 from priors.matrices import implied_joint, load_scores
 
-# HMMER's defaults: the chances of opening and of extending a gap, and its matrix for nucleotides.
+# HMMER's defaults: the probabilities of opening and of extending a gap, and its matrix for nucleotides.
 _PROTEIN_GAPS, _NUCLEOTIDE_GAPS = (0.02, 0.4), (0.03125, 0.75)
 _NUCLEOTIDE_SCORES = np.array([[41, -32, -26, -26], [-32, 39, -38, -17], [-26, -38, 46, -31], [-26, -17, -31, 39]])
 
@@ -19,9 +23,11 @@ def substitution_model(
     sequence: Sequences, alphabet: Alphabet, matrix: str | None, opening: float | None, extension: float | None
 ) -> Model:
     """`matrix` is a name or a file of scores; for proteins it is BLOSUM62 by default."""
-    check_model_length(nodes := len(sequence.residues), f"the model of {sequence.name(0)}")
+    nodes = len(sequence.residues)
+    check_model_length(nodes, f"the model of {sequence.name(0)}")
     defaults = _PROTEIN_GAPS if alphabet is PROTEIN else _NUCLEOTIDE_GAPS
-    opening, extension = defaults[0] if opening is None else opening, defaults[1] if extension is None else extension
+    opening = defaults[0] if opening is None else opening
+    extension = defaults[1] if extension is None else extension
     if not (0 <= opening < 0.5 and 0 <= extension < 1):
         raise OptionError("the chance of opening a gap must be below 0.5, and that of extending one below 1")
     scores = load_scores(matrix or "blosum62") if matrix or alphabet is PROTEIN else _NUCLEOTIDE_SCORES
@@ -30,8 +36,8 @@ def substitution_model(
     background = standard_background(alphabet)
     meanings = alphabet.meanings | ~alphabet.meanings.any(axis=1, keepdims=True)  # a stop may be any residue
     match = normalised(meanings @ implied_joint(scores, background))[sequence.residues]
-    moves = [[1 - 2 * opening, opening, opening], [1 - extension, extension, 0], [1 - extension, 0, extension]]
-    transitions = np.tile(moves, (nodes + 1, 1, 1))
+    node = [[1 - 2 * opening, opening, opening], [1 - extension, extension, 0], [1 - extension, 0, extension]]
+    transitions = np.tile(node, (nodes + 1, 1, 1))
     transitions[[0, -1], DELETE] = 1, 0, 0
     transitions[-1, MATCH] = 1 - opening, opening, 0
     insert = np.tile(background, (nodes + 1, 1))

@@ -1,4 +1,8 @@
-"""Noise from random walks through the prior model (Haussler et al., 1993, appendix)."""
+"""Adds noise to training, to help it out of local optima (Haussler et al., 1993, appendix).
+
+The noise is the counts of random walks through the prior model. They are added to each iteration's counts, times a
+temperature that falls to zero.
+"""
 
 import numpy as np
 

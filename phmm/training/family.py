@@ -1,4 +1,9 @@
-"""From a family's unaligned sequences to its model and its alignment, by any recipe."""
+"""Takes a family from unaligned sequences to its model and its alignment, by any recipe.
+
+DNA and RNA are first put on one strand. Unless the recipe has a start of its own, the family is then aligned
+(`aligning/family.py`), strangers are set aside and the match columns are chosen. The default method estimates its model
+from that alignment. The others go on by expectation maximisation (`trainer.py`), and keep the best of their restarts.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -6,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.consistency import align_family
+from phmm.aligning.family import align_family
 from phmm.aligning.representatives import choose_representatives
 from phmm.aligning.strands import against_each_other, against_model
 from phmm.aligning.to_profile import aligning_model, forward_nats
@@ -95,7 +100,9 @@ def _scores(models: tuple[Model, ...], sequences: Sequences, rng: np.random.Gene
     order = rng.permutation(len(sequences))[:_SCORED]
     heads = np.minimum(sequences.lengths[order], _SCORED_RESIDUES)
     count = int(np.searchsorted(heads.cumsum() * len(models[0]), _SCORED_CELLS)) + 1
-    starts, heads, scales = sequences.offsets[order][:count], heads[:count], (sequences.lengths[order] / heads)[:count]
+    order, heads = order[:count], heads[:count]
+    starts = sequences.offsets[order]
+    scales = sequences.lengths[order] / heads
     sample = Sequences.from_codes(sequences.residues[positions_in(starts, starts + heads)], heads)
     profiles = (Profile.of(model, Mode.LOCAL, several_hits=True) for model in models)
     return [float(np.mean(forward_nats(profile, sample, workers) * scales)) for profile in profiles]

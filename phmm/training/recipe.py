@@ -1,4 +1,4 @@
-"""The choices that make up a way to train, and the presets."""
+"""A recipe holds the choices that make up a way to train. The presets are the default and the method of 1993."""
 
 from dataclasses import dataclass
 from enum import StrEnum

@@ -1,4 +1,11 @@
-"""Finds the sequences that do not belong to a family, so that they are kept out of its model."""
+"""Finds the strangers in a family: sequences that do not belong to it, and are kept out of its model.
+
+A sequence is suspect if no chain of significant pairwise matches links it to the largest group. A model would recognise
+whatever it was made from, so suspects are scored by a model made without them. Those that it recognises join the
+family, and the model is made again until hardly any do.
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,22 +18,20 @@ from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
 from phmm.support.parallel import Workers
 
-_MEMBER_BITS = 3
-_SAMPLE = 300
+_MEMBER_BITS = 3  # the score that clears a suspect
+_SAMPLE = 300  # members in the model that judges
 
 
 def find_strangers(
     paths: Paths, representatives: Representatives, estimator: Estimator, workers: Workers
 ) -> NDArray[np.bool_]:
-    """A model would recognise whatever it was made from, so suspects are judged by a model made without them.
-
-    A suspect has no chain of clear pairwise matches to the largest group. If most are strangers, none is named.
-    """
+    """Whether each sequence is a stranger. If half or more would be, none is."""
     groups = representatives.groups()
     is_member = groups[:, groups.sum(axis=0).argmax()]
     while not is_member.all() and is_member.any():
         members, suspects = np.flatnonzero(is_member), np.flatnonzero(~is_member)
-        model = search_model(paths.take(members[:: -(-len(members) // _SAMPLE)]), estimator, "")
+        sample = members[:: math.ceil(len(members) / _SAMPLE)]
+        model = search_model(paths.take(sample), estimator, "")
         judged = paths.sequences.take(suspects)
         nats = forward_nats(Profile.of(model, Mode.LOCAL, several_hits=True), judged, workers)
         cleared = suspects[nats - null_nats(judged.lengths) > _MEMBER_BITS * np.log(2)]

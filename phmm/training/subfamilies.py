@@ -1,4 +1,9 @@
-"""Subfamilies, as models that compete for the sequences (the conclusion of Haussler et al., 1993)."""
+"""Splits an aligned family into subfamilies, as models that compete for its sequences (Haussler et al., 1993).
+
+A sample of the sequences is joined into an average-linkage tree by identity, and the tree is cut where the groups have
+the best silhouette. Each group gives a model. Then every sequence goes to its likeliest model and the models are made
+again, until nothing moves.
+"""
 
 from typing import NamedTuple
 
@@ -29,7 +34,7 @@ class Subfamilies(NamedTuple):
 
     members: list[NDArray[np.int64]]
     nats: NDArray[np.float64]  # (sequences, subfamilies): log odds
-    chances: NDArray[np.float64]  # (sequences, subfamilies): posterior probabilities
+    probabilities: NDArray[np.float64]  # (sequences, subfamilies): posterior probabilities
 
 
 def find_subfamilies(
@@ -40,10 +45,7 @@ def find_subfamilies(
     workers: Workers,
     progress: Progress,
 ) -> Subfamilies:
-    """Start from a cut through a tree. Then each sequence goes to its likeliest model, and the models are made again.
-
-    A model that wins no sequence is dropped, so there may be fewer than `wanted`.
-    """
+    """A model that wins no sequence is dropped, so there may be fewer than `wanted`."""
     sequences = paths.sequences
     sample = np.sort(rng.permutation(len(sequences))[:_SAMPLE])
     labels = np.full(len(sequences), -1)
@@ -61,8 +63,8 @@ def find_subfamilies(
             break
     groups = _by_size(labels)
     kept = [labels[group[0]] for group in groups]
-    chances = np.exp(joint[:, kept] - joint.max(axis=1, keepdims=True))
-    return Subfamilies(groups, nats[:, kept], chances / chances.sum(axis=1, keepdims=True))
+    probabilities = np.exp(joint[:, kept] - joint.max(axis=1, keepdims=True))
+    return Subfamilies(groups, nats[:, kept], probabilities / probabilities.sum(axis=1, keepdims=True))
 
 
 def _by_size(labels: NDArray[np.int64]) -> list[NDArray[np.int64]]:
@@ -82,7 +84,8 @@ def _distances(paths: Paths) -> NDArray[np.float64]:
 
     same = np.sum([in_common(grid == code) for code in np.unique(sequences.residues)], axis=0)
     least = np.minimum(_LEAST_OVERLAP, np.minimum.outer(sequences.lengths, sequences.lengths))
-    return np.asarray((1 - same / np.maximum(in_common(grid < len(SYMBOLS)), least)) * (1 - np.eye(len(grid))))
+    identity = same / np.maximum(in_common(grid < len(SYMBOLS)), least)
+    return np.asarray((1 - identity) * (1 - np.eye(len(grid))))
 
 
 def _best_cut(distances: NDArray[np.float64], wanted: int | None) -> NDArray[np.int64]:
@@ -93,7 +96,8 @@ def _best_cut(distances: NDArray[np.float64], wanted: int | None) -> NDArray[np.
     from scipy.cluster.hierarchy import linkage
 
     count = len(distances)
-    best, enough = np.zeros(count, np.int64), -np.inf if wanted else _LEAST_SILHOUETTE
+    best = np.zeros(count, np.int64)
+    enough = -np.inf if wanted else _LEAST_SILHOUETTE
     if count < 2 or wanted == 1:
         return best
     merges = linkage(distances[np.triu_indices(count, 1)], "average")[:, :2].astype(np.int64)
@@ -107,7 +111,8 @@ def _best_cut(distances: NDArray[np.float64], wanted: int | None) -> NDArray[np.
             for label, group in enumerate(groups):
                 seeds[group] = label
             if len(groups) > 1 and (width := _silhouette(distances, seeds)) > enough:
-                best, enough = seeds, width if wanted else max(enough, _AS_GOOD * width)
+                best = seeds
+                enough = width if wanted else max(enough, _AS_GOOD * width)
         labels[np.isin(labels, merge)] = count + step
     return best
 
@@ -117,6 +122,7 @@ def _silhouette(distances: NDArray[np.float64], labels: NDArray[np.int64]) -> fl
     belongs = labels[:, None] == np.arange(labels.max() + 1)
     others = belongs.sum(axis=0) - belongs
     means = distances @ belongs / np.maximum(others, 1)
-    within, between = (means * belongs).sum(axis=1), np.where(belongs, np.inf, means).min(axis=1)
+    within = (means * belongs).sum(axis=1)
+    between = np.where(belongs, np.inf, means).min(axis=1)
     widths = (between - within) / np.maximum(np.maximum(between, within), 1e-9)
     return float(np.mean(widths * (belongs & (others > 0)).any(axis=1)))

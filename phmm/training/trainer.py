@@ -1,4 +1,9 @@
-"""Expectation maximisation from unaligned sequences (Haussler et al., 1993, section 3)."""
+"""Trains a model by expectation maximisation (Haussler et al., 1993, section 3).
+
+Each iteration counts how the sequences use the model, along their Viterbi paths or by Baum-Welch, and estimates a new
+model from the counts. When the score stops rising, the sequences are weighted anew and surgery may change the model's
+length, after which iteration goes on.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,7 +30,7 @@ _CONVERGED = 0.1  # nats a sequence, as in the appendix
 _MOST_ITERATIONS = 50  # between surgeries
 _MOST_SURGERIES = 10
 # The likeliest model fits the many by misplacing the remote few. So a trusted alignment keeps this share of the counts.
-_ANCHOR = 0.5
+_TRUSTED_SHARE = 0.5
 
 
 class Run(NamedTuple):
@@ -58,17 +63,19 @@ class Trainer:
 
         Paths are a start that is trusted.
         """
-        weights, lengths, anchor = np.ones(len(self.sequences)), set(), None
+        weights = np.ones(len(self.sequences))
+        lengths = set()
+        trusted = None
         if isinstance(start, Paths):
-            anchor = self._count(start, self._weights(start) * len(self.sequences) / len(start.sequences))
-            model = self._estimate(anchor)
+            trusted = self._count(start, self._weights(start) * len(self.sequences) / len(start.sequences))
+            model = self._estimate(trusted)
         else:
             model = start or self._start()
         if start and self.recipe.weights:  # or the commonest subfamily would pull a good start its own way
             weights = self._weights(decode(model, self.sequences, self.recipe, self.workers)[1])
-        operates = anchor is None if self.recipe.surgery is None else self.recipe.surgery
+        operates = trusted is None if self.recipe.surgery is None else self.recipe.surgery
         for surgeries in range(_MOST_SURGERIES + 1):
-            model = self._converged(model, weights, anchor)
+            model = self._converged(model, weights, trusted)
             nats, paths = decode(model, self.sequences, self.recipe, self.workers)
             weights = self._weights(paths)
             may_operate = operates and surgeries < _MOST_SURGERIES and len(model) not in lengths
@@ -77,7 +84,9 @@ class Trainer:
             if not altered and (surgeries or start or not self.recipe.weights):
                 break
             counts = self._count(altered or paths, weights)
-            model, anchor = self._estimate(counts), anchor and counts
+            model = self._estimate(counts)
+            if trusted:
+                trusted = counts
         return Run(float(nats.mean()), model, paths, self.curve)
 
     def _weights(self, paths: Paths) -> NDArray[np.float64]:
@@ -93,7 +102,7 @@ class Trainer:
         seed = self.sequences.take(self.rng.choice(typical, 1))
         return self.estimator.model(count_paths(Paths.of_one(seed), np.ones(1)))
 
-    def _converged(self, model: Model, weights: NDArray[np.float64], anchor: Counts | None) -> Model:
+    def _converged(self, model: Model, weights: NDArray[np.float64], trusted: Counts | None) -> Model:
         previous = -np.inf
         for iteration in range(_MOST_ITERATIONS):
             profile = alignment_profile(model, self.recipe.mode)
@@ -102,8 +111,8 @@ class Trainer:
                 counts = self._count(paths, weights)
             else:
                 nats, counts = expected_counts(profile, self.sequences, weights, self.workers)
-            if anchor:
-                counts = counts.scaled(1 - _ANCHOR) + anchor.scaled(_ANCHOR)
+            if trusted:
+                counts = counts.scaled(1 - _TRUSTED_SHARE) + trusted.scaled(_TRUSTED_SHARE)
             if heat := temperature(self.recipe.noise, iteration):
                 counts += noise(self.estimator, len(model), self.rng).scaled(heat)
             model = self._estimate(counts)

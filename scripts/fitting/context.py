@@ -65,7 +65,7 @@ def examples_of(alignment: phmm.Alignment, count: int, rng: np.random.Generator)
             )
             model, hidden = plain_model(given, len(seen), ESTIMATOR), hidden.scaled(min(len(far), MOST_WEIGHT) ** 0.5)
             parts = features(model, ESTIMATOR.residue_counts(given.match)), model.match, model.transitions[1:-1]
-            targets = ESTIMATOR.residue_counts(hidden.match), hidden.moves[1:-1]
+            targets = ESTIMATOR.residue_counts(hidden.match), hidden.transitions[1:-1]
             yield Example._make(part.astype(np.float32) for part in (*parts, *targets))
 
 

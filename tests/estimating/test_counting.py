@@ -48,7 +48,7 @@ def test_restricting_turns_matches_into_insertions():
 
 def test_counts_follow_each_path_by_its_weight():
     counts = count_paths(paths_of("ACddE", "A-kE", "--E"), np.array([1.0, 10, 100]))
-    moves = {place: count for place, count in np.ndenumerate(counts.moves) if count}
+    moves = {place: count for place, count in np.ndenumerate(counts.transitions) if count}
     assert moves == {
         (0, MATCH, MATCH): 11,
         (0, MATCH, DELETE): 100,
@@ -67,7 +67,7 @@ def test_counts_follow_each_path_by_its_weight():
 
 
 def test_the_ends_that_a_fragment_lacks_are_not_deletions():
-    moves = count_paths(paths_of("--AC--"), np.ones(1), True).moves
+    moves = count_paths(paths_of("--AC--"), np.ones(1), True).transitions
     assert (moves.sum(), moves[3, MATCH, MATCH]) == (1, 1)
 
 
@@ -82,7 +82,7 @@ def test_surgery_drops_what_most_skip_and_adds_what_most_insert():
 
 
 def test_noise_is_whole_walks_and_cools_to_nothing():
-    moves = noise(ESTIMATOR, 12, np.random.default_rng(0)).moves
+    moves = noise(ESTIMATOR, 12, np.random.default_rng(0)).transitions
     assert moves[:, :, [MATCH, DELETE]].sum(axis=(1, 2)) == pytest.approx(WALKS)
     assert [temperature(2, step) for step in (0, COOLING_ITERATIONS // 2, COOLING_ITERATIONS, 99)] == [2, 1, 0, 0]
 
@@ -109,5 +109,5 @@ def test_counts_and_weights_are_the_same_in_small_parts(monkeypatch):
     assert len(list(paths.parts())) > 5
     counts = count_paths(paths, weights, weights > 0.5)
     np.testing.assert_allclose(counts.match, whole[0].match)
-    np.testing.assert_allclose(counts.moves, whole[0].moves, atol=1e-12)
+    np.testing.assert_allclose(counts.transitions, whole[0].transitions, atol=1e-12)
     np.testing.assert_allclose(position_weights(paths, PROTEIN), whole[1])

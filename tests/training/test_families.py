@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.aligning import consistency, representatives
+from phmm.aligning import family as family_aligner
+from phmm.aligning import representatives
 from phmm.core.alphabet import DNA
 from phmm.estimating import columns
 from tests.examples import GLOBINS, STRANGERS, records_of
@@ -106,8 +107,8 @@ def test_confidence_is_lower_where_the_alignment_is_wrong(rng):
 
 
 def test_the_same_bytes_at_any_thread_count(monkeypatch):
-    monkeypatch.setattr(consistency, "_BATCH_CELLS", 500_000)
-    monkeypatch.setattr(consistency, "_VOTING_CELLS", 1e6)
+    monkeypatch.setattr(family_aligner, "_BATCH_CELLS", 500_000)
+    monkeypatch.setattr(family_aligner, "_ADDING_CELLS", 1e6)
     written = []
     for threads in (1, 3):
         trained, file = phmm.train(GLOBINS[80::12], threads=threads, align_insertions=True), io.BytesIO()

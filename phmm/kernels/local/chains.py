@@ -1,4 +1,8 @@
-"""The alignment with the most residues expected to be in their right state, chained from an envelope's likely cells.
+"""Aligns an envelope for maximum expected accuracy, by chaining its likely cells while Backward sweeps it.
+
+A chain gains the posterior probability of each match and insertion in it, and pays for each column that it deletes.
+Because of that cost, the best chain to go on with depends on how far away it starts. So the front that
+`kernels/chaining.py` keeps cannot serve here, and each node keeps its own best offer instead.
 
 Residues come from the last to the first. A chain begins at a match, and is one integer, so that a maximum picks the
 best: its gain, above the number of its first cell plus 1. A new chain is on offer to every node before its own. So that
@@ -24,7 +28,7 @@ _CELL_BITS = 26
 _CELL_MASK = (1 << _CELL_BITS) - 1
 _GAIN_UNITS = 1 << 12
 # In expected residues, for each column skipped and at most. Without it, a short match to a repetitive model would
-# hop between the model's repeats for any small gain. It is the least tried that stretched no Pfam domain by half.
+# hop between the model's repeats for any small gain. At this cost, no Pfam domain is stretched by half.
 _DELETION_COST, _MOST_DELETION_COST = (round(cost * _GAIN_UNITS) << _CELL_BITS for cost in (0.05, 4.0))
 _CHAIN_LANES = VECTOR_BYTES // 8
 _BLOCK_BITS = 4
@@ -32,7 +36,11 @@ _BLOCK = 1 << _BLOCK_BITS  # nodes
 
 
 class Chains(NamedTuple):
-    """An offer in `near` or `across` has paid for skipping to the first node, from a start that could afford it."""
+    """The workspace.
+
+    An offer in `near` or `across` is charged for deleting every node before its own, and a taker is refunded those up
+    to itself. So one maximum serves takers at any distance. The cost of the whole model is added to keep it positive.
+    """
 
     near: NDArray[np.int64]  # per node: the best chain that goes on after it, in its block
     across: NDArray[np.int64]  # per block: the best in later blocks
@@ -49,7 +57,8 @@ def chains_for(stripes: int, longest: int) -> Chains:
     nodes = stripes * LANES + 2 * _BLOCK
     cells = min(longest * min(nodes, round(1 / LEAST_CHANCE)), _MOST_CELLS) + 1
     near, across, far, inserting, likely = np.empty((5, nodes), np.int64)
-    masks, offers = np.repeat(np.array([-1, 0]), nodes), np.empty((nodes, 2), np.int64)
+    masks = np.repeat(np.array([-1, 0]), nodes)
+    offers = np.empty((nodes, 2), np.int64)
     cell_fields = np.empty((cells, FOLLOWING + 1), np.int32), np.empty(cells, np.float32)
     return Chains(near, across, far, inserting, masks, likely, offers, *cell_fields)
 
@@ -61,8 +70,8 @@ def clear(chains: Chains, stripes: int) -> None:
 
 
 @helper
-def gain_of(chance: float) -> int:
-    return int(np.int64(min(max(0.0, chance), 1.0) * _GAIN_UNITS + 0.5) << _CELL_BITS)
+def gain_of(probability: float) -> int:
+    return int(np.int64(min(max(0.0, probability), 1.0) * _GAIN_UNITS + 0.5) << _CELL_BITS)
 
 
 @helper
@@ -83,32 +92,40 @@ def extend(
     """Let chains begin at a residue's likely cells. Returns the new count of cells, and the best such chain or 0.
 
     `posteriors` is its row, flat, and `after` the gain of leaving all later residues out. The loops have no branches
-    that depend on a cell, since those could not be foreseen.
+    that depend on a cell, since those could not be predicted.
     """
-    stripes, best, index, count = len(posteriors) // (SLIM_STATES * LANES), 0, 0, 0
-    purse = stripes * LANES * _DELETION_COST
+    stripes = len(posteriors) // (SLIM_STATES * LANES)
+    best = index = count = 0
+    whole_cost = stripes * LANES * _DELETION_COST
     while index < likely:
         entry = chains.likely[np.uint64(index)]
-        q, lane, rest = entry >> LANES, lowest_bit(entry), entry & (entry - 1)
+        q, lane = entry >> LANES, lowest_bit(entry)
+        rest = entry & (entry - 1)
         chains.likely[np.uint64(index)] = rest
-        index += rest == q << LANES
-        node, place = lane * stripes + q + 1, q * SLIM_STATES * LANES + lane
+        index += rest == q << LANES  # on to the next stripe, if this was its last lane
+        node = lane * stripes + q + 1
+        place = q * SLIM_STATES * LANES + lane
         k, block = np.uint64(node), np.uint64(node >> _BLOCK_BITS)
-        matched, inserted = posteriors[np.uint64(place + MATCH * LANES)], posteriors[np.uint64(place + INSERT * LANES)]
-        onward = max(chains.near[k], chains.across[block]) - purse + node * _DELETION_COST
+        matched = posteriors[np.uint64(place + MATCH * LANES)]
+        inserted = posteriors[np.uint64(place + INSERT * LANES)]
+        onward = max(chains.near[k], chains.across[block]) - whole_cost + node * _DELETION_COST
         onward = max(max(onward, chains.far[block]), chains.inserting[k])
         chains.inserting[k] = onward + gain_of(inserted) * (onward > 0)
-        onward, cell = max(onward, after), chains.cells[np.uint64(cells)]
+        onward = max(onward, after)
+        cell = chains.cells[np.uint64(cells)]
         cell[RESIDUE], cell[NODE], cell[FOLLOWING] = residue, node, first_cell(onward)
         chains.chances[np.uint64(cells)] = matched
         begins = int((matched > LEAST_CHANCE / 2) & (cells < len(chains.cells) - 1))
         chain = ((onward & ~_CELL_MASK) + gain_of(matched) + cells + 1) & -begins
         chains.offers[np.uint64(count), 0], chains.offers[np.uint64(count), 1] = node, chain
-        best, cells, count = max(best, chain), cells + begins, count + begins
+        best = max(best, chain)
+        cells += begins
+        count += begins
     blocks = (stripes * LANES) >> _BLOCK_BITS
     for index in range(count):
         node, chain = chains.offers[index, 0], chains.offers[index, 1]
-        block, paid = node >> _BLOCK_BITS, chain + purse - (node - 1) * _DELETION_COST
+        block = node >> _BLOCK_BITS
+        paid = chain + whole_cost - (node - 1) * _DELETION_COST
         _offer(chains, chains.near, block << _BLOCK_BITS, _BLOCK, node & (_BLOCK - 1), paid)
         _offer(chains, chains.across, 0, blocks, block, paid)
         _offer(chains, chains.far, 0, blocks, block, chain - _MOST_DELETION_COST)
