@@ -1,4 +1,7 @@
-"""gzip, bzip2, xz and zstd: known by their first bytes when read, and by the extension when written."""
+"""This module reads and writes gzip, bzip2, xz and zstd.
+
+An input's compression is known by its first bytes, and an output's by its extension.
+"""
 
 import io
 import os
@@ -74,7 +77,8 @@ class _ChunkFile(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         rest = self._rest or memoryview(next(self._chunks, b""))
         count = min(len(buffer), len(rest))
-        buffer[:count], self._rest = rest[:count], rest[count:]
+        buffer[:count] = rest[:count]
+        self._rest = rest[count:]
         return count
 
 

@@ -1,4 +1,4 @@
-"""Decompresses on several threads, where a file is made of parts that can be found without decompressing them.
+"""This module decompresses a file on several threads, if its parts can be found without decompressing them.
 
 Those are the blocks of BGZF, which bgzip writes, and the frames of zstd, of which pzstd writes many. Wherever the next
 part's size cannot be told, as in plain gzip or in a damaged file, the rest is decompressed in the usual way.

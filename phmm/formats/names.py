@@ -1,4 +1,4 @@
-"""Makes names and descriptions fit to be written."""
+"""These functions make names and descriptions safe to write: on one line, in one word, or unique."""
 
 import re
 from collections.abc import Iterable
@@ -26,9 +26,11 @@ def header_line(sequences: Sequences, index: int) -> bytes:
 def unique_names(names: Iterable[str]) -> list[str]:
     """Number the repeats, as in `a`, `a_2`, `a_3`, passing over names that are in use."""
     names = list(names)
-    taken, copies, unique = set(names), dict[str, int](), []
+    taken = set(names)
     if len(taken) == len(names):
         return names
+    copies: dict[str, int] = {}
+    unique = []
     for name in names:
         chosen = name
         while name in copies and chosen in taken:

@@ -1,4 +1,4 @@
-"""Tells what a file is from its first lines, never from its name."""
+"""This module tells a file's format from its first lines, never from its name."""
 
 import re
 from typing import Literal, NamedTuple

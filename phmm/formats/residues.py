@@ -1,4 +1,4 @@
-"""The rules for the characters of a sequence, which all formats share."""
+"""These are the rules for the characters of a sequence, which all formats share."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,9 +33,10 @@ def check_molecule(residues: NDArray[np.uint8], alphabet: Alphabet, name: str) -
     if alphabet is not PROTEIN:
         if np.mean(~DNA.allowed[sample]) > 0.15:  # a third of the residues in proteins are no IUPAC base
             raise AlphabetError(f"{name} looks like protein, but the model is {alphabet.name.upper()}")
-    elif (guess := guess_alphabet(sample)) is not PROTEIN and np.count_nonzero(
-        np.bincount(sample, None, 27)[_BASES]
-    ) > 3:
+        return
+    guess = guess_alphabet(sample)
+    kinds_of_base = np.count_nonzero(np.bincount(sample, minlength=27)[_BASES])
+    if guess is not PROTEIN and kinds_of_base > 3:
         raise AlphabetError(
             f"{name} looks like {guess.name.upper()}, but the model is protein; search it with --translate, "
             "or insist with --alphabet protein"

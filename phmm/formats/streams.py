@@ -1,4 +1,4 @@
-"""Where data comes from and goes to. An output file appears whole or not at all."""
+"""This module names inputs, and checks and opens outputs. An output file appears whole or not at all."""
 
 import codecs
 import contextlib
@@ -26,7 +26,9 @@ def path_of(place: Source | None) -> str | None:
 def source_name(source: Source) -> str:
     """What messages call an input."""
     name = path_of(source) if path_of(source) is not None else getattr(source, "name", None)
-    return "standard input" if name in ("-", "<stdin>") else name if isinstance(name, str) and name else "the input"
+    if name in ("-", "<stdin>"):
+        return "standard input"
+    return name if isinstance(name, str) and name else "the input"
 
 
 def source_stem(source: Source, otherwise: str) -> str:
@@ -54,7 +56,7 @@ def check_outputs(outputs: Iterable[Target | None], inputs: Iterable[Source | No
     if inputs.count("-") > 1:
         raise OptionError("only one input can come from standard input")
     read = {_identity(source, sys.stdin) for source in inputs if source is not None}
-    written = set()
+    written: set[object] = set()
     for target in outputs:
         if target is None:
             continue
@@ -65,7 +67,10 @@ def check_outputs(outputs: Iterable[Target | None], inputs: Iterable[Source | No
             raise OutputError(f"{_target_name(target)} is also an input; choose another name for the output")
         if identity in written or (path == "-" and "-" in written):
             raise OutputError(f"two outputs would both go to {_target_name(target)}; give each a file of its own")
-        written |= {identity, "-" if path == "-" else None} - {None}
+        if identity is not None:
+            written.add(identity)
+        if path == "-":
+            written.add("-")
 
 
 def _identity(place: Source, standard: IO[str]) -> object:
@@ -213,7 +218,7 @@ def size_of_file(path: str | None) -> int:
     return os.path.getsize(path)
 
 
-def read_into(room: memoryview, file: io.BufferedReader, start: int) -> memoryview:
-    """The part of `room` that the file fills from there on. Other threads run meanwhile."""
+def read_into(buffer: memoryview, file: io.BufferedReader, start: int) -> memoryview:
+    """The part of `buffer` that the file fills from there on. Other threads run meanwhile."""
     file.seek(start)
-    return room[: file.readinto(room)]
+    return buffer[: file.readinto(buffer)]

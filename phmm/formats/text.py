@@ -1,4 +1,4 @@
-"""The one place where input is opened. Whatever its compression, encoding and line ends, parsers see plain lines."""
+"""All input is opened here, so that parsers see plain lines whatever its compression, encoding and line ends."""
 
 import codecs
 import contextlib
@@ -51,7 +51,8 @@ class Text:
         except LongLineError:
             raise self.long_line(taken.count(b"\n") + 1) from None
         start = bytes(taken)
-        self.head, self.least_size = start[:HEAD_BYTES], len(start)
+        self.head = start[:HEAD_BYTES]
+        self.least_size = len(start)  # bytes; the input may be longer
         self._chunks = chain([start] if start else [], self._chunks)
         return self
 
@@ -60,11 +61,14 @@ class Text:
 
     def _plain(self) -> Iterator[bytes]:
         start, chunks = _peek(self._unpacked(), 4)
-        lines = _whole_lines(self._folded(_with_newlines(_in_utf8(chunks, self.name))))
-        yield from chunks if BINARY_MODEL.match(start) else lines
+        if BINARY_MODEL.match(start):
+            yield from chunks
+        else:
+            recoded = _with_newlines(_in_utf8(chunks, self.name))
+            yield from _whole_lines(self._folded(recoded))
 
     def _folded(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        """Where a reader of chromosomes breaks their long lines."""
+        """A reader of chromosomes overrides this, to break their long lines."""
         return chunks
 
     def _unpacked(self) -> Iterator[bytes]:
@@ -105,7 +109,9 @@ class Text:
             for stop, after in _terminators(chunk):
                 entry = b"".join([*pieces, chunk[start:stop]])
                 yield line, entry
-                pieces, start, line = [], after, line + count_lines(entry) + 1
+                pieces = []
+                start = after
+                line += count_lines(entry) + 1
             pieces.append(chunk[start:])
             if sum(map(len, pieces)) > limits.MAX_ENTRY_BYTES:
                 raise InputError(f"{self.where(line)}: no // within the limit of {limits.MAX_ENTRY_BYTES:,} bytes")
@@ -142,7 +148,9 @@ class BadRecords:
     """Stops at a record's fault, or under --skip-bad counts it."""
 
     def __init__(self, skip: bool) -> None:
-        self._skip, self._count, self._first = skip, 0, ""
+        self._skip = skip
+        self._count = 0
+        self._first = ""  # the first error's message
 
     def found(self, error: PhmmError, line: bytes = b"") -> None:
         """The faulty `line` shows whether the record itself is bad. If it may be good, skipping is not advised."""
@@ -205,7 +213,8 @@ def _terminators(chunk: bytes) -> Iterator[tuple[int, int]]:
     """Where each line that holds only `//` starts, and where the next line does."""
     after = 0
     while (found := chunk.find(b"/", after)) >= 0:  # one byte is found many times faster than two
-        start, after = chunk.rfind(b"\n", 0, found) + 1, chunk.index(b"\n", found) + 1
+        start = chunk.rfind(b"\n", 0, found) + 1
+        after = chunk.index(b"\n", found) + 1
         if chunk[start:after].strip() == b"//":
             yield start, after
 
@@ -259,8 +268,10 @@ def plain_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
 def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
     after_return = False
     for chunk in filter(None, chunks):
-        skip, after_return = after_return and chunk.startswith(b"\n"), chunk.endswith(b"\r")
-        chunk = chunk[skip:]
+        splits_line_end = after_return and chunk.startswith(b"\n")
+        after_return = chunk.endswith(b"\r")
+        if splits_line_end:
+            chunk = chunk[1:]
         yield chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
 
 

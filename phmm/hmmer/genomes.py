@@ -91,7 +91,7 @@ def _loci(
 
 def _one_for_each_locus(call: Call, entries: Iterable[Entry]) -> list[Entry]:
     loci = [
-        entry._replace(chance=each.chance, bits=each.bits, bias=each.bias, included=each.included, domains=[each])
+        entry._replace(p_value=each.p_value, bits=each.bits, bias=each.bias, included=each.included, domains=[each])
         for entry in entries
         for each in entry.domains
     ]
@@ -103,7 +103,7 @@ def _judged_again(call: Call, loci: Iterable[Entry], space: float) -> Iterator[E
     most_reported = np.inf if call.one_of("-T --cut_ga --cut_tc --cut_nc") else call.flags.get("-E", REPORTED)
     most_included = np.inf if call.one_of("--incT --cut_ga --cut_tc --cut_nc") else call.flags.get("--incE", INCLUDED)
     for locus in loci:
-        if (evalue := locus.chance * space) <= most_reported:
+        if (evalue := locus.p_value * space) <= most_reported:
             yield locus._replace(included=locus.included and evalue <= most_included)
 
 

@@ -83,7 +83,7 @@ def flag_hits(call: Call, hits: ModelHits, domain_spaces: NDArray[Any]) -> None:
 def ranked(call: Call, entries: list[Entry]) -> list[Entry]:
     """By E-value, or by score if scores decide what is included."""
     by_score = call.one_of("--incT --cut_ga --cut_tc --cut_nc")
-    return sorted(entries, key=lambda entry: (0 if by_score else entry.chance, -entry.bits, entry.target.name))
+    return sorted(entries, key=lambda entry: (0 if by_score else entry.p_value, -entry.bits, entry.target.name))
 
 
 def judged(call: Call, hits: ModelHits) -> ModelHits:

@@ -1,4 +1,4 @@
-"""Everything that one run of a search program writes: its report, its tables and its alignments."""
+"""This module writes all the outputs of one run of a stand-in search: its report, its tables and its alignments."""
 
 import contextlib
 import dataclasses
@@ -28,14 +28,16 @@ _ROWS_HELD = 4000  # formatting costs as much for one row as for hundreds, so qu
 class Outputs:
     def __init__(self, call: Call, files: Mapping[str, IO[bytes]], tables: Mapping[str, TableLines]) -> None:
         """`tables` are written query by query. One of them may take the place of the usual --tblout."""
-        self._call, self._files, self._is_first = call, files, True
+        self._call, self._files = call, files
+        self._is_first = True
         self._tables = {flag: lines_of for flag, lines_of in tables.items() if flag in files}
         self._column_tables = [flag for flag in _COLUMN_TABLES if flag in files and flag not in tables]
         self._streams = {flag for flag in files if call.flags.get(flag, "-").startswith(("-", "/dev/std"))}
         self._held: list[Listing] = []
         self._held_rows = 0
         width = None if "--notextw" in call.flags else call.flags.get("--textw", hmmer_text.Style().width)
-        self.style = hmmer_text.Style(width, "-o" in files and "--noali" not in call.flags, "--acc" in call.flags)
+        shows_alignments = "-o" in files and "--noali" not in call.flags
+        self.style = hmmer_text.Style(width, shows_alignments, accessions="--acc" in call.flags)
         self.needs_alignments = self.style.alignments or "-A" in files
 
     def totals(self, targets: int, size: int) -> hmmer_text.Totals:
@@ -43,8 +45,9 @@ class Outputs:
 
     def report(self, *parts: Iterable[str]) -> None:
         """Add lines to the report. They are not even made if it is thrown away."""
-        for lines in parts if "-o" in self._files else ():
-            self._write("-o", lines)
+        if "-o" in self._files:
+            for lines in parts:
+                self._write("-o", lines)
 
     def tabulate(self, listing: Listing) -> None:
         if self._column_tables and (listing.entries or self._is_first):
@@ -107,9 +110,8 @@ def open_outputs(call: Call, tables: Mapping[str, TableLines] = _TABLES) -> Iter
     paths = {"-o": "-"} | {flag: call.flags[flag] for flag in flags if flag in call.flags}
     with contextlib.ExitStack() as stack:
         wanted = {flag: path for flag, path in paths.items() if path != os.devnull}
-        outputs = Outputs(
-            call, {flag: stack.enter_context(opened(wanted[flag], call.operands)) for flag in wanted}, tables
-        )
+        files = {flag: stack.enter_context(opened(path, call.operands)) for flag, path in wanted.items()}
+        outputs = Outputs(call, files, tables)
         outputs.report([heading(call.program.name, call.program.purpose, call.settings())])
         try:
             yield outputs
@@ -120,7 +122,8 @@ def open_outputs(call: Call, tables: Mapping[str, TableLines] = _TABLES) -> Iter
 
 def included_paths(hits: ModelHits, start: Sequences | None) -> Paths:
     """The included domains under HMMER's labels, after the query sequence if there is one."""
-    found, headers = hits.domain_paths(), []
+    found = hits.domain_paths()
+    headers = []
     for row, first, last in hits.domains[hits.domains["included"]][["target", "ali_from", "ali_to"]].tolist():
         name, accession, description, _ = Label.of_sequence(hits.sequences, row, 0)
         accession = accession and f"{ACCESSION_MARK.decode()}{accession} "

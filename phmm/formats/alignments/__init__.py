@@ -1,1 +1,1 @@
-"""Files of alignments. The door is `files`."""
+"""These modules read and write alignments. Callers use `files`, which chooses the format."""

@@ -1,4 +1,7 @@
-"""A2M and A3M: upper case and `-` stand in match columns, and lower case is inserted. A3M has no `.` padding."""
+"""This module packs and writes A2M and A3M, whose rows `aligned_fasta` reads.
+
+Upper case and `-` stand in match columns, and lower case is inserted. A3M has no `.` padding.
+"""
 
 import string
 from collections.abc import Sequence
@@ -36,7 +39,7 @@ def common_match_columns(rows: Sequence[Row]) -> NDArray[np.bool_] | None:
 def pack_ragged(rows: Sequence[Row]) -> Alignment:
     """An alignment of rows that are empty or have one count of match columns. Insertions are flush left."""
     matches = max(map(match_count, rows))
-    room = np.zeros(matches + 1, np.int32)  # the longest insertion before each match column, and after the last
+    longest = np.zeros(matches + 1, np.int32)  # insertion before each match column, and after the last
     nodes: list[NDArray[np.int32]] = []
     letters, ranks, lengths = [], [], []
     for batch in batches(rows, max(len(row.cells) for row in rows)):
@@ -46,17 +49,17 @@ def pack_ragged(rows: Sequence[Row]) -> Alignment:
         is_match = cells < ord("a")
         anchors = np.flatnonzero(is_match).astype(np.int32)
         inserted = np.diff(anchors, prepend=np.int32(-1)) - 1
-        np.maximum(room, inserted.reshape(len(batch), -1).max(axis=0), out=room)
+        np.maximum(longest, inserted.reshape(len(batch), -1).max(axis=0), out=longest)
         filled = np.flatnonzero(cells != ord("-")).astype(np.int32)
         anchor: NDArray[np.int32] = (np.cumsum(is_match, dtype=np.int32) - is_match)[filled]
         letters.append(cells[filled])
         nodes.append(anchor % (matches + 1))
         ranks.append(filled - (anchors - inserted)[anchor])
         lengths.append(np.bincount(anchor // (matches + 1), minlength=len(batch)))
-    places = np.cumsum(room + 1) - 1
+    places = np.cumsum(longest + 1) - 1
     if (width := int(places[-1])) > limits.MAX_SEQUENCE_LENGTH:
         raise limits.too_long("the alignment, with room for its insertions")
-    starts = (places - room).astype(np.int32)
+    starts = (places - longest).astype(np.int32)
     for cells, node, rank in zip(letters, nodes, ranks, strict=True):
         rank[:] = np.where(cells >= ord("a"), starts[node] + rank, places[node])
     nodes.clear()
@@ -75,6 +78,5 @@ def write(alignment: Alignment, file: IO[bytes], padded: bool = True) -> None:
         letters[stops] = ord("x")
         warn(f"wrote {counted(len(stops), 'inserted stop')} as x, since A2M and A3M have no lower case for *")
     for index, row in enumerate(whole_rows(alignment, letters, gaps_of(alignment.width, match_columns))):
-        file.write(
-            b"%b\n%b\n" % (header_line(alignment.sequences, index), row if padded else row.translate(None, b"."))
-        )
+        cells = row if padded else row.translate(None, b".")
+        file.write(b"%b\n%b\n" % (header_line(alignment.sequences, index), cells))

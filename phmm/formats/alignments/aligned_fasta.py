@@ -1,4 +1,4 @@
-"""Aligned FASTA, and the telling of it from A2M and A3M, which look the same at first."""
+"""This module reads and writes aligned FASTA, and tells it from A2M and A3M, which look the same at first."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -21,7 +21,8 @@ _PSEUDO_RECORDS = {b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp", b"aa_pred", b
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     text.refuse_headless_residues()
-    rows, row, number = Rows(text, bad), None, 0
+    rows = Rows(text, bad)
+    row, number = None, 0
     for number, line in text.lines():
         start = line.lstrip()[:1]
         if start == b">":
@@ -36,8 +37,9 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     attempts = [good]
     if any(row.cells.endswith(b"*") for row in good):
         attempts.insert(0, [dataclasses.replace(row, cells=row.cells.rstrip(b"*")) for row in good])
+    is_named_a3m = split_extension(text.name)[0].suffix.lower() == ".a3m"
     for attempt in attempts:
-        if alignment := _interpret(attempt, split_extension(text.name)[0].suffix.lower() == ".a3m"):
+        if alignment := _interpret(attempt, is_named_a3m):
             yield alignment
             return
     raise _not_aligned(text, [row for row in good if row.cells])
@@ -67,9 +69,8 @@ def _not_aligned(text: Text, rows: list[Row]) -> FormatError:
             f"{text.name} holds unaligned sequences; `phmm train` makes a model and an alignment of those"
         )
     as_matches = len({len(row.cells) for row in rows}) > len(set(map(a2m.match_count, rows))) > 1
-    unit, sizes = (
-        ("match columns", map(a2m.match_count, rows)) if as_matches else ("columns", (len(r.cells) for r in rows))
-    )
+    unit = "match columns" if as_matches else "columns"
+    sizes = (a2m.match_count(row) if as_matches else len(row.cells) for row in rows)
     expected = next(sizes)
     row, size = next((row, size) for row, size in zip(rows[1:], sizes, strict=True) if size != expected)
     problem = f"{record_label(row.header)} has {size:,} {unit}, but {record_label(rows[0].header)} has {expected:,}"

@@ -1,4 +1,4 @@
-"""Clustal: a title, then blocks of named lines, each with optional conservation marks below it."""
+"""This module reads and writes Clustal: a title, then blocks of named lines with optional conservation marks."""
 
 import re
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from phmm.formats.recognition import CLUSTAL, find_format
 from phmm.formats.text import BadRecords, Text, is_prose
 
 _BLOCK_WIDTH = 60
-_REMARKS = b"#", b"Conservation:", b"Consensus_aa:", b"Consensus_ss:"  # the last three are PROMALS3D's
+_ANNOTATION = b"#", b"Conservation:", b"Consensus_aa:", b"Consensus_ss:"  # the last three are PROMALS3D's
 _TITLE = re.compile(CLUSTAL.signature)
 _LATER_TITLE = re.compile(rb"(?:CLUSTAL|MUSCLE)\s.*(?:multiple sequence alignment|format)")
 
@@ -29,7 +29,7 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
             if rows.all:
                 yield pack(rows.of_one_width(number))
             rows = Rows(text, bad)
-        elif not line.startswith(_REMARKS) and (rows.all or not is_prose(b"".join(line.split(None, 1)[1:]))):
+        elif not line.startswith(_ANNOTATION) and (rows.all or not is_prose(b"".join(line.split(None, 1)[1:]))):
             name, *cells = line.split(None, 1)
             rows.extend(rows.next_named(name, number), b"".join(cells), number)
     yield pack(rows.of_one_width(number))

@@ -1,4 +1,4 @@
-"""Alignments from and to files of every format."""
+"""These functions read and write alignments in any format, by calling that format's module."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -46,9 +46,8 @@ def parse_alignments(text: Text, found: Format, skip_bad: bool) -> Iterator[Alig
     if found.kind == "sequences" and found not in (FASTA, PIR):
         raise FormatError(f"{text.name} holds unaligned {found.title} entries; `phmm train` makes a model of those")
     bad = BadRecords(skip_bad)
-    yield from import_module(f"phmm.formats.alignments.{'aligned_fasta' if found is FASTA else found.module}").read(
-        text, bad
-    )
+    module = "aligned_fasta" if found is FASTA else found.module
+    yield from import_module(f"phmm.formats.alignments.{module}").read(text, bad)
     bad.report()
 
 
@@ -63,6 +62,5 @@ def write_alignment(alignment: Alignment, file: IO[bytes], format: str = "stockh
     if format == "a3m":
         import_module("phmm.formats.alignments.a2m").write(alignment, file, padded=False)
     else:
-        import_module(f"phmm.formats.alignments.{'aligned_fasta' if format == 'afa' else format}").write(
-            alignment, file
-        )
+        module = "aligned_fasta" if format == "afa" else format
+        import_module(f"phmm.formats.alignments.{module}").write(alignment, file)

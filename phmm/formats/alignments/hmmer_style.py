@@ -1,4 +1,7 @@
-"""Alignments to a model as HMMER writes them: `-` in match columns and `.` elsewhere, and insertions in lower case."""
+"""This module writes alignments to a model as HMMER does, for the stand-ins.
+
+A gap is `-` in a match column and `.` elsewhere, and insertions are in lower case.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,13 +30,15 @@ def joined(given: Paths, found: Paths) -> Paths:
 
 def laid_out(paths: Paths) -> Alignment:
     """The first half of an inner insertion is flush left, and the rest flush right."""
-    alignment, (starts, lengths) = paths.alignment(), paths.insertions()
+    alignment = paths.alignment()
+    starts, lengths = paths.insertions()
     assert alignment.match_columns is not None
     is_inner = (paths.places[starts] > 0) & (paths.places[starts] < 2 * paths.nodes)
     starts, lengths = starts[is_inner], lengths[is_inner]
     next_match = np.flatnonzero(alignment.match_columns)[paths.places[starts] // 2]
-    room = (next_match - alignment.columns[starts] - lengths).astype(np.int32)
-    alignment.columns[positions_in(starts + lengths // 2, starts + lengths)] += np.repeat(room, lengths - lengths // 2)
+    padding = (next_match - alignment.columns[starts] - lengths).astype(np.int32)
+    second_halves = positions_in(starts + lengths // 2, starts + lengths)
+    alignment.columns[second_halves] += np.repeat(padding, lengths - lengths // 2)
     return alignment
 
 
@@ -41,7 +46,8 @@ def write_stockholm(
     alignment: Alignment, alphabet: Alphabet, file: IO[bytes], wrapped: bool, features: Mapping[str, str], given: int
 ) -> None:
     """The first `given` rows get no line of confidence."""
-    names, letters, gaps = row_names(alignment.sequences), *_characters(alignment, alphabet)
+    names = row_names(alignment.sequences)
+    letters, gaps = _characters(alignment, alphabet)
     assert alignment.match_columns is not None
     assert alignment.confidence is not None
     file.writelines(map(str.encode, _annotation(alignment, [name.decode() for name in names], features)))
@@ -50,8 +56,10 @@ def write_stockholm(
     has_confidence = bool(tags)
     mean_label, reference_label, *labels = labels_of([b"#=GC PP_cons" * has_confidence, b"#=GC RF", *names, *tags], 0)
     mean = _mean_confidence(alignment, alignment.confidence, given)
-    reference, dots = np.where(alignment.match_columns, b"x", b"."), np.full(alignment.width, ord("."), np.uint8)
-    marks, step = confidence_marks(alignment.confidence), _STOCKHOLM_WIDTH if wrapped else alignment.width
+    reference = np.where(alignment.match_columns, b"x", b".")
+    dots = np.full(alignment.width, ord("."), np.uint8)
+    marks = confidence_marks(alignment.confidence)
+    step = _STOCKHOLM_WIDTH if wrapped else alignment.width
     blocks = zip(_blocks(alignment, letters, gaps, step), _blocks(alignment, marks, dots, step), strict=True)
     for start, (rows, confidences) in zip(range(0, alignment.width, step), blocks, strict=True):
         file.write(b"\n")
@@ -68,7 +76,8 @@ def write_stockholm(
 def _annotation(alignment: Alignment, names: list[str], features: Mapping[str, str]) -> Iterator[str]:
     yield "# STOCKHOLM 1.0\n"
     yield from (f"#=GF {tag} {value}\n" for tag, value in features.items() if value)
-    labels, width = [Label.of_sequence(alignment.sequences, row, 0) for row in range(len(names))], max(map(len, names))
+    labels = [Label.of_sequence(alignment.sequences, row, 0) for row in range(len(names))]
+    width = max(map(len, names))
     for tag, values in ("AC", [each.accession for each in labels]), ("DE", [each.description for each in labels]):
         yield "\n" * any(values)
         yield from (f"#=GS {name:{width}} {tag} {value}\n" for name, value in zip(names, values, strict=True) if value)

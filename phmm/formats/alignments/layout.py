@@ -1,4 +1,4 @@
-"""Lays an alignment out as characters, a small part at a time, so that its gaps are never all in memory."""
+"""These functions lay an alignment out as characters, a part at a time, so that its gaps are never all in memory."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""GCG's MSF: a list of names, `//`, then blocks of named lines."""
+"""This module reads and writes GCG's MSF: a list of names, `//`, then blocks of named lines."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,9 @@ _NAME = re.compile(rb"\s*Name:\s*(\S+)(?:.*?\bLen:\s*(\d{1,9}))?")
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
-    rows, lines, number = Rows(text, bad), text.lines(), 0
+    rows = Rows(text, bad)
+    lines = text.lines()
+    number = 0
     lengths = []
     for number, line in lines:
         if line.lstrip() == b"//":
@@ -46,7 +48,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
 
 
 def write(alignment: Alignment, file: IO[bytes]) -> None:
-    labels, width = labels_of(row_names(alignment.sequences), 16), alignment.width
+    labels = labels_of(row_names(alignment.sequences), 16)
+    width = alignment.width
     letters, gaps = letters_of(alignment), np.full(width, ord("."), np.uint8)
     weights = np.arange(width) % _CHECK_PERIOD + 1
     checks = [

@@ -1,4 +1,4 @@
-"""The matrix of a NEXUS file, read by Biopython, which knows its interleaving, comments and match characters."""
+"""This module reads a NEXUS matrix through Biopython, which knows its interleaving, comments and match characters."""
 
 import io
 import re
@@ -28,8 +28,10 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
         raise FormatError(f"{text.name}: the NEXUS file has no complete MATRIX")
     if nexus.datatype not in _MOLECULES:
         raise FormatError(f"{text.name}: the NEXUS datatype is {nexus.datatype}; expected protein, DNA or RNA")
-    rows, plain = Rows(text, bad), {ord(nexus.missing): "X", ord(nexus.gap): "-"}
+    rows = Rows(text, bad)
+    plain = {ord(nexus.missing): "X", ord(nexus.gap): "-"}
     line = content.count("\n", 0, content.upper().find("MATRIX")) + 1
     for name, cells in nexus.matrix.items():
-        rows.extend(rows.start("_".join(name.split()).encode(), line), str(cells).translate(plain).encode(), line)
+        row = rows.start("_".join(name.split()).encode(), line)
+        rows.extend(row, str(cells).translate(plain).encode(), line)
     yield pack(rows.of_one_width(line))

@@ -1,4 +1,7 @@
-"""PHYLIP. The file does not say whether it is interleaved, or how its names end, so each layout is tried."""
+"""This module reads and writes PHYLIP.
+
+A file does not say whether it is interleaved, or how its names end, so each layout is tried.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -48,8 +51,9 @@ def _alignment(text: Text, bad: BadRecords, lines: list[Line]) -> Alignment:
         raise text.error(
             start, "the file fits both the interleaved and the sequential layout; put each row on one line"
         )
+    _, nearest = min(readings, key=lambda reading: reading[0])  # whose misfits will be reported
     rows = Rows(text, bad)
-    for name, pieces in fitting[0] if fitting else min(readings, key=lambda reading: reading[0])[1]:
+    for name, pieces in fitting[0] if fitting else nearest:
         row = rows.start(b"_".join(name.split()), start)
         for number, cells in pieces:
             rows.extend(row, cells.replace(b"?", b"X"), number)

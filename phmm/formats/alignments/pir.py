@@ -1,4 +1,4 @@
-"""NBRF/PIR with gaps, as ClustalW and MODELLER write alignments."""
+"""This module reads NBRF/PIR with gaps, as ClustalW and MODELLER write alignments."""
 
 from collections.abc import Iterator
 

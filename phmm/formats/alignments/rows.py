@@ -1,4 +1,4 @@
-"""Gathers an alignment's rows as a parser meets them, checks them, and packs them."""
+"""This module gathers an alignment's rows as a parser meets them, checks them, and packs them into an `Alignment`."""
 
 import string
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""SELEX: blocks of named lines. A letter's column is where it stands on the page, so a space is a gap."""
+"""This module reads SELEX. A letter's column is where it stands on the page, so a space is a gap."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -15,7 +15,9 @@ _REFERENCE = b"#=RF"
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
-    rows, reference, number = Rows(text, bad), b"", 0
+    rows = Rows(text, bad)
+    reference = b""
+    number = 0
     names: list[bytes] = []
     wanted = (each for each in text.lines() if each[1].startswith(_REFERENCE) or not each[1].startswith((b"#", b"%")))
     for is_block, lines in groupby(wanted, lambda each: bool(each[1].strip(b"/\x1a"))):
@@ -34,7 +36,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
                 rows.extend(rows.next_named(name, number), cells, number)
         rows.end_block()
         listed = [name for _, name, _ in block if name != _REFERENCE]
-        if listed != (names := names or listed):
+        names = names or listed
+        if listed != names:
             raise text.error(block[0][0], "this block does not have the same names as the first")
     alignment = pack(rows.of_one_width(number))
     if reference and len(reference) != alignment.width:

@@ -1,4 +1,4 @@
-"""Stockholm 1.0: several alignments a file, in one block or interleaved, with annotation."""
+"""This module reads and writes Stockholm 1.0. A file may hold several alignments, each in one block or interleaved."""
 
 import dataclasses
 import math
@@ -27,7 +27,8 @@ _CONFIDENCE_OF_MARK[CONFIDENCE_MARKS] = np.linspace(0, 1, 11)
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
-    entry, number, started = None, 0, False
+    entry, started = None, False
+    number = 0
     for number, indented in text.lines():
         line = indented.lstrip()
         if line.startswith(b"#") and _HEADER.match(line):
@@ -74,7 +75,8 @@ class _Entry:
         count = len(_FIELDS[kind].split())
         _, *keys, value = [*line.split(None, count), b"", b"", b""][: count + 1]
         tag = keys[-1]
-        if not tag or (not value and (kind in (b"#=GC", b"#=GR") or (kind, tag) == (b"#=GF", b"ID"))):
+        needs_value = kind in (b"#=GC", b"#=GR") or (kind, tag) == (b"#=GF", b"ID")
+        if not tag or (needs_value and not value):
             raise self._text.error(number, f"the line is incomplete; expected {kind.decode()} {_FIELDS[kind]}")
         if kind == b"#=GF":
             self._features.setdefault(tag, []).append(value)
@@ -143,7 +145,8 @@ def _confidence(alignment: Alignment, marks: list[bytearray]) -> NDArray[np.floa
 
 
 def write(alignment: Alignment, file: IO[bytes]) -> None:
-    names, match_columns = row_names(alignment.sequences), alignment.match_columns
+    names = row_names(alignment.sequences)
+    match_columns = alignment.match_columns
     file.write(_features(alignment).encode())
     for index, name in enumerate(names):
         if description := one_line(alignment.sequences.name_and_description(index)[1]):
@@ -151,8 +154,10 @@ def write(alignment: Alignment, file: IO[bytes]) -> None:
     file.write(b"\n")
     lower = alignment.unaligned if match_columns is None else ~match_columns[alignment.columns]
     rows = whole_rows(alignment, letters_of(alignment, lower), gaps_of(alignment.width, match_columns))
-    tags, marks = [], repeat(b"") if alignment.confidence is None else _confidence_rows(alignment, alignment.confidence)
+    tags = []
+    marks: Iterator[bytes] = repeat(b"")
     if alignment.confidence is not None:
+        marks = _confidence_rows(alignment, alignment.confidence)
         tags = [b"#=GR %b PP" % name for name in names]
     reference, *labels = labels_of([b"#=GC RF", *names, *tags], 0)
     for index, (row, confidence) in enumerate(zip(rows, marks, strict=False)):

@@ -1,1 +1,1 @@
-"""Files of models. The door is `files`."""
+"""These modules read and write models. Callers use `files`, which chooses the format."""

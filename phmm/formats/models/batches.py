@@ -1,4 +1,7 @@
-"""A large library of HMMER 3 protein models in batches, which threads can read at the same time."""
+"""This module cuts a large library of HMMER 3 protein models into batches, which threads read at the same time.
+
+A batch takes the fast path if all its models are laid out as HMMER writes them. Otherwise `read_models` reads it.
+"""
 
 import contextlib
 import io
@@ -24,9 +27,9 @@ from phmm.formats.text import HEAD_BYTES, LongLineError, Text
 from phmm.kernels.workspace import scratch
 
 _LEAST_BYTES = 300_000  # plain Python reads a smaller file in the time that loading the kernel takes
-_JOINT = b"\n//\nHMMER3/"
+_BETWEEN_MODELS = b"\n//\nHMMER3/"
 _OPENING = re.compile(rb"HMMER3/[b-f].*\nNAME .*\n(?:(?:ACC|DESC|LENG) .*\n)+ALPH +amino\n")
-_room_for_text = scratch()
+_text_buffer = scratch()
 Bytes = bytes | memoryview
 
 
@@ -56,25 +59,35 @@ def batches_of(path: str, batch_bytes: int) -> Iterator[Callable[[], Batch]] | N
 
 def _plain_texts(file: ModelFile, batch_bytes: int) -> Iterator[tuple[int, Callable[[], Bytes]]]:
     """Only the ends are looked for here. The thread that takes a batch reads it."""
-    start, size = 0, os.path.getsize(file.path)
+    start = 0
+    size = os.path.getsize(file.path)
     while start < size:
-        stop = start + batch_bytes
-        while stop < size and (found := file.text(stop, HEAD_BYTES + len(_JOINT)).find(_JOINT)) < 0:
-            stop += HEAD_BYTES
-        stop = stop + found + len(b"\n//\n") if stop < size else size
+        stop = _next_model(file, start + batch_bytes, size)
         yield start, partial(_read, file.path, start, stop - start)
         start = stop
 
 
+def _next_model(file: ModelFile, position: int, size: int) -> int:
+    """Where the first model after a position starts, or else the file's size."""
+    for start in range(position, size, HEAD_BYTES):
+        found = file.text(start, HEAD_BYTES + len(_BETWEEN_MODELS)).find(_BETWEEN_MODELS)
+        if found >= 0:
+            return start + found + len(b"\n//\n")
+    return size
+
+
 def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable[[], Bytes]]]:
-    start, size, pieces = 0, 0, list[bytes]()
+    start = size = 0
+    pieces: list[bytes] = []
     with Text(path) as text:
         try:
             for chunk in text.chunks():
-                if size >= batch_bytes and (found := chunk.find(_JOINT)) >= 0:
+                if size >= batch_bytes and (found := chunk.find(_BETWEEN_MODELS)) >= 0:
                     cut = found + len(b"\n//\n")
                     yield start, partial(b"".join, [*pieces, chunk[:cut]])
-                    start, size, pieces, chunk = start + size + cut, 0, [], chunk[cut:]
+                    start += size + cut
+                    size, pieces = 0, []
+                    chunk = chunk[cut:]
                 pieces.append(chunk)
                 size += len(chunk)
         except LongLineError:
@@ -100,16 +113,19 @@ def _deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Bat
     if scanned is None:
         return None
     places, numbers = scanned
-    source, letters = Text(file.path), text.data
+    source = Text(file.path)  # for errors, and never opened
+    letters = text.data
     models: list[Model] = []
     calibrations = []
     for (first, header_stop, stop), length in zip(places.tolist(), np.diff(numbers.starts).tolist(), strict=True):
         lines = str(letters[first:header_stop], "ascii").split("\n")
         header = Header(source, 1, lines[0])
         header.read_tags(lines)
-        hmmer3.version_of(header)
+        hmmer3.version_of(header)  # raises for an unknown one
         calibration = hmmer3.calibration_of(header)
-        if hmmer3.alphabet_and_length(header) != (PROTEIN, length) or not calibration or calibration.slope <= 0:
+        if not calibration or calibration.slope <= 0:
+            return None
+        if hmmer3.alphabet_and_length(header) != (PROTEIN, length):
             return None
         name, accession, description = hmmer3.names_of(header)
         if name != header.value("NAME"):
@@ -121,7 +137,7 @@ def _deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Bat
 
 
 def _read(path: str, start: int, size: int) -> memoryview:
-    """Good until this thread's next call."""
-    room = _room_for_text((size,), np.uint8).data
+    """The bytes last until this thread's next call."""
+    buffer = _text_buffer((size,), np.uint8).data
     with open(path, "rb") as file:
-        return read_into(room, file, start)
+        return read_into(buffer, file, start)

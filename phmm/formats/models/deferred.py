@@ -1,4 +1,4 @@
-"""Models whose numbers stay in their file until something asks for them.
+"""A deferred model leaves its numbers in its file until something asks for them.
 
 A search of a library needs the numbers in packed form alone, and its tables need only each model's name and length.
 So thousands of models cost next to no time or memory as objects.
@@ -19,6 +19,8 @@ from phmm.support.lazy import lazy
 
 
 class Heading(NamedTuple):
+    """What a search needs to know of a model beside its numbers, and where the rest of it lies."""
+
     name: str
     accession: str
     description: str
@@ -69,10 +71,14 @@ class DeferredModel(Model):
     @classmethod
     def of(cls, file: ModelFile, alphabet: Alphabet, heading: Heading) -> "DeferredModel":
         model = object.__new__(cls)
-        name, accession, description, _, cutoffs, *_ = heading
-        known = vars(model)
-        known["name"], known["accession"], known["description"] = name, accession, description
-        known["cutoffs"], known["alphabet"], known["heading"], known["file"] = cutoffs, alphabet, heading, file
+        known = vars(model)  # a frozen dataclass refuses plain assignment
+        known["name"] = heading.name
+        known["accession"] = heading.accession
+        known["description"] = heading.description
+        known["cutoffs"] = heading.cutoffs
+        known["alphabet"] = alphabet
+        known["heading"] = heading
+        known["file"] = file
         return model
 
     def __len__(self) -> int:
@@ -82,13 +88,13 @@ class DeferredModel(Model):
         return Model, tuple(getattr(self, field.name) for field in dataclasses.fields(Model))
 
     def read(self) -> None:
-        """Now, while the file is surely there."""
+        """Read the rest of the model now, while the file is surely there."""
         if "match" not in vars(self):
             vars(self).update(vars(self.file.model(self.heading)) | vars(self))
 
 
 class _Field:
-    """Stands behind an attribute of the instance until that is read."""
+    """A descriptor that reads the model when an attribute that it lacks is first asked for."""
 
     def __init__(self, name: str) -> None:
         self._name = name

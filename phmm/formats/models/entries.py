@@ -1,4 +1,7 @@
-"""What the model formats share: a header of tagged lines, then a table of numbers. Faults name their line."""
+"""This module parses what the text formats of models share: a header of tagged lines, then a table of numbers.
+
+Every error names its line.
+"""
 
 import math
 import re
@@ -101,7 +104,10 @@ class Table:
     def _scan(self, compiled: bool) -> None:
         if compiled:
             from phmm.formats.models.numbers import scan_numbers
-        self._values, ends = scan_numbers(self._content) if compiled else _scan_slowly(self._content)
+
+            self._values, ends = scan_numbers(self._content)
+        else:
+            self._values, ends = _scan_slowly(self._content)
         self._compiled = compiled
         counts = np.diff(ends, prepend=0)
         self._lines = np.flatnonzero(counts)
@@ -121,9 +127,12 @@ class Table:
         """Check that the rows from one on are as many as these bounds, and hold that many words."""
         widths = self.widths[first_row:]
         shared = min(len(widths), len(least))
-        if len(odd := np.flatnonzero((widths[:shared] < least[:shared]) | (widths[:shared] > most[:shared]))):
-            found, expected = widths[odd[0]], np.clip(widths[odd[0]], least[odd[0]], most[odd[0]])
-            raise self._text.error(self.line_of(first_row + odd[0]), f"expected {expected} fields, and found {found}")
+        odd = np.flatnonzero((widths[:shared] < least[:shared]) | (widths[:shared] > most[:shared]))
+        if len(odd):
+            row = odd[0]
+            found = widths[row]
+            expected = np.clip(found, least[row], most[row])
+            raise self._text.error(self.line_of(first_row + row), f"expected {expected} fields, and found {found}")
         if len(widths) != len(least):
             problem = "ends before" if len(widths) < len(least) else "goes on after"
             raise self._text.error(self.line_of(first_row + shared), f"the model {problem} its declared length")

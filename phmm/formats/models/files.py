@@ -1,4 +1,4 @@
-"""Models from and to files of every format."""
+"""These functions read and write models in any format, by calling that format's module."""
 
 from collections.abc import Iterable, Iterator
 from importlib import import_module
@@ -36,14 +36,14 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
         return
     size = promised = 0
     for line, content in text.entries():
-        signature = find_format(content, MODELS)
-        if not signature or (size and not is_blank(content[: signature[1]])):
+        format, start = find_format(content, MODELS) or (None, 0)
+        if not format or (size and not is_blank(content[:start])):
             raise text.error(line, "expected the first line of a model, such as PHMM/1 or HMMER3/f")
         size += len(content)
         compiled = max(size, text.least_size) > _SMALL_FILE_BYTES
-        reader, start = import_module(f"phmm.formats.models.{signature[0].module}"), signature[1]
+        reader = import_module(f"phmm.formats.models.{format.module}")
         entry = Entry(text, line + content.count(b"\n", 0, start), content[start:], compiled)
-        promised = reader.models_promised(entry) if signature[0].module == "native" else 0
+        promised = reader.models_promised(entry) if format.module == "native" else 0
         try:
             yield reader.read(entry)
         except ModelError as error:

@@ -1,4 +1,7 @@
-"""HMMER 2 model files. Values are thousandths of a bit, and emissions are odds against the file's null model."""
+"""This module reads HMMER 2 model files.
+
+Their values are thousandths of a bit, and their emissions are odds against the file's null model.
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from phmm.formats.models.hmmer3 import alphabet_and_length, described_model
 from phmm.formats.models.plan7 import nine_transitions
 
 _TOLERANCE = 0.02
-_EXIT = 8  # the place of a match state's move to the end of a local alignment
+_EXIT = 8  # the place of a match state's transition to the end of a local alignment
 
 
 def read(entry: Entry) -> Model:
@@ -19,7 +22,9 @@ def read(entry: Entry) -> Model:
     if len(entry.numbers("NULE")) != size:
         raise entry.error("NULE", f"must be {size} numbers")
     null = _odds(np.array(entry.numbers("NULE"))) / size
-    least, most = (np.array([3, *[1 + size + extra, 1 + size, 10] * length]) for extra in (0, 1))
+    # The words in the begin state's line, and then in each node's three. A match line may end in a MAP column.
+    least = np.array([3, *[1 + size, 1 + size, 10] * length])
+    most = np.array([3, *[2 + size, 1 + size, 10] * length])
     table.expect(1, least, most)
     rows = 2 + 3 * np.arange(length)
     table.check_numbering(rows, 0, np.arange(1, length + 1))
@@ -30,9 +35,9 @@ def read(entry: Entry) -> Model:
         outer = table.normalised(rows, null[None], _TOLERANCE)
         nine = _odds(table.numbers(inner + 1, 1, 9))
         first = [*_odds(table.numbers(np.array([1]), 0, 3))[0], 1, 0, 1, 0]
-        moves = nine_transitions(np.vstack([first, nine[:, :7], [1, 0, 0, 1, 0, 1, 0]]))
-        moves[1:-1, MATCH] /= 1 - nine[:, _EXIT, None]
-    transitions = table.normalised(np.append(1, rows + 2), moves, _TOLERANCE)
+        unnormalised = nine_transitions(np.vstack([first, nine[:, :7], [1, 0, 0, 1, 0, 1, 0]]))
+        unnormalised[1:-1, MATCH] /= 1 - nine[:, _EXIT, None]
+    transitions = table.normalised(np.append(1, rows + 2), unnormalised, _TOLERANCE)
     return described_model(entry, alphabet, match, np.vstack([outer, insert, outer]), transitions, None)
 
 

@@ -1,4 +1,8 @@
-"""HMMER 3 model files: versions a to f are read, and f is written. Values are negative natural logarithms."""
+"""This module reads HMMER 3 text models of versions a to f, and writes version f.
+
+A file's values are negative natural logarithms of probabilities. The fast path for large libraries, in `batches`, reads
+headers with the functions here.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -30,16 +34,20 @@ def read(entry: Entry) -> Model:
     alphabet, length = alphabet_and_length(entry)
     size = len(alphabet)
     start = 2 if table.words(1)[:1] == [b"COMPO"] else 1  # after the labels of the transitions
-    least, most = (np.tile([1 + size + extra, size, 7], length + 1)[1:] for extra in (0, MOST_ANNOTATIONS))
+    # The words in a node's three lines. Node 0 has no line of match emissions.
+    least = np.tile([1 + size, size, 7], length + 1)[1:]
+    most = np.tile([1 + size + MOST_ANNOTATIONS, size, 7], length + 1)[1:]
     table.expect(start, least, most)
-    rows = start + 3 * np.arange(length + 1)
-    table.check_numbering(rows[1:] - 1, 0, np.arange(1, length + 1))
+    insert_rows = start + 3 * np.arange(length + 1)
+    match_rows = insert_rows[1:] - 1
+    transition_rows = insert_rows + 1
+    table.check_numbering(match_rows, 0, np.arange(1, length + 1))
     with np.errstate(over="ignore"):
-        match = table.normalised(rows[1:] - 1, np.exp(-table.numbers(rows[1:] - 1, 1, size)), TOLERANCE)
-        insert = table.normalised(rows, np.exp(-table.numbers(rows, 0, size)), TOLERANCE)
-        moves = nine_transitions(np.exp(-table.numbers(rows + 1, 0, 7)))
-    transitions = table.normalised(rows + 1, moves, TOLERANCE)
-    annotation = _annotation(entry, table, rows[1:] - 1, 1 + size, _ANNOTATIONS.get(version, _OLDEST_ANNOTATIONS))
+        match = table.normalised(match_rows, np.exp(-table.numbers(match_rows, 1, size)), TOLERANCE)
+        insert = table.normalised(insert_rows, np.exp(-table.numbers(insert_rows, 0, size)), TOLERANCE)
+        nine = nine_transitions(np.exp(-table.numbers(transition_rows, 0, 7)))
+    transitions = table.normalised(transition_rows, nine, TOLERANCE)
+    annotation = _annotation(entry, table, match_rows, 1 + size, _ANNOTATIONS.get(version, _OLDEST_ANNOTATIONS))
     return described_model(entry, alphabet, match, insert, transitions, calibration_of(entry), **annotation)
 
 
@@ -61,7 +69,7 @@ def _annotation(entry: Entry, table: Table, rows: NDArray[Any], skip: int, tags:
 
 
 def version_of(header: Header) -> str:
-    """Its letter."""
+    """The letter of the format's version."""
     version = header.signature.split()[0]
     if version not in _VERSIONS:
         raise header.text.error(header.line, f"{version[:20]!r} is not among HMMER3/a to HMMER3/f; use `hmmconvert`")
@@ -176,8 +184,10 @@ def _header(model: Model) -> Iterator[str]:
         "EFFN": model.effective_count and f"{max(model.effective_count, 1e-6):f}",
         "CKSUM": None if model.checksum is None else str(model.checksum),
     }
-    for tag in filter(model.cutoffs.__contains__, CUTOFF_TAGS):
-        fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][: 2 if model.alphabet is PROTEIN else 1])
+    numbers_a_cutoff = 2 if model.alphabet is PROTEIN else 1
+    for tag in CUTOFF_TAGS:
+        if tag in model.cutoffs:
+            fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][:numbers_a_cutoff])
     yield f"HMMER3/f [phmm {__version__}]"
     yield from (f"{tag:6}{value}" for tag, value in fields.items() if value)
     slope, *locations = model.calibration[:4]
@@ -187,18 +197,19 @@ def _header(model: Model) -> Iterator[str]:
 
 def _nodes(model: Model) -> Iterator[str]:
     yield "HMM     " + "".join(f"     {residue}   " for residue in model.alphabet.residues)
-    yield " " * 8 + "".join(f"{move:>8} " for move in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d")).rstrip()
+    yield " " * 8 + " ".join(f"{name:>8}" for name in ("m->m", "m->i", "m->d", "i->m", "i->i", "d->m", "d->d"))
     emissions = _fields(np.vstack([emitted_composition(model), model.match]))
     lines = zip(emissions, _fields(model.insert), _fields(plan7_rows(model)), ["", *_notes(model)], strict=True)
-    for node, (match, insert, moves, notes) in enumerate(lines):
+    for node, (match, insert, transitions, notes) in enumerate(lines):
         yield f"{node:7} {match} {notes}" if node else f"  COMPO {match}"
         yield f"        {insert}"
-        yield f"        {moves}"
+        yield f"        {transitions}"
 
 
 def _notes(model: Model) -> Iterator[str]:
     """MAP CONS RF MM CS, for each node."""
-    consensus, unused = shown_consensus(model), "-" * len(model)
+    consensus = shown_consensus(model)
+    unused = "-" * len(model)
     marks = (model.marks.get(tag, unused) for tag in MARK_TAGS)
     for column, *letters in zip(model.source_columns or unused, consensus, *marks, strict=True):
         yield f"{column:>6} {' '.join(letters)}"
@@ -239,7 +250,7 @@ def plan7_rows(model: Model) -> Floats:
 
 def _uses_of_extra_transitions(model: Model) -> float:
     """How many insertions in a walk through the model lie next to a deletion."""
-    in_match, moves = np.concatenate([[1], model.occupancy]), model.transitions
-    return float(
-        in_match @ (moves[:, MATCH, INSERT] * _exits_to_delete(model)) + (1 - in_match) @ moves[:, DELETE, INSERT]
-    )
+    in_match = np.concatenate([[1], model.occupancy])
+    before_deletion = in_match @ (model.transitions[:, MATCH, INSERT] * _exits_to_delete(model))
+    after_deletion = (1 - in_match) @ model.transitions[:, DELETE, INSERT]
+    return float(before_deletion + after_deletion)

@@ -1,4 +1,4 @@
-"""HMMER 3's binary model files (.h3m): versions b to f are read, and f is written.
+"""This module reads HMMER 3's binary models (.h3m) of versions b to f, and writes version f.
 
 A model is a magic number, flags that say which parts it has, its probabilities in single precision, and its
 annotation. Numbers are little-endian, as on every machine that HMMER runs on today.
@@ -38,8 +38,10 @@ _LINES = "RF", "MM", "CONS", "CS", "CA"  # a character a node, in the file's ord
 
 class _Reader:
     def __init__(self, text: Text) -> None:
-        self._chunks, self._held, self._at = text.chunks(), b"", 0
-        self.name, self.number = text.name, 0
+        self._chunks = text.chunks()
+        self._held, self._at = b"", 0
+        self.name = text.name
+        self.number = 0  # of the model that is being read
 
     def has(self, size: int) -> bool:
         while len(self._held) - self._at < size and (chunk := next(self._chunks, None)) is not None:
@@ -88,17 +90,22 @@ def _read(reader: _Reader) -> Model:
     if magic not in _VERSIONS or kind not in ALPHABETS or length < 1:
         raise reader.error("this is no protein, DNA or RNA model of HMMER's binary versions 3/b to 3/f")
     check_model_length(length, f"{reader.name}: model {reader.number}")
-    alphabet, has = ALPHABETS[kind], {name for name, flag in _Has.__members__.items() if flags & flag.value}
+    alphabet = ALPHABETS[kind]
+    has = {name for name, flag in _Has.__members__.items() if flags & flag.value}
     match, insert = (reader.normalised(reader.table(rows, len(alphabet))) for rows in (length, length + 1))
     transitions = reader.normalised(nine_transitions(reader.table(length + 1, 7)))
     name, accession, description = (reader.string() if tag in {"NAME", *has} else "" for tag in ("NAME", "ACC", "DESC"))
     lines = {tag: reader.take(length + 2)[1:-1].decode("latin-1") for tag in _LINES if tag in has}
-    command, (count, weight) = reader.string(), reader.numbers("if")
+    command = reader.string()
+    count, weight = reader.numbers("if")
     longest = reader.numbers("i")[0] if _VERSIONS[magic] > "b" else 0
-    date, places = reader.string(), reader.numbers(f"{length + 1}i")[1:] if "MAP" in has else None
+    date = reader.string()
+    places = reader.numbers(f"{length + 1}i")[1:] if "MAP" in has else None
     checksum, *singles = reader.numbers("I12f")
     ungapped, _, viterbi, _, forward, slope, *cutoffs = (float(f"{value:.7g}") for value in singles)
-    reader.take(4 * len(alphabet) * ("COMPO" in has))
+    pairs = zip(CUTOFF_TAGS, cutoffs[::2], cutoffs[1::2], strict=True)
+    if "COMPO" in has:
+        reader.take(4 * len(alphabet))
     provenance = {"source": f"HMMER3/{_VERSIONS[magic]}, binary", "date": date, "command": one_line(command)}
     return Model(
         one_word(name),
@@ -111,11 +118,7 @@ def _read(reader: _Reader) -> Model:
         description=description,
         sequence_count=count if count > 0 else None,
         effective_count=weight if weight > 0 else None,
-        cutoffs={
-            tag: (cutoffs[2 * i], cutoffs[2 * i + (cutoffs[2 * i + 1] != _UNSET)])
-            for i, tag in enumerate(CUTOFF_TAGS)
-            if tag in has
-        },
+        cutoffs={tag: (first, first if second == _UNSET else second) for tag, first, second in pairs if tag in has},
         calibration=Calibration(slope, ungapped, viterbi, forward) if "STATS" in has else None,
         provenance={key: value for key, value in provenance.items() if value},
         marks={tag: line.replace(" ", ".") for tag, line in lines.items() if tag in ("RF", "MM", "CS")},

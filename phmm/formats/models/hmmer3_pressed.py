@@ -1,4 +1,4 @@
-"""The .h3f and .h3p files of a pressed library: each model's scores as HMMER's three kernels hold them in memory.
+"""This module writes the .h3f and .h3p files of a pressed library, which hold scores as HMMER's kernels use them.
 
 phmm never reads them. Callers check that they exist, and HMMER may be pointed at the same library, so they are real.
 The scores are those of a local search with several hits, for a target of 400 residues. They are striped over 128-bit
@@ -22,27 +22,29 @@ from phmm.formats.models.hmmer3_binary import alphabet_number, cutoffs, longest_
 from phmm.formats.names import one_line, one_word
 
 _FILTER_MAGIC, _PROFILE_MAGIC = struct.pack("<I", 0xB3E6E6F3), struct.pack("<I", 0xB3E6F0F3)
-_BYTE_SCALE, _BYTE_BASE = 3 / math.log(2), 190  # units a nat, and where a path starts
-_WORD_SCALE, _WORD_BASE, _LEAST_WORD = 500 / math.log(2), 12000, -32768
+_BYTE_SCALE, _WORD_SCALE = 3 / math.log(2), 500 / math.log(2)  # units a nat
+_BYTE_BASE, _WORD_BASE = 190, 12000  # the score at which a path starts
+_LEAST_WORD = -32768
 _EXTRA_VECTORS = 17  # the first filter reads this far past the end of a row
-_TARGET_LENGTH, _LOCAL_MODE = 400, 1
+_TARGET_LENGTH = 400
+_LOCAL_MODE = 1
 _LEAVE = 3 / (_TARGET_LENGTH + 3)
 
 
 def packed(model: Model, offsets: Sequence[int]) -> tuple[bytes, bytes]:
     """A model's part of each file. `offsets` are where it starts in the .h3m, the .h3f and the .h3p."""
-    emissions, moves = _emissions(model), _moves(model)
+    emissions, transitions = _emissions(model), _transitions(model)
     opening = struct.pack("<2i", len(model), alphabet_number(model)) + _string(one_word(model.name))
     first = [struct.pack("<i", longest_hit(model)), _in_bytes(emissions, len(model.alphabet)), statistics(model)]
     first += struct.pack("<3q", *offsets), singles(emitted_composition(model)).ljust(4 * len(PROTEIN), b"\0")
     rest = [_string(model.accession and one_word(model.accession)), _string(one_line(model.description))]
     for line in (*(model.marks.get(tag) for tag in ("RF", "MM", "CS")), shown_consensus(model)):
         rest.append((f" {line}" if line else "").encode().ljust(len(model) + 2, b"\0"))
-    rest += _in_words(emissions, moves), _in_odds(emissions, moves), cutoffs(model)
+    rest += _in_words(emissions, transitions), _in_odds(emissions, transitions), cutoffs(model)
     rest.append(struct.pack("<f2i", 1, _LOCAL_MODE, _TARGET_LENGTH))
-    return _FILTER_MAGIC.join([b"", opening + b"".join(first), b""]), _PROFILE_MAGIC.join(
-        [b"", opening + b"".join(rest), b""]
-    )
+    filter_part = b"".join([_FILTER_MAGIC, opening, *first, _FILTER_MAGIC])
+    profile_part = b"".join([_PROFILE_MAGIC, opening, *rest, _PROFILE_MAGIC])
+    return filter_part, profile_part
 
 
 def _emissions(model: Model) -> NDArray[np.float64]:
@@ -54,11 +56,12 @@ def _emissions(model: Model) -> NDArray[np.float64]:
         return np.log(odds)
 
 
-def _moves(model: Model) -> NDArray[np.float64]:
+def _transitions(model: Model) -> NDArray[np.float64]:
     """(8, nodes) of log probabilities: BM, MM, IM and DM into each node, then MD, MI, II and DD out of it."""
     rows = plan7_rows(model)
     rows[[0, -1]] = 0
-    (mm, _, _, im, _, dm, _), (_, mi, md, _, ii, _, dd) = rows[:-1].T, rows[1:].T
+    mm, _, _, im, _, dm, _ = rows[:-1].T
+    _, mi, md, _, ii, _, dd = rows[1:].T
     entry = model.occupancy / (model.occupancy @ np.arange(len(model), 0, -1))
     with np.errstate(divide="ignore"):
         return np.log([entry, mm, im, dm, md, mi, ii, dd])
@@ -72,27 +75,28 @@ def _striped(rows: NDArray[Any], lanes: int, padding: float) -> NDArray[Any]:
     return padded.reshape(len(rows), lanes, vectors).transpose(0, 2, 1)
 
 
-def _tables(emissions: NDArray[Any], moves: NDArray[Any], lanes: int, padding: float) -> bytes:
-    """Seven moves for each vector in turn, then DD for all, then the emissions."""
-    striped = _striped(moves, lanes, padding)
+def _tables(emissions: NDArray[Any], transitions: NDArray[Any], lanes: int, padding: float) -> bytes:
+    """Seven transitions for each vector in turn, then DD for all, then the emissions."""
+    striped = _striped(transitions, lanes, padding)
     parts = striped[:7].transpose(1, 0, 2), striped[7], _striped(emissions, lanes, padding)
     return b"".join(part.tobytes() for part in parts)
 
 
 def _in_bytes(emissions: NDArray[np.float64], residues: int) -> bytes:
-    bias, nodes = round(_BYTE_SCALE * max(emissions[:residues].max(), 0)), emissions.shape[1]
+    bias = round(_BYTE_SCALE * max(emissions[:residues].max(), 0))
+    nodes = emissions.shape[1]
     costs = _striped(np.minimum(bias - np.rint(_BYTE_SCALE * emissions), 255).astype(np.uint8), 16, 255)
     signed = (np.maximum(bias + 127 - costs.astype(int), 0) ^ 127).astype(np.uint8)
     signed = signed[:, np.arange(costs.shape[1] + _EXTRA_VECTORS) % costs.shape[1]]
-    steps = (round(-_BYTE_SCALE * math.log(chance)) for chance in (2 / (nodes * (nodes + 1)), 0.5, _LEAVE))
+    steps = (round(-_BYTE_SCALE * math.log(probability)) for probability in (2 / (nodes * (nodes + 1)), 0.5, _LEAVE))
     return b"".join([struct.pack("<3Bf2B", *steps, _BYTE_SCALE, _BYTE_BASE, bias), signed.tobytes(), costs.tobytes()])
 
 
-def _in_words(emissions: NDArray[np.float64], moves: NDArray[np.float64]) -> bytes:
+def _in_words(emissions: NDArray[np.float64], transitions: NDArray[np.float64]) -> bytes:
     def words(nats: Any) -> NDArray[np.int16]:
         return np.asarray(np.maximum(np.rint(_WORD_SCALE * nats), _LEAST_WORD), "<i2")
 
-    steps = words(moves)
+    steps = words(transitions)
     entry, _, _, dm, _, _, ii, dd = steps
     np.minimum(ii, -1, out=ii)  # an insertion must not be free
     worth_of_deleting = (dd[1:-2].astype(int) + dm[3:] - entry[3:]).max(initial=_LEAST_WORD)
@@ -101,8 +105,8 @@ def _in_words(emissions: NDArray[np.float64], moves: NDArray[np.float64]) -> byt
     return _tables(words(emissions), steps, 8, _LEAST_WORD) + flanks + scales
 
 
-def _in_odds(emissions: NDArray[np.float64], moves: NDArray[np.float64]) -> bytes:
-    tables = _tables(np.exp(emissions).astype("<f4"), np.exp(moves).astype("<f4"), 4, 0)
+def _in_odds(emissions: NDArray[np.float64], transitions: NDArray[np.float64]) -> bytes:
+    tables = _tables(np.exp(emissions).astype("<f4"), np.exp(transitions).astype("<f4"), 4, 0)
     return tables + singles([0.5, 0.5, *[_LEAVE, 1 - _LEAVE] * 3])
 
 

@@ -1,4 +1,7 @@
-"""phmm's own model files: text that keeps every field and every bit. docs/formats.md describes the layout."""
+"""This module reads and writes .phmm files, which are text that keeps every field and every bit of a model.
+
+docs/formats.md describes the layout.
+"""
 
 import json
 import math
@@ -7,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.core.model import HMMER_SCORING, PHMM_SCORING, Calibration, Model
 from phmm.errors import FormatError
@@ -65,16 +69,21 @@ def _parameters(table: Table, length: int, size: int) -> tuple[Floats, Floats, F
     """Each node's three lines. Node 0 has the background in place of match emissions."""
     nodes = np.arange(length + 1)
     widths = np.tile(_LABELS + np.array([size, size, 9]), (length + 1, 1))
-    repeats = np.flatnonzero(table.widths[4 : widths.size : 3] == _LABELS + 1) + 1
+    repeats = np.flatnonzero(table.widths[4 : widths.size : 3] == _LABELS + 1) + 1  # insert lines that say `same`
     widths[repeats, 1] = _LABELS + 1
     table.expect(0, widths.ravel(), widths.ravel())
     table.check_numbering(np.arange(widths.size), 1, np.repeat(nodes, 3))
     is_given = widths[:, 1] > _LABELS + 1
-    parts = []
-    for rows, shape in (3 * nodes, (size,)), (3 * nodes[is_given] + 1, (size,)), (3 * nodes + 2, (3, 3)):
-        parts.append(table.numbers(rows, _LABELS, math.prod(shape)).reshape(-1, *shape))
-        table.check_sums(rows, parts[-1], _TOLERANCE)
-    return parts[0], parts[1][np.cumsum(is_given) - 1], parts[2]
+    emissions = _probabilities(table, 3 * nodes, (size,))
+    given_inserts = _probabilities(table, 3 * nodes[is_given] + 1, (size,))
+    transitions = _probabilities(table, 3 * nodes + 2, (3, 3))
+    return emissions, given_inserts[np.cumsum(is_given) - 1], transitions
+
+
+def _probabilities(table: Table, rows: NDArray[Any], shape: tuple[int, ...]) -> Floats:
+    values = table.numbers(rows, _LABELS, math.prod(shape)).reshape(-1, *shape)
+    table.check_sums(rows, values, _TOLERANCE)
+    return values
 
 
 def _json(entry: Entry, tag: str, otherwise: Any, expected: str, is_proper: Callable[[Any], bool]) -> Any:
@@ -158,11 +167,12 @@ def _named(calibration: Calibration) -> dict[str, float]:
 
 
 def _nodes(model: Model) -> Iterator[str]:
-    emissions, inserts = [model.background.tolist(), *model.match.tolist()], model.insert.tolist()
-    for node, moves in enumerate(model.transitions.reshape(-1, 9).tolist()):
+    emissions = [model.background.tolist(), *model.match.tolist()]
+    inserts = model.insert.tolist()
+    for node, transitions in enumerate(model.transitions.reshape(-1, 9).tolist()):
         yield f"{'match ' if node else 'background'} {node} {_exactly(emissions[node])}"
         yield f"insert {node} {'same' if node and inserts[node] == inserts[node - 1] else _exactly(inserts[node])}"
-        yield f"moves  {node} {_exactly(moves)}"
+        yield f"moves  {node} {_exactly(transitions)}"
 
 
 def _exactly(values: list[float]) -> str:

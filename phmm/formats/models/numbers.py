@@ -1,4 +1,7 @@
-"""Reads lines of decimal numbers, correctly rounded, many times faster than `float`."""
+"""This kernel reads lines of decimal numbers, correctly rounded and many times faster than `float`.
+
+It serves `entries.Table` for large files of any format, and knows nothing of models.
+"""
 
 import functools
 
@@ -21,8 +24,10 @@ def scan_numbers(text: bytes) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     `*` is infinity. NaN stands for any other word, and for the rare number that needs more care than this gives.
     """
     letters = np.frombuffer(text, np.uint8)
-    values, ends = np.empty(len(text) // 2 + 1), np.empty(np.count_nonzero(letters == _NEWLINE), np.int64)
-    return values[: _scan(letters, _powers_of_ten(), values, ends)], ends
+    values = np.empty(len(text) // 2 + 1)
+    ends = np.empty(np.count_nonzero(letters == _NEWLINE), np.int64)
+    count = _scan(letters, _powers_of_ten(), values, ends)
+    return values[:count], ends
 
 
 @functools.cache
@@ -47,7 +52,8 @@ def _scan(
                 continue
             at, value = _number(text, at, powers)
             while text[at] > _SPACE:
-                at, value = at + 1, np.nan
+                at += 1
+                value = np.nan
             values[words] = value
             words += 1
         ends[line] = words
@@ -63,7 +69,8 @@ def _number(text: NDArray[np.uint8], at: int, powers: NDArray[np.float64]) -> tu
     sign = -1.0 if text[at] == _MINUS else 1.0
     start = at + (sign < 0)
     at, mantissa = _digits(text, start, 0)
-    readable, places = at > start, 0
+    readable = at > start
+    places = 0
     if text[at] == _POINT:
         start = at + 1
         at, mantissa = _digits(text, start, mantissa)
@@ -71,7 +78,8 @@ def _number(text: NDArray[np.uint8], at: int, powers: NDArray[np.float64]) -> tu
     if text[at] == _LOWER_E and text[at + 1] == _MINUS:
         start = at + 2
         at, exponent = _digits(text, start, 0)
-        readable, places = readable and at > start, places + exponent
+        readable = readable and at > start
+        places += exponent
     if not readable or mantissa >= _LARGEST_MANTISSA or places > _MOST_PLACES:
         return at, np.nan
     if mantissa <= _EXACT_MANTISSA and places <= _EXACT_PLACES:
@@ -94,8 +102,8 @@ def _rounded_product(mantissa: int, high: float, low: float) -> float:
     product = rounded * high
     (a, b), (c, d) = _halves(rounded), _halves(high)
     rest = ((a * c - product) + a * d + b * c) + b * d + (rounded * low + (mantissa - int(rounded)) * high)
-    doubt = product * 2.0**-98
-    return product + rest if product + (rest - doubt) == product + (rest + doubt) else np.nan
+    error_bound = product * 2.0**-98
+    return product + rest if product + (rest - error_bound) == product + (rest + error_bound) else np.nan
 
 
 @helper

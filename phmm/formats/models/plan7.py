@@ -1,4 +1,4 @@
-"""The rules of HMMER 3 models that the text reader, its compiled fast path and the binary reader all apply.
+"""These rules of HMMER 3 models are shared by the text reader, its compiled fast path and the binary reader.
 
 HMMER's Plan 7 has seven of phmm's nine transitions: it has none from insert to delete, or from delete to insert.
 """

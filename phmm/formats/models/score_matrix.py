@@ -1,4 +1,4 @@
-"""Position-specific scoring matrices: a TSV table of log odds in bits, with a row for each match column."""
+"""This module writes position-specific scoring matrices: TSV of log odds in bits, with a row for each match column."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Easel's SSI index, which tells HMMER where in a file each model starts. phmm writes it, but never reads it."""
+"""This module writes Easel's SSI index, which tells HMMER where in a file each model starts. phmm never reads it."""
 
 import os
 import struct
@@ -25,13 +25,19 @@ def packed(path: str, keys: Sequence[Key]) -> bytes:
     for kind, rows in ("name", names), ("accession", accessions):
         if repeats := [key for key, count in Counter(row[0] for row in rows).items() if count > 1]:
             raise InputError(f"{path} holds several models with the {kind} {repeats[0].decode()}; make each unique")
-    widths = [max((len(row[0]) + 1 for row in rows), default=0) for rows in ([[os.fsencode(path)]], names, accessions)]
-    layouts = [struct.Struct(each.format(*widths)) for each in (">{0}s4I", ">{1}sH3Q", ">{2}s{1}s")]
+    path_width = len(os.fsencode(path)) + 1  # each width counts a closing NUL
+    name_width = max((len(name) + 1 for name, _ in names), default=0)
+    accession_width = max((len(accession) + 1 for accession, _ in accessions), default=0)
+    file_row = struct.Struct(f">{path_width}s4I")
+    name_row = struct.Struct(f">{name_width}sH3Q")
+    accession_row = struct.Struct(f">{accession_width}s{name_width}s")
     tables = [
-        layouts[0].pack(os.fsencode(os.path.basename(path)), 0, 0, 0, 0),
-        b"".join(layouts[1].pack(name, 0, offset, 0, 0) for name, offset in names),
-        b"".join(layouts[2].pack(*row) for row in accessions),
+        file_row.pack(os.fsencode(os.path.basename(path)), 0, 0, 0, 0),
+        b"".join(name_row.pack(name, 0, offset, 0, 0) for name, offset in names),
+        b"".join(accession_row.pack(*row) for row in accessions),
     ]
+    widths = path_width, name_width, accession_width
+    row_sizes = file_row.size, name_row.size, accession_row.size
     starts = [_HEADER.size + sum(map(len, tables[:count])) for count in range(3)]
-    sizes = len(names), len(accessions), *widths, *(layout.size for layout in layouts)
-    return b"".join([_HEADER.pack(_MAGIC, 0, 8, 1, *sizes, *starts), *tables])
+    header = _HEADER.pack(_MAGIC, 0, 8, 1, len(names), len(accessions), *widths, *row_sizes, *starts)
+    return b"".join([header, *tables])

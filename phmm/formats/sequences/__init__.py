@@ -1,1 +1,1 @@
-"""Files of unaligned sequences. The door is `files`."""
+"""These modules read and write unaligned sequences. Callers use `files`, which chooses the format."""

@@ -1,4 +1,4 @@
-"""FASTA, streamed in blocks through the compiled parser."""
+"""This module streams FASTA in blocks through the compiled parser, reports its errors, and writes FASTA."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -30,11 +30,13 @@ class FastaParser:
     """Cuts records into blocks by their content alone, however the lines are wrapped and the reads fall."""
 
     def __init__(self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int, declared: bool) -> None:
-        self._text, self._alphabet, self._bad = text, alphabet, BadRecords(skip_bad)
+        self._text, self._alphabet = text, alphabet
+        self._bad = BadRecords(skip_bad)
         meanings = CODE_OF_LETTER.copy()
         if alphabet:
             meanings[np.isin(meanings, np.flatnonzero(~alphabet.allowed))] = parser.FOREIGN
-        meanings[list(GAP_CHARACTERS)], meanings[list(IGNORED_CHARACTERS)] = parser.GAP, parser.BLANK
+        meanings[list(GAP_CHARACTERS)] = parser.GAP
+        meanings[list(IGNORED_CHARACTERS)] = parser.BLANK
         unrestricted = not alphabet or bool(alphabet.allowed.all())
         self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), limits.MAX_SEQUENCE_LENGTH)
         self._block = parser.Block(
@@ -46,8 +48,8 @@ class FastaParser:
 
     def blocks(self, chunks: Iterable[bytes | memoryview], size: int = 0) -> Iterator[Sequences]:
         """Parse runs of whole lines. A guess at their `size` in bytes saves growing the block."""
-        residues = np.empty(min(size, self._rules.block_bytes) + CHUNK_BYTES + VECTOR_BYTES if size else 0, np.uint8)
-        self._block = self._block._replace(residues=residues)
+        capacity = min(size, self._rules.block_bytes) + CHUNK_BYTES + VECTOR_BYTES if size else 0
+        self._block = self._block._replace(residues=np.empty(capacity, np.uint8))
         try:
             for chunk in chunks:
                 yield from self._parse(chunk)
@@ -62,13 +64,14 @@ class FastaParser:
 
     def _parse(self, chunk: bytes | memoryview) -> Iterator[Sequences]:
         letters = np.frombuffer(chunk, np.uint8)
-        self._make_room(len(chunk))
+        self._reserve(len(chunk))
         self._state[parser.AT] = 0
         while (outcome := parser.parse_lines(letters, self._rules, self._block, self._state)) != parser.TEXT_USED:
             if outcome == parser.BLOCK_FULL:
                 yield self._take_block()
             else:
-                at, chunk = int(self._state[parser.AT]), bytes(chunk)
+                at = int(self._state[parser.AT])
+                chunk = bytes(chunk)
                 stop = chunk.index(b"\n", at)
                 line = chunk[chunk.rfind(b"\n", 0, at) + 1 : stop] if outcome == parser.BAD_CHARACTER else b""
                 self._bad.found(self._fault(outcome, chunk), line)
@@ -76,15 +79,15 @@ class FastaParser:
                 self._state[parser.SKIPPING] = 1
                 self._state[parser.AT] = stop
 
-    def _make_room(self, size: int) -> None:
+    def _reserve(self, size: int) -> None:
         residues, offsets, headers, header_offsets = self._block
         records = self._state[parser.RECORDS]
         most_records = min(size // 2, self._rules.block_bytes // parser.RECORD_COST + 1) + 2
         self._block = parser.Block(
-            _with_room(residues, offsets[records], size + VECTOR_BYTES),
-            _with_room(offsets, records + 1, most_records),
-            _with_room(headers, header_offsets[records], size + VECTOR_BYTES),
-            _with_room(header_offsets, records + 1, most_records),
+            _with_capacity(residues, offsets[records], size + VECTOR_BYTES),
+            _with_capacity(offsets, records + 1, most_records),
+            _with_capacity(headers, header_offsets[records], size + VECTOR_BYTES),
+            _with_capacity(header_offsets, records + 1, most_records),
         )
 
     def _take_block(self) -> Sequences:
@@ -107,7 +110,8 @@ class FastaParser:
 
     def _fault(self, outcome: int, chunk: bytes) -> PhmmError:
         at, line, records = self._state[[parser.AT, parser.LINE, parser.RECORDS]].tolist()
-        header = self._block.headers[slice(*self._block.header_offsets[records - 1 : records + 1])].tobytes()
+        start, stop = self._block.header_offsets[records - 1 : records + 1]
+        header = self._block.headers[start:stop].tobytes()
         if outcome == parser.TOO_LONG:
             self._check_molecule(self._block.residues[: self._block.offsets[records]])  # it may be a chromosome
             return limits.too_long(f"{self._text.where(line)}, {record_label(header)}")
@@ -118,10 +122,10 @@ class FastaParser:
         return foreign_character(self._text.where(line), header, character_at(chunk, at), self._alphabet)
 
 
-def _with_room(array: NDArray[Any], used: int, room: int) -> NDArray[Any]:
-    if used + room <= len(array):
+def _with_capacity(array: NDArray[Any], used: int, wanted: int) -> NDArray[Any]:
+    if used + wanted <= len(array):
         return array
-    larger = np.empty(2 * used + room, array.dtype)
+    larger = np.empty(2 * used + wanted, array.dtype)
     larger[:used] = array[:used]
     return larger
 

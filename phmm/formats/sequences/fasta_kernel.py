@@ -1,4 +1,4 @@
-"""The FASTA parser's inner loop: whole lines in, packed records out, a vector of letters at a time."""
+"""These kernels are the FASTA parser's inner loop. They pack whole lines into records, a vector at a time."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _NEWLINE, _SPACE, _HEADER, _SEMICOLON, _HASH, _LOWER_A, _RETURN, _TILDE = b"\n >
 
 
 class Block(NamedTuple):
-    """Room for the arrays of a `Sequences`. The last record is open: later lines add to it."""
+    """Buffers for the arrays of a `Sequences`. The last record is open: later lines add to it."""
 
     residues: NDArray[np.uint8]
     offsets: NDArray[np.int64]
@@ -37,10 +37,11 @@ class Rules(NamedTuple):
 def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDArray[np.int64]) -> int:
     """Parse from `state[AT]` and say why it stopped; after a fault, `state[AT]` is within the faulty line.
 
-    The text ends in a newline. The block has room for all of it and a vector more. While `state[SKIPPING]` is set,
+    The text ends in a newline. The block can hold all of it and a vector more. While `state[SKIPPING]` is set,
     lines are passed over until the next header.
     """
-    at, line, records, outcome = state[AT], state[LINE], state[RECORDS], TEXT_USED
+    at, line, records = state[AT], state[LINE], state[RECORDS]
+    outcome = TEXT_USED
     while at < len(text):
         while rules.meanings[text[at]] == BLANK:
             at += 1
@@ -72,7 +73,8 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
 @kernel
 def plain_length(text: NDArray[np.uint8]) -> int:
     """Where its last whole line ends, or 0 if it has a byte that `formats/text.py` might have to change."""
-    stop, is_odd = len(text), len(text) < VECTOR_BYTES
+    stop = len(text)
+    is_odd = stop < VECTOR_BYTES
     for at in range(0, 0 if is_odd else stop, VECTOR_BYTES):
         letters = load(text, min(at, stop - VECTOR_BYTES))
         is_odd |= (letters - 1 > _TILDE - 1) | (letters - (_RETURN + 1) > 254) != 0  # bytes wrap round below zero

@@ -1,4 +1,4 @@
-"""Sequences from a file of any format that holds them, and to FASTA."""
+"""These functions read sequences from a file of any format that holds them, and write them as FASTA."""
 
 import re
 from collections.abc import Iterator
@@ -60,7 +60,8 @@ def parse_sequences(
     if found.kind == "alignment" or (found is FASTA and is_a3m_with_annotation(text)):
         yield from _rows_of_alignments(text, found, alphabet, skip_bad, declared)
     else:
-        chunks = import_module(f"phmm.formats.sequences.{(FASTA if found is EMPTY else found).module}").as_fasta(text)
+        module = FASTA.module if found is EMPTY else found.module
+        chunks = import_module(f"phmm.formats.sequences.{module}").as_fasta(text)
         parser = fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared)
         yield from parser.blocks(chunks, block_bytes if text.least_size >= CHUNK_BYTES // 2 else 0)
 
@@ -84,9 +85,8 @@ def _rows_of_alignments(
             faulty, firsts = np.unique(np.searchsorted(rows.offsets, foreign, "right") - 1, return_index=True)
             for row, at in zip(faulty, foreign[firsts], strict=True):
                 where = f"{text.name}, column {alignment.columns[at] + 1}"
-                bad.found(
-                    foreign_character(where, rows.header(row).encode(), repr(SYMBOLS[rows.residues[at]]), alphabet)
-                )
+                character = repr(SYMBOLS[rows.residues[at]])
+                bad.found(foreign_character(where, rows.header(row).encode(), character, alphabet))
             rows = rows.take(np.setdiff1d(np.arange(len(rows)), faulty)) if len(faulty) else rows
         yield rows
     bad.report()

@@ -1,4 +1,4 @@
-"""What Swiss-Prot and GenBank files share: entries that end in their residues."""
+"""This module rewrites Swiss-Prot and GenBank entries as FASTA. In both, an entry ends in its residues."""
 
 import re
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""GenBank and GenPept flat files."""
+"""This module reads GenBank and GenPept flat files, by rewriting them as FASTA."""
 
 from collections.abc import Iterator
 

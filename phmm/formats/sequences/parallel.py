@@ -1,4 +1,4 @@
-"""A large FASTA database parsed on several threads, with the records, errors and warnings that one thread gives.
+"""This module parses a large FASTA file on several threads, with the records, errors and warnings that one gives.
 
 A plain file is cut into shards, which the threads also read. Anything else is read by the caller, and handed out in
 runs of whole records.
@@ -34,9 +34,10 @@ def stream_in_parallel(
     source: Source, alphabet: Alphabet, skip_bad: bool, declared: bool, workers: Workers, block_bytes: int
 ) -> Iterator[Sequences]:
     """As `stream_sequences`, but for where its blocks end. With many threads they are smaller, as each holds some."""
-    path, messages = path_of(source), list[Message]()
+    path = path_of(source)
+    size = size_of_file(path)
     shard_bytes = min(block_bytes, max(2 * block_bytes // workers.threads, BLOCK_BYTES))
-    shards = shards_of(str(path), size // shard_bytes + 1) if (size := size_of_file(path)) > shard_bytes else []
+    shards = shards_of(str(path), size // shard_bytes + 1) if size > shard_bytes else []
     parts: Iterator[tuple[Iterable[Sequences], list[Message]]]
     if len(shards) > 1:
         parts = _of_shards(shards, alphabet, skip_bad, declared, workers, block_bytes)
@@ -44,8 +45,9 @@ def stream_in_parallel(
         parts = _of_stream(source, alphabet, skip_bad, declared, workers)
     else:
         parts = iter([(stream_sequences(source, alphabet, skip_bad, block_bytes, declared), [])])
-    for blocks, said in parts:
-        messages += said
+    messages: list[Message] = []
+    for blocks, warnings in parts:
+        messages += warnings
         yield from blocks
     warn_once_each(sorted(messages, key=_names_a_line))
 
@@ -73,7 +75,8 @@ def _of_shards(
     has_example = False
     for index, parsed in enumerate(workers.map(attempt, shards, ahead=1)):
         if parsed is None or (not has_example and any(map(_names_a_line, parsed[1]))):
-            has_example, lines = True, sum(workers.map(lines_in, shards[:index]))
+            has_example = True
+            lines = sum(workers.map(lines_in, shards[:index]))
             parsed = _parsed(stream_shard(shards[index], lines, alphabet, skip_bad, declared, block_bytes))
         yield parsed
 
@@ -87,7 +90,9 @@ def _of_stream(
             yield parse_sequences(text, found, alphabet, skip_bad, declared=declared), []
             return
         text.refuse_headless_residues()
-        numbered, held, first_line = text.numbered_chunks(), list[bytes](), 1
+        numbered = text.numbered_chunks()
+        held: list[bytes] = []
+        first_line = 1  # of what is held
 
         def blocks_of(line: int, chunks: Iterable[bytes]) -> Iterator[Sequences]:
             parser = FastaParser(text.from_line(line), alphabet, skip_bad, BLOCK_BYTES, declared or line > 1)
@@ -99,9 +104,12 @@ def _of_stream(
             for line, chunk in numbered:
                 if size >= BLOCK_BYTES and (cut := (b"\n" + chunk[:HEAD_BYTES]).find(b"\n>")) >= 0:
                     yield blocks_of(first_line, [*held, chunk[:cut]])
-                    held, size, first_line, chunk = [], 0, line + chunk.count(b"\n", 0, cut), chunk[cut:]
+                    held, size = [], 0
+                    first_line = line + chunk.count(b"\n", 0, cut)
+                    chunk = chunk[cut:]
                 held.append(chunk)
-                if (size := size + len(chunk)) > _MOST_HELD:
+                size += len(chunk)
+                if size > _MOST_HELD:
                     return
 
         yield from workers.map(_parsed, runs(), ahead=1)

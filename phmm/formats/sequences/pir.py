@@ -1,4 +1,4 @@
-"""NBRF/PIR: a line such as `>P1;name`, a line of description, then residues up to a `*`."""
+"""This module reads NBRF/PIR: a line such as `>P1;name`, a line of description, then residues up to a `*`."""
 
 import re
 from collections.abc import Iterator
@@ -11,14 +11,17 @@ _ANNOTATION = re.compile(rb"[A-Z];")  # `C;` starts a comment, `R;` a reference,
 
 def fasta_lines(text: Text) -> Iterator[tuple[int, bytes]]:
     """The file rewritten line for line, so that line numbers hold. MODELLER's chain breaks become gaps."""
-    lines, is_open, number = text.lines(), False, 0
+    lines = text.lines()
+    is_open = False
+    number = 0
     for number, line in lines:
         if line.lstrip().startswith(b">"):
             if not (opening := _OPENING.match(line)):
                 raise text.error(number, "in a PIR file, an entry starts like >P1;name")
             if is_open:
                 raise text.error(number, "a new entry starts before the last one's closing *")
-            yield number, b">%b %b" % (opening[1], next(lines, (0, b""))[1].strip())
+            _, description = next(lines, (0, b""))
+            yield number, b">%b %b" % (opening[1], description.strip())
             yield number + 1, b""
             is_open = True
         elif not is_open or _ANNOTATION.match(line):

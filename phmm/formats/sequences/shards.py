@@ -1,4 +1,4 @@
-"""A database file in stretches of whole records, which different machines can read at the same time."""
+"""This module cuts a database file into shards of whole records, which threads or machines read at the same time."""
 
 import contextlib
 import io
@@ -36,7 +36,8 @@ def shards_of(name: str, wanted: int) -> list[Shard]:
     """About as many as wanted. Only plain FASTA can be entered in the middle; any other file is one shard."""
     with Text(name) as text:
         is_fasta = recognise(text, EXPECTED) is FASTA and not is_a3m_with_annotation(text)
-    size, starts = os.path.getsize(name), [0]
+    size = os.path.getsize(name)
+    starts = [0]
     shard_bytes = min(max(size // wanted + 1, _LEAST_BYTES), _MOST_BYTES)
     with open(name, "rb") as file:
         if is_fasta and _is_plain(head := file.read(HEAD_BYTES)):
@@ -86,15 +87,17 @@ def stream_shard(
 
 
 @contextlib.contextmanager
-def _opened(shard: Shard) -> Iterator["_Stretch"]:
+def _opened(shard: Shard) -> Iterator["_ShardFile"]:
     if not os.path.isfile(shard.path) or os.path.getsize(shard.path) != shard.file_size:
         raise InputError(f"a worker finds no file, or another one, at {shard.path}; put it on a shared file system")
     with open(shard.path, "rb") as file:
         file.seek(shard.start)
-        yield _Stretch(file, shard)
+        yield _ShardFile(file, shard)
 
 
-class _Stretch(io.RawIOBase):
+class _ShardFile(io.RawIOBase):
+    """A file that ends where its shard does."""
+
     def __init__(self, file: io.BufferedReader, shard: Shard) -> None:
         self._file, self._stop, self.name = file, shard.stop, shard.name
 
@@ -103,11 +106,16 @@ class _Stretch(io.RawIOBase):
         return self._file.read(left if size < 0 else min(size, left))
 
     def lines(self) -> Iterator[bytes | memoryview]:
-        """Runs of whole lines, each good until the next. Usual text is read and checked without the interpreter."""
-        room, at = np.empty(_PIECE_BYTES, np.uint8), self._file.tell()
+        """Runs of whole lines, each valid until the next. Usual text is read and checked without the interpreter."""
+        buffer = np.empty(_PIECE_BYTES, np.uint8)
+        at = self._file.tell()
         try:
-            while length := plain_length(room[: len(read_into(room[: self._stop - at].data, self._file, at))]):
-                yield room[:length].data
+            while True:
+                filled = len(read_into(buffer[: self._stop - at].data, self._file, at))
+                length = plain_length(buffer[:filled])
+                if not length:
+                    break
+                yield buffer[:length].data
                 at += length
             self._file.seek(at)
             yield from plain_lines(iter(lambda: self.read(CHUNK_BYTES), b""))

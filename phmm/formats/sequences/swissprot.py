@@ -1,4 +1,4 @@
-"""Swiss-Prot and TrEMBL flat files, and EMBL's, which have the same layout."""
+"""This module reads flat files in Swiss-Prot's layout, by rewriting them as FASTA."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""The lines that open HMMER's outputs and its help. Callers take the version from the second."""
+"""This module writes the lines that open HMMER's outputs and its help. Callers take the version from the second."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""Domains as features for genome browsers and bedtools: GFF3, and BED of six columns."""
+"""This module writes domains as features for genome browsers and bedtools: GFF3, and BED of six columns."""
 
 from collections.abc import Iterable, Iterator
 
@@ -30,6 +30,7 @@ def bed_lines(domains: Iterable[Domain]) -> Iterator[str]:
     """Starts count from 0, and ends are left out. The score is the bits, as a whole number from 0 to 1,000."""
     for domain in domains:
         low, high = sorted((domain.ali_from, domain.ali_to))
-        score, name = round(min(max(domain.bits, 0), _BEST_BED_SCORE)), one_word(domain.target)
+        score = round(min(max(domain.bits, 0), _BEST_BED_SCORE))
+        name = one_word(domain.target)
         name = f"_{name}" if name.startswith("#") else name  # or the row would be a comment
         yield f"{name}\t{low - 1}\t{high}\t{one_word(domain.model)}\t{score}\t{domain.strand}\n"

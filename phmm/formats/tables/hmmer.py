@@ -1,4 +1,4 @@
-"""What HMMER's space-separated tables share: the columns of names, and the trailer that ends each.
+"""This module has what HMMER's space-separated tables share: the columns of names, and the closing trailer.
 
 The short --pfamtblout is here too. `tblout` and `nhmmer` write the others.
 """
@@ -67,13 +67,14 @@ class NameColumns(NamedTuple):
 
 def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
     """Two small tables for every query: its targets, and then all their domains, best first."""
-    width, space = NameColumns.of(listing)[0].name, listing.search_space
+    width = NameColumns.of(listing)[0].name
+    space = listing.search_space
     rule = f"# {'-' * 19:>{width - 1}} ------ ---------"
     yield "# Sequence scores\n# ---------------\n#\n"
     yield f"# {'name':{width - 1}}   bits   E-value   n   exp  bias    description\n"
     yield f"{rule} --- ----- -----    {'-' * 21}\n"
     for entry in listing.entries:
-        scores = f"{entry.bits:6.1f} {entry.chance * space:9.2g} {entry.counts[4]:3} {entry.expected:5.1f}"
+        scores = f"{entry.bits:6.1f} {entry.p_value * space:9.2g} {entry.counts[4]:3} {entry.expected:5.1f}"
         yield f"{entry.target.name:{width}}  {scores} {entry.bias:5.1f}    {entry.target.description or '-'}\n"
     yield "\n# Domain scores\n# -------------\n#\n"
     titles = "bits   E-value   hit  bias env-st env-en ali-st ali-en hmm-st hmm-en     description"
@@ -82,7 +83,8 @@ def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
     domains = [
         (each, number, entry.target) for entry in listing.entries for number, each in enumerate(entry.domains, 1)
     ]
-    for each, number, target in sorted(domains, key=lambda row: (row[0].chance, -row[0].bits)):
-        scores = f"{each.bits:6.1f} {each.chance * space:9.2g} {number:5} {each.bias:5.1f}"
-        places = "".join(f" {place:6}" for place in (*each[7:9], *each[5:7], *each[3:5]))
+    for each, number, target in sorted(domains, key=lambda row: (row[0].p_value, -row[0].bits)):
+        scores = f"{each.bits:6.1f} {each.p_value * space:9.2g} {number:5} {each.bias:5.1f}"
+        coordinates = each.env_from, each.env_to, each.ali_from, each.ali_to, each.model_from, each.model_to
+        places = "".join(f" {place:6}" for place in coordinates)
         yield f"{target.name:{width}}  {scores}{places}     {target.description or '-'}\n"

@@ -1,4 +1,4 @@
-"""HMMER's text report: for each query a list of targets, then each target's domains and their alignments.
+"""This module writes HMMER's report: for each query a list of targets, then their domains and alignments.
 
 Biopython, BioPerl and many programs' own parsers read it, so the layout is HMMER's to the space.
 """
@@ -10,9 +10,7 @@ from phmm.formats.tables.listing import Entry, Label, ListedDomain, Listing
 
 NO_TARGETS = "\n   [No targets detected that satisfy reporting thresholds]\n"
 SUMMARY_TITLE = "\n\nInternal pipeline statistics summary:\n" + "-" * 37 + "\n"
-UNTIMED = (
-    "# CPU time: -\n# Mc/sec: -\n"  # these lines keep their places, as do those that count what each filter passed
-)
+UNTIMED = "# CPU time: -\n# Mc/sec: -\n"  # parsers expect these lines
 _LEAST_DESCRIPTION, _LEAST_ALIGNMENT = 32, 40  # characters on a line, however long the names
 
 
@@ -56,7 +54,7 @@ def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[i
         if style.alignments and entry.domains:
             yield "  Alignments for each domain:\n"
             for number, domain in enumerate(entry.domains, 1):
-                evalue = domain.chance * listing.domain_space
+                evalue = domain.p_value * listing.domain_space
                 yield f"  == domain {number}  score: {domain.bits:.1f} bits;  conditional E-value: {evalue:.2g}\n"
                 yield from alignment_lines(domain, listing.model_and_sequence(entry), style)
     if not listing.entries:
@@ -66,14 +64,17 @@ def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[i
 
 def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Iterator[str]:
     width = name_width(listing, style)
-    title, space = "Model" if listing.is_scan else "Sequence", listing.search_space
+    title = "Model" if listing.is_scan else "Sequence"
+    space = listing.search_space
     yield f"Scores for complete sequence{'' if listing.is_scan else 's'} (score includes all domains):\n"
     yield "   --- full sequence ---   --- best 1 domain ---    -#dom-\n"
     yield f"{'    E-value  score  bias' * 2}    exp  N  {title:{width}} Description\n"
     yield f"{'    ------- ------ -----' * 2}   ---- --  {'--------':{width}} -----------\n"
     rows = []
-    for row, (target, chance, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
-        scores = f"{chance * space:9.2g} {bits:6.1f} {bias:5.1f}  {best[0] * space:9.2g} {best[1]:6.1f} {best[2]:5.1f}"
+    for row, (target, p_value, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
+        best_p_value, best_bits, best_bias = best
+        scores = f"{p_value * space:9.2g} {bits:6.1f} {bias:5.1f}"
+        scores += f"  {best_p_value * space:9.2g} {best_bits:6.1f} {best_bias:5.1f}"
         label = f"{style.name_of(target):{width}}  {style.cut(target.description, width + 61)}"
         rows.append(f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n")
     yield from with_threshold(rows, listing)
@@ -104,7 +105,7 @@ def _domain_table(listing: Listing, entry: Entry) -> Iterator[str]:
     yield f" ---   ------ ----- --------- --------- {'------- -------    ' * 3}----\n"
     model, sequence = listing.model_and_sequence(entry)
     for number, each in enumerate(entry.domains, 1):
-        evalues = f"{each.chance * listing.domain_space:9.2g} {each.chance * listing.search_space:9.2g}"
+        evalues = f"{each.p_value * listing.domain_space:9.2g} {each.p_value * listing.search_space:9.2g}"
         scores = f"{'!' if each.included else '?'} {each.bits:6.1f} {each.bias:5.1f} {evalues}"
         yield f" {number:3} {scores} {spans(each, model, sequence, 7)} {each.accuracy:4.2f}\n"
     yield "\n"
@@ -113,9 +114,9 @@ def _domain_table(listing: Listing, entry: Entry) -> Iterator[str]:
 def spans(domain: ListedDomain, model: Label, sequence: Label, width: int) -> str:
     """The three pairs of coordinates. A bracket after a pair shows that it reaches an end."""
     pairs = (
-        (*domain[3:5], model.length),
-        (*domain[5:7], sequence.length),
-        (*domain[7:9], sequence.length),
+        (domain.model_from, domain.model_to, model.length),
+        (domain.ali_from, domain.ali_to, sequence.length),
+        (domain.env_from, domain.env_to, sequence.length),
     )
     return " ".join(
         f"{first:{width}} {last:{width}} {'[' if first == 1 else '.'}{']' if last == length else '.'}"
@@ -125,14 +126,19 @@ def spans(domain: ListedDomain, model: Label, sequence: Label, width: int) -> st
 
 def alignment_lines(domain: ListedDomain, labels: tuple[Label, Label], style: Style) -> Iterator[str]:
     """Blocks of lines, each with a blank line below it."""
-    (model_name, sequence_name), width = map(style.name_of, labels), style.width
-    text, names = domain.alignment, max(len(model_name), len(sequence_name))
+    text = domain.alignment
     assert text is not None
-    digits, total = len(str(max(domain[3:7]))), len(text.model)
-    step = total if width is None else max(width - names - 2 * digits - 5, _LEAST_ALIGNMENT)
-    indent, node, place = " " * (names + digits + 4), domain.model_from, domain.ali_from
+    model_name, sequence_name = map(style.name_of, labels)
+    names = max(len(model_name), len(sequence_name))
+    digits = len(str(max(domain.model_from, domain.model_to, domain.ali_from, domain.ali_to)))
+    total = len(text.model)
+    step = total if style.width is None else max(style.width - names - 2 * digits - 5, _LEAST_ALIGNMENT)
+    indent = " " * (names + digits + 4)
+    node, place = domain.model_from, domain.ali_from
     direction = 1 if domain.ali_from <= domain.ali_to else -1
-    stride = direction * ((abs(domain.ali_to - domain.ali_from) + 1) // max(total - text.target.count("-"), 1))
+    span = abs(domain.ali_to - domain.ali_from) + 1
+    residues = max(total - text.target.count("-"), 1)
+    stride = direction * (span // residues)  # three bases a residue, if the target was translated
     for start in range(0, total, step):
         model, middle, target, confidence, reference, structure, mask = (line[start : start + step] for line in text)
         next_node = node + len(model) - model.count(".")

@@ -1,4 +1,4 @@
-"""Results in the shape of HMMER's outputs: for each query a list of targets, and for each target its domains.
+"""A `Listing` holds one query's results as HMMER's outputs show them: a list of targets, each with its domains.
 
 The query is a model and the targets are sequences, or in a scan the other way round.
 """
@@ -35,12 +35,13 @@ class Label(NamedTuple):
 
     @classmethod
     def of_sequence(cls, sequences: Sequences, index: int, length: int) -> "Label":
-        (name, description), accession = sequences.name_and_description(index), sequences.accession(index)
+        name, description = sequences.name_and_description(index)
+        accession = sequences.accession(index)
         return cls(table_word(name), accession, _text(description.removeprefix(accession).lstrip()), length)
 
 
 class ListedDomain(NamedTuple):
-    chance: float  # its P-value
+    p_value: float
     bits: float
     bias: float
     model_from: int
@@ -55,12 +56,14 @@ class ListedDomain(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """One target that a query found."""
+
     target: Label
-    chance: float
+    p_value: float
     bits: float
     bias: float
     best: tuple[float, float, float]  # the same three, of the best domain
-    expected: float
+    expected: float  # the posterior mean number of domains
     counts: tuple[int, ...]  # HMMER's reg, clu, ov, env, dom, rep and inc
     included: bool
     domains: list[ListedDomain]  # the reported ones
@@ -69,8 +72,8 @@ class Entry(NamedTuple):
 class Listing(NamedTuple):
     query: Label
     entries: Sequence[Entry]
-    search_space: float  # times a chance gives an E-value,
-    domain_space: float  # and a conditional E-value
+    search_space: float  # HMMER's Z, which turns a P-value into an E-value
+    domain_space: float  # domZ, which does so for a conditional E-value
     is_scan: bool = False
 
     def model_and_sequence(self, entry: Entry) -> tuple[Label, Label]:

@@ -1,4 +1,4 @@
-"""The tables and the text report of nhmmer and nhmmscan, where each entry is one hit on one strand."""
+"""This module writes the tables and the report of nhmmer and nhmmscan, where each entry is one hit on one strand."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,8 @@ _PLACES = "alifrom", "ali to", "envfrom", "env to"
 
 
 def _place_width(listing: Listing, least: int) -> int:
-    return max([least, *(len(str(max(entry.domains[0][5:7]))) for entry in listing.entries)])
+    hits = (entry.domains[0] for entry in listing.entries)
+    return max([least, *(len(str(max(hit.ali_from, hit.ali_to))) for hit in hits)])
 
 
 def _strand(hit: ListedDomain) -> str:
@@ -19,11 +20,14 @@ def _strand(hit: ListedDomain) -> str:
 
 
 def _places(entry: Entry, width: int) -> str:
-    return " ".join(f"{place:{width}}" for place in (*entry.domains[0][5:9], entry.target.length))
+    hit = entry.domains[0]
+    places = hit.ali_from, hit.ali_to, hit.env_from, hit.env_to, entry.target.length
+    return " ".join(f"{place:{width}}" for place in places)
 
 
 def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
-    (left, right), width = NameColumns.of(listing), _place_width(listing, 7)
+    left, right = NameColumns.of(listing)
+    width = _place_width(listing, 7)
     if is_first:
         places = " ".join(title.rjust(width) for title in (*_PLACES, "modlen" if listing.is_scan else "sq len"))
         titles = f"hmmfrom hmm to {places} strand   E-value  score  bias  description of target"
@@ -31,15 +35,17 @@ def target_lines(listing: Listing, is_first: bool) -> Iterator[str]:
         yield f"{left.text('# target name', 'accession')} {right.text('query name', 'accession')} {titles}\n"
         yield f"{left.rule('#')} {right.rule()} {rules}\n"
     for entry in listing.entries:
-        names, hit = f"{left.text(*entry.target[:2])} {right.text(*listing.query[:2])}", entry.domains[0]
-        scores = f"{entry.chance * listing.search_space:9.2g} {entry.bits:6.1f} {entry.bias:5.1f}"
+        hit = entry.domains[0]
+        names = f"{left.text(*entry.target[:2])} {right.text(*listing.query[:2])}"
+        scores = f"{entry.p_value * listing.search_space:9.2g} {entry.bits:6.1f} {entry.bias:5.1f}"
         places = f"{hit.model_from:7} {hit.model_to:7} {_places(entry, width)} {_strand(hit)}"
         yield f"{names} {places} {scores}  {entry.target.description or '-'}\n"
 
 
 def dfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
     """A small table for every query. Its accession is always the model's."""
-    (left, right), width = NameColumns.of(listing), _place_width(listing, 7)
+    left, right = NameColumns.of(listing)
+    width = _place_width(listing, 7)
     titles = "ali-st", "ali-en", "env-st", "env-en", "modlen" if listing.is_scan else "sq-len"
     places = " ".join(title.rjust(width) for title in titles)
     yield "# hit scores\n# ----------\n#\n"
@@ -48,9 +54,10 @@ def dfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
     yield f"# {'-' * 19:{left.name - 1}} {'-' * 19:20} {'-' * 19:{right.name}} ------ --------- ----- ------- -------"
     yield f" ------ {' '.join(['-------'.rjust(width)] * 5)}   {'-' * 21}\n"
     for entry in listing.entries:
-        accession, hit = listing.model_and_sequence(entry)[0].accession or "-", entry.domains[0]
+        hit = entry.domains[0]
+        accession = listing.model_and_sequence(entry)[0].accession or "-"
         names = f"{entry.target.name:{left.name}}  {accession:20} {listing.query.name:{right.name}}"
-        scores = f"{entry.bits:6.1f} {entry.chance * listing.search_space:9.2g} {entry.bias:5.1f}"
+        scores = f"{entry.bits:6.1f} {entry.p_value * listing.search_space:9.2g} {entry.bias:5.1f}"
         places = f"{hit.model_from:7} {hit.model_to:7} {_strand(hit)} {_places(entry, width)}"
         yield f"{names} {scores} {places}   {entry.target.description or '-'}\n"
 
@@ -60,10 +67,10 @@ def result_lines(listing: Listing, style: Style, totals: Totals, searched: int) 
     yield from _hit_list(listing, style)
     yield f"\n\nAnnotation for each hit {' (and alignments)' if style.alignments else ''}:\n"
     for entry in listing.entries:
-        labels, hit = listing.model_and_sequence(entry), entry.domains[0]
-        scores = (
-            f"{'!' if entry.included else '?'} {hit.bits:6.1f} {hit.bias:5.1f} {hit.chance * listing.search_space:9.2g}"
-        )
+        hit = entry.domains[0]
+        labels = listing.model_and_sequence(entry)
+        evalue = hit.p_value * listing.search_space
+        scores = f"{'!' if entry.included else '?'} {hit.bits:6.1f} {hit.bias:5.1f} {evalue:9.2g}"
         yield hmmer_text.target_line(entry.target, style)
         yield "    score  bias    Evalue   hmmfrom    hmm to     alifrom    ali to      envfrom    env to"
         yield f"      {'mod len' if listing.is_scan else ' sq len'}      acc\n"
@@ -87,17 +94,16 @@ def result_lines(listing: Listing, style: Style, totals: Totals, searched: int) 
 
 
 def _hit_list(listing: Listing, style: Style) -> Iterator[str]:
-    names, digits = hmmer_text.name_width(listing, style), _place_width(listing, 6)
+    names = hmmer_text.name_width(listing, style)
+    digits = _place_width(listing, 6)
     yield f"Scores for complete hit{'' if listing.is_scan else 's'}:\n"
     title = "Model" if listing.is_scan else "Sequence"
     yield f"    E-value  score  bias  {title:{names}} {'start':>{digits}} {'end':>{digits}}  Description\n"
     yield f"    ------- ------ -----  {'--------':{names}} {'-----':>{digits}} {'-----':>{digits}}  -----------\n"
     rows = []
     for entry in listing.entries:
-        scores, hit = (
-            f"{entry.chance * listing.search_space:9.2g} {entry.bits:6.1f} {entry.bias:5.1f}",
-            entry.domains[0],
-        )
+        hit = entry.domains[0]
+        scores = f"{entry.p_value * listing.search_space:9.2g} {entry.bits:6.1f} {entry.bias:5.1f}"
         place = f"{style.name_of(entry.target):{names}} {hit.ali_from:{digits}} {hit.ali_to:{digits}}"
         rows.append(f"  {scores}  {place} {style.cut(entry.target.description, names + 2 * digits + 32)}\n")
     yield from hmmer_text.with_threshold(rows, listing)

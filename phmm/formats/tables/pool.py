@@ -1,4 +1,4 @@
-"""All the models' hits as one set of columns, so that a library's tables take no Python for a model or a row."""
+"""A `Pool` holds all the models' hits as one set of columns, so that tables are written without a loop over rows."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -21,7 +21,7 @@ _AWKWARD_FIRST = np.isin(np.arange(256), list(b' #"=+-@'))  # some format must e
 
 
 class Pool:
-    """Its tables are written on so many `threads`."""
+    """The hits of a whole search. `threads` is how many may format its tables."""
 
     def __init__(self, results: Sequence[ModelHits], threads: int = 1) -> None:
         if isinstance(results, ByModel):
@@ -32,12 +32,14 @@ class Pool:
             self.tables = pooled(list(map(_unaligned, with_hits(results))))
             self.firsts = offsets_of(list(map(len, results)))  # each model's first row
             spaces = np.array([(hits.search_space, hits.domain_space) for hits in results]).reshape(-1, 2)
-        counts, self.threads = np.diff(self.firsts), threads
+        self.threads = threads
+        counts = np.diff(self.firsts)
         self.places = np.flatnonzero(counts)  # of the models with hits
         self.found = [self.models[place] for place in self.places.tolist()]
         self.owners = np.repeat(np.arange(len(self.found)), counts[self.places])  # for each target, one of those
         self.domains = self.tables.domains.compress(self.tables.domains["reported"])
         self.reported = self.tables.count_domains("reported")
+        # Each domain's number within its target, from 1.
         self.numbers = np.arange(len(self.domains)) - offsets_of(self.reported)[self.domains["target"]] + 1
         self._log_spaces = np.log(spaces[self.places]).take(self.owners, axis=0)
 
@@ -46,17 +48,19 @@ class Pool:
         return self.tables.best_domains()
 
     def evalues(self, log_p: NDArray[np.float64], rows: Rows | slice, conditional: bool = False) -> NDArray[np.float64]:
-        """Of some of the targets, or of domains in them."""
+        """The E-values of the targets in `rows`, or of a domain in each of those."""
         return np.asarray(np.exp(log_p + self._log_spaces[rows, int(conditional)]))
 
     @lazy
     def _split(self) -> tuple[Texts, Texts, Rows]:
-        """Names and descriptions, and the rows for which that plain cut may not do."""
+        """Names and descriptions, cut at the first space, and the rows whose text needs more care than that."""
         sequences = self.tables.sequences
-        headers, starts, stops = sequences.headers, sequences.header_offsets[:-1], sequences.header_offsets[1:]
+        headers = sequences.headers
+        starts, stops = sequences.header_offsets[:-1], sequences.header_offsets[1:]
         spaces = np.append(np.flatnonzero(headers == _SPACE), len(headers))
         cuts = np.minimum(spaces[np.searchsorted(spaces, starts)], stops)
-        rests, padded = np.minimum(cuts + 1, stops), np.append(headers, np.uint8(_SPACE))
+        rests = np.minimum(cuts + 1, stops)
+        padded = np.append(headers, np.uint8(_SPACE))
         is_odd = (cuts == starts) | _AWKWARD_FIRST[padded[starts]] | (padded[stops - 1] == _SPACE)
         is_odd |= (rests < stops) & _AWKWARD_FIRST[padded[rests]]
         unprintable = np.flatnonzero(headers - np.uint8(_SPACE) > _TILDE - _SPACE)
@@ -72,11 +76,12 @@ class Pool:
         """Each target's name, accession and description. `label_of` is asked for all but the plain ones."""
         names, descriptions, odd = self._split
         given = [label_of(self.tables.sequences, row) for row in odd.tolist()]
-        plain = names, Texts.of([""]).take(np.zeros(len(self.owners), np.int64)), descriptions
-        name, accession, description = (
-            each.replaced(odd, [label[i] for label in given]) for i, each in enumerate(plain)
+        accessions = Texts.of([""]).take(np.zeros(len(self.owners), np.int64))
+        return (
+            names.replaced(odd, [name for name, _, _ in given]),
+            accessions.replaced(odd, [accession for _, accession, _ in given]),
+            descriptions.replaced(odd, [description for _, _, description in given]),
         )
-        return name, accession, description
 
     @lazy
     def hit_columns(self) -> HitColumns:

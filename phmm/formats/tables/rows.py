@@ -1,4 +1,4 @@
-"""Columns into lines of text by a layout such as `"%s %9.2g\\n"`, with the same bytes as `%` and many times faster."""
+"""This module formats columns as lines, with the same bytes as Python's `%` and many times faster."""
 
 import functools
 import re
@@ -39,7 +39,8 @@ class Texts(NamedTuple):
     def replaced(self, rows: NDArray[np.int64], texts: Sequence[str]) -> "Texts":
         if not len(rows):
             return self
-        new, starts, stops, lengths = Texts.of(texts), self.starts.copy(), self.stops.copy(), self.lengths.copy()
+        new = Texts.of(texts)
+        starts, stops, lengths = self.starts.copy(), self.stops.copy(), self.lengths.copy()
         starts[rows], stops[rows] = new.starts + len(self.content), new.stops + len(self.content)
         lengths[rows] = new.lengths
         return Texts(self.content + new.content, starts, stops, lengths, self.widths)
@@ -53,10 +54,12 @@ Column = Texts | NDArray[Any]
 
 
 def formatted(layout: str, columns: Sequence[Column], threads: int = 1) -> Iterator[bytes]:
-    """Runs of whole lines. One character follows each field of the layout."""
+    """Runs of whole lines. The layout is such as `"%s %9.2g\\n"`, with one character after each field."""
     parsed = re.findall(r"(?s)%(\d*)(?:\.(\d))?([sdfg])(.)", layout)
     fields = np.array([(_KINDS[kind], int(w or 0), int(p or 0), ord(after)) for w, p, kind, after in parsed], np.int64)
-    values, contents, sizes = list[NDArray[Any]](), bytearray(), len(fields) * (writer.LONGEST_NUMBER + 1)
+    values: list[NDArray[Any]] = []
+    contents = bytearray()
+    sizes = len(fields) * (writer.LONGEST_NUMBER + 1)
     for column in columns:
         if isinstance(column, Texts):
             spaces = np.maximum(column.widths - column.lengths, 0)
@@ -66,22 +69,29 @@ def formatted(layout: str, columns: Sequence[Column], threads: int = 1) -> Itera
         else:
             is_tiny = (column > 0) & (column < _LEAST_NORMAL)  # a kernel would see 0; infinity is left to Python
             values.append(np.where(is_tiny, np.inf, column))
-    text, room = np.frombuffer(contents, np.uint8), np.broadcast_to(sizes, len(values[0]))
+    text = np.frombuffer(contents, np.uint8)
+    row_count = len(values[0])
+    most_bytes = np.broadcast_to(sizes, row_count)  # for each row
 
     def lines_from(first: int) -> list[bytes]:
-        some, lines, state = slice(first, first + _ROWS_AT_ONCE), [], np.zeros(2, np.int64)
-        cells, out = np.array([each[some] for each in values], np.float64), np.empty(room[some].sum(), np.uint8)
+        some = slice(first, first + _ROWS_AT_ONCE)
+        cells = np.array([each[some] for each in values], np.float64)
+        out = np.empty(most_bytes[some].sum(), np.uint8)
+        state = np.zeros(2, np.int64)
+        lines = []
         while state[writer.ROW] < cells.shape[1]:
             writer.write_rows(cells, fields, text, _powers_of_ten(), out, state)
             lines.append(out[: state[writer.USED]].tobytes())
-            if (row := first + int(state[writer.ROW])) < first + cells.shape[1]:
+            if state[writer.ROW] < cells.shape[1]:  # the kernel left this row to Python
+                row = first + int(state[writer.ROW])
                 row_cells = (each.text(row) if isinstance(each, Texts) else each[row] for each in columns)
                 lines.append((layout % tuple(row_cells)).encode())
-            state[:] = row - first + 1, 0
+            state[writer.ROW] += 1
+            state[writer.USED] = 0
         return lines
 
-    with Workers(threads if len(room) > _ROWS_AT_ONCE else 1) as workers:
-        for lines in workers.map(lines_from, range(0, len(room), _ROWS_AT_ONCE), ahead=2):
+    with Workers(threads if row_count > _ROWS_AT_ONCE else 1) as workers:
+        for lines in workers.map(lines_from, range(0, row_count, _ROWS_AT_ONCE), ahead=2):
             yield from lines
 
 

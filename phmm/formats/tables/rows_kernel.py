@@ -1,4 +1,4 @@
-"""Writes rows of numbers and text as C's printf would.
+"""This kernel writes rows of numbers and text as C's printf would.
 
 A number is scaled by a power of ten and rounded. That gives printf's digits unless it lies very near a tie or is
 extreme, and then the row is left to Python.
@@ -16,7 +16,8 @@ KIND, WIDTH, PRECISION, SEPARATOR = range(4)  # of a field
 ROW, USED = range(2)  # the state
 LEAST_EXPONENT = -307  # that of the first power of ten in the table
 LONGEST_NUMBER = 24  # bytes
-_NO_EXPONENT, _UNSURE = 1000, -1
+_NO_EXPONENT = 1000
+_UNSURE = -1
 _MOST_SCALED, _NEAR_TIE = 1e9, 1e-6  # below the first, an error of a few last bits is below the second
 _SPACE, _ZERO, _POINT, _MINUS, _PLUS, _E, _N, _A = b" 0.-+ena"
 
@@ -35,7 +36,8 @@ def write_rows(
     `cells` is (values, rows). A number is one value, and a text is three: its start, its stop, and the spaces after it.
     """
     while state[ROW] < cells.shape[1]:
-        row, at, value = state[ROW], state[USED], 0
+        row, at = state[ROW], state[USED]
+        value = 0
         for field in range(fields.shape[0]):
             if fields[field, KIND] == TEXT:
                 for place in range(int(cells[value, row]), int(cells[value + 1, row])):
@@ -45,9 +47,8 @@ def write_rows(
                 value += 3
             else:
                 is_general = fields[field, KIND] == GENERAL
-                at = _number(
-                    out, at, cells[value, row], is_general, fields[field, WIDTH], fields[field, PRECISION], powers
-                )
+                width, precision = fields[field, WIDTH], fields[field, PRECISION]
+                at = _number(out, at, cells[value, row], is_general, width, precision, powers)
                 if at == _UNSURE:
                     return
                 value += 1
@@ -73,12 +74,15 @@ def _number(
     if is_general:
         digits, decimals, exponent = _significant(abs(value), precision, powers)
     else:
-        digits, decimals, exponent = _rounded(abs(value) * powers[precision - LEAST_EXPONENT]), precision, _NO_EXPONENT
+        digits = _rounded(abs(value) * powers[precision - LEAST_EXPONENT])
+        decimals, exponent = precision, _NO_EXPONENT
     if digits == _UNSURE:
         return _UNSURE
-    is_negative, count = math.copysign(1.0, value) < 0, max(_count(digits), decimals + 1)
+    is_negative = math.copysign(1.0, value) < 0
+    count = max(_count(digits), decimals + 1)
     exponent_count = 0 if exponent == _NO_EXPONENT else max(_count(abs(exponent)), 2)
-    at = _pad(out, at, width - is_negative - count - (decimals > 0) - exponent_count - 2 * (exponent_count > 0))
+    signs_and_point = int(is_negative) + (decimals > 0) + 2 * (exponent_count > 0)
+    at = _pad(out, at, width - count - exponent_count - signs_and_point)
     out[at] = _MINUS
     at = _digits(out, at + is_negative, digits, count, decimals)
     if exponent_count:

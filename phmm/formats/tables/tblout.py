@@ -1,4 +1,4 @@
-"""The writer of HMMER's --tblout and --domtblout, for `phmm search` and for the stand-ins.
+"""This module writes HMMER's --tblout and --domtblout, for `phmm search` and for the stand-ins.
 
 It takes the hits of many queries as columns, so that a kernel can format the rows. Fields are as wide as HMMER makes
 them, since some programs cut rows by position. A file has one header, above its first query, since Bio.SearchIO stops
@@ -44,10 +44,11 @@ class HitColumns(NamedTuple):
             space = listing.search_space
             for entry in listing.entries:
                 labels.append(entry.target)
-                scores = entry.chance * space, entry.bits, entry.bias
+                scores = entry.p_value * space, entry.bits, entry.bias
                 targets.append((*scores, entry.best[0] * space, *entry.best[1:], entry.expected, *entry.counts))
                 for domain in entry.domains:
-                    domains.append((domain.chance * listing.domain_space, domain.chance * space, *domain[1:10]))
+                    evalues = domain.p_value * listing.domain_space, domain.p_value * space
+                    domains.append((*evalues, *domain[1:10]))  # from bits to accuracy
         numbers = list(np.array(targets).reshape(-1, 14).T)
         domain_counts = [len(entry.domains) for listing in listings for entry in listing.entries]
         return cls(

@@ -1,4 +1,4 @@
-"""Hits and domains as tab-separated values, with one header row."""
+"""This module writes hits and domains as tab-separated values, with one header row."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
