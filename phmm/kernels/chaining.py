@@ -65,7 +65,16 @@ def chain_cells(
 
 @helper
 def _beats(gain: float, cell: int, other_gain: float, other: int, rule: Rule) -> bool:
-    return gain > other_gain or (gain == other_gain and (other - cell) * rule.direction > 0)
+    if gain != other_gain:
+        return gain > other_gain
+    return (other - cell) * rule.direction > 0
+
+
+@helper
+def _beats_entry(workspace: _Workspace, cell: int, at: int, rule: Rule) -> bool:
+    """Whether a cell's chain beats the one at a place on the front."""
+    other = workspace.front[np.uint64(at)]
+    return _beats(workspace.gains[np.uint64(cell)], cell, workspace.gains[np.uint64(other)], other, rule)
 
 
 @helper
@@ -91,9 +100,9 @@ def _best_before(workspace: _Workspace, size: int, key: int, rule: Rule) -> tupl
     gain, cell = 0.0, _NO_CELL
     count = _count_before(workspace.keys, size, key)
     if count:
-        cell = workspace.front[count - 1]
-        gain = workspace.gains[cell]
-    if count < size:
+        cell = workspace.front[np.uint64(count - 1)]
+        gain = workspace.gains[np.uint64(cell)]
+    if rule.restart < np.inf and count < size:
         best = workspace.front[size - 1]
         restarted = workspace.gains[best] - rule.restart
         if _beats(restarted, best, gain, cell, rule):
@@ -104,11 +113,11 @@ def _best_before(workspace: _Workspace, size: int, key: int, rule: Rule) -> tupl
 @helper
 def _add_to_front(workspace: _Workspace, size: int, key: int, cell: int, rule: Rule) -> int:
     """Put a chain on the front in place of those that it beats, unless it is beaten. Returns the new size."""
-    front, keys, gains = workspace.front, workspace.keys, workspace.gains
+    front, keys = workspace.front, workspace.keys
     at = stop = _count_before(keys, size, key)
-    if at and not _beats(gains[cell], cell, gains[front[at - 1]], front[at - 1], rule):
+    if at and not _beats_entry(workspace, cell, at - 1, rule):
         return size
-    while stop < size and _beats(gains[cell], cell, gains[front[stop]], front[stop], rule):
+    while stop < size and _beats_entry(workspace, cell, stop, rule):
         stop += 1
     shift = at + 1 - stop
     if shift > 0:
@@ -119,7 +128,7 @@ def _add_to_front(workspace: _Workspace, size: int, key: int, cell: int, rule: R
     elif shift < 0:
         for old in range(stop, size):
             front[old + shift], keys[old + shift] = front[old], keys[old]
-    front[at], keys[at] = cell, key
+    front[np.uint64(at)], keys[np.uint64(at)] = cell, key
     return size + shift
 
 
@@ -138,9 +147,10 @@ def _chain_runs(
         for step in range(stops[run] - starts[run]):
             row = starts[run] + step if rule.direction > 0 else stops[run] - 1 - step
             threshold = matrix.thresholds[row]
-            cells = range(matrix.starts[row], matrix.stops[row])
+            cells = range(np.uint64(matrix.starts[row]), np.uint64(matrix.stops[row]))
+            lacking = np.float32(1)
             for cell in cells:
-                probabilities[row] -= matrix.probabilities[cell]
+                lacking -= matrix.probabilities[cell]
                 gain = matrix.probabilities[cell] - threshold
                 if gain > 0:
                     if rule.units:
@@ -149,10 +159,12 @@ def _chain_runs(
                     workspace.rows[cell] = row
                     workspace.previous[cell] = previous
                     workspace.gains[cell] = gain + before
+            probabilities[row] = lacking
             # The row's cells join the front only now, so that none of them extends another.
             for cell in cells:
                 if matrix.probabilities[cell] > threshold:
-                    size = _add_to_front(workspace, size, rule.direction * matrix.columns[cell], cell, rule)
+                    key = rule.direction * matrix.columns[cell]
+                    size = _add_to_front(workspace, size, key, int(np.int64(cell)), rule)
         last = workspace.front[size - 1] if size else _NO_CELL
         while last != _NO_CELL:
             columns[workspace.rows[last]] = matrix.columns[last]
