@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alphabet import STOP
-from phmm.core.model import DELETE, INSERT, MATCH, Model
+from phmm.core.model import DELETE, MATCH, Model
 
 _TINY = 1e-30
 
@@ -53,7 +53,6 @@ class Profile:
         moves[0] = moves[-1] = 0
         moves[0, MATCH, [MATCH, DELETE]] = whole * model.occupancy[0], whole * max(0, 1 - model.occupancy[0])
         moves[-1, [MATCH, DELETE], MATCH] = whole
-        moves[-1, INSERT] = 0
         # Entry times exit makes every stretch of columns as likely as its first is occupied (Eddy, 2008).
         share = occupancy / occupancy.sum()
         mean_remaining = float(share @ np.arange(len(model), 0, -1))

@@ -13,7 +13,7 @@ from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.core.profile import Mode, Profile
 from phmm.kernels.stripes import stripe
 from phmm.simd.target import VECTOR_BYTES
-from phmm.simd.vector import Algebra, Grid, Vectors, aligned
+from phmm.simd.vector import Algebra, Grid, Vector, Vectors, aligned
 
 LANES = VECTOR_BYTES // 4
 SCAN_STEPS = LANES.bit_length() - 1
@@ -37,11 +37,19 @@ class Numbers(NamedTuple):
         return Vectors(array, self.algebra, fixed)
 
 
-# Forward rows are kept under 2**32, and a loss of 2**-16 is let pass.
+SMALLEST_ROW, LARGEST_ROW = 2.0**-16, 2.0**32  # a Forward row outside this range is rescaled
+# The limits on Backward allow for Forward rows up to 2**32, and for the loss of a probability of 2**-16.
 SINGLE = Numbers(np.float32, Algebra.PLAIN, 2.0 ** (126 - 32 - 16))
 DOUBLE = Numbers(np.float64, Algebra.PLAIN, 2.0 ** (1022 - 32 - 16))
 LOGARITHMS = Numbers(np.float64, Algebra.LOG_SUM)
 BEST_PATH = Numbers(np.float32, Algebra.LOG_MAX)
+
+
+class Flanks(NamedTuple):
+    loop: Vector  # N, J or C emits another residue
+    leave: Vector
+    again: Vector  # from the end state to J
+    finish: Vector  # from the end state to C
 
 
 class Tables(NamedTuple):

@@ -15,7 +15,6 @@ from phmm.kernels.general.forward import (
     FIRST_INSERT,
     SCALE,
     C,
-    Flanks,
     J,
     Matrix,
     N,
@@ -44,6 +43,7 @@ from phmm.kernels.tables import (
     MM,
     SCAN_DOWN,
     SCAN_STEPS,
+    Flanks,
     Tables,
 )
 from phmm.simd.jit import helper, kernel

@@ -24,12 +24,15 @@ from phmm.kernels.tables import (
     ID,
     II,
     IM,
+    LARGEST_ROW,
     MD,
     MI,
     MM,
     REACH,
     SCAN_STEPS,
     SCAN_UP,
+    SMALLEST_ROW,
+    Flanks,
     Tables,
 )
 from phmm.simd.jit import helper, kernel
@@ -39,7 +42,6 @@ from phmm.simd.vector import Grid, Vector, constant, is_plain, last, shift_up, t
 N, J, C, BEGIN, END, FIRST_INSERT = range(6)
 SCALE = 6  # what the row was multiplied by to keep it in range
 OUTER_FIELDS = 7
-_SMALLEST_ROW, _LARGEST_ROW = 2.0**-16, 2.0**32
 
 
 class Matrix(NamedTuple):
@@ -48,13 +50,6 @@ class Matrix(NamedTuple):
     rows: Grid  # (rows in a block + 1, stripes + 1, state)
     checkpoints: Grid  # (blocks, stripes + 1, state): the row before each block
     outer: Grid  # (length + 1, field), one lane
-
-
-class Flanks(NamedTuple):
-    loop: Vector  # N, J or C emits another residue
-    leave: Vector
-    again: Vector  # from the end state to J
-    finish: Vector  # from the end state to C
 
 
 @helper
@@ -129,7 +124,7 @@ def next_row(tables: Tables, flanks: Flanks, code: int, above: Grid, row: Grid, 
     outer[SCALE] = constant(end, 1)
     if is_plain(end):
         size = (matched + first_insert + n + j + c)[0]
-        if size > _LARGEST_ROW or 0 < size < _SMALLEST_ROW:
+        if size > LARGEST_ROW or 0 < size < SMALLEST_ROW:
             scale = constant(end, 1 / size)
             rescale(row, scale)
             for field in range(OUTER_FIELDS):

@@ -12,7 +12,6 @@ from phmm.kernels.general.forward import (
     END,
     FIRST_INSERT,
     C,
-    Flanks,
     J,
     Matrix,
     N,
@@ -22,7 +21,7 @@ from phmm.kernels.general.forward import (
     last_block,
 )
 from phmm.kernels.stripes import Spans
-from phmm.kernels.tables import EMPTY_HIT, EXIT, Tables
+from phmm.kernels.tables import EMPTY_HIT, EXIT, Flanks, Tables
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Grid
 

@@ -9,9 +9,9 @@ cloud goes on down until it holds that much, which takes in a deletion of any le
 from typing import NamedTuple
 
 from phmm.core.model import DELETE, INSERT, MATCH
-from phmm.kernels.local.rows import BEGIN, END, Flanks, Outer, outer_before, stripe_back
+from phmm.kernels.local.rows import BEGIN, END, Outer, outer_before, stripe_back
 from phmm.kernels.local.tables import Striped
-from phmm.kernels.tables import LANES
+from phmm.kernels.tables import LANES, Flanks
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vector, constant, shift_down, total
 

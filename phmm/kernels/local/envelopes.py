@@ -33,10 +33,10 @@ from phmm.kernels.local.chains import (
 )
 from phmm.kernels.local.cloud import SHARE, Cloud, bottom_of, step_back, tolerance_for, trimmed
 from phmm.kernels.local.matrix import SLIM_STATES, Workspace, fill_block, last_block, matrix_in
-from phmm.kernels.local.rows import END, SCALE, SEVERAL_HITS, C, Flanks, backward_outer, flank_chances, flanks_for
+from phmm.kernels.local.rows import END, SCALE, SEVERAL_HITS, C, backward_outer, flank_chances, flanks_for
 from phmm.kernels.local.tables import LocalTables, Striped, tables_of
 from phmm.kernels.packed import CODE_LANES, CODES
-from phmm.kernels.tables import LANES, SINGLE
+from phmm.kernels.tables import LANES, SINGLE, Flanks
 from phmm.kernels.workspace import reused
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, constant, total

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.kernels import workspace
-from phmm.kernels.local.rows import BEGIN, SCALE, C, Flanks, J, N, Outer, final_nats, forward_row, start_forward
+from phmm.kernels.local.rows import BEGIN, SCALE, C, J, N, Outer, final_nats, forward_row, start_forward
 from phmm.kernels.local.tables import REACH, Striped
-from phmm.kernels.tables import LANES
+from phmm.kernels.tables import LANES, Flanks
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vectors, carve
 

@@ -21,7 +21,6 @@ from phmm.kernels.local.rows import (
     SCALE,
     SEVERAL_HITS,
     C,
-    Flanks,
     J,
     N,
     Outer,
@@ -36,6 +35,7 @@ from phmm.kernels.local.rows import (
 )
 from phmm.kernels.local.tables import LocalTables, Striped, tables_of
 from phmm.kernels.stripes import Spans
+from phmm.kernels.tables import Flanks
 from phmm.kernels.workspace import scratch
 from phmm.simd.jit import helper, kernel
 from phmm.simd.vector import Grid, Vector, carve, constant, maximum

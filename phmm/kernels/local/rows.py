@@ -14,21 +14,13 @@ import numpy as np
 
 from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.kernels.local.tables import INSERT_REACH, MATCH_REACH, REACH, SCAN_DOWN, SCAN_UP, Striped
-from phmm.kernels.tables import DD, DI, ID, II, IM, MD, MM, SCAN_STEPS
+from phmm.kernels.tables import DD, DI, ID, II, IM, LARGEST_ROW, MD, MM, SCAN_STEPS, SMALLEST_ROW, Flanks
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vector, constant, first, fused, shift_down, shift_up, total
 
 # What is kept of every Forward row, one lane each: the three flanks, begin, end, and what the row was multiplied by.
 N, J, C, BEGIN, END, SCALE = range(6)
-_SMALLEST_ROW, _LARGEST_ROW = 2.0**-16, 2.0**32
 SEVERAL_HITS = 0.5  # the chance that a hit is followed by another
-
-
-class Flanks(NamedTuple):
-    loop: Vector  # N, J or C emits another residue
-    leave: Vector
-    again: Vector  # from the end state to J
-    finish: Vector  # from the end state to C
 
 
 class Outer(NamedTuple):
@@ -78,7 +70,7 @@ def forward_row(
     n, j = outer.n * flanks.loop, end * flanks.again + outer.j * flanks.loop
     c = end * flanks.finish + outer.c * flanks.loop
     size = (n + c)[0]
-    if size > _LARGEST_ROW or 0 < size < _SMALLEST_ROW:
+    if size > LARGEST_ROW or 0 < size < SMALLEST_ROW:
         scale = constant(end, 1 / size)
         nats = -math.log(np.float64(scale[0]))
         end, carry, n, j, c = end * scale, carry * scale, n * scale, j * scale, c * scale

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.kernels.local.clusters import EARLIER, FIRST, FIRST_NODE, HIT_FIELDS, LAST, LAST_NODE, PATHS
 from phmm.kernels.local.matrix import Matrix, fill_block, last_block
-from phmm.kernels.local.rows import BEGIN, END, SCALE, C, Flanks, J, N
+from phmm.kernels.local.rows import BEGIN, END, SCALE, C, J, N
 from phmm.kernels.local.tables import DELETE_ENDS, MATCH_ENDS, Striped
 from phmm.kernels.packed import CODE_LANES
-from phmm.kernels.tables import DM, IM, LANES, MM
+from phmm.kernels.tables import DM, IM, LANES, MM, Flanks
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vectors, aligned_empty, constant, load, lowest_bit
 
