@@ -1,4 +1,4 @@
-"""A multiple alignment, kept as one column number a residue so that gaps take no memory."""
+"""An `Alignment` is a multiple alignment. It keeps a column number for each residue, so gaps take no memory."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

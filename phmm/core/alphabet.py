@@ -1,4 +1,4 @@
-"""Residue codes, and what they mean as protein, DNA or RNA.
+"""An `Alphabet` says what the residue codes mean as protein, DNA or RNA.
 
 A code is a letter's place in `SYMBOLS` whatever the alphabet, so sequences are read before their
 alphabet is known and are written back as typed.
@@ -53,7 +53,7 @@ class Alphabet:
         return np.array([symbol in (*self.residues, *self.stand_ins, "*") for symbol in SYMBOLS])
 
     def shares(self, background: NDArray[np.float64]) -> NDArray[np.float64]:
-        """(codes, residues): the chance that a code hides each residue; all zero where it means none."""
+        """(codes, residues): the probability of each residue, given a code; all zero where it means none."""
         weighted = self.meanings * background
         shares: NDArray[np.float64] = weighted / np.maximum(weighted.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         return shares

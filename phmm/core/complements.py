@@ -1,4 +1,4 @@
-"""The other strand of DNA and RNA."""
+"""This module gives the reverse complements of DNA and RNA, ambiguous letters included."""
 
 import dataclasses
 
@@ -14,7 +14,8 @@ COMPLEMENTS = CODE_OF_LETTER[[list(_PAIRED.encode()), list(_PAIRED.replace("T", 
 
 def turned(sequences: Sequences, chosen: NDArray[np.bool_]) -> Sequences:
     """With the chosen records reverse-complemented. One that is spelled with U stays so."""
-    owners, residues = sequences.owners, sequences.residues.copy()
+    owners = sequences.owners
+    residues = sequences.residues.copy()
     u, t = (np.bincount(owners[residues == SYMBOLS.index(letter)], minlength=len(sequences)) for letter in "UT")
     at = np.flatnonzero(chosen[owners])
     mirrored = (sequences.offsets[:-1] + sequences.offsets[1:] - 1)[owners[at]] - at

@@ -1,4 +1,9 @@
-"""The profile hidden Markov model of Haussler et al. (1993), section 2."""
+"""A `Model` is the profile hidden Markov model of Haussler et al. (1993), section 2.
+
+Each node has a match, an insert and a delete state, with all nine transitions to the states that follow. A model of
+HMMER's is the case in which insert-to-delete and delete-to-insert are zero. A model holds probabilities; `profile.py`
+turns them into the odds that are scored.
+"""
 
 import re
 from collections.abc import Mapping
@@ -143,21 +148,22 @@ class Model:
 
     @lazy
     def occupancy(self) -> NDArray[np.float64]:
-        """For each column, the chance that a walk through the model uses its match state."""
+        """For each column, the probability that a walk through the model uses its match state."""
         from_match, from_delete = self._next_match()
-        used, occupancy = 1.0, []
+        used = 1.0
+        occupancy = []
         for stay, recover in zip(from_match[:-1].tolist(), from_delete[:-1].tolist(), strict=True):
             used = used * stay + (1 - used) * recover
             occupancy.append(used)
-        chances = np.array(occupancy)
-        chances.flags.writeable = False
-        return chances
+        probabilities = np.array(occupancy)
+        probabilities.flags.writeable = False
+        return probabilities
 
     def _next_match(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The chance of reaching the next match state, directly or after inserting, from match and from delete."""
-        moves = self.transitions
-        leaving = np.maximum(moves[:, INSERT, MATCH] + moves[:, INSERT, DELETE], np.finfo(float).tiny)
-        reach = moves[:, :, MATCH] + moves[:, :, INSERT] * (moves[:, INSERT, MATCH] / leaving)[:, None]
+        """The probability of reaching the next match state, with or without inserting, from match and from delete."""
+        t = self.transitions
+        leaving = np.maximum(t[:, INSERT, MATCH] + t[:, INSERT, DELETE], np.finfo(float).tiny)
+        reach = t[:, :, MATCH] + t[:, :, INSERT] * (t[:, INSERT, MATCH] / leaving)[:, None]
         return reach[:, MATCH], reach[:, DELETE]
 
     @property

@@ -1,4 +1,8 @@
-"""Each domain's alignment to its model, as lines of text. All of a model's domains are laid out together, then cut."""
+"""This module writes each domain's alignment to its model as the lines of text that HMMER shows.
+
+All of a model's domains are laid out side by side in one set of long lines, with array operations, and the lines are
+then cut between domains.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -33,7 +37,7 @@ def shown_consensus(model: Model) -> str:
     if model.alphabet is PROTEIN:
         return model.consensus
     likeliest = zip(model.consensus, model.match.max(axis=1).tolist(), strict=True)
-    return "".join(base if chance >= _CONSERVED_BASE else base.lower() for base, chance in likeliest)
+    return "".join(base if p >= _CONSERVED_BASE else base.lower() for base, p in likeliest)
 
 
 def domain_alignments(hits: ModelHits, consensus: str = "") -> Iterator[DomainAlignment]:
@@ -41,10 +45,15 @@ def domain_alignments(hits: ModelHits, consensus: str = "") -> Iterator[DomainAl
     domains = hits.domains[hits.domains["reported"]]
     if not len(domains):
         return
-    model, paths = hits.model, hits.domain_paths("reported")
+    model = hits.model
+    paths = hits.domain_paths("reported")
     assert paths.confidence is not None
-    nodes, codes, owners = paths.matches, paths.sequences.residues, paths.sequences.owners
-    firsts, stops, is_match = domains["model_from"], domains["model_to"] + 1, nodes > 0
+    nodes = paths.matches
+    codes = paths.sequences.residues
+    owners = paths.sequences.owners
+    firsts = domains["model_from"]
+    stops = domains["model_to"] + 1
+    is_match = nodes > 0
     # A residue's column is the number of nodes passed, in all domains so far, plus that of residues inserted.
     node_starts, inserted = offsets_of(stops - firsts), offsets_of(~is_match)
     passed = np.maximum.accumulate(node_starts[owners] + np.where(is_match, nodes - firsts[owners] + 1, 0))
@@ -62,10 +71,13 @@ def domain_alignments(hits: ModelHits, consensus: str = "") -> Iterator[DomainAl
         line[columns] = marks
         return line
 
-    top, letters = of_nodes(consensus or shown_consensus(model)), shown_letters(model.alphabet)[codes]
+    top = of_nodes(consensus or shown_consensus(model))
+    letters = shown_letters(model.alphabet)[codes]
     odds = np.maximum(model.match / model.background, 1e-30)
-    is_favoured = (np.log(odds) @ model.alphabet.shares(model.background).T > 0)[nodes - 1, codes] & is_match
-    middle = np.where(top[columns] | 0x20 == letters | 0x20, top[columns], np.where(is_favoured, ord("+"), ord(" ")))
+    scores = np.log(odds) @ model.alphabet.shares(model.background).T
+    is_favoured = (scores > 0)[nodes - 1, codes] & is_match
+    is_identical = top[columns] | 0x20 == letters | 0x20  # that bit makes a letter lower case
+    middle = np.where(is_identical, top[columns], np.where(is_favoured, ord("+"), ord(" ")))
     lines = [top, of_residues(middle, " "), of_residues(np.where(is_match, letters, letters | 0x20), "-")]
     lines.append(of_residues(confidence_marks(paths.confidence), "."))
     lines += [of_nodes(model.marks.get(tag, "")) for tag in ("RF", "CS", "MM")]

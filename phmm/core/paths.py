@@ -1,4 +1,8 @@
-"""Paths through a model, as one place a residue: 2k - 1 in match state k, and 2k in insert state k."""
+"""`Paths` holds the state paths of many sequences through one model, as one number for each residue.
+
+That number is the residue's place: 2k - 1 in match state k, and 2k in insert state k. Places never fall along a
+sequence, and deletions are the nodes that it skips, so they take no memory.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -58,7 +62,8 @@ class Paths:
     @classmethod
     def of_one(cls, sequence: Sequences) -> Self:
         """A single sequence through a model that has a match state for each of its residues."""
-        check_model_length(nodes := len(sequence.residues))
+        nodes = len(sequence.residues)
+        check_model_length(nodes)
         return cls(sequence, nodes, np.arange(1, 2 * nodes, 2, dtype=np.int32))
 
     @classmethod

@@ -1,4 +1,8 @@
-"""A model set up for scoring: its emissions as odds, and its ways in and out."""
+"""A `Profile` is a model set up for scoring in one mode: local, glocal or global.
+
+Its emissions are odds against the background, for every residue code. The mode decides where a hit may enter and exit
+the model, and whether the sequence may have unaligned flanks.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -40,23 +44,24 @@ class Profile:
 
     @classmethod
     def of(cls, model: Model, mode: Mode, *, several_hits: bool = False, whole: float = 0.0) -> Self:
-        """In local mode, `whole` is the chance that a hit reaches a given end of the model."""
+        """In local mode, `whole` is the probability that a hit reaches a given end of the model."""
         match_odds = emission_odds(model, model.match)
-        moves = model.transitions.copy()
+        transitions = model.transitions.copy()
         if mode is Mode.GLOBAL:
             insert_odds = emission_odds(model, model.insert)
-            return cls(mode, False, match_odds, insert_odds, moves, np.zeros(len(model)), 0.0)
+            return cls(mode, False, match_odds, insert_odds, transitions, np.zeros(len(model)), 0.0)
         if mode is Mode.GLOCAL:
             whole = 1.0
         occupancy = model.occupancy + _TINY
         # The flanks take over from the first and last insert states.
-        moves[0] = moves[-1] = 0
-        moves[0, MATCH, [MATCH, DELETE]] = whole * model.occupancy[0], whole * max(0, 1 - model.occupancy[0])
-        moves[-1, [MATCH, DELETE], MATCH] = whole
+        transitions[0] = transitions[-1] = 0
+        transitions[0, MATCH, [MATCH, DELETE]] = whole * model.occupancy[0], whole * max(0, 1 - model.occupancy[0])
+        transitions[-1, [MATCH, DELETE], MATCH] = whole
         # Entry times exit makes every stretch of columns as likely as its first is occupied (Eddy, 2008).
         share = occupancy / occupancy.sum()
         mean_remaining = float(share @ np.arange(len(model), 0, -1))
-        return cls(mode, several_hits, match_odds, None, moves, (1 - whole) * share, (1 - whole) / mean_remaining)
+        entry = (1 - whole) * share
+        return cls(mode, several_hits, match_odds, None, transitions, entry, (1 - whole) / mean_remaining)
 
 
 def emission_odds(model: Model, emissions: NDArray[np.float64]) -> NDArray[np.float64]:

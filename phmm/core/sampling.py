@@ -1,4 +1,8 @@
-"""Random sequences: walks through a model (Haussler et al., 1993, section 2), and plain background."""
+"""This module draws random sequences, from a model (Haussler et al., 1993, section 2) or from its background.
+
+All the walks through a model advance together, a node at a time. Their residues are drawn afterwards, in one search of
+the cumulative emission probabilities.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +17,18 @@ _LONGEST_INSERTION = 10_000_000  # residues over all walks at one node
 
 def random_walks(model: Model, count: int, rng: "np.random.Generator") -> Paths:
     """Walk from begin to end `count` times, all walks a node at a time."""
-    state, walkers = np.full(count, MATCH), np.arange(count)
+    state = np.full(count, MATCH)
+    walkers = np.arange(count)
     owners, places = [], []
-    for node, moves in enumerate(model.transitions):
-        state = _draw(moves[state], rng)
-        if len(inserting := walkers[state == INSERT]):
-            leaving = moves[INSERT] * [1, 0, 1]
+    for node, transitions in enumerate(model.transitions):
+        state = _draw(transitions[state], rng)
+        inserting = walkers[state == INSERT]
+        if len(inserting):
+            leaving = transitions[INSERT] * [1, 0, 1]
             if leaving.sum() * _LONGEST_INSERTION < len(inserting):
                 raise ModelError(f"model {model.name}: walks would hardly ever leave insert state {node}")
-            owners.append(np.repeat(inserting, rng.geometric(min(leaving.sum(), 1), len(inserting))))
+            lengths = rng.geometric(min(leaving.sum(), 1), len(inserting))
+            owners.append(np.repeat(inserting, lengths))
             places.append(np.full(len(owners[-1]), 2 * node))
             state[inserting] = np.where(rng.random(len(inserting)) * leaving.sum() < leaving[MATCH], MATCH, DELETE)
         owners.append(walkers[(state == MATCH) & (node < len(model))])

@@ -1,4 +1,8 @@
-"""Many sequences packed into a few arrays, with no Python object for a record."""
+"""`Sequences` packs many sequences into a few arrays, with no Python object for a record.
+
+The residue codes of all the records lie end to end in one array, and their headers in another. Offsets say where each
+record starts, so kernels can read a whole database as it is.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -27,7 +31,8 @@ class Record(NamedTuple):
 
 def offsets_of(lengths: ArrayLike) -> NDArray[np.int64]:
     """Where each of some pieces starts when they are laid end to end, and where the last one stops."""
-    offsets = np.zeros(len(lengths := np.asarray(lengths, np.int64)) + 1, np.int64)
+    lengths = np.asarray(lengths, np.int64)
+    offsets = np.zeros(len(lengths) + 1, np.int64)
     lengths.cumsum(out=offsets[1:])
     return offsets
 
@@ -134,7 +139,8 @@ class Sequences:
     def part(self, records: slice) -> "Sequences":
         """Consecutive records, sharing this one's memory."""
         offsets, marks = (edges[records.start : records.stop + 1] for edges in (self.offsets, self.header_offsets))
-        residues, headers = self.residues[offsets[0] : offsets[-1]], self.headers[marks[0] : marks[-1]]
+        residues = self.residues[offsets[0] : offsets[-1]]
+        headers = self.headers[marks[0] : marks[-1]]
         return Sequences(residues, offsets - offsets[0], headers, marks - marks[0])
 
     def codes(self, index: int) -> NDArray[np.uint8]:

@@ -1,7 +1,10 @@
-"""Match odds that differ from cell to cell, by the dot product of a residue's vector and a node's, in nats.
+"""This module lets match odds differ from cell to cell, which is how structural environments are scored.
 
-The recurrences read a row of odds for each residue code. Here each residue is given a code, and a row, of its own.
-The last few dimensions are no part of the product. They are nats for the moves of a gap, which are added up instead.
+Each residue and each node has a vector, and their dot product is added to the match score of their cell, in nats. The
+recurrences read one row of odds for each residue code, so here every residue is given a code and a row of its own.
+
+The last few dimensions are no part of the product. They are nats for the transitions of a gap, and the residue's and
+the node's are added.
 """
 
 from typing import NamedTuple
@@ -29,11 +32,11 @@ class CellVectors(NamedTuple):
     nodes: Floats  # (nodes, dimensions)
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     numbers: Floats  # (stripes * dimensions, lanes): one model's vectors
     nodes: Grid  # the same memory
     odds: Grid
-    moves: Grid  # (stripes, field): one model's, as they are after one residue
+    transitions: Grid  # (stripes, field): one model's, as they are after one residue
     row: Grid
     kept: Grid
 
@@ -43,8 +46,9 @@ def gains(local: LocalTables, models: NDArray[np.int64], windows: Spans, vectors
 
     There is one for each residue of the windows, and for each node of the tables.
     """
-    room, nats = _room(local.most_stripes, vectors.nodes.shape[1]), np.empty(len(models))
-    _gains(local, models, windows, _with_gap_odds(vectors.residues), _with_gap_odds(vectors.nodes), room, nats)
+    work = _workspace_for(local.most_stripes, vectors.nodes.shape[1])
+    nats = np.empty(len(models))
+    _gains(local, models, windows, _with_gap_odds(vectors.residues), _with_gap_odds(vectors.nodes), work, nats)
     return nats
 
 
@@ -56,24 +60,24 @@ def tables_by_residue(tables: Tables, codes: NDArray[np.uint8], vectors: CellVec
     """The same tables, for each residue's index as its code. They must not score insertions. Gaps cost as before."""
     stripes = len(tables.nodes.array)
     odds = Vectors(aligned_empty((len(codes) + _ROWS, stripes, LANES), np.float32))
-    _fill_all(tables.match, codes, *vectors, _room(stripes, vectors.nodes.shape[1]), odds)
+    _fill_all(tables.match, codes, *vectors, _workspace_for(stripes, vectors.nodes.shape[1]), odds)
     return tables._replace(match=odds, insert=odds, first_insert=Vectors(np.ones((len(codes), 1), np.float32)))
 
 
-def _room(stripes: int, dimensions: int) -> _Room:
+def _workspace_for(stripes: int, dimensions: int) -> _Workspace:
     numbers, odds = (aligned_empty((stripes * rows, LANES), np.float32) for rows in (dimensions, _ROWS))
-    moves, row = (zeros(SINGLE, stripes, fields, LANES) for fields in (INSERT_REACH + 1, 2))
-    return _Room(numbers, Vectors(numbers), Vectors(odds), moves, row, zeros(SINGLE, SCALE + 1, 1))
+    transitions, row = (zeros(SINGLE, stripes, fields, LANES) for fields in (INSERT_REACH + 1, 2))
+    return _Workspace(numbers, Vectors(numbers), Vectors(odds), transitions, row, zeros(SINGLE, SCALE + 1, 1))
 
 
 @helper
-def _stripe(nodes: Floats, stripes: int, room: _Room) -> None:
+def _stripe(nodes: Floats, stripes: int, work: _Workspace) -> None:
     dimensions = nodes.shape[1]
     for q in range(stripes):
         for lane in range(LANES):
             k = lane * stripes + q
             for j in range(dimensions):
-                room.numbers[q * dimensions + j, lane] = nodes[k, j] if k < len(nodes) else 0
+                work.numbers[q * dimensions + j, lane] = nodes[k, j] if k < len(nodes) else 0
 
 
 @helper
@@ -88,32 +92,42 @@ def _exp(nats: Vector) -> Vector:
 
 
 @helper
-def _fill(match: Grid, codes: NDArray[np.uint8], residues: Floats, i: int, room: _Room, odds: Grid, row: int) -> None:
+def _fill(
+    match: Grid, codes: NDArray[np.uint8], residues: Floats, i: int, work: _Workspace, odds: Grid, row: int
+) -> None:
     """The rows for residue i and the next three. Beyond the last residue, it is repeated."""
-    i1, i2, i3 = min(i + 1, len(codes) - 1), min(i + 2, len(codes) - 1), min(i + 3, len(codes) - 1)
-    w, x, y, z, dimensions = residues[i], residues[i1], residues[i2], residues[i3], residues.shape[1]
+    i1 = min(i + 1, len(codes) - 1)
+    i2 = min(i + 2, len(codes) - 1)
+    i3 = min(i + 3, len(codes) - 1)
+    w, x, y, z = residues[i], residues[i1], residues[i2], residues[i3]
+    dimensions = residues.shape[1]
     for q in range(len(match[0])):
         a = b = c = d = constant(match[0, 0], 0)
         for j in range(dimensions - GAPS):
-            node = room.nodes[q * dimensions + j]
+            node = work.nodes[q * dimensions + j]
             a, b, c, d = a + node * w[j], b + node * x[j], c + node * y[j], d + node * z[j]
-        odds[row, q], odds[row + 1, q] = _exp(a) * match[codes[i], q], _exp(b) * match[codes[i1], q]
-        odds[row + 2, q], odds[row + 3, q] = _exp(c) * match[codes[i2], q], _exp(d) * match[codes[i3], q]
+        odds[row, q] = _exp(a) * match[codes[i], q]
+        odds[row + 1, q] = _exp(b) * match[codes[i1], q]
+        odds[row + 2, q] = _exp(c) * match[codes[i2], q]
+        odds[row + 3, q] = _exp(d) * match[codes[i3], q]
 
 
 @helper
-def _vary_gaps(tables: Striped, residue: Floats, room: _Room) -> None:
+def _vary_gaps(tables: Striped, residue: Floats, work: _Workspace) -> None:
     for q in range(len(tables.nodes)):
-        for j, move in enumerate(GAP_MOVES):
-            factors = room.nodes[(q + 1) * len(residue) - GAPS + j] * residue[len(residue) - GAPS + j]
-            room.moves[q, move] = tables.nodes[q, move] * factors
+        for j, transition in enumerate(GAP_MOVES):
+            dimension = len(residue) - GAPS + j
+            factors = work.nodes[q * len(residue) + dimension] * residue[dimension]
+            work.transitions[q, transition] = tables.nodes[q, transition] * factors
 
 
 @kernel
-def _fill_all(match: Grid, codes: NDArray[np.uint8], residues: Floats, nodes: Floats, room: _Room, odds: Grid) -> None:
-    _stripe(nodes, len(match[0]), room)
+def _fill_all(
+    match: Grid, codes: NDArray[np.uint8], residues: Floats, nodes: Floats, work: _Workspace, odds: Grid
+) -> None:
+    _stripe(nodes, len(match[0]), work)
     for i in range(0, len(codes), _ROWS):
-        _fill(match, codes, residues, i, room, odds, i)
+        _fill(match, codes, residues, i, work, odds, i)
 
 
 @kernel
@@ -123,30 +137,37 @@ def _gains(
     windows: Spans,
     residues: Floats,
     nodes: Floats,
-    room: _Room,
+    work: _Workspace,
     nats: NDArray[np.float64],
 ) -> None:
     done = 0
     for index, model in enumerate(models):
-        tables, codes = tables_of(local, model), windows.residues[windows.starts[index] : windows.stops[index]]
-        stripes, flanks = len(tables.nodes), flanks_for(tables, windows.lengths[index], SEVERAL_HITS)
+        tables = tables_of(local, model)
+        codes = windows.residues[windows.starts[index] : windows.stops[index]]
+        stripes = len(tables.nodes)
+        flanks = flanks_for(tables, windows.lengths[index], SEVERAL_HITS)
         if not index or model != models[index - 1]:
-            _stripe(nodes[local.node_starts[model] : local.node_starts[model + 1]], stripes, room)
+            _stripe(nodes[local.node_starts[model] : local.node_starts[model + 1]], stripes, work)
             for q in range(stripes):
                 for field in range(INSERT_REACH + 1):
-                    room.moves[q, field] = tables.nodes[q, field]
-        varied, row, own = carve(room.odds, 0, _ROWS, stripes), carve(room.row, 0, 1, stripes)[0], residues[done:]
-        nats[index], done = 0, done + len(codes)
+                    work.transitions[q, field] = tables.nodes[q, field]
+        varied = carve(work.odds, 0, _ROWS, stripes)
+        row = carve(work.row, 0, 1, stripes)[0]
+        own = residues[done:]
+        done += len(codes)
+        nats[index] = 0
+        # The first pass is plain Forward, and the second subtracts its score from that with the vectors.
         for is_varied in range(2):
-            outer, scaled = start_forward(flanks, row, room.kept), 0.0
-            moves = carve(room.moves, 0, 1, stripes)[0] if is_varied else tables.nodes
-            now = Striped(moves, tables.match, tables.lanes, tables.crosses)
+            outer = start_forward(flanks, row, work.kept)
+            scaled = 0.0
+            transitions = carve(work.transitions, 0, 1, stripes)[0] if is_varied else tables.nodes
+            now = Striped(transitions, tables.match, tables.lanes, tables.crosses)
             for i, code in enumerate(codes):
                 if is_varied and i % _ROWS == 0:
-                    _fill(tables.match, codes, own, i, room, varied, 0)
+                    _fill(tables.match, codes, own, i, work, varied, 0)
                 if is_varied:
-                    _vary_gaps(tables, own[i], room)
+                    _vary_gaps(tables, own[i], work)
                 odds = varied[i % _ROWS] if is_varied else tables.match[code]
-                outer, more = forward_row(now, flanks, odds, row, outer, room.kept, row, 0)
+                outer, more = forward_row(now, flanks, odds, row, outer, work.kept, row, 0)
                 scaled += more
             nats[index] = scaled + final_nats(flanks, outer) - nats[index]

@@ -1,6 +1,7 @@
-"""A small convolutional network along sequences of vectors, which are laid end to end with blank rows between them.
+"""This module runs a small convolutional network along sequences of vectors.
 
-Each row's sums run in one order whatever else is in the batch, which a library's matrix product does not promise.
+The sequences are laid end to end with blank rows between them, so that one call serves a batch. Each row's sums run in
+one order whatever else is in the batch, which a library's matrix product does not promise.
 """
 
 from typing import NamedTuple
@@ -35,8 +36,10 @@ def outputs_of(layers: list[Layer], features: Floats, rows: NDArray[np.int64]) -
     Each layer between them sees the stream's positive part, and adds to the stream.
     """
     height = (int(rows[-1]) // BLANK + 2) * BLANK
-    is_used, inputs = np.zeros(height, np.float32), np.zeros((height, features.shape[1]), np.float32)
-    is_used[rows], inputs[rows] = 1, features
+    is_used = np.zeros(height, np.float32)
+    inputs = np.zeros((height, features.shape[1]), np.float32)
+    is_used[rows] = 1
+    inputs[rows] = features
     stream, active, spare = (_zeros(height, len(layers[0].bias)) for _ in range(3))
     for layer in layers[:-1]:
         _convolve(layer, inputs, is_used, stream, active)
@@ -72,7 +75,8 @@ def _convolve(layer: Layer, inputs: Floats, is_used: Floats, stream: Floats, act
                 a = b = c = d = load(layer.bias, at)
                 e = f = g = h = load(layer.bias, at + lanes)
                 for tap in range(taps):
-                    weights, x = layer.weights[tap], inputs[row + (tap - taps // 2) * layer.spacing :]
+                    weights = layer.weights[tap]
+                    x = inputs[row + (tap - taps // 2) * layer.spacing :]
                     for j in range(np.uint64(inputs.shape[1])):
                         v, w = load(weights[j], at), load(weights[j], at + lanes)
                         a, b, c, d = a + v * x[0, j], b + v * x[1, j], c + v * x[2, j], d + v * x[3, j]

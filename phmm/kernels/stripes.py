@@ -1,4 +1,9 @@
-"""How kernels see their input: nodes dealt across lanes (Farrar, 2007), and sequences as spans of one array."""
+"""This module gives the two layouts in which kernels see their input.
+
+A model's nodes are striped across the lanes of a vector (Farrar, 2007). With Q stripes, node k, counted from 0, is in
+lane k // Q of stripe k % Q, so the node before it is in the same lane of the vector before. Sequences are spans of one
+array of residues, so that a kernel can be given any windows of them without a copy.
+"""
 
 from typing import Any, NamedTuple, Self
 

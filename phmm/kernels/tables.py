@@ -1,7 +1,11 @@
-"""A profile laid out in stripes, in one system of numbers, for the Forward, Backward and Viterbi kernels.
+"""This module lays out one profile in stripes for the general Forward, Backward and Viterbi kernels.
 
-A run of deletions chains every node of a row to the one before. Kernels follow that chain within each
-lane, then join the lanes by a parallel prefix scan; the products that the scan needs are made here.
+The tables can be held in any of four systems of `Numbers`: single precision, double precision, summed logarithms, or
+the logarithms of the best path.
+
+A run of deletions chains every node of a row to the one before. The kernels follow that chain within each lane, and
+then join the lanes by a parallel prefix scan. The products of delete-to-delete transitions that the scan needs are
+computed here.
 """
 
 from typing import Any, NamedTuple
@@ -67,35 +71,37 @@ class Tables(NamedTuple):
 
 def lay_out(profile: Profile, numbers: Numbers) -> Tables:
     """The end state becomes the delete state of node M + 1, so the delete chain carries paths to it."""
-    moves = profile.moves[1:].copy()
-    moves[-1, :, DELETE] = moves[-1, :, MATCH]
-    moves[-1, :, MATCH] = 0
+    transitions = profile.moves[1:].copy()
+    transitions[-1, :, DELETE] = transitions[-1, :, MATCH]
+    transitions[-1, :, MATCH] = 0
     nodes = np.zeros((REACH + 1, len(profile)))
-    nodes[: DD + 1], nodes[ENTRY] = moves.reshape(-1, 9).T, profile.entry
+    nodes[: DD + 1] = transitions.reshape(-1, 9).T
+    nodes[ENTRY] = profile.entry
     nodes = stripe(nodes, LANES, 0)
-    nodes[DD] = stripe(moves[:, DELETE, DELETE], LANES, 1)
+    nodes[DD] = stripe(transitions[:, DELETE, DELETE], LANES, 1)
 
-    def held(odds: NDArray[np.float64]) -> NDArray[np.float64]:
+    def from_odds(odds: NDArray[np.float64]) -> NDArray[np.float64]:
         return odds if numbers.algebra is Algebra.PLAIN else np.log(odds)
 
-    def held_log(nats: NDArray[np.float64]) -> NDArray[np.float64]:
+    def from_nats(nats: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.exp(nats) if numbers.algebra is Algebra.PLAIN else nats
 
     with np.errstate(divide="ignore", under="ignore"):
         deleted = np.log(nodes[DD]).cumsum(axis=0)
-        nodes = held(nodes)
-        nodes[REACH] = held_log(np.vstack([np.zeros(LANES), deleted[:-1]]))
-        everything = deleted[-1].sum()
-        empty_hit = -np.inf if profile.several_hits else everything + np.log(profile.moves[0, MATCH, DELETE])
-        edges = np.append(np.log([*profile.moves[0, [MATCH, INSERT]].ravel(), profile.exit]), [everything, empty_hit])
+        nodes = from_odds(nodes)
+        nodes[REACH] = from_nats(np.vstack([np.zeros(LANES), deleted[:-1]]))
+        all_deleted = deleted[-1].sum()
+        first = profile.moves[0]
+        empty_hit = -np.inf if profile.several_hits else all_deleted + np.log(first[MATCH, DELETE])
+        edges = np.append(np.log([*first[[MATCH, INSERT]].ravel(), profile.exit]), [all_deleted, empty_hit])
         insert_odds = np.ones((len(profile.match_odds), 2)) if profile.insert_odds is None else profile.insert_odds
         parts = [
             (nodes.swapaxes(0, 1), True),
-            (held(stripe(profile.match_odds, LANES, 0)), False),
-            (held(stripe(insert_odds[:, 1:], LANES, 0)), False),
-            (held(insert_odds[:, :1]), False),
-            (held_log(edges)[:, None], True),
-            (held_log(_lane_products(deleted[-1])), True),
+            (from_odds(stripe(profile.match_odds, LANES, 0)), False),
+            (from_odds(stripe(insert_odds[:, 1:], LANES, 0)), False),
+            (from_odds(insert_odds[:, :1]), False),
+            (from_nats(edges)[:, None], True),
+            (from_nats(_lane_products(deleted[-1])), True),
         ]
         grids: Any = [numbers.vectors(aligned(values, numbers.dtype), fixed) for values, fixed in parts]
     flags = profile.insert_odds is not None, profile.mode != Mode.GLOBAL, profile.several_hits
@@ -108,5 +114,6 @@ def _lane_products(across: NDArray[np.float64]) -> NDArray[np.float64]:
     for distance in (1 << step for step in range(SCAN_STEPS - 1)):
         up.append(up[-1] + np.append(np.zeros(distance), up[-1][:-distance]))
         down.append(down[-1] + np.append(down[-1][distance:], np.zeros(distance)))
-    before, after = np.append(0, across[:-1].cumsum()), np.append(across[:0:-1].cumsum()[::-1], 0)
+    before = np.append(0, across[:-1].cumsum())
+    after = np.append(across[:0:-1].cumsum()[::-1], 0)
     return np.array([before, after, *up, *down])

@@ -1,4 +1,9 @@
-"""Memory for the kernels, kept by each thread so that pages are faulted in once."""
+"""This module provides the kernels' workspace, since a kernel may not allocate memory.
+
+Faulting in fresh pages would take longer than many a kernel, so each thread keeps its workspace between calls and
+replaces it only when a larger one is needed. What a function here returns is therefore overwritten by the same thread's
+next call.
+"""
 
 import functools
 import math
@@ -28,29 +33,31 @@ def memory(size: int) -> NDArray[np.uint8]:
 
 
 def reused(make: Callable[..., Made]) -> Callable[..., Made]:
-    """For a function that makes room from some sizes. A thread gets the same room again, unless it needs a larger."""
+    """Cache a function that allocates a workspace from some sizes. Each thread keeps its own until it outgrows it."""
     own = threading.local()
 
     @functools.wraps(make)
-    def room(*sizes: int) -> Made:
+    def cached(*sizes: int) -> Made:
         if max(sizes) > _LARGEST_REUSED:
             return make(*sizes)
-        had = getattr(own, "sizes", None)
-        if had is None or any(map(gt, sizes, had)):
-            enough = [max(size + size // 4, before) for size, before in zip(sizes, had or sizes, strict=True)]
-            own.made, own.sizes = make(*enough), enough
+        capacity = getattr(own, "sizes", None)
+        if capacity is None or any(map(gt, sizes, capacity)):
+            enough = [max(size + size // 4, before) for size, before in zip(sizes, capacity or sizes, strict=True)]
+            own.made = make(*enough)
+            own.sizes = enough
         made: Made = own.made
         return made
 
-    return room
+    return cached
 
 
 def scratch() -> Callable[[tuple[int, ...], DTypeLike], NDArray[Any]]:
     """Something like `np.empty`, whose array is good until the same thread calls it again."""
-    room = reused(lambda kilobytes: np.empty(kilobytes * 1024, np.uint8))
+    buffer_of = reused(lambda kilobytes: np.empty(kilobytes * 1024, np.uint8))
 
     def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
-        return np.ndarray(shape, dtype, room(math.prod(shape) * np.dtype(dtype).itemsize // 1024 + 1))
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return np.ndarray(shape, dtype, buffer_of(size // 1024 + 1))
 
     return empty
 

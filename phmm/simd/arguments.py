@@ -1,4 +1,4 @@
-"""How Python values reach a kernel: as a row of 64-bit words, one for each number and each array.
+"""Python values reach a kernel as a row of 64-bit words, one for each number and each array.
 
 An array's word is the address of numpy's own object, in which the compiled code looks up the data and the shape.
 A kind is what the compiler must know of an argument, and each set of kinds gives one variant of a kernel.

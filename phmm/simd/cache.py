@@ -1,4 +1,4 @@
-"""Machine code on disk, in two places: beside the package, where `phmm compile` puts it, and in the user's cache.
+"""Machine code is kept in two places: beside the package, where `phmm compile` puts it, and in the user's cache.
 
 Either is only ever a shortcut: a file that is missing or damaged costs time alone. Whoever can write machine code
 there can run anything as the user. The package's folder is trusted like the Python files beside it, and the cache

@@ -1,4 +1,7 @@
-"""Compiles a kernel with numba into machine code that needs nothing but the C library."""
+"""This module compiles a kernel with numba into machine code that needs nothing but the C library.
+
+It is imported only when the cache lacks a kernel, since importing numba takes longer than a small search.
+"""
 
 import contextlib
 import functools

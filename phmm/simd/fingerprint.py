@@ -1,4 +1,8 @@
-"""The name under which a kernel's machine code is kept. It changes with anything that could change the code."""
+"""This module names the file in which a kernel's machine code is cached.
+
+The name is a hash of all that could change the code: the types of the arguments, the set of instructions, and the text
+of the kernel's module and of the project's modules that it imports.
+"""
 
 import functools
 import os

@@ -1,4 +1,7 @@
-"""LLVM instructions for each operation on vectors. All are portable: LLVM picks AVX-512, AVX2, SSE or NEON."""
+"""This module emits the LLVM instructions for each operation on vectors.
+
+All of them are portable: LLVM turns them into AVX-512, AVX2, SSE or NEON.
+"""
 
 import math
 from collections.abc import Callable, Sequence

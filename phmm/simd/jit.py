@@ -1,4 +1,4 @@
-"""Turns Python functions into machine code that later runs load without importing numba.
+"""This module turns Python functions into machine code that later runs load without importing numba.
 
 Importing numba and loading from its own cache takes longer than most searches, so a kernel is compiled
 once into self-contained code and called through ctypes, which also releases the GIL. In return

@@ -1,4 +1,4 @@
-"""Turns an ELF object file into one block of bytes that runs at any page boundary.
+"""The linker turns an ELF object file into one block of bytes that runs at any page boundary.
 
 The compiler leaves a gap, called a relocation, wherever an instruction refers to a constant or to a function. Such an
 instruction reaches only 2 GB on x86-64 and as little as 128 MB on ARM, so all that it refers to must lie close by. Here

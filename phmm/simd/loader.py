@@ -1,4 +1,4 @@
-"""Puts a kernel's machine code into memory for good, and gives the address to call.
+"""The loader puts a kernel's machine code into memory for good, and gives the address to call.
 
 Code and constants must share one mapping: two can land too far apart for an instruction to reach across, as they do
 beside a large array. On Linux, `linker.py` has already joined them, so loading is a copy and needs no LLVM, whose

@@ -1,4 +1,4 @@
-"""Teaches numba the types and operations that `vector.py` declares."""
+"""This module teaches numba the types and operations that `vector.py` declares."""
 
 import operator
 from collections.abc import Callable

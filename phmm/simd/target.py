@@ -1,4 +1,4 @@
-"""The instructions that kernels are compiled to.
+"""This module chooses the instructions that kernels are compiled to.
 
 Code is made for a level, not for one processor. A level is a set of instructions that a generation of processors
 shares, so a few copies of each kernel serve every machine of an architecture. On x86-64 the levels are those of its

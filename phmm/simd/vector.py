@@ -1,4 +1,4 @@
-"""The vocabulary of explicit SIMD. These names run only inside kernels; `lowering.py` gives them their instructions.
+"""These are the vector operations. They run only inside kernels, where `lowering.py` gives them their instructions.
 
 A vector's `Algebra` says what `+` and `*` do, so one recurrence serves as Forward, as Forward in
 logarithms and as Viterbi. A one-lane vector or a plain number is spread over the other operand's lanes.

@@ -1,1 +1,1 @@
-"""Threads, the cluster, warnings, limits and optional imports."""
+"""This package holds what is not about biology: threads, the cluster, warnings, limits and optional imports."""

@@ -1,4 +1,4 @@
-"""How many cores a job was given. A container or a batch job sees all of a machine's, and may use only some."""
+"""This module counts the cores that a job may use. A container or a batch job often sees more than it was given."""
 
 import contextlib
 import functools

@@ -1,4 +1,4 @@
-"""The parts of phmm that need packages which a plain install leaves out."""
+"""This module deals with the optional packages, which a plain install leaves out."""
 
 from importlib.util import find_spec
 

@@ -1,4 +1,4 @@
-"""A property that is worked out once."""
+"""A lazy property is computed when it is first read, and then kept."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar

@@ -1,4 +1,4 @@
-"""The sizes beyond which input is refused. Each is far above real use, and is reached within 2 GB of memory."""
+"""Input beyond these sizes is refused. Each is far above real use, and is reached within 2 GB of memory."""
 
 from phmm.errors import InputError
 

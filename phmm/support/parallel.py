@@ -1,4 +1,7 @@
-"""Work on several cores. Kernels release the GIL, so threads suffice; results come in order at any thread count."""
+"""This module runs work on several cores.
+
+Kernels release the GIL, so threads suffice. Results come in the same order at any number of threads.
+"""
 
 import threading
 from collections import deque

@@ -1,4 +1,4 @@
-"""Work on other machines, through dask.distributed."""
+"""This module runs work on other machines, through dask.distributed."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""What a command does before it imports numpy. A program that imports phmm keeps its own settings."""
+"""A command makes these settings before it imports numpy. A program that imports phmm keeps its own."""
 
 import gc
 import os

@@ -1,4 +1,4 @@
-"""Warnings. Work done on another machine holds its own back, for the caller to raise as if it had been done at home."""
+"""This module issues phmm's warnings. Work on another machine holds its own back, for the caller to raise."""
 
 import contextlib
 import warnings

@@ -61,7 +61,7 @@ def test_gapped_filter_finds_the_best_local_path(nodes, zeros):
     model, bits, rows = case(nodes, zeros)
     rows = [np.append(np.uint8(STOP), codes) for codes in rows]  # so that no path starts by deleting before residue 1
     scale = gapped.UNITS_PER_BIT
-    moves = np.rint(np.log2(np.maximum(model.transitions, gapped.RAREST_MOVE)) * scale)
+    moves = np.rint(np.log2(np.maximum(model.transitions, gapped.RAREST_TRANSITION)) * scale)
     units = [recursions.best_local_path(np.rint(bits * scale), moves, codes) for codes in rows]
     wanted = [best / scale if best < 255 else np.inf for best in units]
     assert gapped.GappedFilter(bits, model.transitions)(Spans.of(packed(rows))) == pytest.approx(wanted)
@@ -82,9 +82,9 @@ def test_the_pairs_that_pass_are_those_whose_best_diagonal_is_enough(needed):
     planted = [np.concatenate([noise(rng, 200), consensus(model)[:200], noise(rng, 200)]) for model, *_ in cases]
     spans = Spans.of(packed([*planted, *(codes for *_, rows in cases for codes in rows[1:])]))
     rows = ungapped.rows_of(packed_bits([bits for _, bits, _ in cases]))
-    needs, handicaps = needed + np.arange(4) / 3, rng.random(len(spans.starts)) * 5
-    best, found = ungapped.best_diagonals(rows, 4, spans), ungapped.passing(rows, spans, needs, handicaps)
-    needs, passed = needs[:, None] + handicaps, (found.models, found.spans)
+    needs, extra_bits = needed + np.arange(4) / 3, rng.random(len(spans.starts)) * 5
+    best, found = ungapped.best_diagonals(rows, 4, spans), ungapped.passing(rows, spans, needs, extra_bits)
+    needs, passed = needs[:, None] + extra_bits, (found.models, found.spans)
     assert len(found.models)
     assert (needs[passed] <= found.bits).all()
     assert (found.bits <= best[passed]).all()

@@ -50,8 +50,8 @@ def assert_posteriors_are_the_general_kernels(model, sequences, hits, tolerance)
     assert hits.domains["bits"] * np.log(2) == pytest.approx(nats - null_nats(sequences.lengths), abs=1e-2)
     for residue in np.flatnonzero(hits.confidence * hits.matches > 0.1 * hits.matches):
         cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
-        chances = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
-        assert hits.confidence[residue] == pytest.approx(chances[hits.matches[residue]], abs=tolerance)
+        probabilities = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
+        assert hits.confidence[residue] == pytest.approx(probabilities[hits.matches[residue]], abs=tolerance)
 
 
 def between_matches(model, whole=WHOLE, several_hits=False):

@@ -1,4 +1,9 @@
-"""What a sequence scores if it may hold patches of a model's overall composition, for which the filters charge."""
+"""The bias filter scores a sequence for resembling a model's overall composition, as HMMER's does.
+
+It runs Forward on an HMM of two states. One emits the background, and the other emits the model's mean composition in
+runs of about an eighth of the model's length. The other filters' scores are judged against this one, so that biased
+composition alone does not pass them.
+"""
 
 import math
 
@@ -15,16 +20,20 @@ _STRIDE = 32  # residues between checks for overflow, which would otherwise doub
 
 @helper
 def bias_filter_nats(packed: Packed, model: int, codes: NDArray[np.uint8], length: int) -> float:
-    """Forward under two states: background, and patches with the model's composition."""
-    odds, leave = packed.composition[model], 1 / ((packed.starts[model + 1] - packed.starts[model]) / 8 + 1)
-    enter, plain, patch, scaled = 1 / (length + 1), 1 - _SWITCH_AT_START, _SWITCH_AT_START, 0.0
+    """The Forward score of the two-state HMM, for a span of a sequence of `length` residues."""
+    odds = packed.composition[model]
+    nodes = packed.starts[model + 1] - packed.starts[model]
+    enter, leave = 1 / (length + 1), 1 / (nodes / 8 + 1)
+    plain, biased = 1 - _SWITCH_AT_START, _SWITCH_AT_START
+    scaled = 0.0
     for start in range(0, len(codes), _STRIDE):
         for code in codes[start : start + _STRIDE]:
             leaving, staying = odds[code] * leave, odds[code] * (1 - leave)
-            plain, patch = plain * (1 - enter) + patch * leaving, plain * enter + patch * staying
-        if plain + patch > 1e100:
-            plain, patch, scaled = plain * 1e-100, patch * 1e-100, scaled + math.log(1e100)
-    return scaled + math.log(plain + patch)
+            plain, biased = plain * (1 - enter) + biased * leaving, plain * enter + biased * staying
+        if plain + biased > 1e100:
+            plain, biased = plain * 1e-100, biased * 1e-100
+            scaled += math.log(1e100)
+    return scaled + math.log(plain + biased)
 
 
 @kernel

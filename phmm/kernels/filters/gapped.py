@@ -1,8 +1,11 @@
-"""The second filter: the best local path with gaps, in saturating bytes.
+"""The second filter finds the best local path with gaps, as HMMER's Viterbi filter does, but in saturating bytes.
 
-To save additions, the cost of opening a gap is paid when it closes, and match-to-match is folded into
-the emission after it (a path that starts there pays it too). Insert-delete transitions are left out, and
-so may be deletions too long to matter to a borderline score.
+To save additions, the cost of opening a gap is paid when it closes, and match-to-match is folded into the emission
+after it (a path that starts there pays it too). Transitions between insert and delete states are left out, and so may
+be deletions too long to matter to a borderline score.
+
+Deletions are followed within each lane, and a prefix scan joins the lanes at the end of a row. The next row must wait
+for that scan, so two spans are scored in step to keep the processor busy.
 """
 
 import math
@@ -21,7 +24,7 @@ from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, carve, consta
 
 UNITS_PER_BIT = 4
 _UNITS_PER_NAT = np.float32(UNITS_PER_BIT / math.log(2))
-RAREST_MOVE = 2.0**-12  # keeps the folded costs finite
+RAREST_TRANSITION = 2.0**-12  # keeps the folded costs finite
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty path, so saturation restarts it
 _SCAN_STEPS = VECTOR_BYTES.bit_length() - 1
 _DELETIONS = 12  # in a row, which are always allowed
@@ -39,7 +42,7 @@ class _State(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    """Room for one model at a time: as vectors, or the same memory as bytes."""
+    """The tables of one model at a time: as vectors, or the same memory as bytes."""
 
     emissions: Grid  # (codes * stripes,)
     costs: Grid  # (stripes, field)
@@ -55,7 +58,7 @@ class SecondLook(NamedTuple):
     below: NDArray[np.float64]
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     grids: _Tables
     arrays: _Tables
     rows: Grid
@@ -72,7 +75,8 @@ class GappedFilter:
         self, match_bits: NDArray[np.float64], transitions: NDArray[np.float64], deletions: int = _DELETIONS
     ) -> None:
         """`match_bits` is (codes, nodes), `transitions` is the model's, and up to `deletions` in a row are allowed."""
-        self._packed, self._deletions = packed_bits([match_bits], transitions), deletions
+        self._packed = packed_bits([match_bits], transitions)
+        self._deletions = deletions
 
     def __call__(self, spans: Spans) -> NDArray[np.float64]:
         return best_paths(self._packed, np.zeros(len(spans.starts), np.int64), spans, self._deletions)
@@ -92,16 +96,16 @@ def best_paths(
     bits = np.empty(len(models))
     if len(models):
         stripes = -(-int((packed.starts[1:] - packed.starts[:-1]).max()) // VECTOR_BYTES)
-        _score(packed, models, spans, deletions, again, _room(stripes), np.empty(len(models), np.int64), bits)
+        _score(packed, models, spans, deletions, again, _workspace_for(stripes), np.empty(len(models), np.int64), bits)
     return bits
 
 
 @reused
-def _room(stripes: int) -> _Room:
+def _workspace_for(stripes: int) -> _Workspace:
     shapes = (CODES * stripes,), (stripes, _CLOSE_CARRY + 1), (_SCAN_STEPS,), (2 * stripes, 2)
     *arrays, rows = (aligned_empty((*shape, VECTOR_BYTES), np.int8) for shape in shapes)
     grids = _Tables(*(Vectors(array, fixed=array.ndim == 3) for array in arrays))
-    return _Room(grids, _Tables(*arrays), Vectors(rows, fixed=True), np.empty(CODE_LANES, np.int32))
+    return _Workspace(grids, _Tables(*arrays), Vectors(rows, fixed=True), np.empty(CODE_LANES, np.int32))
 
 
 @kernel
@@ -111,26 +115,29 @@ def _score(
     spans: Spans,
     deletions: int,
     again: SecondLook,
-    room: _Room,
+    work: _Workspace,
     chosen: NDArray[np.int64],
     bits: NDArray[np.float64],
 ) -> None:
-    first, wider = 0, Spans(spans.residues, again.starts, again.stops, spans.lengths)
+    first = 0
+    wider = Spans(spans.residues, again.starts, again.stops, spans.lengths)
     while first < len(models):
-        (scores, moves), stop = nodes_of(packed, models[first]), first + 1
+        scores, transitions = nodes_of(packed, models[first])
+        stop = first + 1
         while stop < len(models) and models[stop] == models[first]:
             stop += 1
-        stripes, steps = -(-len(scores) // VECTOR_BYTES), 0
+        stripes = -(-len(scores) // VECTOR_BYTES)
+        steps = 0
         while stripes << steps < deletions:
             steps += 1
-        _lay_out(scores, moves, stripes, room.emitted, room.arrays)
-        tables = _Tables(carve(room.grids.emissions, 0, CODES, stripes), room.grids.costs, room.grids.scan)
+        _lay_out(scores, transitions, stripes, work.emitted, work.arrays)
+        tables = _Tables(carve(work.grids.emissions, 0, CODES, stripes), work.grids.costs, work.grids.scan)
         for is_second in range(1 + (len(again.starts) > 0)):
             count = 0
             for index in range(first, stop):
                 chosen[count] = index
                 count += not is_second or again.least[index] <= bits[index] < again.below[index]
-            rows = carve(room.rows, 0, 2, stripes)
+            rows = carve(work.rows, 0, 2, stripes)
             _two_at_a_time(tables, steps, wider if is_second else spans, chosen[:count], rows, bits)
         first = stop
 
@@ -139,23 +146,30 @@ def _score(
 def _two_at_a_time(
     tables: _Tables, steps: int, spans: Spans, chosen: NDArray[np.int64], rows: Grid, bits: NDArray[np.float64]
 ) -> None:
-    """A row must wait for the deletions of the row before, so two spans go in step. The last shares with its shadow."""
+    """Score the chosen spans in two slots. When one slot has no span left, it repeats the other and is ignored."""
     one = other = -1
     at_one = at_other = taken = 0
     state_one = state_other = _cleared(rows[0])
     while True:
         if one < 0 and taken < len(chosen):
-            one, state_one, taken = chosen[taken], _cleared(rows[0]), taken + 1
+            one = chosen[taken]
+            state_one = _cleared(rows[0])
+            taken += 1
             at_one = spans.starts[one]
         if other < 0 and taken < len(chosen):
-            other, state_other, taken = chosen[taken], _cleared(rows[1]), taken + 1
+            other = chosen[taken]
+            state_other = _cleared(rows[1])
+            taken += 1
             at_other = spans.starts[other]
         if one < 0 and other < 0:
             return
-        at_one, at_other = at_one if one >= 0 else at_other, at_other if other >= 0 else at_one
-        count = min(
-            spans.stops[one if one >= 0 else other] - at_one, spans.stops[other if other >= 0 else one] - at_other
-        )
+        if one < 0:
+            at_one = at_other
+        if other < 0:
+            at_other = at_one
+        left_one = spans.stops[one if one >= 0 else other] - at_one
+        left_other = spans.stops[other if other >= 0 else one] - at_other
+        count = min(left_one, left_other)
         for i in range(count):
             for_one = tables.emissions[spans.residues[np.uint64(at_one + i)]]
             for_other = tables.emissions[spans.residues[np.uint64(at_other + i)]]
@@ -166,9 +180,11 @@ def _two_at_a_time(
             state_one, state_other = _next_rows(tables, steps, rows, state_one, state_other)
         at_one, at_other = at_one + count, at_other + count
         if one >= 0 and at_one == spans.stops[one]:
-            bits[one], one = _as_bits(state_one.peak), -1
+            bits[one] = _as_bits(state_one.peak)
+            one = -1
         if other >= 0 and at_other == spans.stops[other]:
-            bits[other], other = _as_bits(state_other.peak), -1
+            bits[other] = _as_bits(state_other.peak)
+            other = -1
 
 
 @helper
@@ -193,16 +209,20 @@ def _costs_of(stripe: Grid) -> tuple[Vector, Vector, Vector, Vector, Vector]:
 @helper
 def _next_stripe(costs: tuple[Vector, ...], emitted: Vector, stripe: Grid, state: _State) -> _State:
     """A stripe holds each node's best way on to the next match, less the carry."""
-    match, insert, delete = state.diagonal + emitted, stripe[_INSERTED], state.delete
+    match = state.diagonal + emitted
+    insert = stripe[_INSERTED]
+    delete = state.delete
     diagonal = maximum(stripe[_ONWARD], state.carry + costs[_CLOSE_CARRY])
     stripe[_ONWARD] = maximum(maximum(match, insert + costs[_CLOSE_INSERT]), delete + costs[_CLOSE_DELETE])
     stripe[_INSERTED] = maximum(match, insert + costs[_EXTEND_INSERT])
-    return _State(maximum(state.peak, match), state.carry, diagonal, maximum(match, delete + costs[_EXTEND_DELETE]))
+    next_delete = maximum(match, delete + costs[_EXTEND_DELETE])
+    return _State(maximum(state.peak, match), state.carry, diagonal, next_delete)
 
 
 @helper
 def _next_rows(tables: _Tables, steps: int, rows: Grid, one: _State, other: _State) -> tuple[_State, _State]:
-    floor, delete, other_delete = constant(one.peak, _FLOOR), one.delete, other.delete
+    floor = constant(one.peak, _FLOOR)
+    delete, other_delete = one.delete, other.delete
     for step in range(_SCAN_STEPS):
         if step == steps:
             break
@@ -213,7 +233,8 @@ def _next_rows(tables: _Tables, steps: int, rows: Grid, one: _State, other: _Sta
 
 @helper
 def _wrapped(tables: _Tables, row: Grid, peak: Vector, delete: Vector) -> _State:
-    floor, last = constant(peak, _FLOOR), len(row) - 1
+    floor = constant(peak, _FLOOR)
+    last = len(row) - 1
     carry = shift_up(delete, floor, 1)
     diagonal = maximum(row[last, _ONWARD], carry + tables.costs[last, _CLOSE_CARRY])
     return _State(peak, carry, shift_up(diagonal, floor, 1), floor)
@@ -221,7 +242,7 @@ def _wrapped(tables: _Tables, row: Grid, peak: Vector, delete: Vector) -> _State
 
 @helper
 def _units(probability: float) -> int:
-    return int(np.rint(np.log(np.float32(max(probability, RAREST_MOVE))) * _UNITS_PER_NAT))
+    return int(np.rint(np.log(np.float32(max(probability, RAREST_TRANSITION))) * _UNITS_PER_NAT))
 
 
 @helper
@@ -231,14 +252,21 @@ def _byte(units: float) -> int:
 
 @helper
 def _lay_out(
-    scores: NDArray[np.float32], moves: NDArray[np.float32], stripes: int, emitted: NDArray[np.int32], tables: _Tables
+    scores: NDArray[np.float32],
+    transitions: NDArray[np.float32],
+    stripes: int,
+    emitted: NDArray[np.int32],
+    tables: _Tables,
 ) -> None:
-    length, stayed, opened = len(scores), 0, _units(moves[0, MD])  # the last two are of the node before
+    length = len(scores)
+    stayed, opened = 0, _units(transitions[0, MD])  # match-to-match and match-to-delete of the node before
     for lane in range(VECTOR_BYTES):
         deleted = 0
         for q in range(stripes):
-            k, cost = lane * stripes + q + 1, tables.costs[q]
-            node, offset = scores[min(k, length) - 1], np.float32(stayed if k <= length else -np.inf)
+            k = lane * stripes + q + 1
+            cost = tables.costs[q]
+            node = scores[min(k, length) - 1]
+            offset = np.float32(stayed if k <= length else -np.inf)
             for code in range(CODE_LANES):  # apart from the next loop, so that LLVM makes vectors of it
                 units = np.rint(node[code] * _UNITS_PER_NAT) + offset
                 emitted[code] = np.int32(min(max(units, np.float32(_FLOOR)), np.float32(_CEILING)))
@@ -246,13 +274,12 @@ def _lay_out(
                 tables.emissions[np.uint64(code * stripes + q), lane] = emitted[code]
             extend_insert = close_insert = extend_delete = close_delete = _FLOOR
             if k < length:
-                stays, opens = _units(moves[k, MM]), _units(moves[k, MD])
-                extend_insert, close_insert = _units(moves[k, II]), _units(moves[k, MI]) + _units(moves[k, IM]) - stays
+                stays, opens = _units(transitions[k, MM]), _units(transitions[k, MD])
+                extend_insert = _units(transitions[k, II])
+                close_insert = _units(transitions[k, MI]) + _units(transitions[k, IM]) - stays
                 if k > 1:
-                    extend_delete, close_delete = (
-                        opened + _units(moves[k, DD]) - opens,
-                        opened + _units(moves[k, DM]) - stays,
-                    )
+                    extend_delete = opened + _units(transitions[k, DD]) - opens
+                    close_delete = opened + _units(transitions[k, DM]) - stays
                 stayed, opened = stays, opens
             cost[_EXTEND_INSERT, lane], cost[_CLOSE_INSERT, lane] = _byte(extend_insert), _byte(close_insert)
             cost[_EXTEND_DELETE, lane], cost[_CLOSE_DELETE, lane] = _byte(extend_delete), _byte(close_delete)
@@ -260,8 +287,8 @@ def _lay_out(
             deleted += extend_delete
         tables.scan[0, lane] = _byte(deleted)
     for step in range(_SCAN_STEPS - 1):
-        across, distance = tables.scan[step], 1 << step
+        across = tables.scan[step]
+        distance = 1 << step
         for lane in range(VECTOR_BYTES):
-            tables.scan[step + 1, lane] = _byte(
-                across[lane] + (across[lane - distance] if lane >= distance else _FLOOR)
-            )
+            below = across[lane - distance] if lane >= distance else _FLOOR
+            tables.scan[step + 1, lane] = _byte(across[lane] + below)

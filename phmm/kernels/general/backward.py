@@ -1,7 +1,9 @@
-"""The Backward recurrence, and what it yields with Forward: posterior probabilities and expected counts.
+"""This is the Backward recurrence, and what it yields with Forward: posterior probabilities and expected counts.
 
-Backward rows take Forward's scale factors and are divided by the total, so a product of the two is a
-probability. A huge Backward value then shows that a Forward value too small to hold could have mattered.
+Forward's matrix is kept, but only one row of Backward, which is combined with Forward's as the sweep goes from the last
+residue to the first. Backward rows take Forward's scale factors and are divided by the total, so a product of the two
+is a probability. A huge Backward value then shows that a Forward value too small to hold could have mattered, and the
+sequence is given the score NaN to ask for wider numbers.
 """
 
 from typing import NamedTuple
@@ -81,7 +83,7 @@ class Posteriors(NamedTuple):
 class Usage(NamedTuple):
     """Expected counts, laid out like `Tables`."""
 
-    moves: Grid  # (stripes, field), MM to DD
+    transitions: Grid  # (stripes, field), MM to DD
     match: Grid  # (codes, stripes)
     insert: Grid  # (codes, stripes)
     first_insert: Grid  # (codes,), one lane
@@ -110,7 +112,8 @@ class Ahead(NamedTuple):
 @helper
 def step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: bool) -> Ahead:
     """Emit `code` from the row in hand, then solve the delete chain and the outer states of the row before it."""
-    nodes, edges, row, outer = tables.nodes, tables.edges, sweep.row, sweep.outer
+    nodes, edges = tables.nodes, tables.edges
+    row, outer = sweep.row, sweep.outer
     match_odds, insert_odds = tables.match[code], tables.insert[code]
     entered = chain = nothing = constant(row[0, 0], 0)
     lowest = row[0, MATCH] * match_odds[0]
@@ -125,14 +128,16 @@ def step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: b
     for step in range(SCAN_STEPS):
         chain += shift_down(chain, nothing, 1 << step) * tables.lanes[SCAN_DOWN + step]
 
-    first_match, first_insert = first(lowest), outer[FIRST_INSERT] * tables.first_insert[code]
+    first_match = first(lowest)
+    first_insert = outer[FIRST_INSERT] * tables.first_insert[code]
     c = outer[C] if at_end else outer[C] * flanks.loop
     begin = total(entered) + first_match * edges[MM] + first_insert * edges[MI] + first(chain) * edges[MD]
     begin += c * edges[EMPTY_HIT]
     j = outer[J] * flanks.loop + begin * flanks.leave
     end = j * flanks.again + c * flanks.finish
     first_delete = first(chain) + end * edges[ALL_DELETED]
-    outer[N], outer[J], outer[C], outer[BEGIN] = outer[N] * flanks.loop + begin * flanks.leave, j, c, begin
+    outer[N] = outer[N] * flanks.loop + begin * flanks.leave
+    outer[J], outer[C], outer[BEGIN] = j, c, begin
     outer[FIRST_INSERT] = first_match * edges[IM] + first_insert * edges[II] + first_delete * edges[ID]
     delete = shift_down(chain, nothing, 1) + tables.lanes[AFTER_LANE] * end
     return Ahead(next_lane, delete, end * edges[EXIT], first_match, first_insert, first_delete)
@@ -142,7 +147,9 @@ def step_back(tables: Tables, flanks: Flanks, code: int, sweep: Sweep, at_end: b
 def node_back(t: Grid, leave: Vector, match: Vector, insert: Vector, delete: Vector) -> tuple[Vector, Vector, Vector]:
     """A stripe's match, insert and delete values, from those of the states that it leads to."""
     m = leave + match * t[MM] + insert * t[MI] + delete * t[MD]
-    return m, match * t[IM] + insert * t[II] + delete * t[ID], match * t[DM] + insert * t[DI] + delete * t[DD]
+    i = match * t[IM] + insert * t[II] + delete * t[ID]
+    d = match * t[DM] + insert * t[DI] + delete * t[DD]
+    return m, i, d
 
 
 @helper
@@ -155,9 +162,11 @@ def follow_scale(sweep: Sweep, scale: Vector) -> None:
 
 
 @helper
-def flank_chances(before: Grid, sweep: Sweep, flanks: Flanks) -> tuple[float, float, float]:
-    """The chances that N, J and C emit the residue between Forward's outer states `before` and the sweep's."""
-    n, j, c = before[N] * sweep.outer[N], before[J] * sweep.outer[J], before[C] * sweep.outer[C]
+def flank_posteriors(before: Grid, sweep: Sweep, flanks: Flanks) -> tuple[float, float, float]:
+    """The probabilities that N, J and C emit the residue between Forward's outer states `before` and the sweep's."""
+    n = before[N] * sweep.outer[N]
+    j = before[J] * sweep.outer[J]
+    c = before[C] * sweep.outer[C]
     return as_plain(n * flanks.loop)[0], as_plain(j * flanks.loop)[0], as_plain(c * flanks.loop)[0]
 
 
@@ -167,38 +176,42 @@ def _fill_row(
 ) -> Vector:
     """Finish the Backward row that emits `code`, and return its largest values.
 
-    Transition counts leave out the transition's own weight, which `_bank` multiplies in.
+    Transition counts leave out the transition's own weight, which `_add_counts` multiplies in.
     """
     match, delete = ahead.match, ahead.delete
-    peak, carry = delete, forward_row[len(row), 0]
+    peak = delete
+    carry = forward_row[len(row), 0]
     for q in range(len(row) - 1, -1, -1):
-        t, insert = tables.nodes[q], row[q, INSERT]
+        t = tables.nodes[q]
+        insert = row[q, INSERT]
         m, i, d = node_back(t, ahead.exit, match, insert, delete)
         if counting:
             from_m, from_i, from_d = cell(tables, forward_row, q, carry)
             if as_plain(from_m * m + from_i * i + from_d * d) > _NEGLIGIBLE:
-                _count(usage.moves[q], MM, from_m, match, insert, delete)
-                _count(usage.moves[q], IM, from_i, match, insert, delete)
-                _count(usage.moves[q], DM, from_d, match, insert, delete)
+                _count(usage.transitions[q], MM, from_m, match, insert, delete)
+                _count(usage.transitions[q], IM, from_i, match, insert, delete)
+                _count(usage.transitions[q], DM, from_d, match, insert, delete)
                 usage.match[code, q] += from_m * m
                 if tables.scores_inserts:
                     usage.insert[code, q] += from_i * i
-        match, delete = row[q, MATCH], d
+        match = row[q, MATCH]
+        delete = d
         row[q, MATCH], row[q, INSERT] = m, i
         peak = maximum(peak, m + i + d)
     return peak
 
 
 @helper
-def _count(moves: Grid, field: int, source: Vector, match: Vector, insert: Vector, delete: Vector) -> None:
-    moves[field + MATCH] += source * match
-    moves[field + INSERT] += source * insert
-    moves[field + DELETE] += source * delete
+def _count(transitions: Grid, field: int, source: Vector, match: Vector, insert: Vector, delete: Vector) -> None:
+    transitions[field + MATCH] += source * match
+    transitions[field + INSERT] += source * insert
+    transitions[field + DELETE] += source * delete
 
 
 @helper
 def _keep_cells(forward_row: Grid, row: Grid, posteriors: Posteriors, residue: int) -> None:
-    stripes, wanted = len(row), posteriors.cells_wanted[0]
+    stripes = len(row)
+    wanted = posteriors.cells_wanted[0]
     matched = constant(as_plain(row[0, 0]), 0)
     posteriors.cell_starts[residue] = wanted
     for q in range(stripes):
@@ -207,7 +220,7 @@ def _keep_cells(forward_row: Grid, row: Grid, posteriors: Posteriors, residue: i
         likely = posterior > posteriors.threshold
         while likely:
             lane = lowest_bit(likely)
-            likely &= likely - 1
+            likely &= likely - 1  # clears that bit
             if wanted < len(posteriors.cell_nodes):
                 posteriors.cell_nodes[wanted] = lane * stripes + q + 1
                 posteriors.cell_chances[wanted] = posterior[lane]
@@ -237,11 +250,15 @@ def _sweep(
     counting: bool,
 ) -> float:
     """Run Forward and Backward over one span. Returns its score in nats, or NaN if these numbers cannot be trusted."""
-    start, outer, size = spans.starts[index], matrix.outer, len(matrix.rows) - 1
+    start = spans.starts[index]
+    outer = matrix.outer
+    size = len(matrix.rows) - 1
     codes = spans.residues[start : spans.stops[index]]
     flanks = flanks_for(tables, spans.lengths[index])
-    decoding, length = len(posteriors.inside) > 0, len(codes)
-    peak, nats, hits = constant(sweep.row[0, 0], 0), 0.0, 0.0
+    decoding = len(posteriors.inside) > 0
+    length = len(codes)
+    peak = constant(sweep.row[0, 0], 0)
+    nats = hits = 0.0
     for block in range(last_block(matrix, length), -1, -1):
         score = fill_blocks(tables, flanks, codes, matrix, block)
         if block == last_block(matrix, length):
@@ -250,8 +267,10 @@ def _sweep(
                 return np.nan if is_plain(peak) else nats
             start_sweep(sweep, outer[length, C])
         for i in range(min(length, (block + 1) * size), block * size - (block == 0), -1):
-            forward_row, here = matrix.rows[i - block * size], outer[i]
-            code, next_code = int(codes[i - 1] if i > 0 else 0), int(codes[i] if i < length else 0)
+            forward_row = matrix.rows[i - block * size]
+            here = outer[i]
+            code = int(codes[i - 1] if i > 0 else 0)
+            next_code = int(codes[i] if i < length else 0)
             ahead = step_back(tables, flanks, next_code, sweep, i == length)
             peak = maximum(peak, _fill_row(tables, ahead, sweep.row, forward_row, code, usage, counting))
             peak = maximum(peak, sweep.outer[N] + sweep.outer[FIRST_INSERT])
@@ -267,7 +286,7 @@ def _sweep(
                 _keep_cells(forward_row, sweep.row, posteriors, start + i - 1)
             follow_scale(sweep, here[SCALE])
             if decoding:
-                n, j, c = flank_chances(outer[i - 1], sweep, flanks)
+                n, j, c = flank_posteriors(outer[i - 1], sweep, flanks)
                 posteriors.inside[start + i - 1] = 1 - (n + j + c)
     if decoding:
         posteriors.hits[index] = hits
@@ -276,20 +295,20 @@ def _sweep(
 
 
 @helper
-def _bank(tables: Tables, usage: Usage, weight: float, totals: Usage) -> None:
+def _add_counts(tables: Tables, usage: Usage, weight: float, totals: Usage) -> None:
     """Add one sequence's counts to the totals, unless its weight is 0, and clear them."""
-    for q in range(len(usage.moves)):
-        _bank_row(usage.moves[q], tables.nodes[q], True, weight, totals.moves[q])
+    for q in range(len(usage.transitions)):
+        _add_row(usage.transitions[q], tables.nodes[q], True, weight, totals.transitions[q])
     for code in range(len(usage.match)):
-        _bank_row(usage.match[code], usage.match[code], False, weight, totals.match[code])
+        _add_row(usage.match[code], usage.match[code], False, weight, totals.match[code])
         if tables.scores_inserts:
-            _bank_row(usage.insert[code], usage.insert[code], False, weight, totals.insert[code])
-    _bank_row(usage.first_insert, usage.first_insert, False, weight, totals.first_insert)
-    _bank_row(usage.edges, tables.edges, True, weight, totals.edges)
+            _add_row(usage.insert[code], usage.insert[code], False, weight, totals.insert[code])
+    _add_row(usage.first_insert, usage.first_insert, False, weight, totals.first_insert)
+    _add_row(usage.edges, tables.edges, True, weight, totals.edges)
 
 
 @helper
-def _bank_row(counts: Grid, factors: Grid, scaled: bool, weight: float, totals: Grid) -> None:
+def _add_row(counts: Grid, factors: Grid, scaled: bool, weight: float, totals: Grid) -> None:
     for field in range(len(counts)):
         if weight > 0:
             totals[field] += as_plain(counts[field] * factors[field] if scaled else counts[field]) * weight
@@ -312,8 +331,8 @@ def forward_backward(
     """Score the chosen spans; NaN asks for wider numbers. Empty `posteriors` or `weights` skip that work."""
     counting = len(weights) > 0
     if counting:
-        _bank(tables, usage, 0.0, totals)
+        _add_counts(tables, usage, 0.0, totals)
     for index in chosen:
         nats[index] = _sweep(tables, spans, index, matrix, sweep, posteriors, usage, counting)
         if counting:
-            _bank(tables, usage, weights[index] if np.isfinite(nats[index]) else 0.0, totals)
+            _add_counts(tables, usage, weights[index] if np.isfinite(nats[index]) else 0.0, totals)

@@ -1,4 +1,8 @@
-"""How much of a score a sequence owes to its composition alone."""
+"""These kernels compute the null2 bias correction for hits that pass through the whole model.
+
+The null2 model of an envelope is a single state, whose odds are those of the match states that the envelope uses,
+weighted by their posterior probabilities. The envelope's score under it is what composition alone explains.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +20,14 @@ def envelope_odds(odds: Grid, posteriors: Posteriors, envelopes: Spans, means: G
     The last row of `odds` stands in for the states that are each too unlikely to have a cell.
     """
     for index in range(len(means)):
-        mean, unlisted = means[index], 0.0
+        mean = means[index]
+        unlisted = 0.0
         for residue in range(envelopes.starts[index], envelopes.stops[index]):
             unlisted += posteriors.matched[residue]
             for cell in range(posteriors.cell_starts[residue], posteriors.cell_stops[residue]):
-                chance = posteriors.cell_chances[cell]
-                mean += odds[posteriors.cell_nodes[cell] - 1] * chance
-                unlisted -= chance
+                probability = posteriors.cell_chances[cell]
+                mean += odds[posteriors.cell_nodes[cell] - 1] * probability
+                unlisted -= probability
         means[index] = mean + odds[len(odds) - 1] * unlisted
 
 

@@ -1,4 +1,9 @@
-"""From posteriors to domains, where a hit passes through the whole model. Local hits have `regions.py`."""
+"""This module turns posteriors into domains, for hits that pass through the whole model.
+
+A region is a run of residues that are probably in the model. Each region is aligned for maximum expected accuracy, and
+is cut into domains wherever its alignment goes back to an earlier node. Local hits follow HMMER's rules instead, in
+`local/regions.py`.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +15,8 @@ from phmm.simd.jit import helper, kernel
 
 # Columns of a table of domains. Residues are positions in the packed array, and stops are exclusive.
 TARGET, ENVELOPE_START, ENVELOPE_STOP, ALIGNED_START, ALIGNED_STOP = range(5)
-_TRIGGER, _EDGE = 0.25, 0.1  # a region reaches the first chance of being in the model, and ends below the second
+_TRIGGER = 0.25  # somewhere in a region, the probability of being in the model reaches this
+_EDGE = 0.1  # and the region ends where it falls below this
 _RESTART = 4.0  # expected matches that a second copy must add to count as one
 _CAUTION = 0.02
 
@@ -18,19 +24,25 @@ _CAUTION = 0.02
 def find_domains(
     posteriors: Posteriors, spans: Spans, nodes: int, several: bool
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
-    """A table of disjoint domains, at least one for each non-empty span; each residue's match state and its chance."""
+    """A table of disjoint domains, and each residue's match state with its posterior probability.
+
+    Every span that is not empty has at least one domain.
+    """
     table = np.empty((len(spans.residues) // 2 + len(spans.starts), ALIGNED_STOP + 1), np.int64)
-    return align_envelopes(posteriors, spans, table[: _find_regions(posteriors.inside, spans, table)], nodes, several)
+    count = _find_regions(posteriors.inside, spans, table)
+    return align_envelopes(posteriors, spans, table[:count], nodes, several)
 
 
 def align_envelopes(
     posteriors: Posteriors, spans: Spans, envelopes: NDArray[np.int64], nodes: int, several: bool
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
     """The same, from a table that has its targets and envelopes. With `several`, each may be cut into copies."""
-    found, table = envelopes.T.copy(), np.empty((len(spans.residues) + 1, ALIGNED_STOP + 1), np.int64)
+    found = envelopes.T.copy()
+    table = np.empty((len(spans.residues) + 1, ALIGNED_STOP + 1), np.int64)
     regions = Spans(spans.residues, found[ENVELOPE_START], found[ENVELOPE_STOP], spans.lengths[found[TARGET]])
     matches, confidence = best_chains(posteriors, regions, _CAUTION, _RESTART if several else np.inf)
-    return table[: _cut_regions(posteriors.inside, regions, found[TARGET], matches, table)], matches, confidence
+    count = _cut_regions(posteriors.inside, regions, found[TARGET], matches, table)
+    return table[:count], matches, confidence
 
 
 @helper
@@ -69,13 +81,15 @@ def _cut_regions(
     """Start a new domain wherever a region's alignment goes back in the model, halfway between the two copies."""
     count = 0
     for region in range(len(targets)):
-        start, previous = regions.starts[region], -1
+        start = regions.starts[region]
+        previous = -1
         for residue in range(start, regions.stops[region]):
             if matches[residue] > 0:
                 if previous > start and matches[residue] <= matches[previous]:
                     middle = (previous + 1 + residue) // 2
                     _describe(inside, matches, targets[region], start, middle, table[count])
-                    start, count = middle, count + 1
+                    start = middle
+                    count += 1
                 previous = residue
         _describe(inside, matches, targets[region], start, regions.stops[region], table[count])
         count += 1
@@ -94,9 +108,11 @@ def _describe(
     """The alignment spans the matches that are at least half as surely in the model as the envelope's surest."""
     row[TARGET], row[ENVELOPE_START], row[ENVELOPE_STOP] = target, start, stop
     row[ALIGNED_START], row[ALIGNED_STOP] = start, stop
-    sure, is_first = _peak(inside, start, stop) / 2, True
+    sure = _peak(inside, start, stop) / 2
+    is_first = True
     for residue in range(start, stop):
         if matches[residue] > 0 and inside[residue] >= sure:
             if is_first:
-                row[ALIGNED_START], is_first = residue, False
+                row[ALIGNED_START] = residue
+                is_first = False
             row[ALIGNED_STOP] = residue + 1

@@ -1,7 +1,11 @@
-"""The Forward recurrence (Haussler et al., 1993, equation 2). In the LOG_MAX algebra it is Viterbi's (equation 6).
+"""This is the Forward recurrence (Haussler et al., 1993, equation 2), for a profile in any mode.
 
-A row holds the match, insert and delete vectors of each stripe. Its delete values are those from
-within their own lane; what enters from the lanes below is the row's carry, stored after the last stripe.
+The vectors' algebra says what `+` and `*` mean, so the same code is Forward in ordinary numbers, Forward in logarithms,
+and Viterbi (equation 6). Ordinary numbers are rescaled whenever a row leaves a safe range.
+
+A row holds the match, insert and delete vectors of each stripe. Its delete values count only the deletions that began
+in their own lane. What enters from the lanes below is the row's carry, which is stored after the last stripe and added
+in when the row is read. The states with no stripe, which HMMER calls special, are the `outer` ones here.
 """
 
 import math
@@ -45,7 +49,7 @@ OUTER_FIELDS = 7
 
 
 class Matrix(NamedTuple):
-    """Room for one sequence. If it has more rows than fit, they are made a block at a time from checkpoints."""
+    """The matrix of one sequence. If not all its rows fit, they are made a block at a time from checkpoints."""
 
     rows: Grid  # (rows in a block + 1, stripes + 1, state)
     checkpoints: Grid  # (blocks, stripes + 1, state): the row before each block
@@ -82,9 +86,11 @@ def first_row(tables: Tables, flanks: Flanks, row: Grid, outer: Grid) -> None:
 @helper
 def next_row(tables: Tables, flanks: Flanks, code: int, above: Grid, row: Grid, before: Grid, outer: Grid) -> float:
     """Fill `row` and `outer` from `above` and `before`, which may be the same memory. Returns the nats scaled away."""
-    nodes, edges, stripes = tables.nodes, tables.edges, len(tables.nodes)
+    nodes, edges = tables.nodes, tables.edges
+    stripes = len(tables.nodes)
     match_odds, insert_odds = tables.match[code], tables.insert[code]
-    carry, begin, first_insert = above[stripes, 0], before[BEGIN], before[FIRST_INSERT]
+    carry = above[stripes, 0]
+    begin, first_insert = before[BEGIN], before[FIRST_INSERT]
     matches = into_delete = nothing = constant(carry, 0)
 
     m, i, d = cell(tables, above, stripes - 1, carry)
@@ -105,8 +111,11 @@ def next_row(tables: Tables, flanks: Flanks, code: int, above: Grid, row: Grid, 
         into_delete += shift_up(into_delete, nothing, 1 << step) * tables.lanes[SCAN_UP + step]
 
     # Branches, where a weight of zero would do, spare the next row from waiting for sums that it does not need.
-    matched, carry = total(matches), shift_up(into_delete, nothing, 1)
-    end, n, j = matched * edges[EXIT], before[N] * flanks.loop, before[J]
+    matched = total(matches)
+    carry = shift_up(into_delete, nothing, 1)
+    end = matched * edges[EXIT]
+    n = before[N] * flanks.loop
+    j = before[J]
     if tables.uses_ends:
         end += last(into_delete)
     if not tables.flanked:
@@ -120,7 +129,8 @@ def next_row(tables: Tables, flanks: Flanks, code: int, above: Grid, row: Grid, 
     if tables.uses_ends:
         carry += tables.lanes[BEFORE_LANE] * (begin * edges[MD])
     row[stripes, 0] = carry
-    outer[N], outer[J], outer[C], outer[BEGIN], outer[END], outer[FIRST_INSERT] = n, j, c, begin, end, first_insert
+    outer[N], outer[J], outer[C] = n, j, c
+    outer[BEGIN], outer[END], outer[FIRST_INSERT] = begin, end, first_insert
     outer[SCALE] = constant(end, 1)
     if is_plain(end):
         size = (matched + first_insert + n + j + c)[0]
@@ -159,7 +169,8 @@ def fill_blocks(tables: Tables, flanks: Flanks, codes: NDArray[np.uint8], matrix
     The last block is reached from the start of the sequence, leaving checkpoints, and gives the
     score in nats. An earlier block is made again from its checkpoint.
     """
-    rows, outer, size = matrix.rows, matrix.outer, len(matrix.rows) - 1
+    rows, outer = matrix.rows, matrix.outer
+    size = len(matrix.rows) - 1
     is_last = block == last_block(matrix, len(codes))
     if is_last:
         first_row(tables, flanks, matrix.checkpoints[0], outer[0])

@@ -1,4 +1,8 @@
-"""The likeliest path, traced back through Forward's matrix in the LOG_MAX algebra (Haussler et al., 1993, appendix)."""
+"""This module finds the likeliest path of a sequence through a profile (Haussler et al., 1993, appendix).
+
+The recurrence of `forward.py`, run in the LOG_MAX algebra, fills the Viterbi matrix. No pointers are stored. The
+traceback goes from the last residue to the first, and works out again which state led to the one in hand.
+"""
 
 from typing import NamedTuple
 
@@ -28,8 +32,8 @@ from phmm.simd.vector import Grid
 _IN_N, _IN_J, _IN_C = range(3, 6)  # beside MATCH and INSERT, the states that can emit a residue
 
 
-class LogMoves(NamedTuple):
-    moves: NDArray[np.float64]  # (M + 1, 3, 3)
+class LogTransitions(NamedTuple):
+    transitions: NDArray[np.float64]  # (M + 1, 3, 3)
     entry: NDArray[np.float64]  # (M,)
 
 
@@ -38,22 +42,26 @@ def _score(tables: Tables, row: Grid, outer: Grid, node: int, state: int) -> flo
     if node == 0:
         return -np.inf if state == DELETE else np.float64(outer[BEGIN if state == MATCH else FIRST_INSERT][0])
     stripes = len(tables.nodes)
-    return np.float64(cell(tables, row, (node - 1) % stripes, row[stripes, 0])[state][(node - 1) // stripes])
+    q, lane = (node - 1) % stripes, (node - 1) // stripes
+    carry = row[stripes, 0]
+    return np.float64(cell(tables, row, q, carry)[state][lane])
 
 
 @helper
 def _best_source(
-    tables: Tables, logs: LogMoves, row: Grid, outer: Grid, node: int, target: int, may_begin: bool
+    tables: Tables, logs: LogTransitions, row: Grid, outer: Grid, node: int, target: int, may_begin: bool
 ) -> tuple[float, int, int]:
     """The score, node and state of the best way out of `node` into `target`, looking back through deletions."""
-    best, best_node, best_state, toll = -np.inf, 0, MATCH, 0.0
+    best = -np.inf
+    best_node, best_state = 0, MATCH
+    deleting = 0.0
     for source in range(node, -1, -1):
         for state in range(0 if source or may_begin else INSERT, DELETE):
-            score = _score(tables, row, outer, source, state) + logs.moves[source, state, target] + toll
+            score = _score(tables, row, outer, source, state) + logs.transitions[source, state, target] + deleting
             if score > best:
                 best, best_node, best_state = score, source, state
-        toll += logs.moves[source, DELETE, target]
-        if _score(tables, row, outer, source, DELETE) + toll <= best:
+        deleting += logs.transitions[source, DELETE, target]
+        if _score(tables, row, outer, source, DELETE) + deleting <= best:
             break
         target = DELETE
     return best, best_node, best_state
@@ -61,7 +69,7 @@ def _best_source(
 
 @helper
 def _emitter(
-    tables: Tables, logs: LogMoves, flanks: Flanks, row: Grid, outer: Grid, i: int, node: int, state: int
+    tables: Tables, logs: LogTransitions, flanks: Flanks, row: Grid, outer: Grid, i: int, node: int, state: int
 ) -> tuple[int, int]:
     """The node and state that emit residue i, given those that emit the next one."""
     here, before = outer[i], outer[i - 1]
@@ -94,7 +102,12 @@ def _emitter(
 
 @kernel
 def best_paths(
-    tables: Tables, logs: LogMoves, spans: Spans, matrix: Matrix, places: NDArray[np.int32], nats: NDArray[np.float64]
+    tables: Tables,
+    logs: LogTransitions,
+    spans: Spans,
+    matrix: Matrix,
+    places: NDArray[np.int32],
+    nats: NDArray[np.float64],
 ) -> None:
     """Each span's best score, and the place of each residue. A span with no possible path is all flank."""
     size = len(matrix.rows) - 1

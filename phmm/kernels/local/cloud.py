@@ -1,9 +1,10 @@
-"""Backward over the cells that matter: a cloud around the likely paths, which Forward's matrix shows as it goes.
+"""This module runs Backward over only the cells that matter, which form a cloud around the likely paths.
 
 Backward needs only the cells with some posterior probability. These lie in a run of neighbouring stripes, which moves
-down the model from row to row, and round from the first stripe to the last. No width is fixed for it. Every path in a
-row's cloud either began there or came from the row before, so it is known how much probability that row must hold. Its
-cloud goes on down until it holds that much, which takes in a deletion of any length and the end of any hit.
+down the model from row to row, and wraps round from the first stripe to the last. The run has no fixed width. Every
+path through a row's cloud either began there or came from the row before, so Forward's matrix tells how much
+probability that row must hold. Its cloud is extended until it holds that much, which takes in a deletion of any length
+and the end of any hit.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from phmm.kernels.tables import LANES, Flanks
 from phmm.simd.jit import helper
 from phmm.simd.vector import Grid, Vector, constant, shift_down, total
 
-SHARE = DELETE  # the field of Backward's row for the posterior probability of a stripe's cells
+POSTERIOR = DELETE  # the field of Backward's row for the posterior probability of a stripe's cells
 _MOST_LOST = 0.002  # of an envelope's probability, shared out among its rows
 _LEAST_TOLERANCE = 1e-6  # for one row; sums of floats are good to a fifth of this
 _FAINT_CELL = 1 / 8  # of that tolerance
@@ -52,23 +53,31 @@ def step_back(
 
     The row has the match and insert states, less the end state. Only those in the cloud mean anything.
     """
-    stripes, q, nothing, left = len(row), cloud.top, constant(row[0, 0], 0), cloud.width
+    stripes = len(row)
+    q = cloud.top
+    nothing = constant(row[0, 0], 0)
+    left = cloud.width
     onward = delete = entered = missing = ending = nothing
     while left:
         run = min(left, q + 1)
         for step in range(run):
-            own, forward = row[q - step], cells[q - step]
-            following, inserted = (own[MATCH] + outer.gate) * (odds[q - step] * scale), own[INSERT] * scale
+            own = row[q - step]
+            forward = cells[q - step]
+            following = (own[MATCH] + outer.gate) * (odds[q - step] * scale)
+            inserted = own[INSERT] * scale
             match, insert, delete = stripe_back(tables.nodes[q - step], True, onward, inserted, delete)
-            missing += own[SHARE] - (forward[MATCH] * match + forward[INSERT] * insert)
+            missing += own[POSTERIOR] - (forward[MATCH] * match + forward[INSERT] * insert)
             entered, ending = entered + following, ending + forward[MATCH]
-            own[MATCH], own[INSERT], onward = match, insert, following
+            own[MATCH], own[INSERT] = match, insert
+            onward = following
         q, onward, delete = _next(q - run + 1, stripes, onward, delete)
         left -= run
 
-    begin, width = total(entered), cloud.width
+    begin = total(entered)
+    width = cloud.width
     outer = outer_before(flanks, outer, nothing, begin, scale)
-    balance, is_short = kept[END] * outer.gate - kept[BEGIN] * begin, True
+    balance = kept[END] * outer.gate - kept[BEGIN] * begin
+    is_short = True
     while is_short:
         for _ in range(_STRIDE):
             match, insert, delete = stripe_back(tables.nodes[q], True, onward, nothing, delete)
@@ -77,21 +86,26 @@ def step_back(
                 ending += cells[q, MATCH]
             else:  # deletions that have come right round
                 match, insert = match + row[q, MATCH], insert + row[q, INSERT]
-            row[q, MATCH], row[q, INSERT], width = match, insert, width + 1
+            row[q, MATCH], row[q, INSERT] = match, insert
+            width += 1
             q, onward, delete = _next(q, stripes, nothing, delete)
-        is_short = (total(missing - ending * outer.gate) + balance)[0] > tolerance and width < (LANES + 1) * stripes
+        lacking = (total(missing - ending * outer.gate) + balance)[0]
+        is_short = lacking > tolerance and width < (LANES + 1) * stripes
     return outer, Cloud(cloud.top, min(width, stripes))
 
 
 @helper
 def trimmed(cloud: Cloud, cells: Grid, row: Grid, gate: Vector, tolerance: float) -> Cloud:
     """Without the stripes at either end that have only faint cells."""
-    top, width, faint = cloud.top, cloud.width, tolerance * _FAINT_CELL
-    while width and not _shares(cells[top], row[top], gate) > faint:
-        top, width = (top if top else len(row)) - 1, width - 1
+    top, width = cloud.top, cloud.width
+    faint = tolerance * _FAINT_CELL
+    while width and not _posteriors(cells[top], row[top], gate) > faint:
+        top = (top if top else len(row)) - 1
+        width -= 1
     q = bottom_of(Cloud(top, width), len(row))
-    while width and not _shares(cells[q], row[q], gate) > faint:
-        q, width = q + 1 if q + 1 < len(row) else 0, width - 1
+    while width and not _posteriors(cells[q], row[q], gate) > faint:
+        q = q + 1 if q + 1 < len(row) else 0
+        width -= 1
     return Cloud(top, width)
 
 
@@ -101,9 +115,9 @@ def bottom_of(cloud: Cloud, stripes: int) -> int:
 
 
 @helper
-def _shares(forward: Grid, backward: Grid, gate: Vector) -> Vector:
-    shares: Vector = forward[MATCH] * (backward[MATCH] + gate) + forward[INSERT] * backward[INSERT]
-    return shares
+def _posteriors(forward: Grid, backward: Grid, gate: Vector) -> Vector:
+    posteriors: Vector = forward[MATCH] * (backward[MATCH] + gate) + forward[INSERT] * backward[INSERT]
+    return posteriors
 
 
 @helper

@@ -1,4 +1,8 @@
-"""The whole Forward matrix of a local search, a block of rows at a time, and the memory for it."""
+"""This module fills the whole Forward matrix of a local hit, which posterior decoding and sampling need.
+
+If the matrix does not fit in the workspace, it is made a block of rows at a time. The first sweep saves the row before
+each block as a checkpoint, and earlier blocks are computed again from those as the caller works backwards.
+"""
 
 import math
 from typing import NamedTuple
@@ -32,7 +36,7 @@ class Workspace(NamedTuple):
 class Matrix(NamedTuple):
     """If a sequence has more rows than fit, they are made a block at a time from checkpoints."""
 
-    cells: Grid  # (rows in a block, stripes, state); these come first in the room
+    cells: Grid  # (rows in a block, stripes, state); these come first in the workspace
     checkpoints: Grid  # (blocks, stripes, state): the row before each block, with its carry as the first deletion
     row: Grid
     backward_row: Grid
@@ -51,12 +55,16 @@ def workspace_for(stripes: int, longest: int, whole_matrix: bool) -> Workspace:
 
 
 @helper
-def matrix_in(room: Workspace, cells: Grid, stripes: int, length: int) -> Matrix:
-    """`cells` is either grid of the room. Sampled paths depend on the block size, so it owes nothing to other pairs."""
-    block = max(1, min(length, max(room.block_bytes // (_STRIPE_BYTES * stripes), int(math.sqrt(length)))))
-    rows = carve(room.stripes, block * stripes, _SWEPT_ROWS, stripes)
-    checkpoints = carve(room.stripes, (block + _SWEPT_ROWS) * stripes, max(1, -(-length // block)), stripes)
-    return Matrix(carve(cells, 0, block, stripes), checkpoints, rows[0], rows[1], room.kept)
+def matrix_in(work: Workspace, cells: Grid, stripes: int, length: int) -> Matrix:
+    """Carve a matrix out of the workspace. `cells` is either of its two grids.
+
+    Sampled paths depend on the size of a block, so that size must not depend on the other pairs of the batch.
+    """
+    most_rows = max(work.block_bytes // (_STRIPE_BYTES * stripes), int(math.sqrt(length)))
+    block = max(1, min(length, most_rows))
+    rows = carve(work.stripes, block * stripes, _SWEPT_ROWS, stripes)
+    checkpoints = carve(work.stripes, (block + _SWEPT_ROWS) * stripes, max(1, -(-length // block)), stripes)
+    return Matrix(carve(cells, 0, block, stripes), checkpoints, rows[0], rows[1], work.kept)
 
 
 @helper
@@ -73,10 +81,14 @@ def fill_block(
     The last block is reached from the start of the sequence, leaving checkpoints, and gives the score in nats. An
     earlier block is made again from its checkpoint.
     """
-    row, kept, size, scaled = matrix.row, matrix.kept, len(matrix.cells), 0.0
-    is_last, outer = block == last_block(matrix, len(codes)), start_forward(flanks, row, kept[0])
+    row, kept = matrix.row, matrix.kept
+    size = len(matrix.cells)
+    scaled = 0.0
+    is_last = block == last_block(matrix, len(codes))
+    outer = start_forward(flanks, row, kept[0])
     for current in range(0 if is_last else block, block + 1):
-        start, checkpoint = current * size, matrix.checkpoints[current]
+        start = current * size
+        checkpoint = matrix.checkpoints[current]
         source, target = (row, checkpoint) if is_last else (checkpoint, row)
         for q in range(len(row)):
             target[q, MATCH], target[q, INSERT] = source[q, MATCH], source[q, INSERT]
@@ -84,7 +96,8 @@ def fill_block(
             checkpoint[0, DELETE] = outer.carry
         outer = Outer(checkpoint[0, DELETE], kept[start, N], kept[start, J], kept[start, C], kept[start, BEGIN])
         for i in range(start, min(start + size, len(codes))):
-            cells, odds = matrix.cells[i - start], tables.match[codes[np.uint64(i)]]
+            cells = matrix.cells[i - start]
+            odds = tables.match[codes[np.uint64(i)]]
             outer, nats = forward_row(tables, flanks, odds, row, outer, kept[i + 1], cells, INSERT + 1 + with_deletions)
             scaled += nats
             for q in range(len(row) if with_deletions else 0):

@@ -1,8 +1,9 @@
-"""Forward and Backward for local hits, a row at a time, in the units of `local_tables.py`.
+"""This module computes Forward and Backward for local hits, a row at a time, in the units of `local/tables.py`.
 
-A search spends much of its time here, so these do the sums of `forward.py` and `backward.py` in half the arithmetic.
-A row holds only what the next needs of each node. Deletions are followed within each lane, and those that enter a lane
-from another are the row's carry, which the next row adds in.
+A search spends much of its time here, so these functions do the sums of `general/forward.py` and `general/backward.py`
+in half the arithmetic. A row holds only what the next needs of each node. Deletions are followed within each lane, and
+those that enter a lane from another are the row's carry, which the next row adds in. The states with no stripe, which
+HMMER calls special, are the `Outer` ones here.
 
 Backward takes Forward's scale factors and is divided by the total, so a product of the two is a probability.
 """
@@ -20,7 +21,7 @@ from phmm.simd.vector import Grid, Vector, constant, first, fused, shift_down, s
 
 # What is kept of every Forward row, one lane each: the three flanks, begin, end, and what the row was multiplied by.
 N, J, C, BEGIN, END, SCALE = range(6)
-SEVERAL_HITS = 0.5  # the chance that a hit is followed by another
+SEVERAL_HITS = 0.5  # the probability that a hit is followed by another
 
 
 class Outer(NamedTuple):
@@ -35,16 +36,19 @@ class Outer(NamedTuple):
 
 @helper
 def flanks_for(tables: Striped, length: int, again: float) -> Flanks:
-    """Flanks that together expect to emit `length` residues, if a hit is followed by another with this chance."""
+    """Flanks that together expect to emit `length` residues. `again` is the probability of a further hit."""
     count = 2 + (again >= SEVERAL_HITS)
-    like, leave = first(tables.lanes[0]), count / (length + count)
+    like = first(tables.lanes[0])
+    leave = count / (length + count)
     return Flanks(constant(like, 1 - leave), constant(like, leave), constant(like, again), constant(like, 1 - again))
 
 
 @helper
 def start_forward(flanks: Flanks, row: Grid, kept: Grid) -> Outer:
     nothing, one = constant(flanks.leave, 0), constant(flanks.leave, 1)
-    kept[N], kept[J], kept[C], kept[BEGIN], kept[END], kept[SCALE] = one, nothing, nothing, flanks.leave, nothing, one
+    kept[N] = kept[SCALE] = one
+    kept[J] = kept[C] = kept[END] = nothing
+    kept[BEGIN] = flanks.leave
     return Outer(cleared(row), one, nothing, nothing, flanks.leave)
 
 
@@ -66,18 +70,24 @@ def forward_row(
     for step in range(SCAN_STEPS):
         delete += shift_up(delete, nothing, 1 << step) * tables.lanes[SCAN_UP + step]
 
-    end, carry, scale, nats = total(matches), shift_up(delete, nothing, 1), constant(outer.n, 1), 0.0
-    n, j = outer.n * flanks.loop, end * flanks.again + outer.j * flanks.loop
+    end = total(matches)
+    carry = shift_up(delete, nothing, 1)
+    scale = constant(outer.n, 1)
+    nats = 0.0
+    n = outer.n * flanks.loop
+    j = end * flanks.again + outer.j * flanks.loop
     c = end * flanks.finish + outer.c * flanks.loop
     size = (n + c)[0]
     if size > LARGEST_ROW or 0 < size < SMALLEST_ROW:
         scale = constant(end, 1 / size)
         nats = -math.log(np.float64(scale[0]))
-        end, carry, n, j, c = end * scale, carry * scale, n * scale, j * scale, c * scale
+        end, carry = end * scale, carry * scale
+        n, j, c = n * scale, j * scale, c * scale
         _rescale(row, INSERT + 1, scale)
         _rescale(cells, states, scale)
     begin = (n + j) * flanks.leave
-    kept[N], kept[J], kept[C], kept[BEGIN], kept[END], kept[SCALE] = n, j, c, begin, end, scale
+    kept[N], kept[J], kept[C] = n, j, c
+    kept[BEGIN], kept[END], kept[SCALE] = begin, end, scale
     return Outer(carry, n, j, c, begin), nats
 
 
@@ -86,14 +96,17 @@ def _stripes_forward(
     nodes: Grid, crosses: bool, odds: Grid, row: Grid, outer: Outer, cells: Grid, states: int
 ) -> tuple[Vector, Vector]:
     """Returns the deletions that leave each lane, and the sum of its match states."""
-    carry, last = outer.carry, len(row) - 1
+    carry = outer.carry
+    last = len(row) - 1
     matches = delete = nothing = constant(carry, 0)
     onward = shift_up(row[last, MATCH] + carry * nodes[last, REACH], nothing, 1) + outer.gate
     for q in range(len(row)):
         t = nodes[q]
-        match, insert = onward * odds[q], row[q, INSERT]
+        match = onward * odds[q]
+        insert = row[q, INSERT]
         onward = row[q, MATCH] + (carry * t[REACH] + outer.gate)
-        to_insert, to_delete = match, match * t[MD]
+        to_insert = match
+        to_delete = match * t[MD]
         if crosses:
             insert += carry * t[REACH] * t[DI]
             to_insert, to_delete = to_insert + delete * t[DI], to_delete + insert * t[ID]
@@ -101,7 +114,8 @@ def _stripes_forward(
             cells[q, MATCH], cells[q, INSERT] = match, insert
         if states > DELETE:
             cells[q, DELETE] = delete
-        row[q, MATCH], row[q, INSERT] = match * t[MM] + (insert * t[IM] + delete), to_insert + insert * t[II]
+        to_match = match * t[MM] + (insert * t[IM] + delete)
+        row[q, MATCH], row[q, INSERT] = to_match, to_insert + insert * t[II]
         delete = fused(delete, t[DD], to_delete)
         matches += match
     return delete, matches
@@ -120,7 +134,8 @@ def backward_outer(flanks: Flanks, carry: Vector, n: Vector, j: Vector, c: Vecto
 @helper
 def outer_before(flanks: Flanks, outer: Outer, carry: Vector, begin: Vector, scale: Vector) -> Outer:
     """Backward's, given the begin state before a residue. Its Forward row had this `scale`."""
-    loop, entering = flanks.loop * scale, begin * flanks.leave
+    loop = flanks.loop * scale
+    entering = begin * flanks.leave
     return backward_outer(flanks, carry, entering + outer.n * loop, entering + outer.j * loop, outer.c * loop)
 
 
@@ -132,7 +147,9 @@ def backward_row(
 
     The row has the match and insert states, less the carry and the end state.
     """
-    nodes, carry, nothing = tables.nodes, outer.carry, constant(outer.carry, 0)
+    nodes = tables.nodes
+    carry = outer.carry
+    nothing = constant(outer.carry, 0)
     onward = shift_down((row[0, MATCH] + outer.gate + carry * nodes[0, MATCH_REACH]) * odds[0], nothing, 1)
     # Written twice, or LLVM would leave the choice inside the loop.
     if tables.crosses:
@@ -142,7 +159,8 @@ def backward_row(
     for step in range(SCAN_STEPS):
         delete += shift_down(delete, nothing, 1 << step) * tables.lanes[SCAN_DOWN + step]
 
-    begin, carry = total(entered), shift_down(delete, nothing, 1)
+    begin = total(entered)
+    carry = shift_down(delete, nothing, 1)
     if scale[0] != 1:
         begin, carry = begin * scale, carry * scale
         _rescale(row, INSERT + 1, scale)
@@ -158,7 +176,8 @@ def _stripes_back(
     for done in range(len(row)):
         q = len(row) - 1 - done
         t = nodes[q]
-        match, insert = row[q, MATCH] + outer.gate + outer.carry * t[MATCH_REACH], row[q, INSERT]
+        match = row[q, MATCH] + outer.gate + outer.carry * t[MATCH_REACH]
+        insert = row[q, INSERT]
         if crosses:
             insert += outer.carry * t[INSERT_REACH]
         row[q, MATCH], row[q, INSERT], delete = stripe_back(t, crosses, onward, insert, delete)
@@ -172,18 +191,27 @@ def stripe_back(
     t: Grid, crosses: bool, onward: Vector, insert: Vector, delete: Vector
 ) -> tuple[Vector, Vector, Vector]:
     """A node's match, insert and delete states, from the three that they lead to. `onward` is the next match."""
-    from_insert, from_delete = onward * t[IM], onward
+    from_insert = onward * t[IM]
+    from_delete = onward
     if crosses:
-        from_insert, from_delete = from_insert + delete * t[ID], from_delete + insert * t[DI]
+        from_insert += delete * t[ID]
+        from_delete += insert * t[DI]
     from_match = delete * t[MD] + (onward * t[MM] + insert)
-    return from_match, insert * t[II] + from_insert, fused(delete, t[DD], from_delete)
+    from_insert = insert * t[II] + from_insert
+    from_delete = fused(delete, t[DD], from_delete)
+    return from_match, from_insert, from_delete
 
 
 @helper
-def flank_chances(flanks: Flanks, before: Grid, scale: Vector, backward: Outer) -> tuple[float, float, float]:
-    """The chances that N, J and C emit a residue: from Forward's row before it, and its own scale and Backward row."""
+def flank_posteriors(flanks: Flanks, before: Grid, scale: Vector, backward: Outer) -> tuple[float, float, float]:
+    """The posterior probabilities that N, J and C emit a residue.
+
+    `before` is of Forward's row before the residue. The scale and the Backward row are the residue's own.
+    """
     loop = flanks.loop * scale
-    n, j, c = before[N] * loop * backward.n, before[J] * loop * backward.j, before[C] * loop * backward.c
+    n = before[N] * loop * backward.n
+    j = before[J] * loop * backward.j
+    c = before[C] * loop * backward.c
     return n[0], j[0], c[0]
 
 
