@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from phmm.core.model import Model
     from phmm.core.sequences import Record, Sequences
     from phmm.searching.iteration import Round
+    from phmm.searching.stages.pipeline import Stage
 
 _HOMES = {
     "core.alignment": ["Alignment"],
@@ -56,6 +57,7 @@ _HOMES = {
     "core.hits": ["Domain", "DomainAlignment", "Hit"],
     "core.model": ["Model"],
     "searching.iteration": ["Round"],
+    "searching.stages.pipeline": ["Stage"],
     "core.sequences": ["Record", "Sequences"],
 }
 __all__ = [
@@ -81,6 +83,7 @@ __all__ = [
     "Round",
     "SearchResult",
     "Sequences",
+    "Stage",
     "Training",
     "__version__",
     "align",

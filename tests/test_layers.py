@@ -14,6 +14,7 @@ LAYERS = [
     "api",
     "report",
     "searching",
+    "statistics",
     "training",
     "aligning",
     "estimating",
@@ -64,6 +65,14 @@ def test_no_module_imports_from_a_layer_above_it(imports):
 
 def test_there_is_no_import_cycle(imports):
     graphlib.TopologicalSorter(imports).prepare()  # its error lists the cycle
+
+
+def test_front_ends_reach_the_work_only_through_the_api(imports):
+    below = {
+        LAYERS.index(name) for name in ("searching", "statistics", "training", "aligning", "estimating", "kernels")
+    }
+    front_ends = [module for module in imports if module.startswith(("phmm.cli", "phmm.hmmer"))]
+    assert [(module, used) for module in front_ends for used in imports[module] if layer_of(used) in below] == []
 
 
 def test_every_package_has_its_layer():

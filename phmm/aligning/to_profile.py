@@ -71,8 +71,8 @@ def accurate_paths(
     With the `columns`' environments, those of the residues are scored against them.
     """
     if columns is not None:
-        profile = replace(profile, moves=profile.moves.copy())
-        profile.moves[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
+        profile = replace(profile, transitions=profile.transitions.copy())
+        profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
         vectors = None

@@ -22,7 +22,7 @@ from phmm.errors import InputError, OptionError
 from phmm.estimating.building import Weighting, search_model
 from phmm.estimating.estimation import Estimator, standard_background
 from phmm.estimating.marks import column_choice, paths_of
-from phmm.searching.calibration import calibrated
+from phmm.searching.library.calibrating import calibrated
 from phmm.version import __version__
 
 Prior = str | os.PathLike[str] | priors.Regularizer

@@ -20,7 +20,7 @@ from phmm.estimating.columns import modelled_part
 from phmm.estimating.estimation import standard_background
 from phmm.formats.streams import Target, open_output
 from phmm.formats.tables.tsv import cell
-from phmm.searching.calibration import calibrated
+from phmm.searching.library.calibrating import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.warnings import counted, warn
 from phmm.training.family import Settings, train_family

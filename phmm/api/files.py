@@ -29,7 +29,7 @@ def read_models(source: ModelsLike) -> list[Model]:
 
 def write_models(models: Model | Iterable[Model], target: Target, *, format: str | None = None) -> None:
     """Write a native file, or HMMER3/f for the format or extension `hmm`."""
-    from phmm.searching.calibration import calibrated_for_hmmer
+    from phmm.searching.library.calibrating import calibrated_for_hmmer
 
     format, chosen = model_files.model_format(target, format), as_models(models)
     with open_output(target) as file:

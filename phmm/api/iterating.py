@@ -14,19 +14,22 @@ from phmm.api.searching import SearchResult
 from phmm.api.starts import as_start
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN
-from phmm.core.hits import ModelHits, pooled
+from phmm.core.hits import ModelHits
 from phmm.core.model import Model
 from phmm.core.paths import Paths
-from phmm.core.profile import Mode
+from phmm.core.thresholds import Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
 from phmm.estimating.marks import paths_of
 from phmm.formats.streams import path_of, size_of_file
-from phmm.searching import iteration
+from phmm.searching import engine, iteration
+from phmm.searching.dispatch.base import Findings
+from phmm.searching.dispatch.threads import Threads
 from phmm.searching.iteration import Round
-from phmm.searching.library import Library
-from phmm.searching.pipeline import Findings, Settings, conclude, reported, scan
-from phmm.searching.thresholds import Threshold, Thresholds
+from phmm.searching.library.models import Library
+from phmm.searching.scoring import STRICT_FILTERS
+from phmm.searching.settings import Settings
+from phmm.searching.targets.records import Records
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.warnings import held_back, warn_once_each
 
@@ -47,7 +50,7 @@ class Iteration:
     @cached_property
     def alignment(self) -> Alignment:
         """The starting sequences, then the last round's included domains."""
-        return iteration.with_hits(self._start, self.result._by_model[0]).alignment(self.model.name)
+        return iteration.with_hits(self._start, self.result.model_hits[0]).alignment(self.model.name)
 
 
 def iterate(
@@ -82,9 +85,8 @@ def iterate(
     include = Threshold(include_evalue)
     report = include if evalue is not None and 0 < evalue < include_evalue else Threshold(evalue)
     thresholds = Thresholds(report, include=include, include_domain=include)
-    settings = Settings(
-        Mode.LOCAL, thresholds, search_space=search_space, alignments=True, seed=check_seed(seed), hasty=True
-    )
+    check_seed(seed)
+    settings = Settings(thresholds=thresholds, scoring=STRICT_FILTERS, search_space=search_space, alignments=True)
     given = as_start(sequences, skip_bad)
     _, family, letters = read_family(given, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
     estimator = estimator_for(letters, standard_background(letters), prior, "default")
@@ -99,17 +101,18 @@ def iterate(
         start, masked = Paths.of_one(family), iteration.tags_of(family.letters(0)) if letters is PROTEIN else None
     start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
     read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet), block_bytes=_BLOCK_BYTES)
-    size, scans = size_of_file(path_of(as_source(database))), list[Findings]()
+    size, scans = size_of_file(path_of(as_source(database))), list[tuple[Findings, Records]]()
     kept = None if size > _LARGEST_FILE_KEPT else read()
 
     def search(model: Model) -> ModelHits:
         nonlocal kept
         blocks, kept = (read(), None) if kept is None else tee(kept)
         with held_back() as messages:
-            findings = scan(Library.of([model]), blocks, settings, workers, progress)
+            targets = Records(lambda _: blocks)
+            findings = engine.scan(Library.of([model]), targets, settings, Threads(workers), progress)
         warn_once_each([] if scans else messages)  # every round meets the same oddities
-        scans.append(findings)
-        return reported(pooled(findings.hits), findings, settings)[0]
+        scans.append((findings, targets))
+        return engine.conclude(findings, targets, dataclasses.replace(settings, z_scores=False), workers).by_model[0]
 
     history = []
     with Workers(threads) as workers:
@@ -121,8 +124,8 @@ def iterate(
         ):
             history.append(summary)
             on_round(summary)
-        findings = scans[len(history) - 1]
-        found = SearchResult(findings.targets, findings.residues, conclude(findings, settings, workers), False)
+        findings, targets = scans[len(history) - 1]
+        found = SearchResult(*engine.conclude(findings, targets, settings, workers))
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
     model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", family, choices))
     return Iteration(model, found, tuple(history), start)

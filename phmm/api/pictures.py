@@ -1,9 +1,9 @@
-"""`write_logo` and `write_report`, which need the extra `plot`."""
+"""`write_logo` and `write_report` draw a model and its search. They need the extra `plot`."""
 
 import os
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from phmm.api.databases import Database
 from phmm.api.inputs import (
     ModelsLike,
     SequencesLike,
@@ -11,17 +11,20 @@ from phmm.api.inputs import (
     as_model,
     as_source,
     check_seed,
-    is_declared,
-    sequence_blocks,
     title_of,
 )
-from phmm.core.alphabet import Strand
+from phmm.api.searching import dispatch_on
 from phmm.core.profile import Mode
+from phmm.core.thresholds import Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.formats.compression import split_extension
 from phmm.formats.streams import Target, check_outputs, choose_format, open_output, path_of
+from phmm.searching import engine
+from phmm.searching.library.models import Library
+from phmm.searching.settings import Settings
+from phmm.searching.targets.records import Records
 from phmm.support.extras import require
-from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.support.parallel import Progress, no_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,33 +87,22 @@ def write_report(
     The options are those of `search`.
     """
     require("plot")
-    from phmm.api.dna_options import DnaOptions
-    from phmm.api.genomes import find_loci
     from phmm.report.page import page
-    from phmm.searching.genomes.pipeline import Found
-    from phmm.searching.genomes.whole import on_better_strands, strands_as_records
-    from phmm.searching.pipeline import Settings
-    from phmm.searching.query import Query
     from phmm.searching.survey import Survey, survey
-    from phmm.searching.thresholds import Threshold, Thresholds
 
     check_outputs([target], [as_source(model), as_source(database)])
-    thresholds = Thresholds(Threshold(evalue), include=Threshold(include_evalue))
-    settings = Settings(as_choice(Mode, mode), thresholds, seed=check_seed(seed))
-    query = Query(as_model(model), settings.mode)
-    dna, letters = DnaOptions(strand, translate, genetic_code, False, skip_lower_case), query.model.alphabet
-    found: Survey | Found
-    if dna.find_loci(letters, settings):
-        settings = replace(settings, alignments=True)
-        found = find_loci([query.model], database, settings, dna, threads, None, alphabet, skip_bad, progress)
-    else:
-        sides = dna.strands_for(letters)
-        blocks = sequence_blocks(database, letters, skip_bad, is_declared(alphabet, query.model))
-        with Workers(threads) as workers:
-            found = survey(query, strands_as_records(blocks, sides), settings, workers, progress)
-        if sides is not Strand.PLUS:
-            totals = {name: getattr(found, name) // sides.sides for name in ("targets", "residues", "sampled")}
-            found = replace(found, hits=on_better_strands(found.hits, sides), **totals)
+    check_seed(seed)
+    thresholds = Thresholds(report=Threshold(evalue), include=Threshold(include_evalue))
+    settings = Settings(as_choice(Mode, mode), thresholds, alignments=True)
+    chosen = as_model(model)
+    given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, skip_lower_case=skip_lower_case)
+    targets = given.targets(chosen.alphabet, settings)
+    found: Survey | engine.Outcome
+    with dispatch_on(threads) as dispatch:
+        if isinstance(targets, Records):
+            found = survey(chosen, targets, settings, seed, dispatch, progress)
+        else:  # loci have no scores of whole sequences to draw
+            found = engine.search(Library.of([chosen]), targets, settings, dispatch, progress)
     with open_output(target) as file:
         file.write(page(found, os.path.basename(title_of(database)), mode).encode(errors="replace"))
 

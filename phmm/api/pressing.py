@@ -1,13 +1,15 @@
-"""`press`."""
+"""`press` stores a library in the form that a search needs, beside its file."""
 
 import os
+from collections.abc import Iterable
 
 from phmm.errors import InputError
 from phmm.formats.models.files import read_models
 from phmm.formats.streams import check_outputs, open_output
-from phmm.searching.library import Library
-from phmm.searching.library_files import prepared_library
-from phmm.searching.pressed import SUFFIX, write_pressed
+from phmm.searching.library.block import ProfileBlock
+from phmm.searching.library.files import prepared_library
+from phmm.searching.library.models import Library
+from phmm.searching.library.pressed import SUFFIX, write_pressed
 from phmm.support.parallel import Workers
 
 
@@ -21,7 +23,9 @@ def press(library: str | os.PathLike[str], *, threads: int | None = None) -> str
         raise InputError(f"{path} is not a file, so there is nowhere beside it for a pressed library")
     check_outputs([path + SUFFIX], [path])
     with Workers(threads) as workers, open_output(path + SUFFIX) as file:
-        write_pressed(
-            path, lambda: (prepared_library(path, False) or Library.of(read_models(path))).shelves(workers), file
-        )
+
+        def read() -> Iterable[ProfileBlock]:
+            return (prepared_library(path, use_pressed=False) or Library.of(read_models(path))).blocks(workers)
+
+        write_pressed(path, read, file)
     return path + SUFFIX

@@ -1,4 +1,4 @@
-"""What `search` returns."""
+"""A `SearchResult` is what `search` returns: hits and domains to look at, and every way to write them."""
 
 import dataclasses
 from collections import defaultdict
@@ -21,6 +21,7 @@ from phmm.formats.tables import hmmer, tblout, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.pool import Pool
+from phmm.searching.stages.pipeline import Stage
 
 _TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
 _HMMERS_TABLES = {"tblout": tblout.target_table, "domtblout": tblout.domain_table}
@@ -44,8 +45,9 @@ class SearchResult:
 
     targets: int
     residues: int
-    _by_model: Sequence[ModelHits] = field(repr=False)
-    _by_sequence: bool = field(repr=False)
+    model_hits: Sequence[ModelHits] = field(repr=False)  # each model's, as numpy tables
+    stages: list[Stage] = field(repr=False)
+    _by_sequence: bool = field(default=False, repr=False)
     _threads: int = field(default=1, repr=False)
 
     @cached_property
@@ -81,29 +83,29 @@ class SearchResult:
     def by_model(self) -> dict[str, "SearchResult"]:
         """Each model's name and its part of the result, even if that is empty."""
         groups = defaultdict(list)
-        for hits in self._by_model:
+        for hits in self.model_hits:
             groups[hits.model.name].append(hits)
-        return {name: dataclasses.replace(self, _by_model=group) for name, group in groups.items()}
+        return {name: dataclasses.replace(self, model_hits=group) for name, group in groups.items()}
 
     def by_target(self) -> dict[str, "SearchResult"]:
         """The name of each sequence that was found and its hits, best first. E-values still count sequences."""
         groups = defaultdict(list)
-        for index, row in sorted(self._places, key=lambda at: self._by_model[at[0]].targets["record"][at[1]]):
-            groups[self._by_model[index].labels[row][0]].append((index, row))
+        for index, row in sorted(self._places, key=lambda at: self.model_hits[at[0]].targets["record"][at[1]]):
+            groups[self.model_hits[index].labels[row][0]].append((index, row))
         return {name: dataclasses.replace(self._part(group), _by_sequence=True) for name, group in groups.items()}
 
     @cached_property
     def _places(self) -> list[tuple[int, int]]:
         """Each hit's model, and its row among that model's."""
-        places = ((index, row) for index, hits in enumerate(self._by_model) for row in range(len(hits)))
-        return list(in_order(places, self._by_model, self._by_sequence))
+        places = ((index, row) for index, hits in enumerate(self.model_hits) for row in range(len(hits)))
+        return list(in_order(places, self.model_hits, self._by_sequence))
 
     def _part(self, places: Iterable[tuple[int, int]]) -> "SearchResult":
         rows = defaultdict(list)
         for index, row in places:
             rows[index].append(row)
-        chosen = [self._by_model[index].take(np.array(some, np.int64)) for index, some in (rows or {0: []}).items()]
-        return dataclasses.replace(self, _by_model=chosen)
+        chosen = [self.model_hits[index].take(np.array(some, np.int64)) for index, some in (rows or {0: []}).items()]
+        return dataclasses.replace(self, model_hits=chosen)
 
     def table(self, kind: str = "hits") -> dict[str, list[Any]]:
         """Every column of the "hits" or the "domains", further ones included, as `pandas.DataFrame` takes them."""
@@ -138,11 +140,11 @@ class SearchResult:
 
     @cached_property
     def _pool(self) -> Pool:
-        return Pool(self._by_model, self._threads)
+        return Pool(self.model_hits, self._threads)
 
     @cached_property
     def _found(self) -> list[ModelHits]:
-        return with_hits(self._by_model)
+        return with_hits(self.model_hits)
 
     @property
     def _has_alignments(self) -> bool:
@@ -158,10 +160,10 @@ class SearchResult:
             from phmm.formats.tables import features
 
             along = all_domains(self._found, True, detailed_domains)
-            is_protein = self._by_model[0].model.alphabet is PROTEIN
+            is_protein = self.model_hits[0].model.alphabet is PROTEIN
             return features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
         if format == "pfamtblout":
-            tables = (hmmer.pfam_lines(listing, True) for listing in unique_listings(self._by_model))
+            tables = (hmmer.pfam_lines(listing, True) for listing in unique_listings(self.model_hits))
             return chain(chain.from_iterable(tables), hmmer.trailer(hmmer.Run()))
         return self._report(format == "hmmer" and self._has_alignments)
 
@@ -172,7 +174,7 @@ class SearchResult:
         totals = partial(hmmer_text.Totals, self.targets, self.residues)
         files = ["query HMM file: -", "target sequence database: -"]
         yield heading("hmmsearch", "search profile(s) against a sequence database", files)
-        for listing in unique_listings(self._by_model, style.alignments):
+        for listing in unique_listings(self.model_hits, style.alignments):
             yield from hmmer_text.query_lines(listing.query, is_model=True)
             yield from hmmer_text.result_lines(listing, style, totals(listing.search_space != self.targets))
             yield "//\n"

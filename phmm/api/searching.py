@@ -1,33 +1,27 @@
-"""`search`."""
+"""`search` checks its options, groups them, and hands them to the engine."""
 
-from dataclasses import replace
+import contextlib
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from phmm.api.dna_options import DnaOptions
-from phmm.api.inputs import (
-    ModelsLike,
-    SequencesLike,
-    as_choice,
-    as_models,
-    as_source,
-    check_seed,
-    sequence_blocks,
-)
+from phmm.api.databases import Database
+from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, as_source, check_seed
 from phmm.api.results import SearchResult as SearchResult
-from phmm.core.alphabet import PROTEIN, Strand
+from phmm.core.alphabet import PROTEIN
 from phmm.core.profile import Mode
+from phmm.core.thresholds import DomainSpace, Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.formats.streams import path_of
-from phmm.searching.library import Library
-from phmm.searching.library_files import prepared_library
-from phmm.searching.pipeline import Settings, conclude, scan
-from phmm.searching.thresholds import CUTOFF_NAMES, DomainSpace, Threshold, Thresholds
+from phmm.searching import engine, scoring
+from phmm.searching.dispatch.base import Dispatch
+from phmm.searching.dispatch.threads import Threads
+from phmm.searching.library.files import prepared_library
+from phmm.searching.library.models import Library
+from phmm.searching.settings import Settings
 from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_BLOCK_BYTES = 12 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
 
 
 def search(
@@ -88,76 +82,70 @@ def search(
     >>> [(hit.target, hit.start, hit.end) for hit in found.hits]
     [('kin', 4, 19)]
     """
-    pairs = (evalue, bits), (domain_evalue, domain_bits)
-    inclusions = (include_evalue, include_bits), (include_domain_evalue, include_domain_bits)
-    thresholds = _thresholds([Threshold(*pair) for pair in (*pairs, *inclusions)], cutoffs, min_z)
-    settings = Settings(
-        as_choice(Mode, mode),
-        thresholds,
-        everything,
-        filters,
-        search_space,
-        domain_space,
-        alignments,
-        check_seed(seed),
-        filter_thresholds,
-        bias_filter,
-        second_null,
-        z_scores,
+    check_seed(seed)
+    thresholds = Thresholds(
+        report=Threshold(evalue, bits),
+        report_domain=Threshold(domain_evalue, domain_bits),
+        include=Threshold(include_evalue, include_bits),
+        include_domain=Threshold(include_domain_evalue, include_domain_bits),
+        cutoffs=cutoffs and cutoffs.upper(),
+        min_z=min_z,
+        domain_space=domain_space,
     )
-    dna = DnaOptions(strand, translate, genetic_code, whole_sequences, skip_lower_case)
-    library = None if translate or client is not None else _prepared(models, settings)
-    loaded = [] if library else as_models(models)
-    thresholds.cutoffs_of(loaded)  # a missing one is refused before any work
-    library = library or Library.of(loaded)
-    if dna.find_loci(library.alphabet, settings):
-        from phmm.api.genomes import find_loci, result_of
-
-        loci = find_loci(loaded, database, settings, dna, threads, client, alphabet, skip_bad, progress)
-        return result_of(*loci, annotate)
-
-    sides, declared = dna.strands_for(library.alphabet), library.is_declared(alphabet)
-    settings = replace(settings, search_space=search_space and search_space * sides.sides)
-    writers = 1
-    if client is None:
-        with Workers(threads) as workers:
-            writers = workers.threads
-            blocks = sequence_blocks(database, library.alphabet, skip_bad, declared, workers, _BLOCK_BYTES)
-            if sides is not Strand.PLUS:
-                from phmm.searching.genomes.whole import strands_as_records
-
-                blocks = strands_as_records(blocks, sides)
-            findings = scan(library, blocks, settings, workers, progress)
-            targets, residues, found = findings.targets, findings.residues, conclude(findings, settings, workers)
-    else:
-        from phmm.searching.distributed import Database, search_remotely
-        from phmm.support.remote import connected, shared_path
-
-        shared = Database(shared_path(database, "the database"), skip_bad, declared, sides)
-        with connected(client) as connection:
-            targets, residues, found, _ = search_remotely(connection, loaded, shared, settings, progress)
-    if sides is not Strand.PLUS:
-        from phmm.api.genomes import of_whole_records
-
-        return of_whole_records(SearchResult(targets, residues, found, False), sides, annotate)
+    settings = Settings(
+        mode=as_choice(Mode, mode),
+        thresholds=thresholds.reporting_any_score() if everything or min_z is not None else thresholds,
+        scoring=_scoring_changes(filter_thresholds, bias_filter, second_null),
+        search_space=search_space,
+        filters=filters,
+        everything=everything,
+        alignments=alignments,
+        z_scores=z_scores,
+    )
+    given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, whole_sequences, skip_lower_case)
+    library = _library(models, can_defer=settings.mode is Mode.LOCAL and client is None and not translate)
+    thresholds.cutoffs_of(library.held_models or ())  # a missing one is refused before any work
+    targets = given.targets(library.alphabet, settings, on_cluster=client is not None)
+    with dispatch_on(threads, client) as dispatch:
+        outcome = engine.search(library, targets, settings, dispatch, progress)
     if annotate:
-        from phmm.searching.annotation import without_overlaps
+        from phmm.searching.annotation import annotated
 
-        found = without_overlaps(found)
-    return SearchResult(targets, residues, found, annotate, writers)
+        outcome = outcome._replace(by_model=annotated(outcome.by_model))
+    return SearchResult(*outcome, annotate, dispatch.workers.threads)
 
 
-def _prepared(models: ModelsLike, settings: Settings) -> Library | None:
-    """Only a local search of proteins can do without the models themselves."""
+@contextlib.contextmanager
+def dispatch_on(threads: int | None, client: "Client | str | None" = None) -> Iterator[Dispatch]:
+    with Workers(threads) as workers:
+        if client is None:
+            yield Threads(workers)
+            return
+        from phmm.searching.dispatch.cluster import Cluster
+        from phmm.support.remote import connected
+
+        with connected(client) as connection:
+            yield Cluster(connection, workers)
+
+
+def _library(models: ModelsLike, can_defer: bool) -> Library:
+    """A local search with protein models needs only their prepared form, so reading the models can be deferred."""
     path = path_of(as_source(models))
-    prepared = prepared_library(path) if path and settings.mode is Mode.LOCAL else None
-    return prepared if prepared and prepared.alphabet is PROTEIN else None
+    prepared = prepared_library(path) if path and can_defer else None
+    return prepared if prepared and prepared.alphabet is PROTEIN else Library.of(as_models(models))
 
 
-def _thresholds(four: list[Threshold], cutoffs: str | None, min_z: float | None) -> Thresholds:
-    if cutoffs is not None and cutoffs.upper() not in CUTOFF_NAMES:
-        raise OptionError(f"cutoffs must be one of {', '.join(CUTOFF_NAMES)}, not {cutoffs!r}")
-    if cutoffs is not None and any(threshold != Threshold() for threshold in four):
-        raise OptionError("a model's own cutoffs cannot be combined with other thresholds")
-    report, report_domain, include, include_domain = four
-    return Thresholds(report, report_domain, include, include_domain, cutoffs and cutoffs.upper(), min_z)
+def _scoring_changes(
+    filter_thresholds: tuple[float, float, float] | None, bias_filter: bool, second_null: bool
+) -> scoring.Changes:
+    changes: dict[str, object] = {}
+    if filter_thresholds is not None:
+        if len(filter_thresholds) != 3 or not all(p_value > 0 for p_value in filter_thresholds):
+            raise OptionError(f"the filters take three P-values above zero, not {filter_thresholds}")
+        changes |= scoring.filters_at(*filter_thresholds)
+        changes |= scoring.HMMERS_EVALUES
+    if not bias_filter:
+        changes |= scoring.NO_BIAS_FILTER
+    if not second_null:
+        changes |= scoring.NO_BIAS_CORRECTION
+    return changes

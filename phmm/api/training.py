@@ -34,7 +34,7 @@ from phmm.core.profile import Mode
 from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
-from phmm.searching.calibration import calibrated
+from phmm.searching.library.calibrating import calibrated
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.warnings import counted, warn
 from phmm.training.recipe import PRESETS, Method, Recipe

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
-from phmm.cli.terminal import print_table, progress_bar, summarise
+from phmm.cli.terminal import is_watched, print_table, progress_bar, say
 from phmm.support.warnings import counted
 
 
@@ -58,7 +58,10 @@ def search(
     annotate: Annotated[
         bool, option("--annotate", help="Group by sequence, and keep the best of overlapping domains across models.")
     ] = False,
-    seed: options.Seed = 0,
+    stats: Annotated[
+        bool, option("--stats", help="On standard error, say what each stage let through, and its time.")
+    ] = False,
+    seed: Annotated[int, option("--seed", metavar="N", help="Has no effect: nothing in a search depends on it.")] = 0,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     alphabet: options.DeclaredAlphabet = None,
@@ -123,15 +126,23 @@ def search(
     if alignment:
         phmm.write_alignment(result.alignments, alignment)
     deliver(result, tables, [alignment], further, show_alignments)
-    pooled, finds_loci = result._pool.tables, result._by_model[0].finds_loci
-    rows = pooled.domains if finds_loci else pooled.targets
-    found, significant = len(rows), int(rows["included"].sum())
-    if finds_loci:
+    if is_watched(quiet):
+        say(_summary(result, strand))
+    if stats:
+        from phmm.report.text import stage_table
+
+        print(*stage_table(result.stages), sep="\n", file=sys.stderr)
+
+
+def _summary(result: "phmm.SearchResult", strand: str) -> str:
+    found = [hits.domains if hits.finds_loci else hits.targets for hits in result.model_hits]
+    count, significant = sum(map(len, found)), sum(int(rows["included"].sum()) for rows in found)
+    if result.model_hits[0].finds_loci:
         sides = "both strands" if strand == "both" else f"the {strand} strand"
-        summary = f"{found:,} {'locus' if found == 1 else 'loci'} on {sides} of {counted(result.residues, 'base')}"
+        summary = f"{count:,} {'locus' if count == 1 else 'loci'} on {sides} of {counted(result.residues, 'base')}"
     else:
-        summary = f"{counted(found, 'hit')} in {counted(result.targets, 'sequence')}"
-    summarise(f"{summary}; {significant:,} significant", quiet)
+        summary = f"{counted(count, 'hit')} in {counted(result.targets, 'sequence')}"
+    return f"{summary}; {significant:,} significant"
 
 
 def report_format(no_alignments: bool) -> str:
@@ -163,7 +174,8 @@ def _print_hits(result: "phmm.SearchResult", further: list[str], with_alignments
     from phmm.report.text import domain_alignments, hit_table, locus_table
 
     width = shutil.get_terminal_size().columns
-    print_table(locus_table(result.domains, width) if result._by_model[0].finds_loci else hit_table(result.hits, width))
-    for hits in result._by_model if with_alignments else []:
+    finds_loci = result.model_hits[0].finds_loci
+    print_table(locus_table(result.domains, width) if finds_loci else hit_table(result.hits, width))
+    for hits in result.model_hits if with_alignments else []:
         for line in domain_alignments(hits, width):
             print(line)

@@ -19,9 +19,13 @@ def say(message: str) -> None:
         print(f"phmm: {line}", file=sys.stderr, flush=True)
 
 
+def is_watched(quiet: bool) -> bool:
+    return sys.stderr.isatty() and not quiet
+
+
 def summarise(message: str, quiet: bool) -> None:
     """A message for someone who is watching."""
-    if sys.stderr.isatty() and not quiet:
+    if is_watched(quiet):
         say(message)
 
 

@@ -1,4 +1,7 @@
-"""What a search finds. Coordinates start at 1 and include their end."""
+"""This is what a search finds: hits and their domains, as tables inside phmm and as named tuples for callers.
+
+Coordinates start at 1 and include their end.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -233,6 +236,12 @@ class ModelHits(HitTables):
     @classmethod
     def concatenate(cls, model: Model, parts: Sequence[HitTables]) -> Self:
         return cls.of(model, pooled(parts))
+
+    def with_domains(self, is_kept: NDArray[np.bool_]) -> "ModelHits":
+        """With only these domains reported, and without the targets that are then left with none."""
+        self.domains["reported"] &= is_kept
+        self.domains["included"] &= is_kept
+        return self.take(np.flatnonzero(self.count_domains("reported")))
 
     def evalues(self, table: Table) -> NDArray[np.float64]:
         """Of rows of `targets` or `domains`."""

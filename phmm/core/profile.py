@@ -35,7 +35,7 @@ class Profile:
     several_hits: bool
     match_odds: NDArray[np.float64]  # (codes, M)
     insert_odds: NDArray[np.float64] | None  # (codes, M + 1); None scores insertions as background
-    moves: NDArray[np.float64]  # (M + 1, 3, 3), as Model.transitions
+    transitions: NDArray[np.float64]  # (M + 1, 3, 3), as Model.transitions
     entry: NDArray[np.float64]  # (M,), from the begin state straight to each match state
     exit: float  # from any match state straight to the end
 

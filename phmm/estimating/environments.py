@@ -66,10 +66,10 @@ def column_features(packed: Packed) -> Floats:
     nats = np.clip(packed.scores[:, PROTEIN.codes], -6, 6)
     owners = np.repeat(np.arange(len(lengths)), lengths)
     columns = np.arange(len(owners))
-    moves = np.log(packed.moves[columns + owners + 1][:, [MI, MD, II, DD]] + 1e-4)
+    transitions = np.log(packed.transitions[columns + owners + 1][:, [MI, MD, II, DD]] + 1e-4)
     information = (np.exp(nats) * nats * AMINO_BACKGROUND).sum(axis=1)
     ends = _near_end(columns - packed.starts[owners], lengths[owners])
-    return np.column_stack([nats, 2 * information, moves / 2 + (2.5, 2.5, 0, 0), ends]).astype(np.float32)
+    return np.column_stack([nats, 2 * information, transitions / 2 + (2.5, 2.5, 0, 0), ends]).astype(np.float32)
 
 
 def _near_end(places: NDArray[np.int64], lengths: NDArray[np.int64]) -> NDArray[np.float64]:

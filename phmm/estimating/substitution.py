@@ -29,7 +29,7 @@ def substitution_model(
     opening = defaults[0] if opening is None else opening
     extension = defaults[1] if extension is None else extension
     if not (0 <= opening < 0.5 and 0 <= extension < 1):
-        raise OptionError("the chance of opening a gap must be below 0.5, and that of extending one below 1")
+        raise OptionError("the probability of opening a gap must be below 0.5, and that of extending one below 1")
     scores = load_scores(matrix or "blosum62") if matrix or alphabet is PROTEIN else _NUCLEOTIDE_SCORES
     if len(scores) != len(alphabet):
         raise OptionError(f"the matrix {matrix} is not one for {alphabet.name}")

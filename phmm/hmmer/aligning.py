@@ -6,18 +6,17 @@ may match, and a residue is left unaligned wherever that is likelier. `phmm alig
 
 import numpy as np
 
-from phmm.aligning.to_profile import accurate_paths
+from phmm.api.as_hmmer import local_paths
 from phmm.api.files import read_alignments, read_models, write_alignment
 from phmm.api.inputs import as_sequences, is_declared
 from phmm.core.model import Model
 from phmm.core.paths import Paths
-from phmm.core.profile import Mode, Profile, emission_odds
+from phmm.core.profile import emission_odds
 from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import hmmer_style
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
-from phmm.support.parallel import Workers
 
 _FORMATS = "stockholm", "pfam", "a2m", "afa", "psiblast", "clustal", "phylip"
 
@@ -33,8 +32,7 @@ def hmmalign(call: Call) -> None:
     sequences = as_sequences(call.operands[1], model.alphabet, False, is_declared(molecule, model))
     if not len(sequences):
         raise InputError(f"sequence file {call.operands[1]} is empty")
-    with Workers(call.threads) as workers:
-        _, paths = accurate_paths(Profile.of(model, Mode.LOCAL), sequences, workers, caution=1)
+    paths = local_paths(model, sequences, call.threads)
     if "--mapali" in call.flags:
         paths = hmmer_style.joined(_source_of(model, call.flags["--mapali"]), paths)
     alignment = hmmer_style.laid_out(_trimmed(paths) if "--trim" in call.flags else paths)

@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from phmm.api.as_hmmer import model_of_one, scored_as_hmmer, with_match_columns
 from phmm.api.building import build
 from phmm.api.files import write_alignment, write_models
 from phmm.api.inputs import as_alignments
@@ -16,15 +17,12 @@ from phmm.core.lengths import max_length_of
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
-from phmm.estimating.marks import match_columns
-from phmm.estimating.substitution import substitution_model
 from phmm.formats.streams import check_outputs
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import main_output, opened
 from phmm.hmmer.judging import declared_alphabet
-from phmm.searching.calibration import calibrated_for_hmmer
 from phmm.support.parallel import Workers
 from phmm.support.warnings import held_back
 
@@ -33,9 +31,9 @@ _PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.59, 0.62  # a column; HMMER's defaults for -
 
 def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:
     matrix = call.flags.get("--mxfile") or call.flags.get("--mx")
-    model = substitution_model(sequence, alphabet, matrix, call.flags.get("--popen"), call.flags.get("--pextend"))
+    model = model_of_one(sequence, alphabet, matrix, call.flags.get("--popen"), call.flags.get("--pextend"))
     name, accession, description, _ = Label.of_sequence(sequence, 0, 0)
-    return calibrated_for_hmmer(dataclasses.replace(model, name=name, accession=accession, description=description))
+    return dataclasses.replace(model, name=name, accession=accession, description=description)
 
 
 def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet, columns: str | float) -> Model:
@@ -49,7 +47,7 @@ def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet, col
         effective_count=len(alignment) if "--enone" in call.flags else call.flags.get("--eset"),
         information=call.flags.get("--ere", _PROTEIN_BITS if alphabet is PROTEIN else _NUCLEOTIDE_BITS),
     )
-    return calibrated_for_hmmer(model)
+    return scored_as_hmmer(model)
 
 
 def save_models(models: Iterable[Model], file: IO[bytes]) -> None:
@@ -83,12 +81,10 @@ def hmmbuild(call: Call) -> None:
 def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> tuple[Model, int, Alignment | None]:
     """The model, with its map to the alignment; the alignment's width; and what -O saves."""
     columns = "marked" if "--hand" in call.flags else call.flags.get("--symfrac", 0.5)
-    is_match = np.zeros(alignment.width, np.bool_)
-    if len(alignment) == 1 and "--singlemx" in call.flags:
-        is_match[alignment.columns] = True
-    else:
-        is_match = match_columns(alignment, alphabet, columns)
-    marked = dataclasses.replace(alignment, match_columns=is_match, unaligned=None)
+    is_one_sequence = len(alignment) == 1 and "--singlemx" in call.flags
+    marked = with_match_columns(alignment, alphabet, None if is_one_sequence else columns)
+    is_match = marked.match_columns
+    assert is_match is not None
     model = model_of_alignment(call, marked, alphabet, "marked")
     marks = {}
     if alignment.match_columns is not None:

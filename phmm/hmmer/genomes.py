@@ -22,7 +22,7 @@ from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
 from phmm.formats.text import Text
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, opened
-from phmm.hmmer.judging import INCLUDED, REPORTED, declared_alphabet, ranked, searched
+from phmm.hmmer.judging import declared_alphabet, ranked, searched, thresholds_of
 from phmm.hmmer.outputs import Outputs, open_outputs
 from phmm.hmmer.searches import query_blocks, turned_round
 
@@ -36,7 +36,7 @@ def nhmmer(call: Call) -> None:
     models = list(_queries(call))
     with open_outputs(call, _TABLES) as outputs:
         result = _loci(call, models, call.operands[1], outputs.needs_alignments, call.flags.get("-Z"))
-        for hits in result._by_model:
+        for hits in result.model_hits:
             entries = _one_for_each_locus(call, entries_of(hits, outputs.style.alignments))
             listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.search_space)
             _write(outputs, listing, Totals(result.targets, result.residues), result.residues * _sides(call))
@@ -60,9 +60,9 @@ def nhmmscan(call: Call) -> None:
         for block in query_blocks(call.operands[1], models[0].alphabet):
             spaces = np.maximum(block.lengths, 1.0) * len(models)
             result = _loci(call, models, block, outputs.style.alignments, spaces.min() / _MEGABASE)
-            entries = turned_round(call, result._by_model, outputs.style.alignments)
+            entries = turned_round(call, result.model_hits, outputs.style.alignments)
             for record, (length, space) in enumerate(zip(block.lengths.tolist(), spaces * _sides(call), strict=True)):
-                found = list(_judged_again(call, _one_for_each_locus(call, entries.get(record, ())), space))
+                found = _judged_again(call, _one_for_each_locus(call, entries.get(record, ())), space)
                 listing = Listing(Label.of_sequence(block, record, length), found, space, space, is_scan=True)
                 _write(outputs, listing, totals, length * _sides(call))
 
@@ -98,13 +98,15 @@ def _one_for_each_locus(call: Call, entries: Iterable[Entry]) -> list[Entry]:
     return ranked(call, loci)
 
 
-def _judged_again(call: Call, loci: Iterable[Entry], space: float) -> Iterator[Entry]:
-    """By the thresholds that are E-values."""
-    most_reported = np.inf if call.one_of("-T --cut_ga --cut_tc --cut_nc") else call.flags.get("-E", REPORTED)
-    most_included = np.inf if call.one_of("--incT --cut_ga --cut_tc --cut_nc") else call.flags.get("--incE", INCLUDED)
-    for locus in loci:
-        if (evalue := locus.p_value * space) <= most_reported:
-            yield locus._replace(included=locus.included and evalue <= most_included)
+def _judged_again(call: Call, loci: list[Entry], space: float) -> list[Entry]:
+    """In a search of so many bases. Only thresholds that are E-values can then decide otherwise."""
+    thresholds = thresholds_of(call)
+    if thresholds.cutoffs:
+        return loci
+    bits = np.array([locus.bits for locus in loci])
+    evalues = np.array([locus.p_value for locus in loci]) * space
+    flags = zip(loci, thresholds.reports(bits, evalues), thresholds.includes(bits, evalues), strict=True)
+    return [locus._replace(included=bool(is_included)) for locus, is_reported, is_included in flags if is_reported]
 
 
 def _write(outputs: Outputs, listing: Listing, totals: Totals, searched: int) -> None:

@@ -52,7 +52,7 @@ def phmmer(call: Call) -> None:
             models = list(workers.map(lambda query: model_of_sequence(call, query, PROTEIN), some))
             result = searched(call, models, database, alignments=outputs.needs_alignments)
             totals = outputs.totals(result.targets, result.residues)
-            for query, hits in zip(some, result._by_model, strict=True):
+            for query, hits in zip(some, result.model_hits, strict=True):
                 write_query(outputs, _label(query), judged(call, hits), totals, query.letters(0).lower())
 
 
@@ -95,7 +95,7 @@ def _rounds(call: Call, query: Sequences, database: SequencesLike, outputs: Outp
     model, earlier, rows = model_of_sequence(call, query, PROTEIN), set[int](), 1
     for number in range(1, last + 1):
         result = searched(call, [model], database, alignments=True)
-        hits = judged(call, result._by_model[0])
+        hits = judged(call, result.model_hits[0])
         listed = enumerate(hits.targets[["record", "included"]].tolist())
         news = {row: "-+"[is_in] for row, (record, is_in) in listed if is_in != (record in earlier)}
         totals = outputs.totals(result.targets, result.residues)

@@ -1,7 +1,7 @@
-"""HMMER's search flags as options of `phmm.search`, and its rules for which domains are reported and included.
+"""This file turns HMMER's search flags into options of `phmm.search`.
 
-Domains are judged here, after the search, because their conditional E-values count the targets reported for each
-query, and in a scan the query is a sequence.
+Domains are judged again after the search, by the same rule, because their conditional E-values count the targets
+reported for each query, and in a scan the query is a sequence.
 """
 
 import dataclasses
@@ -17,16 +17,15 @@ from phmm.api.searching import search
 from phmm.core.alphabet import Alphabet, alphabet_named
 from phmm.core.hits import ModelHits
 from phmm.core.model import Model
+from phmm.core.thresholds import INCLUDED_EVALUE, REPORTED_EVALUE, Threshold, Thresholds
 from phmm.errors import InputError
 from phmm.formats.tables.listing import Entry
 from phmm.hmmer.calls import Call
-from phmm.searching.thresholds import Threshold, Thresholds
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
 # The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
 _STRICTEST = 1e-3, 1e-4
-REPORTED = 10.0
-INCLUDED, _INCLUDED_IN_ROUNDS = 0.01, 0.001
+_INCLUDED_IN_ROUNDS = 0.001
 
 
 def declared_alphabet(call: Call) -> Alphabet | None:
@@ -34,17 +33,35 @@ def declared_alphabet(call: Call) -> Alphabet | None:
     return alphabet_named(flag[2:]) if flag else None
 
 
-def threshold_options(call: Call) -> dict[str, Any]:
-    cutoffs = call.one_of("--cut_ga --cut_tc --cut_nc")
-    return {"evalue": call.flags.get("-E"), "bits": call.flags.get("-T"), "cutoffs": cutoffs and cutoffs[-2:].upper()}
+def thresholds_of(call: Call) -> Thresholds:
+    """With HMMER's defaults spelled out, where they are not those of `phmm.search`."""
+    if cutoffs := call.one_of("--cut_ga --cut_tc --cut_nc"):
+        return Thresholds(cutoffs=cutoffs.removeprefix("--cut_").upper())
+
+    def threshold(evalue_flag: str, bits_flag: str, default: float) -> Threshold:
+        given = Threshold(call.flags.get(evalue_flag), call.flags.get(bits_flag))
+        return given if given.is_given else Threshold(default)
+
+    included = _INCLUDED_IN_ROUNDS if call.program.name == "jackhmmer" else INCLUDED_EVALUE
+    return Thresholds(
+        report=threshold("-E", "-T", REPORTED_EVALUE),
+        report_domain=threshold("--domE", "--domT", REPORTED_EVALUE),
+        include=threshold("--incE", "--incT", included),
+        include_domain=threshold("--incdomE", "--incdomT", included),
+    )
 
 
 def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike, **options: Any) -> SearchResult:
     """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared. A path is of proteins."""
     first, second, third = (call.flags.get(flag, default) for flag, default in _FILTERS.items())
+    thresholds = thresholds_of(call)
+    as_hmmsearch: dict[str, Any] = {"whole_sequences": True, "strand": "plus", "search_space": call.flags.get("-Z")}
     result = search(
         models,
         database,
+        evalue=thresholds.report.evalue,
+        bits=thresholds.report.bits,
+        cutoffs=thresholds.cutoffs,
         filters="--max" not in call.flags,
         filter_thresholds=(max(first, _STRICTEST[0]), max(second, _STRICTEST[1]), third),
         bias_filter="--nobias" not in call.flags,
@@ -52,13 +69,7 @@ def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike,
         z_scores=False,
         threads=call.threads,
         alphabet="protein" if isinstance(models, str) else models[0].alphabet.name,
-        **{
-            "whole_sequences": True,
-            "strand": "plus",
-            "search_space": call.flags.get("-Z"),
-            **threshold_options(call),
-            **options,
-        },
+        **as_hmmsearch | options,
     )
     if not result.targets and isinstance(database, str):
         raise InputError(f"sequence file {database} is empty")
@@ -67,17 +78,9 @@ def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike,
 
 def flag_hits(call: Call, hits: ModelHits, domain_spaces: NDArray[Any]) -> None:
     """Mark the reported and the included. `domain_spaces` has a domZ for each target."""
-    pairs = ("--domE", "--domT"), ("--incE", "--incT"), ("--incdomE", "--incdomT")
-    domain, include, include_domain = (Threshold(*map(call.flags.get, pair)) for pair in pairs)
-    limits = Thresholds(Threshold(), domain, include, include_domain, threshold_options(call)["cutoffs"])
-    limits = limits.for_model(hits.model)
-    targets, domains = hits.targets, hits.domains
-    conditional = np.exp(domains["log_p"]) * domain_spaces[domains["target"]]
-    included = _INCLUDED_IN_ROUNDS if call.program.name == "jackhmmer" else INCLUDED
-    targets["included"] = limits.include.passes(targets["bits"], hits.evalues(targets), included)
-    domains["reported"] = limits.report_domain.passes(domains["bits"], conditional, REPORTED)
-    domains["included"] = limits.include_domain.passes(domains["bits"], conditional, included)
-    domains["included"] &= domains["reported"] & targets["included"][domains["target"]]
+    thresholds = thresholds_of(call)
+    cutoffs = thresholds.cutoffs_of([hits.model]).repeat(len(hits), axis=0)
+    thresholds.flag(hits, hits.evalues(hits.targets), domain_spaces, cutoffs)
 
 
 def ranked(call: Call, entries: list[Entry]) -> list[Entry]:

@@ -32,13 +32,13 @@ _PRESSED = {
     "h3f": "Profiles (MSV part) pressed into: ",
     "h3p": "Profiles (remainder) pressed into:",
 }
-_BACKGROUND_STAY = 350 / 351  # the chance that HMMER's background state emits once more
+_BACKGROUND_STAY = 350 / 351  # the probability that HMMER's background state emits once more
 
 
 def hmmpress(call: Call) -> None:
     """The four files are HMMER's own, so that it can use them too. phmm adds a fifth, which it opens faster."""
+    from phmm.api.as_hmmer import scored_as_hmmer
     from phmm.api.pressing import press
-    from phmm.searching.calibration import calibrated_for_hmmer
 
     (path,) = call.operands
     if path == "-":
@@ -48,7 +48,7 @@ def hmmpress(call: Call) -> None:
     keys, sizes = [], [0, 0, 0]
     with contextlib.ExitStack() as stack:
         whole, index, first, rest = (stack.enter_context(open_output(f"{path}.{each}")) for each in _PRESSED)
-        for model in map(calibrated_for_hmmer, read_models(path)):
+        for model in map(scored_as_hmmer, read_models(path)):
             keys.append(ssi.Key(*Label.of_model(model)[:2], sizes[0]))
             parts = hmmer3_binary.packed(model), *hmmer3_pressed.packed(model, sizes)
             sizes = [
@@ -159,7 +159,7 @@ def _statistics(model: Model) -> list[float]:
     certainty = relative_entropy(model.match, even).mean() - relative_entropy(model.background, even)
     used, (mm, mi, _, im, _, dm, _) = model.occupancy, plan7_rows(model)[1:-1].T
     to_match, from_insert, from_delete = (np.log2(np.maximum(p, 1e-300) / _BACKGROUND_STAY) for p in (mm, im, dm))
-    moves = used[:-1] * (mm * to_match + mi * (to_match + from_insert)) + (1 - used[:-1]) * dm * from_delete
-    positional = used @ model.information / used.sum() + moves.sum() / (used[1:].sum() or math.inf)
+    transitions = used[:-1] * (mm * to_match + mi * (to_match + from_insert)) + (1 - used[:-1]) * dm * from_delete
+    positional = used @ model.information / used.sum() + transitions.sum() / (used[1:].sum() or math.inf)
     composition = relative_entropy(model.composition, model.background)
     return [float(bits) for bits in (model.information.mean(), certainty, positional, composition)]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from phmm.api.as_hmmer import count_models, is_streamed
 from phmm.api.files import read_models
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.hits import ModelHits
@@ -14,23 +15,20 @@ from phmm.errors import InputError
 from phmm.formats.sequences.files import stream_sequences
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
-from phmm.formats.text import Text
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path
 from phmm.hmmer.judging import flag_hits, judged, ranked, searched
 from phmm.hmmer.outputs import Outputs, open_outputs
-from phmm.searching.library_files import prepared_library
-from phmm.support.warnings import held_back
 
 _RESIDUES_A_SCAN = 1 << 24  # several proteomes, so that preparing the library is a small part of the work
 
 
 def hmmsearch(call: Call) -> None:
-    models, _ = _library(call)
+    models = _library(call)
     with open_outputs(call) as outputs:
         result = searched(call, models, call.operands[1], alignments=outputs.needs_alignments)
         totals = outputs.totals(result.targets, result.residues)
-        for hits in result._by_model:
+        for hits in result.model_hits:
             write_query(outputs, Label.of_model(hits.model), judged(call, hits), totals)
 
 
@@ -43,13 +41,13 @@ def write_query(outputs: Outputs, query: Label, hits: ModelHits, totals: Totals,
 
 
 def hmmscan(call: Call) -> None:
-    models, count = _library(call)
-    search_space = call.flags.get("-Z") or count or _count_models(str(models))
+    models = _library(call)
+    search_space = call.flags.get("-Z") or (count_models(models) if isinstance(models, str) else len(models))
     with open_outputs(call) as outputs:
         for block in query_blocks(call.operands[1], PROTEIN if isinstance(models, str) else models[0].alphabet):
             result = searched(call, models, block, search_space=search_space, alignments=outputs.style.alignments)
-            totals = outputs.totals(len(result._by_model), sum(len(hits.model) for hits in result._by_model))
-            found = [hits for hits in result._by_model if len(hits)]
+            totals = outputs.totals(len(result.model_hits), sum(len(hits.model) for hits in result.model_hits))
+            found = [hits for hits in result.model_hits if len(hits)]
             records = np.concatenate([np.empty(0, np.int64), *(hits.targets["record"] for hits in found)])
             domain_spaces = np.bincount(records, minlength=len(block)).astype(float)
             domain_spaces[:] = call.flags.get("--domZ", domain_spaces)
@@ -63,19 +61,10 @@ def hmmscan(call: Call) -> None:
                 outputs.report(query_lines(query, False), result_lines(listing, outputs.style, totals), ["//\n"])
 
 
-def _library(call: Call) -> tuple[list[Model] | str, int | None]:
-    """The models, or their path if the search has a quicker way to read them; and their number, if it is known."""
+def _library(call: Call) -> list[Model] | str:
+    """The models, or their path if the search has a quicker way to read them."""
     path = library_path(call.operands[0])
-    with held_back():  # the search will say it again
-        prepared = prepared_library(path)
-    if prepared and prepared.alphabet is PROTEIN:
-        return path, prepared.size
-    return (models := read_models(path)), len(models)
-
-
-def _count_models(path: str) -> int:
-    with Text(path) as text:
-        return sum(1 for _ in text.entries())
+    return path if is_streamed(path) else read_models(path)
 
 
 def query_blocks(path: str, alphabet: Alphabet) -> Iterator[Sequences]:

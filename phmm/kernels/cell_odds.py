@@ -23,8 +23,8 @@ from phmm.simd.vector import Grid, Vector, Vectors, aligned_empty, carve, consta
 Floats = NDArray[np.float32]
 _ROWS = 4  # made at a time, to share each load of the nodes' vectors
 _MOST_NATS = 6.0  # either way, for one cell
-GAP_MOVES = MD, IM, II  # that follow a residue, or a node
-GAPS, MOST_GAP_NATS = len(GAP_MOVES), np.array([3, 3, 0.6], np.float32)
+GAP_TRANSITIONS = MD, IM, II  # that follow a residue, or a node
+GAPS, MOST_GAP_NATS = len(GAP_TRANSITIONS), np.array([3, 3, 0.6], np.float32)
 
 
 class CellVectors(NamedTuple):
@@ -115,7 +115,7 @@ def _fill(
 @helper
 def _vary_gaps(tables: Striped, residue: Floats, work: _Workspace) -> None:
     for q in range(len(tables.nodes)):
-        for j, transition in enumerate(GAP_MOVES):
+        for j, transition in enumerate(GAP_TRANSITIONS):
             dimension = len(residue) - GAPS + j
             factors = work.nodes[q * len(residue) + dimension] * residue[dimension]
             work.transitions[q, transition] = tables.nodes[q, transition] * factors

@@ -25,11 +25,11 @@ _SEVERAL, _NONE = -1, -2  # what a code means, if not one residue
 
 
 class Packed(NamedTuple):
-    """Model m has the rows of `scores` from `starts[m]` on. Its `moves` have node 0 too, so start m rows later."""
+    """Model m has the rows of `scores` from `starts[m]` on. Its `transitions` have node 0 too, so start m rows later."""
 
     starts: NDArray[np.int64]  # (models + 1,)
     scores: NDArray[np.float32]  # (nodes, CODE_LANES): match log odds in nats, as in `profile.emission_odds`
-    moves: NDArray[np.float32]  # (nodes + models, 10)
+    transitions: NDArray[np.float32]  # (nodes + models, 10)
     composition: NDArray[np.float64]  # (models, CODE_LANES): the odds of each residue over all match states
 
 
@@ -65,7 +65,7 @@ def _codes_of(alphabet: Alphabet) -> tuple[NDArray[np.float64], NDArray[np.int64
 def nodes_of(packed: Packed, model: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """A model's scores, for nodes 1 to M, and its transitions, for nodes 0 to M."""
     start, stop = packed.starts[model], packed.starts[model + 1]
-    return packed.scores[start:stop], packed.moves[start + model : stop + model + 1]
+    return packed.scores[start:stop], packed.transitions[start + model : stop + model + 1]
 
 
 @kernel

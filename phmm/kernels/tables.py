@@ -71,7 +71,7 @@ class Tables(NamedTuple):
 
 def lay_out(profile: Profile, numbers: Numbers) -> Tables:
     """The end state becomes the delete state of node M + 1, so the delete chain carries paths to it."""
-    transitions = profile.moves[1:].copy()
+    transitions = profile.transitions[1:].copy()
     transitions[-1, :, DELETE] = transitions[-1, :, MATCH]
     transitions[-1, :, MATCH] = 0
     nodes = np.zeros((REACH + 1, len(profile)))
@@ -91,7 +91,7 @@ def lay_out(profile: Profile, numbers: Numbers) -> Tables:
         nodes = from_odds(nodes)
         nodes[REACH] = from_nats(np.vstack([np.zeros(LANES), deleted[:-1]]))
         all_deleted = deleted[-1].sum()
-        first = profile.moves[0]
+        first = profile.transitions[0]
         empty_hit = -np.inf if profile.several_hits else all_deleted + np.log(first[MATCH, DELETE])
         edges = np.append(np.log([*first[[MATCH, INSERT]].ravel(), profile.exit]), [all_deleted, empty_hit])
         insert_odds = np.ones((len(profile.match_odds), 2)) if profile.insert_odds is None else profile.insert_odds
@@ -105,7 +105,7 @@ def lay_out(profile: Profile, numbers: Numbers) -> Tables:
         ]
         grids: Any = [numbers.vectors(aligned(values, numbers.dtype), fixed) for values, fixed in parts]
     flags = profile.insert_odds is not None, profile.mode != Mode.GLOBAL, profile.several_hits
-    return Tables._make([*grids, *flags, profile.moves[[0, -1]].any()])
+    return Tables._make([*grids, *flags, profile.transitions[[0, -1]].any()])
 
 
 def _lane_products(across: NDArray[np.float64]) -> NDArray[np.float64]:

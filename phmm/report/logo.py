@@ -28,7 +28,7 @@ _LEAST_WIDTH, _LEAST_LETTER = 4.5, 0.012
 
 
 def insert_rates(model: Model) -> NDArray[np.float64]:
-    """For each column, the chance that a walk through the model inserts residues after it."""
+    """For each column, the probability that a walk through the model inserts residues after it."""
     inserting, occupancy = model.transitions[1:, :, INSERT], model.occupancy
     return np.asarray(occupancy * inserting[:, MATCH] + (1 - occupancy) * inserting[:, DELETE])
 

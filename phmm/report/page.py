@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 
 from phmm.core.details import detailed_domains
 from phmm.core.hits import Domain, Hit, ModelHits
+from phmm.core.loci import LocusHits
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.report import plots
 from phmm.report.colours import residue_colours
 from phmm.report.figures import rendered
 from phmm.report.logo import logo
-from phmm.searching.genomes.loci import LocusHits
-from phmm.searching.genomes.pipeline import Found
+from phmm.searching.engine import Outcome
 from phmm.searching.survey import Survey
 from phmm.version import __version__
 
@@ -42,7 +42,7 @@ class Run(NamedTuple):
     inserted: str
 
 
-def page(survey: Survey | Found, database: str, mode: str) -> str:
+def page(survey: Survey | Outcome, database: str, mode: str) -> str:
     """A search for loci has no scores of whole sequences to draw, and lists each locus."""
     hits = survey.hits if isinstance(survey, Survey) else survey.by_model[0]
     model, shown = hits.model, _best(hits)

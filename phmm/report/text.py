@@ -1,11 +1,13 @@
-"""Hits and their alignments, laid out for a terminal."""
+"""This file lays out hits, their alignments and the counts of the stages for a terminal."""
 
 from collections.abc import Iterator, Sequence
 
 from phmm.core import pairwise
 from phmm.core.hits import Domain, Hit, ModelHits
 from phmm.formats.names import one_line
+from phmm.searching.stages.pipeline import Stage
 
+_STAGE_TITLES = "stage", "given", "passed", "share", "CPU seconds"
 _HIT_TITLES = "model", "target", "E-value", "bits", "z", "domains", "best at", "length", "description"
 _LOCUS_TITLES = "model", "target", "E-value", "bits", "strand", "from", "to", "columns", "description"
 
@@ -56,6 +58,14 @@ def locus_table(loci: list[Domain], width: int) -> Iterator[str]:
         for locus in loci
     ]
     return table_lines(_LOCUS_TITLES, rows, (0, 1, 8), width)
+
+
+def stage_table(stages: list[Stage]) -> Iterator[str]:
+    def share(stage: Stage) -> str:
+        return f"{100 * stage.passed / stage.given:.3g}%" if stage.given else "-"
+
+    rows = [(each.name, f"{each.given:,}", f"{each.passed:,}", share(each), f"{each.seconds:.3f}") for each in stages]
+    return table_lines(_STAGE_TITLES, rows, (0,), width=100)
 
 
 def domain_alignments(hits: ModelHits, width: int) -> Iterator[str]:

@@ -1,1 +1,1 @@
-"""Finding a model's family in a database, and saying how sure that is."""
+"""This package finds models' families in a database. engine.py is the place to start reading."""

@@ -19,9 +19,8 @@ from phmm.core.profile import Mode
 from phmm.core.sequences import Sequences
 from phmm.estimating.building import search_model
 from phmm.estimating.estimation import Estimator
-from phmm.searching.calibration import calibrated
-from phmm.searching.query import Query
-from phmm.searching.unfiltered import score_fully
+from phmm.searching.library.calibrating import calibrated
+from phmm.searching.null_curves import scores_of
 from phmm.support.parallel import SERIAL, Workers
 from phmm.support.warnings import warn
 
@@ -92,7 +91,7 @@ def with_hits(start: Paths, hits: ModelHits) -> Paths:
 
 
 def _best_log_p(model: Model, sequences: Sequences) -> float:
-    return float(score_fully(Query(model, Mode.LOCAL), sequences, False).targets["log_p"].min())
+    return float(scores_of(model, Mode.LOCAL, sequences)["log_p"].min())
 
 
 def _drifted(number: int, symptom: str) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.hits import Table
-from phmm.core.model import HMMER_SCORING, PHMM_SCORING, Calibration
+from phmm.core.model import HMMER_SCORING, PHMM_SCORING
 
 Changes = Mapping[str, Any]  # new values for some fields of a Scoring
 
@@ -31,7 +31,6 @@ class Scoring(NamedTuple):
 
     # Masks.
     masks_low_complexity: bool = False  # a model's repetitive columns score nothing; see library/masking.py
-    masks_microsatellites: bool = True  # a locus gains nothing in short tandem repeats of bases
 
     # The filters of whole sequences, each as the share of unrelated sequences that it lets through.
     ungapped_p: float = 0.02  # HMMER's F1
@@ -48,7 +47,7 @@ class Scoring(NamedTuple):
     gapped_reach: int = 100
     near_miss_bits: float = 2.0
 
-    # The filters of loci, each as its passes in one random window: a protein of 300 residues, or a model's length of DNA.
+    # The filters of loci, each as its passes in a random window: 300 codons, or a model's length of DNA.
     locus_ungapped_p: float = 0.02  # HMMER's F1
     locus_gapped_p: float = 0.001  # HMMER's F2
     locus_forward_p: float = 0.001  # a hundred times HMMER's F3, for the same reason as above
@@ -130,7 +129,6 @@ PHMM = HMMER._replace(
 STRICT_FILTERS: Changes = {  # for `iterate`, which learns from clear hits only
     "ungapped_p": 0.01,
     "gapped_p": 0.0002,
-    "forward_p": 0.01,
     "most_gapped_bias_bits": 0.0,
 }
 NO_BIAS_FILTER: Changes = {"bias_filter": False}
@@ -149,16 +147,18 @@ def filters_at(ungapped: float, gapped: float, forward: float) -> Changes:
     }
 
 
-def scoring_of(calibration: Calibration, alphabet: Alphabet) -> Scoring:
-    """The preset that a model was calibrated for, with what its file holds."""
-    if calibration.scoring == HMMER_SCORING:
+@functools.cache
+def scoring_of(alphabet: Alphabet, name: str, whole: float, bias_share: float, environment: float) -> Scoring:
+    """The preset of a model, from the last four fields of its calibration."""
+    if name != PHMM_SCORING:
         return HMMER if alphabet is PROTEIN else NHMMER
-    own = PHMM._replace(
-        whole_hits=calibration.whole,
-        least_bias_share=calibration.bias_share,
-        environment_weight=calibration.environment,
-    )
+    own = PHMM._replace(whole_hits=whole, least_bias_share=bias_share, environment_weight=environment)
     return own if alphabet is PROTEIN else own._replace(masks_low_complexity=False, **_FOR_NUCLEOTIDES)
+
+
+def stored_part(scoring: Scoring) -> tuple[str, float, float, float]:
+    """What `scoring_of` needs to make it again."""
+    return scoring.name, scoring.whole_hits, scoring.least_bias_share, scoring.environment_weight
 
 
 _COLUMNS = np.dtype(

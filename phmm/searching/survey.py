@@ -1,22 +1,24 @@
-"""One model's search, together with the scores of everything else: what the report page draws."""
+"""A survey is one model's search together with the scores of everything else, which the report page draws."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.hits import ModelHits, Table, pooled
+from phmm.core.model import Model
 from phmm.core.sampling import background_sequences, random_walks
 from phmm.core.sequences import Sequences
-from phmm.searching.curves import NullCurve
-from phmm.searching.library import Library
-from phmm.searching.pipeline import conclude, scan
-from phmm.searching.query import Query
+from phmm.core.thresholds import ANY_SCORE, Thresholds
+from phmm.searching import engine
+from phmm.searching.dispatch.base import Dispatch
+from phmm.searching.library.models import Library
+from phmm.searching.null_curves import null_curve, z_on
 from phmm.searching.settings import Settings
-from phmm.searching.zscores import null_curve, z_on
-from phmm.support.parallel import Progress, Workers, no_progress
+from phmm.searching.targets.records import RecordBlock, Records
+from phmm.statistics.curves import NullCurve
+from phmm.support.parallel import Progress, no_progress
 
 _SAMPLED, _LONGEST_SAMPLED = 10_000, 10_000  # sequences, and residues in one
 _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as long as in Haussler et al. (1993)
@@ -26,7 +28,7 @@ _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as lo
 class Survey:
     """Every z-score here is from `null`, as in a usual search. The tables have `hits.TARGET_COLUMNS`."""
 
-    targets: int
+    records: int
     residues: int
     hits: ModelHits  # with their alignments
     null: NullCurve
@@ -37,45 +39,49 @@ class Survey:
 
 
 def survey(
-    query: Query, blocks: Iterable[Sequences], settings: Settings, workers: Workers, progress: Progress
+    model: Model, targets: Records, settings: Settings, seed: int, dispatch: Dispatch, progress: Progress
 ) -> Survey:
     """Search as usual, and then score a sample of the database, or all of a small one, without filters."""
-    rng = np.random.default_rng(settings.seed)
+    rng = np.random.default_rng(seed)
     sample = _Sample(rng)
-    settings = dataclasses.replace(settings, alignments=True)
-    library = Library.of([query.model])
-    findings = scan(library, sample.passing(blocks), settings, workers, progress)
-    [hits] = conclude(findings, settings, workers)
-    unfiltered, null = Settings(settings.mode, everything=True), null_curve(query)
+    targets.on_block = sample.draw_from
+    findings = engine.scan(Library.of([model]), targets, settings, dispatch, progress)
+    outcome = engine.conclude(findings, targets, settings, dispatch.workers)
+    [hits] = outcome.by_model
+    null = null_curve(model, settings.mode)
+    unfiltered = dataclasses.replace(settings, thresholds=Thresholds(ANY_SCORE), everything=True, alignments=False)
 
     def scored(sequences: Sequences) -> Table:
-        table = pooled(scan(Library.of([query.model]), [sequences], unfiltered, workers, no_progress).hits).targets
+        given = Records(lambda _: [sequences])
+        table = pooled(dispatch.scan(Library.of([model]), given, unfiltered, no_progress).hits).targets
         table["z"] = z_on(null, settings.mode, table)
         return table
 
     sampled = scored(sample.sequences)
-    others = sampled[~np.isin(sample.records[sampled["record"]], hits.targets["record"][hits.targets["included"]])]
-    walks = scored(random_walks(query.model, _WALKS, rng).sequences)
-    random = scored(background_sequences(query.model, _RANDOM_LENGTHS, rng))
-    return Survey(findings.targets, findings.residues, hits, null, len(sampled), others, walks, random)
+    records = sample.targets[sampled["record"]] // targets.targets_a_record
+    others = sampled[~np.isin(records, hits.targets["record"][hits.targets["included"]])]
+    walks = scored(random_walks(model, _WALKS, rng).sequences)
+    random = scored(background_sequences(model, _RANDOM_LENGTHS, rng))
+    sampled_records = len(sampled) // targets.targets_a_record
+    return Survey(outcome.records, outcome.residues, hits, null, sampled_records, others, walks, random)
 
 
 class _Sample:
-    """The records of a stream that draw the lowest random numbers."""
+    """The targets of a stream that draw the lowest random numbers."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, self._draws = rng, np.empty(0)
+        self._rng = rng
+        self._draws = np.empty(0)
         self.sequences = Sequences.from_text([])
-        self.records: NDArray[np.int64] = np.empty(0, np.int64)
+        self.targets: NDArray[np.int64] = np.empty(0, np.int64)  # their places in the database
 
-    def passing(self, blocks: Iterable[Sequences]) -> Iterator[Sequences]:
-        first = 0
-        for block in blocks:
-            draws, bar = self._rng.random(len(block)), self._draws.max() if len(self._draws) == _SAMPLED else 1
-            new = np.flatnonzero((draws < bar) & (block.lengths > 0) & (block.lengths <= _LONGEST_SAMPLED))
-            draws = np.concatenate([self._draws, draws[new]])
-            kept = np.argsort(draws)[:_SAMPLED]
-            self._draws, self.records = draws[kept], np.concatenate([self.records, first + new])[kept]
-            self.sequences = Sequences.concatenate([self.sequences, block.take(new)]).take(kept)
-            first += len(block)
-            yield block
+    def draw_from(self, block: RecordBlock) -> None:
+        lengths = block.sequences.lengths
+        draws = self._rng.random(len(lengths))
+        highest = self._draws.max() if len(self._draws) == _SAMPLED else 1
+        new = np.flatnonzero((draws < highest) & (lengths > 0) & (lengths <= _LONGEST_SAMPLED))
+        draws = np.concatenate([self._draws, draws[new]])
+        kept = np.argsort(draws)[:_SAMPLED]
+        self._draws = draws[kept]
+        self.targets = np.concatenate([self.targets, block.first_target + new])[kept]
+        self.sequences = Sequences.concatenate([self.sequences, block.sequences.take(new)]).take(kept)

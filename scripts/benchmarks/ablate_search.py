@@ -16,7 +16,7 @@ from phmm.cli.main import run
 from phmm.core.sampling import background_sequences
 from phmm.estimating import context
 from phmm.estimating.estimation import Estimator
-from phmm.searching import bars
+from phmm.searching.stages import filter_thresholds as bars
 
 
 def shifting_only(part: str, model, frequencies):
@@ -25,17 +25,17 @@ def shifting_only(part: str, model, frequencies):
 
 ABLATIONS = {
     "context": ("phmm.api.building.Estimator", lambda *parts, uses_context: Estimator(*parts)),
-    "environments": ("phmm.searching.environments.add_environments", lambda *_: None),
+    "environments": ("phmm.searching.stages.environments.add_environments", lambda *_: None),
     "context-emissions": ("phmm.estimating.building.in_context", partial(shifting_only, "transitions")),
     "context-gaps": ("phmm.estimating.building.in_context", partial(shifting_only, "match")),
     "information-target": ("phmm.estimating.building._sharpened", lambda model, _: model.match),
-    "whole-hits": ("phmm.searching.calibration._WHOLE", 0.0),
-    "bias-share": ("phmm.searching.calibration._BIAS_SHARE", 0.0),
+    "whole-hits": ("phmm.searching.library.calibrating._WHOLE", 0.0),
+    "bias-share": ("phmm.searching.library.calibrating._BIAS_SHARE", 0.0),
     "real-decoys": (
-        "phmm.searching.calibration.decoys_for",
+        "phmm.searching.library.calibrating.decoys_for",
         lambda model, lengths: background_sequences(model, lengths, np.random.default_rng(0)),
     ),
-    "wide-filters": ("phmm.searching.bars.OWN", bars.HMMERS),
+    "wide-filters": ("phmm.searching.stages.filter_thresholds.OWN", bars.HMMERS),
 }
 
 if __name__ == "__main__":

@@ -23,10 +23,10 @@ from phmm.core.profile import Mode, Profile
 from phmm.kernels.filters.ungapped import passing
 from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.searching.library import shelf_of
-from phmm.searching.shelf import flanks_of
-from phmm.searching.statistics import UNGAPPED
+from phmm.searching.library.block import flanks_of
+from phmm.searching.library.models import shelf_of
 from phmm.simd.target import LEVEL, VECTOR_BYTES
+from phmm.statistics.evalues import UNGAPPED
 from phmm.support.parallel import SERIAL
 
 DATA = Path(__file__).parents[2] / "data"

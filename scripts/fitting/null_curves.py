@@ -1,4 +1,4 @@
-"""Fit the weights with which phmm/searching/foretelling.py foretells a model's null curve.
+"""Fit the weights with which phmm/statistics/prediction.py foretells a model's null curve.
 
     python scripts/fitting/null_curves.py --library Pfam.hmm --alignments A.sto B.sto --proteins A.fa B.fa
 
@@ -15,13 +15,13 @@ from itertools import cycle
 
 import numpy as np
 import pyhmmer
+from phmm.searching.query import Query
+from phmm.searching.unfiltered import score_fully
 
 import phmm
 from phmm.core.profile import Mode
-from phmm.searching.foretelling import WEIGHTS, features_of
-from phmm.searching.query import Query
-from phmm.searching.statistics import LEAST_LOCAL_Z, TERMS, log_length
-from phmm.searching.unfiltered import score_fully
+from phmm.statistics.evalues import LEAST_LOCAL_Z, TERMS, log_length
+from phmm.statistics.prediction import WEIGHTS, features_of
 
 SCORED = 700
 RELATED = np.log(1e-4)

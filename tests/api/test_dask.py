@@ -83,8 +83,8 @@ def test_results_equal_a_local_runs(cluster, models, options):
 
 @pytest.mark.parametrize("options", [{}, {"translate": True}, {"everything": True}], ids=str)
 def test_a_cluster_shares_one_chromosome(cluster, folder, monkeypatch, options):
-    monkeypatch.setattr("phmm.searching.genomes.tiles.CORE_BASES", 20_000)
-    monkeypatch.setattr("phmm.searching.genomes.tiles._LEAST_CORE_IN_MARGINS", 0)
+    monkeypatch.setattr("phmm.searching.targets.tiles.CORE_BASES", 20_000)
+    monkeypatch.setattr("phmm.searching.targets.tiles._LEAST_CORE_IN_MARGINS", 0)
     model, gene = (
         (dna.globin_model(), dna.coding(GLOBINS[0][1])) if "translate" in options else (dna.gene_model(), dna.GENE)
     )

@@ -122,7 +122,7 @@ def test_an_error_in_a_worker_spares_the_old_file(run, monkeypatch, line):
         raise MemoryError
 
     monkeypatch.setattr(Scorer, "_tables", fail)
-    monkeypatch.setattr("phmm.searching.shelf.lay_out_local", fail)
+    monkeypatch.setattr("phmm.searching.library.block.lay_out_local", fail)
     assert "out of memory" in run(f"{line} --threads 2 -o old", 1).err
 
 

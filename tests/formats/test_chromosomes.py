@@ -7,7 +7,7 @@ import pytest
 
 import phmm
 from phmm.formats.sequences.chromosomes import stream_chromosomes
-from phmm.searching.genomes.tiles import Tiling
+from phmm.searching.targets.tiles import Tiling
 from phmm.support import limits
 from tests.searching.genomes.conftest import small_tiles  # noqa: F401
 from tests.searching.genomes.dna import GENE, gene_model, random_dna

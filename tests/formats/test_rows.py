@@ -64,7 +64,7 @@ def test_pooled_tables_are_the_rows_one_by_one(annotate):
         result.write(file := io.StringIO(), format)
         return file.getvalue()
 
-    listings = list(unique_listings(result._by_model))
+    listings = list(unique_listings(result.model_hits))
     tables = ("tblout", target_lines, tblout.target_table), ("domtblout", domain_lines, tblout.domain_table)
     for format, lines_of, table_of in tables:
         expected = "".join(line for i, each in enumerate(listings) for line in lines_of(each, not i))

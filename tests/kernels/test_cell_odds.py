@@ -69,9 +69,9 @@ def test_the_last_dimensions_weigh_the_moves_of_a_gap_after_a_residue_and_a_node
     for each in vectors:
         each[:, -GAPS:] = rng.random((len(each), GAPS)) * (2, 2, 0.5)
     profile, leave = Profile.of(model, Mode.LOCAL, several_hits=True, whole=WHOLE), 3 / (len(codes) + 3)
-    t = profile.moves[1:]
-    entry, deleted = profile.entry.copy(), profile.moves[0, MATCH, DELETE]
-    entry[0] += profile.moves[0, MATCH, MATCH]
+    t = profile.transitions[1:]
+    entry, deleted = profile.entry.copy(), profile.transitions[0, MATCH, DELETE]
+    entry[0] += profile.transitions[0, MATCH, MATCH]
     entry[1:] += deleted * np.cumprod([1, *t[:-2, DELETE, DELETE]]) * t[:-1, DELETE, MATCH]
     runs_out = np.cumprod([1, *t[-2:0:-1, DELETE, DELETE]])[::-1]
     leaving = profile.exit + WHOLE * np.append(t[:-1, MATCH, DELETE] * runs_out, 1)

@@ -11,13 +11,13 @@ from phmm.core.profile import Mode, Profile, null_nats
 from phmm.core.sequences import Sequences
 from phmm.kernels import workspace
 from phmm.kernels.general.scorer import Scorer
-from phmm.kernels.local.regions import IS_CROWDED, START, STOP, find_regions
+from phmm.kernels.local.regions import IS_MULTIDOMAIN, START, STOP, find_regions
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import LANES
-from phmm.searching import local
-from phmm.searching.domains import Wanted
-from phmm.searching.shelf import Shelf
-from phmm.searching.sifting import Pairs
+from phmm.searching.library.block import Shelf
+from phmm.searching.stages import local
+from phmm.searching.stages.domains import Wanted
+from phmm.searching.stages.gapped import Pairs
 from tests.reference.random_models import consensus, noise, packed, random_model
 
 WHOLE = 0.4
@@ -38,8 +38,8 @@ def as_one_region(model, sequences, is_crowded=False, whole=WHOLE):
     """The hits, with no second null, if each sequence is a region from end to end."""
     shelf, pairs = shelved([model], whole), Pairs.all_of(Spans.of(sequences))
     tables, each = shelf.local_tables(pairs.models), pairs.records
-    table = np.zeros((len(each), IS_CROWDED + 1), np.int64)
-    table[:, STOP], table[:, IS_CROWDED] = sequences.lengths, is_crowded
+    table = np.zeros((len(each), IS_MULTIDOMAIN + 1), np.int64)
+    table[:, STOP], table[:, IS_MULTIDOMAIN] = sequences.lengths, is_crowded
     regions = find_regions(tables, pairs.models, pairs.spans, pairs.decoded)
     regions = regions._replace(firsts=each, stops=each + 1, table=table)
     return local.hits_in(shelf, tables, sequences, pairs, regions, Wanted(True, second_null=False))
@@ -50,14 +50,14 @@ def assert_posteriors_are_the_general_kernels(model, sequences, hits, tolerance)
     assert hits.domains["bits"] * np.log(2) == pytest.approx(nats - null_nats(sequences.lengths), abs=1e-2)
     for residue in np.flatnonzero(hits.confidence * hits.matches > 0.1 * hits.matches):
         cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
-        probabilities = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_chances[cells], strict=True))
+        probabilities = dict(zip(posteriors.cell_nodes[cells], posteriors.cell_probabilities[cells], strict=True))
         assert hits.confidence[residue] == pytest.approx(probabilities[hits.matches[residue]], abs=tolerance)
 
 
 def between_matches(model, whole=WHOLE, several_hits=False):
     """The local profile, with each run of deletions at an end of a hit counted as a way into or out of a match."""
     plain = Profile.of(model, Mode.LOCAL, several_hits=several_hits, whole=whole)
-    t, last, entry, leaving = plain.moves, len(model), plain.entry.copy(), np.full(len(model), plain.exit)
+    t, last, entry, leaving = plain.transitions, len(model), plain.entry.copy(), np.full(len(model), plain.exit)
     entry[0], leaving[-1] = entry[0] + t[0, MATCH, MATCH], leaving[-1] + whole
     for k in range(1, last):
         entry[k] += t[0, MATCH, DELETE] * t[1:k, DELETE, DELETE].prod() * t[k, DELETE, MATCH]

@@ -38,7 +38,7 @@ def test_recursions_agree_with_enumeration(setup, nodes, length, zeros):
     assert found.inside == pytest.approx(inside)
     assert found.hits == pytest.approx(hits)
     if setup in ("global", "glocal"):
-        assert found.moves == pytest.approx(moves)
+        assert found.transitions == pytest.approx(moves)
 
     weight, emitters, _ = max(paths, key=lambda path: path[0])
     places = [FLANK if isinstance(state, str) else 2 * state[0] - (state[1] == MATCH) for state in emitters]

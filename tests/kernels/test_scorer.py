@@ -17,7 +17,7 @@ def dense(posteriors, start, stop, nodes):
     matrix = np.zeros((stop - start, nodes))
     for row, residue in zip(matrix, range(start, stop), strict=True):
         cells = slice(posteriors.cell_starts[residue], posteriors.cell_stops[residue])
-        row[posteriors.cell_nodes[cells] - 1] = posteriors.cell_chances[cells]
+        row[posteriors.cell_nodes[cells] - 1] = posteriors.cell_probabilities[cells]
     return matrix
 
 
@@ -53,11 +53,11 @@ def check_against_recursions(profile, rows, tolerance=2e-4):
 
         match += weights[index] * wanted.match.T @ np.eye(27)[codes]
         insert += weights[index] * wanted.insert.T @ np.eye(27)[codes]
-        moves += weights[index] * wanted.moves
+        moves += weights[index] * wanted.transitions
     if not profile.several_hits:
         _, counts = scorer.counts(spans, weights)
         np.testing.assert_allclose(counts.match, match, atol=10 * tolerance, rtol=tolerance)
-        np.testing.assert_allclose(counts.moves, moves, atol=10 * tolerance, rtol=tolerance)
+        np.testing.assert_allclose(counts.transitions, moves, atol=10 * tolerance, rtol=tolerance)
         if profile.insert_odds is not None:
             np.testing.assert_allclose(counts.insert, insert, atol=10 * tolerance, rtol=tolerance)
 

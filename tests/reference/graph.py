@@ -27,9 +27,9 @@ def arrows(profile, length, state):
         yield "C", finish, False
     else:
         node, kind = state
-        yield (node + 1, MATCH), profile.moves[node, kind, MATCH], node < len(profile)
-        yield (node, INSERT), profile.moves[node, kind, INSERT], True
-        yield (node + 1, DELETE), profile.moves[node, kind, DELETE], False
+        yield (node + 1, MATCH), profile.transitions[node, kind, MATCH], node < len(profile)
+        yield (node, INSERT), profile.transitions[node, kind, INSERT], True
+        yield (node + 1, DELETE), profile.transitions[node, kind, DELETE], False
         if state == (0, MATCH):
             yield from (((k + 1, MATCH), weight, True) for k, weight in enumerate(profile.entry))
         elif kind == MATCH:

@@ -14,7 +14,7 @@ NEVER = -np.inf
 def _logs(profile, length):
     with np.errstate(divide="ignore"):
         insert = np.ones((27, len(profile) + 1)) if profile.insert_odds is None else profile.insert_odds
-        parts = profile.moves, profile.match_odds, insert, profile.entry, profile.exit
+        parts = profile.transitions, profile.match_odds, insert, profile.entry, profile.exit
         return *map(np.log, parts), *np.log(flank_weights(profile, length))
 
 

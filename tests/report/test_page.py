@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from phmm.searching.query import Query
 
 import phmm
 from phmm.core.profile import Mode
 from phmm.searching import survey
-from phmm.searching.pipeline import Settings
-from phmm.searching.query import Query
+from phmm.searching.engine import Settings
 from phmm.support.parallel import SERIAL, no_progress
 from tests.examples import DATABASE, GLOBIN, RELATIVES, STRANGERS, fasta
 

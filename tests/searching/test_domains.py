@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.searching import cascade, local
+from phmm.searching.stages import local
+from phmm.searching.stages import sequences as cascade
 from tests.examples import GLOBINS
 from tests.reference.random_models import consensus, noise, packed, random_model
 
@@ -101,12 +102,12 @@ def test_overlapping_envelopes_keep_their_own_alignments_however_little_room_was
     hmmer_model, spliced, monkeypatch
 ):
     result, letters = phmm.search(hmmer_model, spliced, alignments=True), dict(spliced)
-    assert result._by_model[0].domains["moved"].any()
+    assert result.model_hits[0].domains["moved"].any()
     for domain in result.domains:
         aligned = domain.alignment.target.replace("-", "").upper()
         assert aligned == letters[domain.target][domain.ali_from - 1 : domain.ali_to]
     wanted, sizes_for = report_of(hmmer_model, spliced), local.sizes_for
-    monkeypatch.setattr(local, "sizes_for", lambda *given: sizes_for(*given)._replace(crowded_residues=0))
+    monkeypatch.setattr(local, "sizes_for", lambda *given: sizes_for(*given)._replace(multidomain_residues=0))
     assert report_of(hmmer_model, spliced) == wanted
 
 

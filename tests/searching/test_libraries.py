@@ -17,7 +17,10 @@ import phmm
 from phmm.formats.models import batches
 from phmm.formats.models.deferred import DeferredModel
 from phmm.formats.sequences.files import stream_sequences
-from phmm.searching import library, library_files, pipeline, pressed
+from phmm.searching import engine as pipeline
+from phmm.searching.library import files as library_files
+from phmm.searching.library import models as library
+from phmm.searching.library import pressed
 from tests.examples import GLOBIN
 
 
@@ -50,7 +53,7 @@ def searched(database):
 
 
 def are_deferred(path):
-    return [isinstance(hits.model, DeferredModel) for hits in phmm.search(path, ["MKV"])._by_model]
+    return [isinstance(hits.model, DeferredModel) for hits in phmm.search(path, ["MKV"]).model_hits]
 
 
 @pytest.mark.parametrize("options", [{}, {"cutoffs": "GA", "alignments": True}, {"everything": True}, {"threads": 3}])
@@ -100,7 +103,7 @@ def test_a_header_means_what_it_does_to_the_usual_reader(text, path, pattern, ne
 
     def outcome(read):
         try:
-            hits = phmm.search(read(path), [GLOBIN], z_scores=False)._by_model[-1]
+            hits = phmm.search(read(path), [GLOBIN], z_scores=False).model_hits[-1]
         except phmm.PhmmError as error:
             return str(error)
         model = hits.model
@@ -143,7 +146,7 @@ def test_a_database_too_large_to_hold_meets_every_shelf(path, searched, monkeypa
 
 
 def test_a_deferred_model_is_the_files_own(path):
-    deferred, read = phmm.search(path, ["MKV"])._by_model[4].model, phmm.read_models(path)[4]
+    deferred, read = phmm.search(path, ["MKV"]).model_hits[4].model, phmm.read_models(path)[4]
     for each in (pickle.loads(pickle.dumps(deferred)), dataclasses.replace(deferred, name="m4"), deferred):
         assert (each.name, len(each), each.consensus, each.checksum) == ("m4", len(read), read.consensus, read.checksum)
 

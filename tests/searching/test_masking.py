@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.searching.masking import searched_emissions
+from phmm.searching.library.masking import searched_emissions
 from tests.searching.proteins import mutated, protein
 
 PROTAMINE = "MARYRCCRSQSRSRYYRQRQRSRRRRRRSCQTRRRAMRCCRPRYRPRCRRH"

@@ -5,8 +5,8 @@ import pytest
 
 import phmm
 from phmm.core.sampling import background_sequences
-from phmm.searching.curves import NullCurve
-from phmm.searching.library import shelf_of
+from phmm.searching.library.models import shelf_of
+from phmm.statistics.curves import NullCurve
 from tests.examples import GLOBINS
 from tests.reference.random_models import random_model
 

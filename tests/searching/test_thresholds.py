@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.searching import library as libraries
+from phmm.searching.library import models as libraries
 
 
 @pytest.mark.parametrize("threshold", [{"evalue": 1e-40}, {"bits": 150}, {"evalue": 300}, {"include_evalue": 1e-50}])

@@ -1,4 +1,4 @@
-"""The first filter for nucleotide models: ungapped diagonals, three bases at a step.
+"""This is the ungapped filter for nucleotide models, which scores diagonals three bases at a step.
 
 With four letters there are only 64 triplets, so a table can hold the score of each against every three columns of a
 model. A diagonal then takes a third of the additions. A seed is a diagonal whose running score reaches the model's
@@ -16,12 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.core.alphabet import DNA
 from phmm.kernels.stripes import stripe
-from phmm.searching.genomes.strands import UNKNOWN_TRIPLET, Strands
 from phmm.simd.jit import kernel
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import Grid, Vectors, aligned, constant, lowest_bit, maximum, registers_like, shift_up
 
+UNKNOWN_TRIPLET = 64  # a known one is its bases as three digits, with A, C, G and T as 0 to 3
+_DIGITS = np.where(DNA.meanings.sum(axis=1) == 1, DNA.meanings.argmax(axis=1), UNKNOWN_TRIPLET)
 _UNITS_PER_BIT = 6
 _FLOOR, _CEILING = -128, 127  # the floor is the score of an empty diagonal, so saturation restarts it
 _UNKNOWN_BITS = -0.5  # a stray N hardly hurts a diagonal, and a run of them ends it
@@ -45,13 +47,41 @@ class _Piece(NamedTuple):
     threshold: int
 
 
-def lanes_for(columns: int) -> int:
-    """How many lanes of a full row a model takes."""
-    return math.ceil((math.ceil(columns / 3) + _SPACER) / STRIPE_COUNTS[-1])
+def triplets_of(bases: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The triplet that starts at each base."""
+    triplets = np.empty(len(bases), np.uint8)
+    _fill_triplets(bases, _DIGITS, triplets)
+    return triplets
+
+
+@kernel
+def _fill_triplets(bases: NDArray[np.uint8], digits: NDArray[np.int64], triplets: NDArray[np.uint8]) -> None:
+    second = third = UNKNOWN_TRIPLET
+    for at in range(len(bases)):
+        start = np.uint64(len(bases) - 1 - at)
+        first = digits[bases[start]]
+        triplets[start] = min(16 * first + 4 * second + third, UNKNOWN_TRIPLET)
+        second, third = first, second
+
+
+def rows_for(lengths: Sequence[int]) -> list[list[int]]:
+    """The models that share each row, by their places. From the longest down, each goes where it fits best."""
+    rows: list[list[int]] = []
+    by_free_lanes: list[list[list[int]]] = [[] for _ in range(VECTOR_BYTES)]
+    for place in sorted(range(len(lengths)), key=lambda place: -lengths[place]):
+        steps = math.ceil(lengths[place] / 3) + _SPACER
+        lanes = min(math.ceil(steps / STRIPE_COUNTS[-1]), VECTOR_BYTES)
+        free = next((free for free in range(lanes, VECTOR_BYTES) if by_free_lanes[free]), VECTOR_BYTES)
+        if free == VECTOR_BYTES:
+            rows.append([])
+        row = rows[-1] if free == VECTOR_BYTES else by_free_lanes[free].pop()
+        row.append(place)
+        by_free_lanes[free - lanes].append(row)
+    return rows
 
 
 class SeedFilter:
-    """For one model of any length, or for several whose `lanes_for` fit in a vector."""
+    """For one model of any length, or for several that `rows_for` put together."""
 
     def __init__(self, match_bits: Sequence[NDArray[np.float64]], thresholds: Sequence[float]) -> None:
         """Each model's `match_bits` is (4, columns), and its threshold is in bits."""
@@ -59,18 +89,20 @@ class SeedFilter:
         self._rows = [_row(pieces)] if len(match_bits) > 1 else [_row([piece]) for piece in pieces]
         self._columns = [bits.shape[1] for bits in match_bits]
 
-    def windows(self, strands: Strands, slacks: Sequence[int]) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+    def windows(
+        self, triplets: NDArray[np.uint8], offsets: NDArray[np.int64], slacks: Sequence[int]
+    ) -> list[tuple[NDArray[np.int64], NDArray[np.int64]]]:
         """For each model, the starts and stops of the stretches that it would cover on its seeds' diagonals.
 
         Each has the model's slack on both sides, and those that overlap are merged.
         """
-        marks = np.zeros((len(self._columns), len(strands.triplets) // 64 + 1), np.int64)
+        marks = np.zeros((len(self._columns), len(triplets) // 64 + 1), np.int64)
         for row in self._rows:
-            mark_diagonals(row, strands.triplets, strands.offsets, marks)
+            mark_diagonals(row, triplets, offsets, marks)
         found = []
         for own, columns, slack in zip(marks, self._columns, slacks, strict=True):
-            starts, stops = np.empty((2, len(strands.triplets) // (columns + slack) + len(strands.offsets)), np.int64)
-            count = merge_windows(own, strands.offsets, slack, columns + slack, starts, stops)
+            starts, stops = np.empty((2, len(triplets) // (columns + slack) + len(offsets)), np.int64)
+            count = merge_windows(own, offsets, slack, columns + slack, starts, stops)
             found.append((starts[:count], stops[:count]))
         return found
 

@@ -23,7 +23,7 @@ def best_chains(
     `restart`, a chain may go back to an earlier node.
     """
     thresholds = caution * (1 - posteriors.matched.astype(np.float64))
-    cells = posteriors.cell_nodes, posteriors.cell_chances
+    cells = posteriors.cell_nodes, posteriors.cell_probabilities
     matrix = SparseRows(posteriors.cell_starts, posteriors.cell_stops, thresholds, *cells)
     rule = Rule(direction=-1, units=_GAIN_UNITS, restart=float(np.floor(restart * _GAIN_UNITS)))
     nodes, probabilities = chain_cells(matrix, spans.starts, spans.stops, rule)

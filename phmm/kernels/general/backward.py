@@ -75,7 +75,7 @@ class Posteriors(NamedTuple):
     cell_starts: NDArray[np.int64]  # per residue
     cell_stops: NDArray[np.int64]
     cell_nodes: NDArray[np.int32]  # per cell, from 1
-    cell_chances: NDArray[np.float32]  # per cell: its posterior probability
+    cell_probabilities: NDArray[np.float32]  # per cell: its posterior probability
     cells_wanted: NDArray[np.int64]  # (1,); cells beyond the arrays' ends are counted but not kept
     hits: NDArray[np.float64]  # per sequence: the expected number of passes through the model
 
@@ -223,7 +223,7 @@ def _keep_cells(forward_row: Grid, row: Grid, posteriors: Posteriors, residue: i
             likely &= likely - 1  # clears that bit
             if wanted < len(posteriors.cell_nodes):
                 posteriors.cell_nodes[wanted] = lane * stripes + q + 1
-                posteriors.cell_chances[wanted] = posterior[lane]
+                posteriors.cell_probabilities[wanted] = posterior[lane]
             wanted += 1
     posteriors.cell_stops[residue] = posteriors.cells_wanted[0] = wanted
     posteriors.matched[residue] = total(matched)[0]

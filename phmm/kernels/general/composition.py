@@ -25,7 +25,7 @@ def envelope_odds(odds: Grid, posteriors: Posteriors, envelopes: Spans, means: G
         for residue in range(envelopes.starts[index], envelopes.stops[index]):
             unlisted += posteriors.matched[residue]
             for cell in range(posteriors.cell_starts[residue], posteriors.cell_stops[residue]):
-                probability = posteriors.cell_chances[cell]
+                probability = posteriors.cell_probabilities[cell]
                 mean += odds[posteriors.cell_nodes[cell] - 1] * probability
                 unlisted -= probability
         means[index] = mean + odds[len(odds) - 1] * unlisted

@@ -22,7 +22,7 @@ _CAUTION = 0.02
 
 
 def find_domains(
-    posteriors: Posteriors, spans: Spans, nodes: int, several: bool
+    posteriors: Posteriors, spans: Spans, several: bool
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
     """A table of disjoint domains, and each residue's match state with its posterior probability.
 
@@ -30,11 +30,11 @@ def find_domains(
     """
     table = np.empty((len(spans.residues) // 2 + len(spans.starts), ALIGNED_STOP + 1), np.int64)
     count = _find_regions(posteriors.inside, spans, table)
-    return align_envelopes(posteriors, spans, table[:count], nodes, several)
+    return align_envelopes(posteriors, spans, table[:count], several)
 
 
 def align_envelopes(
-    posteriors: Posteriors, spans: Spans, envelopes: NDArray[np.int64], nodes: int, several: bool
+    posteriors: Posteriors, spans: Spans, envelopes: NDArray[np.int64], several: bool
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float32]]:
     """The same, from a table that has its targets and envelopes. With `several`, each may be cut into copies."""
     found = envelopes.T.copy()

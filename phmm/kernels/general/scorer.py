@@ -31,7 +31,7 @@ _NO_WEIGHTS = np.empty(0)
 class ExpectedCounts(NamedTuple):
     match: NDArray[np.float64]  # (M, codes)
     insert: NDArray[np.float64]  # (M + 1, codes); zero unless the profile scores insertions
-    moves: NDArray[np.float64]  # (M + 1, 3, 3)
+    transitions: NDArray[np.float64]  # (M + 1, 3, 3)
 
 
 class Scorer:
@@ -61,7 +61,7 @@ class Scorer:
         nats = np.empty(len(spans.starts))
         places = np.full(len(spans.residues), FLANK, np.int32)
         with np.errstate(divide="ignore"):
-            logs = LogTransitions(np.log(self.profile.moves), np.log(self.profile.entry))
+            logs = LogTransitions(np.log(self.profile.transitions), np.log(self.profile.entry))
         longest = int((spans.stops - spans.starts).max(initial=0))
         matrix = _matrix_for(BEST_PATH, self._stripes, longest)
         best_paths(self._tables(BEST_PATH), logs, spans, matrix, places, nats)
@@ -140,7 +140,7 @@ def _posteriors(sequences: int, residues: int, cells: int, threshold: float) -> 
         cell_starts=np.zeros(residues, np.int64),
         cell_stops=np.zeros(residues, np.int64),
         cell_nodes=np.empty(cells, np.int32),
-        cell_chances=np.empty(cells, np.float32),
+        cell_probabilities=np.empty(cells, np.float32),
         cells_wanted=np.zeros(1, np.int64),
         hits=np.zeros(sequences),
     )

@@ -21,7 +21,7 @@ from phmm.simd.jit import helper
 from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import load, lowest_bit, maximum, store
 
-LEAST_CHANCE = 0.005  # of a cell that the alignment may use
+LEAST_PROBABILITY = 0.005  # of a cell that the alignment may use
 RESIDUE, NODE, FOLLOWING = range(3)
 _MOST_CELLS = 1 << 25
 _CELL_BITS = 26
@@ -50,12 +50,12 @@ class Chains(NamedTuple):
     likely: NDArray[np.int64]  # for the row in hand: its stripes with likely cells, each above a bit for each lane
     offers: NDArray[np.int64]  # (cells of that row, 2): the node and the chain
     cells: NDArray[np.int32]  # (any, field): the matches that begin a chain
-    chances: NDArray[np.float32]  # per cell
+    probabilities: NDArray[np.float32]  # per cell
 
 
 def chains_for(stripes: int, longest: int) -> Chains:
     nodes = stripes * LANES + 2 * _BLOCK
-    cells = min(longest * min(nodes, round(1 / LEAST_CHANCE)), _MOST_CELLS) + 1
+    cells = min(longest * min(nodes, round(1 / LEAST_PROBABILITY)), _MOST_CELLS) + 1
     near, across, far, inserting, likely = np.empty((5, nodes), np.int64)
     masks = np.repeat(np.array([-1, 0]), nodes)
     offers = np.empty((nodes, 2), np.int64)
@@ -114,8 +114,8 @@ def extend(
         onward = max(onward, after)
         cell = chains.cells[np.uint64(cells)]
         cell[RESIDUE], cell[NODE], cell[FOLLOWING] = residue, node, first_cell(onward)
-        chains.chances[np.uint64(cells)] = matched
-        begins = int((matched > LEAST_CHANCE / 2) & (cells < len(chains.cells) - 1))
+        chains.probabilities[np.uint64(cells)] = matched
+        begins = int((matched > LEAST_PROBABILITY / 2) & (cells < len(chains.cells) - 1))
         chain = ((onward & ~_CELL_MASK) + gain_of(matched) + cells + 1) & -begins
         chains.offers[np.uint64(count), 0], chains.offers[np.uint64(count), 1] = node, chain
         best = max(best, chain)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from phmm.core.model import INSERT, MATCH
 from phmm.kernels.local.chains import (
     FOLLOWING,
-    LEAST_CHANCE,
+    LEAST_PROBABILITY,
     NODE,
     RESIDUE,
     Chains,
@@ -119,7 +119,7 @@ def score_envelope(
         last_node = cells[cell, NODE]
         if len(matches):
             matches[stop - 1] = last_node
-            confidence[stop - 1] = min(matrices.chains.chances[cell], 1)
+            confidence[stop - 1] = min(matrices.chains.probabilities[cell], 1)
         cell = cells[cell, FOLLOWING]
     accuracy = min(1.0, expected_residues(chain) / len(codes))
     return Scored(nats, _null2_nats(local, model, codes, matrices), accuracy, start, stop, first_node, last_node)
@@ -204,7 +204,7 @@ def _tally(cells: Grid, row: Grid, gate: Vector, cloud: Cloud, matrices: Matrice
             row[q, POSTERIOR] = match + insert
             usage[q] += match
             matched += match
-            lanes = match + insert > LEAST_CHANCE
+            lanes = match + insert > LEAST_PROBABILITY
             likely[np.uint64(count)] = q << LANES | lanes
             count += lanes != 0
         left -= stop - first

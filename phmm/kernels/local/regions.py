@@ -46,7 +46,7 @@ _SECOND_HIT = 0.2  # a region may hold several hits if this many are expected to
 _MARGIN = 128  # residues; only a hit that spans all of them can tell that Backward was cut short
 _LEAST_LEFT = 80  # residues that Backward leaves out at the start; the bound on ends is rough for a shorter stretch
 _INSIDE, _BEGINS, _ENDS = range(3)
-START, STOP, IS_CROWDED = range(3)  # of a region; it is crowded if it may hold several hits
+START, STOP, IS_MULTIDOMAIN = range(3)  # of a region; it is crowded if it may hold several hits
 
 _scratch_table = scratch()
 
@@ -84,7 +84,7 @@ def find_regions(
     longest = int(widths.max(initial=0))
     count = len(models)
     most_regions = int(widths.sum(where=least_nats < np.inf)) // 2 + count
-    table = _scratch_table((most_regions, IS_CROWDED + 1), np.int64)
+    table = _scratch_table((most_regions, IS_MULTIDOMAIN + 1), np.int64)
     regions = Regions(np.empty(count), np.zeros(count), np.zeros(count, np.int64), np.zeros(count, np.int64), table)
     work = workspace_for(local.most_stripes, 2 * longest + 1, False)
     posteriors = np.empty((longest, _ENDS + 1), np.float32)
@@ -230,7 +230,7 @@ def _add_regions(posteriors: NDArray[np.float32], table: NDArray[np.int64], coun
 @helper
 def _add(table: NDArray[np.int64], count: int, start: int, stop: int, is_crowded: bool) -> int:
     table[count, START], table[count, STOP] = start, stop
-    table[count, IS_CROWDED] = is_crowded
+    table[count, IS_MULTIDOMAIN] = is_crowded
     return count + 1
 
 

@@ -21,10 +21,10 @@ from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.building import search_model
 from phmm.estimating.environments import column_features
 from phmm.kernels.stripes import Spans
-from phmm.searching.domains import Wanted
-from phmm.searching.environments import windows_of
-from phmm.searching.local import score_all
-from phmm.searching.shelf import Shelf
+from phmm.searching.library.block import Shelf
+from phmm.searching.stages.domains import Wanted
+from phmm.searching.stages.environments import windows_of
+from phmm.searching.stages.local import score_all
 
 DEPTHS = 1, 1, 2, 3, 3, 5, 8, 14, 25, 60
 FEWEST_COLUMNS, MOST_COLUMNS = 35, 160
@@ -128,7 +128,7 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
     if len(true) and len(false := false_hits(shelf, source, family, rng)) == FALSE_HITS:
         true = true[true[:, 0] > false[FALSE_HITS // 2, 0] - 2][:MOST_TRUE]
         if len(true):
-            ways = profile.moves.reshape(-1, 9), np.append(profile.exit, profile.entry)
+            ways = profile.transitions.reshape(-1, 9), np.append(profile.exit, profile.entry)
             example |= {"true": true, "false": false, "moves": np.float32(np.column_stack(ways))}
             example["scores"] = np.float16(shelf.packed.scores)
     return example if "true" in example or is_labelled else None

@@ -57,7 +57,7 @@ def asked_about(scop: str) -> Sequences:
 
 
 def are_free(models: list[phmm.Model], benchmarks: Sequences) -> np.ndarray:
-    found = phmm.search(models, benchmarks, evalue=0.01, z_scores=False)._by_model
+    found = phmm.search(models, benchmarks, evalue=0.01, z_scores=False).model_hits
     print(f"{sum(not len(hits) for hits in found)} of {len(models)} families are kept", flush=True)
     return np.array([not len(hits) for hits in found])
 
@@ -90,7 +90,7 @@ def of_chains(path: str, benchmarks: Sequences) -> dict:
     is_free = are_free(models, benchmarks)
     chains, models = chains[is_free], [model for model, kept in zip(models, is_free, strict=True) if kept]
     pool_is_free = np.isin(np.arange(len(pool)), chains)
-    found = phmm.search(models, consensus, bits=DOUBTFUL_BITS, alignments=True, z_scores=False)._by_model
+    found = phmm.search(models, consensus, bits=DOUBTFUL_BITS, alignments=True, z_scores=False).model_hits
     bits, near = defaultdict(float), defaultdict(set)
     for chain, hits in zip(chains.tolist(), found, strict=True):
         for other, score in hits.targets[["record", "bits"]].tolist():
@@ -127,7 +127,7 @@ def of_relatives(chains: dict, pool: Sequences) -> dict:
             covered.update(family["members"].tolist())
     models = [model_of_chain(chains["pool"], chains["profiles"], family["chain"]) for family in chosen]
     options = {"alignments": True, "z_scores": False, "filter_thresholds": (0.02, 0.001, 0.01)}
-    families, found = [], phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, **options)._by_model
+    families, found = [], phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, **options).model_hits
     for family, hits in zip(chosen, found, strict=True):
         best = hits.best_domains()
         is_member = (best["bits"] >= RELATIVE_BITS) & (best["bias"] < best["bits"] / 2)
@@ -157,7 +157,7 @@ def of_library(library: str, pool: Sequences, benchmarks: Sequences) -> dict:
     models = phmm.read_models(library)
     models = [model for model, kept in zip(models, are_free(models, benchmarks), strict=True) if kept]
     families = []
-    for hits in phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, alignments=True, z_scores=False)._by_model:
+    for hits in phmm.search(models, pool, bits=DOUBTFUL_BITS + 4, alignments=True, z_scores=False).model_hits:
         is_member = hits.best_domains()["bits"] >= hits.model.cutoffs["GA"][1] if len(hits) else np.zeros(0, np.bool_)
         if is_member.sum() > 1:
             families.append(family_of(hits, pool, is_member, hits.targets["record"].tolist()))

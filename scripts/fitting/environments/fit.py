@@ -22,7 +22,7 @@ from torch.nn import functional
 
 from phmm.core.sequences import offsets_of, positions_in
 from phmm.estimating.environments import SPACINGS, residue_features
-from phmm.kernels.cell_odds import GAP_MOVES, GAPS, MOST_GAP_NATS
+from phmm.kernels.cell_odds import GAP_TRANSITIONS, GAPS, MOST_GAP_NATS
 from phmm.kernels.convolution import BLANK, rows_for
 from phmm.kernels.stripes import Spans
 
@@ -177,7 +177,7 @@ class Learner:
         tables = [(np.ascontiguousarray(e["scores"].T, np.float32), np.ascontiguousarray(e["moves"].T)) for e in batch]
         scores, loss, varied_ways = [], 0.0, [ways.copy() for _, ways in tables]
         for at, ways in enumerate(varied_ways):
-            ways[list(GAP_MOVES), 1:] *= gap_factors(u[slice(*nodes[at:][:2])]).T
+            ways[list(GAP_TRANSITIONS), 1:] *= gap_factors(u[slice(*nodes[at:][:2])]).T
         for at, hit in enumerate(hits):
             own, window, (letters, ways) = slice(*nodes[hit.example :][:2]), slice(*rows[at:][:2]), tables[hit.example]
             # A matched residue also saves its share of the flanks' cost.

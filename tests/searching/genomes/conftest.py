@@ -1,7 +1,7 @@
 import pytest
 
 from phmm.formats.sequences import chromosomes
-from phmm.searching.genomes import tiles
+from phmm.searching.targets import tiles
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from phmm.core.alphabet import Strand
 from phmm.core.sequences import Sequences
 from phmm.kernels.filters import microsatellites as repeats
 from phmm.kernels.filters.triplets import SeedFilter
-from phmm.searching.genomes.strands import Strands
-from phmm.searching.genomes.tiles import Tile
+from phmm.searching.targets.strands import Strands
+from phmm.searching.targets.tiles import Tile
 from tests.searching.genomes.dna import mutated, random_dna
 
 

@@ -10,8 +10,8 @@ from Bio.Seq import Seq, reverse_complement, translate
 import phmm
 from phmm.core.alphabet import LETTER_OF_CODE, Strand
 from phmm.core.sequences import Sequences
-from phmm.searching.genomes.frames import SHORTEST_STRETCH, Frames
-from phmm.searching.genomes.tiles import Tile
+from phmm.searching.targets.frames import SHORTEST_STRETCH, Frames
+from phmm.searching.targets.tiles import Tile
 from tests.examples import GLOBIN
 from tests.searching.genomes.dna import GENE, coding, gene_model, globin_model, planted, random_dna, spans_of
 from tests.searching.proteins import without_environments

@@ -1,0 +1,109 @@
+"""A database is what the caller gave to be searched, with the options that say how.
+
+Here it becomes the engine's Targets. This is the one place that chooses a kind of target.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from phmm.api.inputs import SequencesLike, as_alphabet, as_choice, sequence_blocks, sequence_source, title_of
+from phmm.core.alignment import Alignment
+from phmm.core.alphabet import DNA, PROTEIN, Alphabet, Strand
+from phmm.core.profile import Mode
+from phmm.core.sequences import Sequences
+from phmm.errors import AlphabetError, OptionError
+from phmm.searching.settings import Settings
+from phmm.searching.targets.base import Targets
+from phmm.searching.targets.records import Records, SharedFile
+
+if TYPE_CHECKING:
+    from phmm.formats.sequences.chromosomes import Piece
+
+_BLOCK_BYTES = 12 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
+
+
+class Database(NamedTuple):
+    """The fields after the first are options of `search`."""
+
+    source: SequencesLike
+    alphabet: str | None = None
+    skip_bad: bool = False
+    strand: str = "both"
+    translate: bool = False
+    genetic_code: int | None = None
+    whole_sequences: bool = False
+    skip_lower_case: bool = False
+
+    def targets(self, models: Alphabet, settings: Settings, on_cluster: bool = False) -> Targets:
+        """For models of this alphabet. Nothing is read yet."""
+        if self.has_loci(models, settings):
+            from phmm.searching.targets.genome import Genome  # a search of proteins does without
+
+            return Genome(self.pieces(), self.strands(models), self._genetic_code())
+        file = None
+        if on_cluster:
+            from phmm.support.remote import shared_path
+
+            file = SharedFile(shared_path(self.source, "the database"), models, self.skip_bad, self._declares(models))
+        read = partial(sequence_blocks, self.source, models, self.skip_bad, self._declares(models))
+        return Records(partial(read, block_bytes=_BLOCK_BYTES), self.strands(models), file)
+
+    def has_loci(self, models: Alphabet, settings: Settings) -> bool:
+        """Whether models of this alphabet look for loci, or else score each record whole."""
+        is_whole = self.whole_sequences or settings.everything or settings.mode is Mode.GLOBAL
+        if self.translate and models is not PROTEIN:
+            raise OptionError(f"--translate is for protein models, and these are {models.name.upper()}; leave it out")
+        if self.translate and is_whole:
+            raise OptionError("--translate finds loci, so it does not go with --all, --whole-sequences or global mode")
+        if self.genetic_code is not None and not self.translate:
+            raise OptionError("a genetic code needs --translate")
+        has_loci = self.translate or (models is not PROTEIN and not is_whole)
+        if self.skip_lower_case and not has_loci:
+            raise OptionError("lower case can be skipped only in a search for loci in DNA")
+        if has_loci and as_alphabet(self.alphabet) is PROTEIN:
+            reason = "only DNA or RNA can be translated" if self.translate else "the models are not"
+            raise AlphabetError(f"the sequences are said to be protein, but {reason}")
+        return has_loci
+
+    def strands(self, models: Alphabet) -> Strand:
+        """A protein is read as it is given."""
+        strand = as_choice(Strand, self.strand)
+        if models is not PROTEIN or self.translate:
+            return strand
+        if strand is Strand.MINUS:
+            raise OptionError("proteins have no strands; to search DNA with protein models, add --translate")
+        return Strand.PLUS
+
+    def pieces(self) -> "Iterator[Piece]":
+        """Its DNA, in pieces of bounded size."""
+        from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes
+
+        source, is_declared = self.source, self.alphabet is not None
+        try:
+            if not isinstance(source, Sequences | Alignment):
+                yield from stream_chromosomes(sequence_source(source), self.skip_bad, is_declared, self.skip_lower_case)
+            elif self.skip_lower_case:
+                raise OptionError("packed sequences have no lower case to skip; give the file instead")
+            else:
+                yield from map(Piece, sequence_blocks(source, DNA, self.skip_bad, is_declared))
+        except AlphabetError as error:
+            if self.translate and "looks like protein" in str(error):
+                raise AlphabetError(f"{title_of(source)} looks like protein already; leave out --translate") from None
+            raise
+
+    def _genetic_code(self) -> int | None:
+        from phmm.searching.targets.frames import codon_table
+
+        if not self.translate:
+            return None
+        code = 1 if self.genetic_code is None else self.genetic_code
+        codon_table(code)  # an unknown one is refused before any work
+        return code
+
+    def _declares(self, models: Alphabet) -> bool:
+        """Whether the caller named the alphabet of the sequences, which must suit the models'."""
+        named = as_alphabet(self.alphabet)
+        if named is not None and len(named) != len(models):
+            raise AlphabetError(f"the sequences are said to be {self.alphabet}, but the models are {models.name}")
+        return named is not None

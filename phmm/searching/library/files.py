@@ -1,0 +1,56 @@
+"""A file of models becomes a library by the quickest way: from its pressed form, or else from its text in batches."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from phmm.core.alphabet import PROTEIN
+from phmm.formats.compression import split_extension
+from phmm.formats.models.batches import Batch, batches_of
+from phmm.formats.models.files import read_models
+from phmm.formats.models.hmmer3 import standard_background
+from phmm.kernels.packed import pack
+from phmm.searching.library.block import ProfileBlock
+from phmm.searching.library.models import BLOCK_COLUMNS, Library, block_of, check_alphabets
+from phmm.searching.library.pressed import UnusableError, pass_over, read_pressed
+from phmm.searching.scoring import HMMER
+from phmm.support.parallel import Workers
+
+_BYTES_A_COLUMN, _COMPRESSION = 470, 5  # of HMMER's text
+_AHEAD = 2  # blocks for each thread
+
+
+def prepared_library(path: str, use_pressed: bool = True) -> Library | None:
+    """None for a file that is best read model by model."""
+    if use_pressed and (pressed := read_pressed(path)):
+        return Library(pressed.alphabet, partial(_pressed_blocks, path, pressed.readers), pressed.columns, pressed.size)
+    if batches := batches_of(path, BLOCK_COLUMNS * _BYTES_A_COLUMN):
+        is_compressed = bool(split_extension(path)[1])
+        columns = os.path.getsize(path) * (_COMPRESSION if is_compressed else 1) // _BYTES_A_COLUMN
+        return Library(PROTEIN, lambda workers: workers.map(partial(_text_block, path), batches, _AHEAD), columns)
+    return None
+
+
+def _pressed_blocks(
+    path: str, readers: Iterator[Callable[[], ProfileBlock]], workers: Workers
+) -> Iterator[ProfileBlock]:
+    """From a damaged block on, the models come from the text."""
+    done = 0
+    try:
+        for block in workers.map(lambda read: read(), readers, _AHEAD):
+            done += len(block)
+            yield block
+    except UnusableError as error:
+        pass_over(path, error)
+        yield from Library.of(read_models(path)[done:]).blocks(workers)
+
+
+def _text_block(path: str, read: Callable[[], Batch]) -> ProfileBlock:
+    models, numbers, statistics = read()
+    if numbers is None or statistics is None:
+        check_alphabets(PROTEIN, f"at the start of {os.path.basename(path)}", models)
+        return block_of(models)
+    packed = pack(PROTEIN, *numbers, np.tile(standard_background(PROTEIN), (len(models), 1)))
+    return ProfileBlock.of_packed(models, [HMMER] * len(models), packed, statistics)
