@@ -16,7 +16,7 @@ from phmm.cli.main import run
 from phmm.core.sampling import background_sequences
 from phmm.estimating import context
 from phmm.estimating.estimation import Estimator
-from phmm.searching.stages import filter_thresholds as bars
+from phmm.searching.scoring import HMMER, PHMM
 
 
 def shifting_only(part: str, model, frequencies):
@@ -29,13 +29,16 @@ ABLATIONS = {
     "context-emissions": ("phmm.estimating.building.in_context", partial(shifting_only, "transitions")),
     "context-gaps": ("phmm.estimating.building.in_context", partial(shifting_only, "match")),
     "information-target": ("phmm.estimating.building._sharpened", lambda model, _: model.match),
-    "whole-hits": ("phmm.searching.library.calibrating._WHOLE", 0.0),
-    "bias-share": ("phmm.searching.library.calibrating._BIAS_SHARE", 0.0),
+    "whole-hits": ("phmm.searching.library.calibrating.PHMM", PHMM._replace(whole_hits=0.0)),
+    "bias-share": ("phmm.searching.library.calibrating.PHMM", PHMM._replace(least_bias_share=0.0)),
     "real-decoys": (
         "phmm.searching.library.calibrating.decoys_for",
         lambda model, lengths: background_sequences(model, lengths, np.random.default_rng(0)),
     ),
-    "wide-filters": ("phmm.searching.stages.filter_thresholds.OWN", bars.HMMERS),
+    "wide-filters": (
+        "phmm.searching.scoring.PHMM",
+        PHMM._replace(ungapped_p=HMMER.ungapped_p, gapped_p=HMMER.gapped_p),
+    ),
 }
 
 if __name__ == "__main__":

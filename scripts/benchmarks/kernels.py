@@ -24,9 +24,9 @@ from phmm.kernels.filters.ungapped import passing
 from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.searching.library.block import flanks_of
-from phmm.searching.library.models import shelf_of
+from phmm.searching.library.models import block_of
 from phmm.simd.target import LEVEL, VECTOR_BYTES
-from phmm.statistics.evalues import UNGAPPED
+from phmm.statistics.evalues import entry_bits, gumbel_threshold
 from phmm.support.parallel import SERIAL
 
 DATA = Path(__file__).parents[2] / "data"
@@ -55,18 +55,19 @@ def hmmers_first_filter(model: phmm.Model, targets: phmm.Sequences) -> Callable[
 
 def jobs(model: phmm.Model, targets: phmm.Sequences, family: phmm.Sequences) -> dict[str, tuple[Callable, int]]:
     """What to time, and how many residues it covers. HMMER takes longer over a hit, so it is given none."""
-    shelf, only = shelf_of([model]), np.zeros(len(targets), np.int64)
-    strangers = targets.take(shelf.ungapped_bits(Spans.of(targets))[0] < 0)
-    needed = shelf.filter_threshold(UNGAPPED, 0.02) + shelf.entry_bits
-    first_filter = partial(passing, shelf.rows, Spans.of(strangers), needed, flanks_of(strangers.lengths))
+    profiles, only = block_of([model]), np.zeros(len(targets), np.int64)
+    strangers = targets.take(profiles.ungapped_bits(Spans.of(targets))[0] < 0)
+    calibration = profiles.calibration
+    needed = gumbel_threshold(calibration["ungapped"], calibration["slope"], 0.02) + entry_bits(profiles.lengths)
+    first_filter = partial(passing, profiles.rows, Spans.of(strangers), needed, flanks_of(strangers.lengths))
     some = targets.part(slice(0, len(targets) // 4))
     scorer = Scorer(Profile.of(model, Mode.LOCAL, several_hits=True))
     training = alignment_profile(model, Mode.LOCAL), family, np.ones(len(family)), SERIAL
     return {
         "HMMER's first filter": (hmmers_first_filter(model, strangers), len(strangers.residues)),
         "first filter": (first_filter, len(strangers.residues)),
-        "Viterbi filter": (partial(shelf.gapped_bits, only, Spans.of(targets)), len(targets.residues)),
-        "Forward": (partial(shelf.forward_bits, only[: len(some)], Spans.of(some)), len(some.residues)),
+        "Viterbi filter": (partial(profiles.gapped_bits, only, Spans.of(targets)), len(targets.residues)),
+        "Forward": (partial(profiles.forward_bits, only[: len(some)], Spans.of(some)), len(some.residues)),
         "Viterbi with traceback": (partial(scorer.viterbi, Spans.of(family)), len(family.residues)),
         "posteriors": (partial(scorer.posteriors, Spans.of(family)), len(family.residues)),
         "Baum-Welch expectation step": (partial(expected_counts, *training), len(family.residues)),

@@ -15,13 +15,13 @@ from itertools import cycle
 
 import numpy as np
 import pyhmmer
-from phmm.searching.query import Query
-from phmm.searching.unfiltered import score_fully
 
 import phmm
 from phmm.core.profile import Mode
-from phmm.statistics.evalues import LEAST_LOCAL_Z, TERMS, log_length
+from phmm.searching.library.models import block_of
+from phmm.searching.null_curves import scores_of
 from phmm.statistics.prediction import WEIGHTS, features_of
+from phmm.statistics.zscores import LEAST_LOCAL_Z, TERMS, log_length
 
 SCORED = 700
 RELATED = np.log(1e-4)
@@ -56,9 +56,10 @@ def measured(models: Iterator[phmm.Model], proteins: phmm.Sequences, chances: np
     """Each model's features; and for its sample the terms of the lengths, the bits, and which are unrelated."""
     rng, rows = np.random.default_rng(0), []
     for model in models:
-        query, sample = Query(model, Mode.LOCAL), proteins.take(rng.choice(len(proteins), SCORED, False, chances))
-        scored = score_fully(query, sample, False).targets
-        features = features_of(query.shelf.packed, query.shelf.calibration)[0]
+        sample = proteins.take(rng.choice(len(proteins), SCORED, False, chances))
+        scored = scores_of(model, Mode.LOCAL, sample)
+        profiles = block_of([model])
+        features = features_of(profiles.packed, profiles.statistics)[0]
         terms = np.vander(log_length(scored["length"]), TERMS, increasing=True)
         rows.append((features, terms, scored["bits"].copy(), scored["log_p"] > RELATED))
     return [np.array(column) for column in zip(*rows, strict=True)]

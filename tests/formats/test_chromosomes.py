@@ -32,7 +32,7 @@ def test_cores_cover_each_record_once_whatever_the_lines_and_limits(width, monke
             assert (len(joined[name]) % 5000, tile.core[0]) == (0, 100 if joined[name] else 0)
             joined[name] += bases[slice(*tile.core)]
     assert joined == RECORDS
-    assert (tiling.targets, tiling.bases) == (7, sum(map(len, RECORDS.values())))
+    assert (tiling.records - tiling.empty_records, tiling.bases) == (7, sum(map(len, RECORDS.values())))
 
 
 @pytest.mark.usefixtures("small_tiles")

@@ -14,35 +14,35 @@ from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.local.regions import IS_MULTIDOMAIN, START, STOP, find_regions
 from phmm.kernels.stripes import Spans
 from phmm.kernels.tables import LANES
-from phmm.searching.library.block import Shelf
-from phmm.searching.stages import local
-from phmm.searching.stages.domains import Wanted
-from phmm.searching.stages.gapped import Pairs
+from phmm.searching.library.block import ProfileBlock
+from phmm.searching.scoring import changed
+from phmm.searching.stages.local import LocalMode
+from phmm.searching.stages.pairs import Pairs, nothing_needed
 from tests.reference.random_models import consensus, noise, packed, random_model
 
 WHOLE = 0.4
 LENGTHS = [8, LANES - 1, LANES, 30, 2 * LANES + 1]  # too short to be masked
 
 
-def shelved(models, whole=WHOLE):
-    return Shelf.of(
+def as_block(models, whole=WHOLE):
+    return ProfileBlock.of(
         models, [Calibration(0.7, 0, 0, 0, "phmm" if whole else "hmmer", whole, 0.5 if whole else 0)] * len(models)
     )
 
 
 def prepared(models, whole=WHOLE):
-    return shelved(models, whole).local_tables(np.arange(len(models)))
+    return as_block(models, whole).local_tables(np.arange(len(models)))
 
 
-def as_one_region(model, sequences, is_crowded=False, whole=WHOLE):
+def as_one_region(model, sequences, is_multidomain=False, whole=WHOLE):
     """The hits, with no second null, if each sequence is a region from end to end."""
-    shelf, pairs = shelved([model], whole), Pairs.all_of(Spans.of(sequences))
-    tables, each = shelf.local_tables(pairs.models), pairs.records
+    profiles, each = as_block([model], whole), np.arange(len(sequences))
+    mode = LocalMode(profiles, changed(profiles.scoring, {"second_null": False, "domains_may_overlap": False}))
+    scored = mode.regions(Pairs(0 * each, each, Spans.of(sequences), needed=nothing_needed(len(each))))
     table = np.zeros((len(each), IS_MULTIDOMAIN + 1), np.int64)
-    table[:, STOP], table[:, IS_MULTIDOMAIN] = sequences.lengths, is_crowded
-    regions = find_regions(tables, pairs.models, pairs.spans, pairs.decoded)
-    regions = regions._replace(firsts=each, stops=each + 1, table=table)
-    return local.hits_in(shelf, tables, sequences, pairs, regions, Wanted(True, second_null=False))
+    table[:, STOP], table[:, IS_MULTIDOMAIN] = sequences.lengths, is_multidomain
+    regions = scored.regions._replace(firsts=each, stops=each + 1, table=table)
+    return mode.hits_in(dataclasses.replace(scored, regions=regions), sequences, True)
 
 
 def assert_posteriors_are_the_general_kernels(model, sequences, hits, tolerance):
@@ -66,7 +66,7 @@ def between_matches(model, whole=WHOLE, several_hits=False):
     moves = t.copy()
     moves[1:, MATCH] /= leaving[:, None]
     moves[0] = moves[-1] = 0
-    return dataclasses.replace(plain, match_odds=plain.match_odds * leaving, moves=moves, entry=entry, exit=1.0)
+    return dataclasses.replace(plain, match_odds=plain.match_odds * leaving, transitions=moves, entry=entry, exit=1.0)
 
 
 def uncrossed(model):
@@ -177,7 +177,7 @@ def test_backward_passes_over_no_weak_hit_far_from_a_strong_one():
 def test_sampled_paths_part_tandem_copies(case, monkeypatch, matrix_bytes, copies):
     monkeypatch.setattr(workspace, "MATRIX_BYTES", matrix_bytes)
     model = case[0][3]
-    domains = as_one_region(model, packed([np.tile(consensus(model), copies)]), is_crowded=True).domains
+    domains = as_one_region(model, packed([np.tile(consensus(model), copies)]), is_multidomain=True).domains
     assert domains["env_from"] == pytest.approx(np.arange(copies) * 30 + 1, abs=3)
     assert domains["env_to"] == pytest.approx(np.arange(copies) * 30 + 30, abs=3)
 

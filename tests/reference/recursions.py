@@ -82,7 +82,7 @@ def forward_backward(profile, codes):
         insert=posterior[1:, :, INSERT],
         inside=1 - np.exp(flanks[:-1] + loop + back_flanks[1:] - score).sum(axis=1),
         hits=posterior[:, 0, MATCH].sum(),
-        moves=moves,
+        transitions=moves,
     )
 
 

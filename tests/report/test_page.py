@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from phmm.searching.query import Query
 
 import phmm
-from phmm.core.profile import Mode
 from phmm.searching import survey
-from phmm.searching.engine import Settings
+from phmm.searching.dispatch.threads import Threads
+from phmm.searching.settings import Settings
+from phmm.searching.targets.records import Records
 from phmm.support.parallel import SERIAL, no_progress
 from tests.examples import DATABASE, GLOBIN, RELATIVES, STRANGERS, fasta
 
@@ -84,8 +84,10 @@ def test_an_empty_database_and_a_model_without_a_curve(run):
 def test_a_large_database_is_sampled_but_loses_no_hit(folder, monkeypatch):
     monkeypatch.setattr(survey, "_SAMPLED", 200)
     blocks = [phmm.read_sequences(part) for part in (STRANGERS[:300], RELATIVES * 30, STRANGERS[300:600])]
-    found = survey.survey(Query(phmm.read_models("model.phmm")[0], Mode.LOCAL), blocks, Settings(), SERIAL, no_progress)
-    assert (found.targets, found.sampled, found.hits.targets["included"].sum()) == (690, 200, 90)
+    found = survey.survey(
+        phmm.read_models("model.phmm")[0], Records(lambda _: blocks), Settings(), 0, Threads(SERIAL), no_progress
+    )
+    assert (found.records, found.sampled, found.hits.targets["included"].sum()) == (690, 200, 90)
     assert 150 < len(found.others) < 195
     assert abs(found.others["z"].mean()) < 0.3
     assert found.others["z"].max() < np.median(found.walks["z"]) < found.hits.targets["z"].max()

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import phmm
-from phmm.searching.stages import local
-from phmm.searching.stages import sequences as cascade
+from phmm.searching.stages import local, pipeline
 from tests.examples import GLOBINS
 from tests.reference.random_models import consensus, noise, packed, random_model
 
@@ -98,7 +97,7 @@ def spliced():
     return [(f"s{n}", GLOBINS[n][1][: 30 + n % 70] + GLOBINS[n + 7][1][20 + n % 11 :]) for n in range(0, 600, 5)]
 
 
-def test_overlapping_envelopes_keep_their_own_alignments_however_little_room_was_foreseen(
+def test_overlapping_envelopes_keep_their_own_alignments_however_little_space_was_foreseen(
     hmmer_model, spliced, monkeypatch
 ):
     result, letters = phmm.search(hmmer_model, spliced, alignments=True), dict(spliced)
@@ -114,5 +113,5 @@ def test_overlapping_envelopes_keep_their_own_alignments_however_little_room_was
 @pytest.mark.parametrize("mode", ["local", "glocal"])
 def test_how_a_task_is_shared_out_changes_nothing(model, spliced, monkeypatch, mode):
     wanted = report_of(model, spliced, mode=mode, threads=1)
-    monkeypatch.setattr(cascade, "_MOST_SHARE", 100_000)
+    monkeypatch.setattr(pipeline, "_MOST_SHARE", 100_000)
     assert report_of(model, spliced, mode=mode, threads=3) == wanted

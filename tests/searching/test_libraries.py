@@ -17,7 +17,7 @@ import phmm
 from phmm.formats.models import batches
 from phmm.formats.models.deferred import DeferredModel
 from phmm.formats.sequences.files import stream_sequences
-from phmm.searching import engine as pipeline
+from phmm.searching.dispatch import threads
 from phmm.searching.library import files as library_files
 from phmm.searching.library import models as library
 from phmm.searching.library import pressed
@@ -26,10 +26,10 @@ from tests.examples import GLOBIN
 
 @pytest.fixture
 def text(hmmer_file, monkeypatch):
-    """Nine models, which make several shelves."""
+    """Nine models, which make several blocks."""
     monkeypatch.setattr(batches, "_LEAST_BYTES", 0)
     for module in (library, library_files):
-        monkeypatch.setattr(module, "SHELF_COLUMNS", 300)
+        monkeypatch.setattr(module, "BLOCK_COLUMNS", 300)
     return b"".join(hmmer_file.replace(b"NAME  globin", b"NAME  m%d\nACC   X%d.1" % (n, n)) for n in range(9))
 
 
@@ -138,9 +138,9 @@ def test_a_fault_is_reported_with_its_line(text, path, damage):
     assert str(raised.value) == str(usual.value)
 
 
-def test_a_database_too_large_to_hold_meets_every_shelf(path, searched, monkeypatch):
+def test_a_database_too_large_to_hold_meets_every_block(path, searched, monkeypatch):
     wanted = searched(path)
-    monkeypatch.setattr(pipeline, "_HELD_RESIDUES", 1000)
+    monkeypatch.setattr(threads, "_RESIDUES_AHEAD", 1000)
     monkeypatch.setattr("phmm.api.inputs.stream_sequences", lambda *given: stream_sequences(*given[:3], 700))
     assert searched(path) == wanted
 
@@ -199,8 +199,8 @@ def test_nor_one_from_another_version(path, monkeypatch):
 
 def test_loaded_models_are_prepared_once_and_not_kept_alive(path):
     models = phmm.read_models(path)
-    assert library.shelf_of(models).packed is library.shelf_of(models).packed
-    assert len(library.shelf_of(models[:2])) == 2
+    assert library.block_of(models).packed is library.block_of(models).packed
+    assert len(library.block_of(models[:2])) == 2
     first = weakref.ref(models[0])
     del models
     gc.collect()

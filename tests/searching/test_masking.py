@@ -5,6 +5,7 @@ import pytest
 
 import phmm
 from phmm.searching.library.masking import searched_emissions
+from phmm.searching.scoring import HMMER, PHMM
 from tests.searching.proteins import mutated, protein
 
 PROTAMINE = "MARYRCCRSQSRSRYYRQRQRSRRRRRRSCQTRRRAMRCCRPRYRPRCRRH"
@@ -36,15 +37,15 @@ def test_a_family_of_low_complexity_finds_its_own(make):
 
 def test_a_protamine_is_not_masked():
     model = phmm.build([PROTAMINE])
-    assert searched_emissions(model, model.calibration) is model.match
+    assert searched_emissions(model, PHMM) is model.match
 
 
 def test_ordinary_columns_and_hmmers_models_are_left_alone(own_model, hmmer_model):
-    assert searched_emissions(own_model, own_model.calibration) is own_model.match
+    assert searched_emissions(own_model, PHMM) is own_model.match
     model = phmm.build([protein(np.random.default_rng(0), 80) + "Q" * 30])
-    masked = (searched_emissions(model, model.calibration) != model.match).any(axis=1)
+    masked = (searched_emissions(model, PHMM) != model.match).any(axis=1)
     assert (masked[:75].sum(), masked[80:].sum()) == (0, 30)
-    assert searched_emissions(model, hmmer_model.calibration) is model.match
+    assert searched_emissions(model, HMMER) is model.match
 
 
 @pytest.mark.parametrize("letter", "KFSE")  # a poly-A tail translates to the first, and its complement to the second

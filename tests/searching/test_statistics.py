@@ -5,7 +5,7 @@ import pytest
 
 import phmm
 from phmm.core.sampling import background_sequences
-from phmm.searching.library.models import shelf_of
+from phmm.searching.library.models import block_of
 from phmm.statistics.curves import NullCurve
 from tests.examples import GLOBINS
 from tests.reference.random_models import random_model
@@ -57,7 +57,7 @@ def test_a_model_unlike_any_fitted_gets_a_measured_curve(strangers):
     rng = np.random.default_rng(0)
     model = random_model(rng, 60)
     model = dataclasses.replace(model, match=np.eye(20)[rng.integers(20, size=60)])
-    assert np.isnan(shelf_of([model]).curves).all()
+    assert np.isnan(block_of([model]).curves).all()
     z = [hit.z for hit in phmm.search(model, strangers[:600], filters=False, min_z=-10).hits]
     assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.35)
 

@@ -63,7 +63,7 @@ def test_how_the_database_is_cut_into_blocks_changes_nothing(hmmer_model, strang
     patchy = [("".join(rng.choice(list("AAAKKLLVHEDG"), 300))) for _ in range(300)]
     database = phmm.read_sequences([*patchy, *(letters for _, letters in strangers[:1500])])
     whole = phmm.search(hmmer_model, database, threads=1)
-    monkeypatch.setattr("phmm.api.inputs.BLOCK_BYTES", 5000)
+    monkeypatch.setattr("phmm.api.databases._BLOCK_BYTES", 5000)
     assert phmm.search(hmmer_model, database, threads=3).domains == whole.domains != []
 
 
@@ -74,7 +74,7 @@ def test_the_filters_change_no_score_and_lose_no_clear_hit(model, database):
 
 
 def test_a_model_finds_the_same_alone_as_in_a_library(own_model, hmmer_model, database, monkeypatch):
-    monkeypatch.setattr(libraries, "SHELF_COLUMNS", 400)
+    monkeypatch.setattr(libraries, "BLOCK_COLUMNS", 400)
     library = [dataclasses.replace(each, name=f"m{n}") for n, each in enumerate([own_model, hmmer_model] * 4)]
     alone = [hit for each in library for hit in phmm.search(each, database, threads=1).hits]
     assert phmm.search(library, database, threads=3).hits == alone

@@ -99,7 +99,7 @@ def _measure(job: Job, sizes: Integers) -> None:
     targets = domains = residues = multidomain_residues = header_bytes = 0
     longest_envelope = longest_multidomain = most_hits = 0
     for pair, target in enumerate(job.targets):
-        regions = _regions_of(job, pair)
+        regions = job.regions.table[job.regions.firsts[pair] : job.regions.stops[pair]]
         if not len(regions):
             continue
         targets += 1
@@ -131,17 +131,12 @@ def _measure(job: Job, sizes: Integers) -> None:
         sizes[field] = size
 
 
-@helper
-def _regions_of(job: Job, pair: int) -> Integers:
-    return job.regions.table[job.regions.firsts[pair] : job.regions.stops[pair]]
-
-
 @kernel
 def find_domains(local: LocalTables, job: Job, work: Work, output: Output) -> int:
     """Write out the pairs that reach the scores they need. Returns how many do, or FULL if the residues do not fit."""
     count = 0
     for pair, model in enumerate(job.models):
-        regions = _regions_of(job, pair)
+        regions = job.regions.table[job.regions.firsts[pair] : job.regions.stops[pair]]
         if not len(regions):
             continue
         codes = job.spans.residues[job.spans.starts[pair] : job.spans.stops[pair]]

@@ -21,10 +21,9 @@ from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.building import search_model
 from phmm.estimating.environments import column_features
 from phmm.kernels.stripes import Spans
-from phmm.searching.library.block import Shelf
-from phmm.searching.stages.domains import Wanted
+from phmm.searching.library.block import ProfileBlock
 from phmm.searching.stages.environments import windows_of
-from phmm.searching.stages.local import score_all
+from phmm.searching.stages.local import LocalMode
 
 DEPTHS = 1, 1, 2, 3, 3, 5, 8, 14, 25, 60
 FEWEST_COLUMNS, MOST_COLUMNS = 35, 160
@@ -61,23 +60,25 @@ def with_own_row(family: dict, pool: Sequences) -> dict:
     return family | {"paths": paths, "members": members, "starts": starts, "origin": pool.offsets[family["chain"]]}
 
 
-def scored(shelf: Shelf, pool: Sequences, records: np.ndarray) -> np.ndarray:
+def scored(profiles: ProfileBlock, pool: Sequences, records: np.ndarray) -> np.ndarray:
     """(records, 4): the best domain's bits, the start and stop of its window in the pool, and the record."""
-    hits = score_all(shelf, pool.take(records), Wanted())
+    hits = LocalMode(profiles, profiles.scoring).every_hit(
+        0 * records, np.arange(len(records)), pool.take(records), False
+    )
     owners = records[hits.targets["record"]]
     targets = Spans(pool.residues, pool.offsets[owners], pool.offsets[owners + 1], pool.lengths[owners])
     best = hits.best_domains()
-    windows = windows_of(best, shelf.lengths, targets)
+    windows = windows_of(best, profiles.lengths, targets)
     return np.column_stack([best["bits"], windows.starts, windows.stops, owners])
 
 
-def false_hits(shelf: Shelf, source: dict, family: dict, rng: np.random.Generator) -> np.ndarray:
+def false_hits(profiles: ProfileBlock, source: dict, family: dict, rng: np.random.Generator) -> np.ndarray:
     pool, free = source["pool"], np.flatnonzero(source["is_free"])
     records = np.setdiff1d(rng.permutation(free)[: int(SEARCHED_RESIDUES / pool.lengths.mean())], family["kin"])
     spans = Spans.of(pool)
-    records = records[np.argsort(-shelf.ungapped_bits(spans.take(records))[0])[: int(FILTERED * len(records))]]
-    records = records[np.argsort(-shelf.gapped_bits(0 * records, spans.take(records)))[:DECODED]]
-    hits = scored(shelf, pool, records)
+    records = records[np.argsort(-profiles.ungapped_bits(spans.take(records))[0])[: int(FILTERED * len(records))]]
+    records = records[np.argsort(-profiles.gapped_bits(0 * records, spans.take(records)))[:DECODED]]
+    hits = scored(profiles, pool, records)
     hits = hits[hits[:, 0] < WEAK_BITS]
     return hits[np.argsort(-hits[:, 0])[:FALSE_HITS]]
 
@@ -110,14 +111,14 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
     rows = rows.restricted(is_node)
     rows = Paths.from_matches(rows.sequences, rows.nodes, rows.matches)
     model = roughly_calibrated(search_model(rows, ESTIMATOR, "example"))
-    shelf, profile = Shelf.of([model], [model.calibration]), Profile.of(model, Mode.LOCAL, whole=0.4)
-    example = {"features": np.float16(column_features(shelf.packed))}
+    profiles, profile = ProfileBlock.of([model], [model.calibration]), Profile.of(model, Mode.LOCAL, whole=0.4)
+    example = {"features": np.float16(column_features(profiles.packed))}
     example["family"] = family.get("group", int(family["kin"].min()))
     example |= {"labels": family["origin"] + np.flatnonzero(is_node)} if is_labelled else {}
     if not len(far):
         return example
     tried = rng.permutation(far)[:MOST_TRIED]
-    true = scored(shelf, pool, members[tried])
+    true = scored(profiles, pool, members[tried])
     # A true hit's window must hold the stretch that is related.
     centres = {}
     for row in tried:
@@ -125,12 +126,12 @@ def example_of(source: dict, family: dict, rng: np.random.Generator) -> dict | N
         centres[members[row]] = pool.offsets[members[row]] + family["starts"][row] + np.median([*matched] or [-1e9])
     middles = np.array([centres[int(record)] for record in true[:, 3]])
     true = true[(true[:, 1] <= middles) & (middles < true[:, 2]) & (true[:, 0] < WEAK_BITS)]
-    if len(true) and len(false := false_hits(shelf, source, family, rng)) == FALSE_HITS:
+    if len(true) and len(false := false_hits(profiles, source, family, rng)) == FALSE_HITS:
         true = true[true[:, 0] > false[FALSE_HITS // 2, 0] - 2][:MOST_TRUE]
         if len(true):
             ways = profile.transitions.reshape(-1, 9), np.append(profile.exit, profile.entry)
             example |= {"true": true, "false": false, "moves": np.float32(np.column_stack(ways))}
-            example["scores"] = np.float16(shelf.packed.scores)
+            example["scores"] = np.float16(profiles.packed.scores)
     return example if "true" in example or is_labelled else None
 
 

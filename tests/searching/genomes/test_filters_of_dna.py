@@ -52,7 +52,7 @@ def test_windows_surround_the_diagonals_that_reach_the_threshold(lengths):
     thresholds = [int(np.log(length * length * 3) / np.log(4)) - 2 for length in lengths]
     records = [random_dna(length, length) for length in (700, 2, 350, 11)]
     strands = Strands(Tile(Sequences.from_text(("", bases) for bases in records), 0, 0, (0, 0), 0), Strand.PLUS)
-    found = SeedFilter(models, thresholds).windows(strands, [3] * len(models))
+    found = SeedFilter(models, thresholds).windows(strands.triplets, strands.offsets, [3] * len(models))
     for bits, threshold, (starts, stops) in zip(models, thresholds, found, strict=True):
         expected = np.concatenate([plain_windows(bits, threshold, bases, 3) for bases in records])
         assert np.flatnonzero(expected).tolist() == [

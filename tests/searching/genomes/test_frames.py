@@ -10,7 +10,7 @@ from Bio.Seq import Seq, reverse_complement, translate
 import phmm
 from phmm.core.alphabet import LETTER_OF_CODE, Strand
 from phmm.core.sequences import Sequences
-from phmm.searching.targets.frames import SHORTEST_STRETCH, Frames
+from phmm.searching.targets.frames import SHORTEST_FRAME, Frames
 from phmm.searching.targets.tiles import Tile
 from tests.examples import GLOBIN
 from tests.searching.genomes.dna import GENE, coding, gene_model, globin_model, planted, random_dna, spans_of
@@ -30,7 +30,7 @@ def test_the_stretches_are_biopythons(code):
     records = [random_dna(length, length) for length in (0, 2, 24, 25, 1000, 1001, 1002)]
     strands = [bases for record in records for bases in (record, reverse_complement(record))]
     proteins = [translate(bases[at:][: max(len(bases) - at, 0) // 3 * 3], code) for bases in strands for at in range(3)]
-    assert stretches_of(records, code) == sorted(re.findall(f"[^*]{{{SHORTEST_STRETCH},}}", "*".join(proteins)))
+    assert stretches_of(records, code) == sorted(re.findall(f"[^*]{{{SHORTEST_FRAME},}}", "*".join(proteins)))
 
 
 def test_ambiguous_codons_are_read_if_they_can_be_and_a_gap_ends_a_stretch():

@@ -101,8 +101,8 @@ def test_records_do_not_run_into_each_other():
 
 
 def test_a_model_finds_the_same_alone_and_in_a_large_library(monkeypatch):
-    monkeypatch.setattr("phmm.searching.genomes.teams._COLUMNS_KEPT_READY", 2000)
-    monkeypatch.setattr("phmm.searching.genomes.pipeline._WAITING_RESIDUES", 0)
+    monkeypatch.setattr("phmm.searching.stages.nucleotides._BLOCKS_KEPT_READY", 1)
+    monkeypatch.setattr("phmm.searching.library.models.BLOCK_COLUMNS", 1000)
     genes = [random_dna(length, length) for length in (30, 61, 200, 700, 1300)]
     models = [model_of(gene, f"gene{len(gene)}") for gene in genes]
     genome = "".join(random_dna(3000, len(gene) + 1) + reverse_complement(gene[-300:]) for gene in genes)
