@@ -1,6 +1,7 @@
 """The errors and the warning that phmm raises. Each message is one line that names the cause and the cure."""
 
 SKIPPING_ADVICE = " (--skip-bad leaves such records out)"
+SWAPPING_HINT = " (are the arguments swapped? The model comes first)"
 
 
 class PhmmError(Exception):

@@ -46,7 +46,7 @@ def align(
     """
     chosen = as_model(model)
     profile = alignment_profile(chosen, as_choice(Mode, mode or chosen.provenance.get("mode", "local")))
-    records = as_sequences(sequences, chosen.alphabet, skip_bad, is_declared(alphabet, chosen))
+    records = as_sequences(sequences, chosen.alphabet, skip_bad, is_declared(alphabet, chosen), drop_gaps=True)
     if not len(records):
         raise InputError(f"{title_of(sequences)} holds no sequences to align")
     with Workers(threads) as workers:

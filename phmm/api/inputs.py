@@ -82,7 +82,13 @@ def sequence_source(given: object) -> Source:
     return fasta_of(given) if source is None else source
 
 
-def as_sequences(given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False) -> Sequences:
+def as_sequences(
+    given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False, drop_gaps: bool = False
+) -> Sequences:
+    """`drop_gaps` is for work that reports no positions: a file loses its gap characters even if it is no alignment."""
+    if drop_gaps and not isinstance(given, Sequences | Alignment):
+        blocks = stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared, drop_gaps=True)
+        return Sequences.concatenate(list(blocks))
     return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad, declared)))
 
 
@@ -90,7 +96,7 @@ def read_family(
     sequences: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool
 ) -> tuple[Sequences, Sequences, Alphabet]:
     """All the records, those that have residues, and their alphabet."""
-    everything = as_sequences(sequences, alphabet, skip_bad, declared=declared)
+    everything = as_sequences(sequences, alphabet, skip_bad, declared=declared, drop_gaps=True)
     family = everything if everything.lengths.all() else everything.take(everything.lengths > 0)
     if not len(family):
         raise InputError(f"{title_of(sequences)} holds no residues to train on")

@@ -49,7 +49,7 @@ def _entry(number: int, record: Any) -> bytes:
     if not hasattr(letters, "upper"):
         raise InputError(f"item {number} holds {type(letters).__name__}; expected a SeqRecord, a string or a pair")
     residues = letters.decode("latin-1") if isinstance(letters, bytes) else str(letters)
-    if markup := re.match(r"[\d\s]*([>#;])", residues):
+    if markup := re.match(r"[\d\s]*([#;])", residues) or re.search("(>)", residues):
         raise foreign_character(f"item {number}", header.encode(errors="replace"), repr(markup[1]))
     return f">{' '.join(header.split())}\n{''.join(residues.split())}\n".encode(errors="replace")
 

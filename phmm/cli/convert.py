@@ -121,5 +121,5 @@ def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format
 def _write_sequences(text: "Text", found: "Format", skip_bad: bool, file: IO[bytes]) -> None:
     from phmm.formats.sequences.files import parse_sequences, write_sequences
 
-    for block in parse_sequences(text, found, None, skip_bad):
+    for block in parse_sequences(text, found, None, skip_bad, drop_gaps=True):
         write_sequences(block, file)

@@ -18,6 +18,10 @@ Target = Source
 _STANDARD_STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
 
 
+class EaselPath(str):
+    """The path of an input whose GenBank and Swiss-Prot entries are to be named and described as HMMER does."""
+
+
 def path_of(place: Source | None) -> str | None:
     """The path, or "-"; None for an open file."""
     return os.fspath(place) if isinstance(place, str | os.PathLike) else None

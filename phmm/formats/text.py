@@ -14,7 +14,7 @@ import numpy as np
 
 from phmm.errors import SKIPPING_ADVICE, FormatError, InputError, PhmmError
 from phmm.formats.compression import LONGEST_MAGIC, compression_of
-from phmm.formats.streams import Source, source_name
+from phmm.formats.streams import EaselPath, Source, source_name
 from phmm.support import limits
 from phmm.support.parallel import SERIAL, Workers
 from phmm.support.warnings import Tally, warn
@@ -37,6 +37,7 @@ class Text:
     def __init__(self, source: Source, lines_before: int = 0, workers: Workers = SERIAL) -> None:
         """The `workers` help to decompress it."""
         self.name, self._lines_before = source_name(source), lines_before
+        self.names_as_easel = isinstance(source, EaselPath)
         self._workers = workers
         self._raw = _read(source, self.name)
         self._chunks = self._plain()

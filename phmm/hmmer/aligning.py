@@ -29,7 +29,7 @@ def hmmalign(call: Call) -> None:
     if others:
         raise InputError(f"{call.operands[0]} holds more than one model")
     molecule = (call.one_of("--amino --dna --rna") or model.alphabet.name).lstrip("-")
-    sequences = as_sequences(call.operands[1], model.alphabet, False, is_declared(molecule, model))
+    sequences = as_sequences(call.operands[1], model.alphabet, False, is_declared(molecule, model), drop_gaps=True)
     if not len(sequences):
         raise InputError(f"sequence file {call.operands[1]} is empty")
     paths = local_paths(model, sequences, call.threads)

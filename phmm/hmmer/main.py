@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
+from phmm.formats.streams import EaselPath
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
 from phmm.support.startup import prepare_process
@@ -35,6 +36,7 @@ def run(name: str, words: list[str]) -> int:
             if "-h" in call.flags:
                 print(help_text(call.program), end="")
             else:
+                call = call._replace(operands=list(map(EaselPath, call.operands)))
                 getattr(import_module(f"phmm.hmmer.{call.program.module}"), name)(call)
             sys.stdout.flush()
     except BrokenPipeError:

@@ -56,6 +56,25 @@ def test_a_record_that_proves_bad_late_leaves_no_hit_and_counts_no_base(order):
     assert (found.targets, found.residues, found.domains) == (2, 20_300, expected.domains)
 
 
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("width", [60, 10**6])
+def test_dots_and_dashes_count_as_bases_in_the_position_of_a_locus(width):
+    before = RECORDS["r20000"].replace("ACG", "-.-")
+    with pytest.warns(phmm.PhmmWarning, match="N stands in place of"):
+        found = phmm.search(gene_model(), file_of({"chr": f"---{before}{'-' * 9000}{GENE}"}, width), evalue=1e-9)
+    assert [(hit.start, hit.end) for hit in found] == [(29_004, 29_153)]
+
+
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("length", [10, 5000, 8990, 8996, 12_345])
+def test_a_header_may_follow_a_long_line_of_bases(length):
+    header = "second " + "word " * 500
+    content = f">first\n{RECORDS['r20000'][:length]}>{header}\n{GENE}\n".encode()
+    found = phmm.search(gene_model(), io.BytesIO(content), evalue=1e-9)
+    assert [(hit.target, hit.start, hit.end) for hit in found] == [("second", 1, 150)]
+    assert found.residues == length + 150
+
+
 def test_a_genbank_entry_is_searched_past_the_limit(monkeypatch):
     monkeypatch.setattr(limits, "MAX_SEQUENCE_LENGTH", 100)
     entry = f"LOCUS       X1 150 bp DNA\nORIGIN\n        1 {GENE.lower()}\n//\n"

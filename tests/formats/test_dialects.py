@@ -71,7 +71,7 @@ def test_damage_is_refused(content, message):
 
 
 @pytest.mark.parametrize("read", [records, alignment])
-@pytest.mark.parametrize("line", ["MKV>c", "// end", "Downloaded from: a site", "</pre>", "\0\0\0\0", "MK?L"])
+@pytest.mark.parametrize("line", [f"MKV>{'L' * 30}", "// end", "Downloaded from: a site", "</pre>", "\0\0\0\0", "MK?L"])
 def test_skipping_is_advised_only_for_a_bad_record(read, line):
     with pytest.raises(AlphabetError, match="line 3") as raised:
         read(f">a\nMKVL\n{line}\n")

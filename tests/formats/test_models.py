@@ -256,3 +256,12 @@ def test_the_number_kernel_rounds_like_python():
     assert values[len(words)] == np.inf
     assert np.isnan(values[len(words) + 1 :]).all()
     assert ends.tolist() == [len(words), len(words), len(words) + 6]
+
+
+@pytest.mark.parametrize("blank", [" ", "\t"])
+def test_a_name_or_an_accession_is_its_first_word_as_in_hmmer(blank):
+    written = samples.HMMER2.split("\n")
+    lines = [f"NAME  kinase{blank}subunit A\nACC   PF1.2{blank}old" if "NAME" in line else line for line in written]
+    with pytest.warns(PhmmWarning, match="only the first word of 2 NAME or ACC lines"):
+        (model,) = read_models(samples.file_of("\n".join(lines)))
+    assert (model.name, model.accession) == ("kinase", "PF1.2")

@@ -17,6 +17,7 @@ from phmm.support.parallel import Workers
 from tests.examples import SWISSPROT, fasta
 
 RECORDS = SWISSPROT[:900]
+CLOSING_BLOCK = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 def spoiled(changes):
@@ -26,7 +27,7 @@ def spoiled(changes):
 def blocked(content):
     writer = bgzf.BgzfWriter(fileobj=(file := io.BytesIO()), compresslevel=1)
     writer.write(content), writer.flush()
-    return file.getvalue()
+    return file.getvalue() + CLOSING_BLOCK
 
 
 def framed(content):
@@ -41,6 +42,11 @@ CONTENTS = {
     "odd bytes late in a shard": spoiled({150: "\ufeff", 420: "MK\xa0", 600: "MK\rVL\r\n", 750: "MK\n\0>nul\n"}),
     "a long line, and no newline at the end": spoiled({300: "MKVLW" * 2000, 610: "\nBZh91AY\n"}).rstrip(),
     "a damaged record": spoiled({450: "MK\0\0VL"}),
+    "headers straight after residues": spoiled({300: "?", 301: "MK>glued_1\n"}).replace(b"K\n>", b"K>"),
+    "an alignment": fasta((header, letters[:300].center(400, "-")) for header, letters in RECORDS).encode(),
+    "an alignment at first only": fasta(
+        (header, letters[:300].center(400 + (row > 100), "-")) for row, (header, letters) in enumerate(RECORDS)
+    ).encode(),
     "DNA": b">a\n" + b"ACGTTGCA\n>b\n" * 30_000,
 }
 PACKINGS = {
@@ -90,3 +96,25 @@ def test_damage_is_reported(tmp_path, pack):
     for damaged, fault in (content[:-5], "truncated"), (content[:90_000] + content[90_100:], "corrupt"):
         path.write_bytes(damaged)
         assert f"compressed data is {fault}" in outcome(path, True, 3)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("chunk_bytes", [7, 10_000])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        bytes,
+        lambda cut: cut + bytes(5),
+        lambda cut: cut + bytes(500),
+        lambda cut: blocked(b">a\nMK\n") + cut,
+        gzip.compress,
+    ],
+    ids=["alone", "a few zeros", "many zeros", "after a whole file", "compressed again"],
+)
+def test_bgzf_that_is_cut_between_blocks_is_truncated(tmp_path, monkeypatch, wrap, chunk_bytes, threads):
+    monkeypatch.setattr(text, "CHUNK_BYTES", chunk_bytes)
+    content = CONTENTS["sound"][: 20 * chunk_bytes + 1000]
+    (path := tmp_path / "db").write_bytes(wrap(blocked(content).removesuffix(CLOSING_BLOCK)))
+    assert "truncated, as bgzip's closing block is missing" in outcome(path, True, threads)
+    path.write_bytes(wrap(blocked(content)))
+    assert outcome(path, True, 1)[0][-1].name == content.rpartition(b"\n>")[2].split()[0].decode()

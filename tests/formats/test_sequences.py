@@ -13,6 +13,7 @@ from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, FormatError, InputError, PhmmWarning
 from phmm.formats import text
 from phmm.formats.sequences.files import read_sequences, stream_sequences, write_sequences
+from phmm.formats.streams import EaselPath
 from phmm.support import limits
 from tests.formats import samples
 from tests.formats.samples import FASTA, RECORDS, file_of, records, records_in
@@ -40,10 +41,74 @@ def test_same_records_as_clean_fasta(clean, typed):
     assert records(FASTA.replace(clean, typed)) == RECORDS
 
 
-def test_gaps_in_a_database_give_one_counted_warning():
+def test_gaps_that_are_to_be_dropped_give_one_counted_warning():
+    gapped = file_of(FASTA.replace("KV", "K--V.").replace("ST", "S~-T"))
     with pytest.warns(PhmmWarning, match="ignored 5 gap characters") as caught:
-        assert records(FASTA.replace("KV", "K--V.").replace("ST", "S~-T")) == RECORDS
+        assert [records_in(block) for block in stream_sequences(gapped, drop_gaps=True)] == [RECORDS]
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "alphabet", "expected"),
+    [
+        (["MK.VL-W~E_H."], PROTEIN, ["MK*VLXW*E*H"]),
+        (["..MKVL", "WE--H"], None, ["**MKVL", "WEXXH"]),
+        (["MK.VLW", "WEH.MK"], PROTEIN, ["MK*VLW", "WEH*MK"]),  # of one length, as the frames of a translation are
+        (["--ACG.T~A_C-"], DNA, ["NNACGNTNANCN"]),
+        (["ACGT--ACGT", "AC.GT"], None, ["ACGTNNACGT", "ACNGT"]),
+        (["acg--t", "ac--gtacgt"], DNA, ["ACGNNT", "ACNNGTACGT"]),  # as A3M, both would have two match columns
+    ],
+)
+def test_gap_characters_outside_an_alignment_keep_their_positions(rows, alphabet, expected):
+    count = sum(not character.isalpha() for character in "".join(rows))
+    with pytest.warns(PhmmWarning, match=f"not an alignment, so .* in place of {count} gap characters") as caught:
+        found = records("".join(f">r-1.2\n{row}\n" for row in rows), alphabet=alphabet)
+    assert ([letters for _, letters in found], len(caught)) == (expected, 1)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["MK-VL", "MKWVL"],
+        ["MK..VL", "MKWEVL"],
+        ["MK.VL", "MKwVL"],
+        ["M-VL", "MKweVL"],
+        ["MK-VL*", "MKWVL"],
+        ["MK-", "", "M-K"],
+    ],
+)
+@pytest.mark.parametrize("copies", [1, 5000])
+def test_aligned_fasta_and_a3m_lose_their_gaps(rows, copies):
+    with pytest.warns(PhmmWarning, match="ignored .* gap character"):
+        found = records("# a -> b\n" + "".join(f">r\n{row}\n" for row in rows) * copies, alphabet=PROTEIN)
+    assert [letters for _, letters in found] == ["".join(filter(str.isalpha, row)).upper() for row in rows] * copies
+
+
+def test_rows_too_long_to_compare_are_an_alignment_if_the_name_says_so(tmp_path):
+    (path := tmp_path / "long.afa").write_text(f">a\n-{'ACGT' * 20_000}\n>b\n{'ACGT' * 20_000}-\n")
+    with pytest.warns(PhmmWarning, match="ignored 2 gap characters"):
+        assert read_sequences(path).lengths.tolist() == [80_000, 80_000]
+
+
+@pytest.mark.parametrize("ending", ["", "*", " ", " 14"])
+def test_a_header_may_follow_residues_on_their_line(ending):
+    assert records(FASTA.replace("\n>two", f"{ending}>2+ a>b")) == [RECORDS[0], ("2+ a>b", RECORDS[1][1])]
+
+
+def test_a_header_after_residues_is_warned_of_if_it_could_be_residues():
+    with pytest.warns(PhmmWarning, match="a > between letters was taken to start 1 new record"):
+        assert records(FASTA.replace("\n>two", ">two")) == RECORDS
+
+
+@pytest.mark.parametrize("bad", ["M?K", "M?K\nVL", "M?K\n# a > b\nVL", f"M?\nK>{'L' * 40}\nVL"])
+def test_a_header_after_a_bad_record_is_not_skipped_with_it(bad):
+    with pytest.warns(PhmmWarning, match="skipped 1 bad record;"):
+        assert records(f">x\n{bad}{FASTA}", skip_bad=True) == RECORDS
+
+
+def test_a_header_after_residues_does_not_shift_line_numbers():
+    with pytest.raises(AlphabetError, match="line 3, record 'b1'"):
+        records(">a\nMK>b1\nM?\n")
 
 
 def test_an_inner_stop_keeps_its_position_and_rare_letters_stay_as_typed():
@@ -150,11 +215,27 @@ def test_genbank_entries_are_read_as_biopython_reads_them():
     assert records(samples.GENBANK) == [(f"{entry.id} {entry.description}", str(entry.seq)) for entry in entries]
 
 
+@pytest.mark.parametrize("version", ["", ".", ".1", "-", "unknown", "UNKNOWN.1", "<unknown id>", "N/A", "GI:55"])
+def test_a_genbank_entry_without_a_true_version_is_named_by_its_locus(version):
+    entry = f"LOCUS       pOne 4 bp DNA\nDEFINITION  .\nVERSION     {version}\nORIGIN\n        1 acgt\n//\n"
+    assert records(entry) == [("pOne", "ACGT")]
+
+
+@pytest.mark.parametrize("content", [samples.GENBANK, samples.SWISSPROT], ids=["genbank", "uniprot"])
+def test_entries_can_be_named_as_easel_names_them(tmp_path, content):
+    (path := tmp_path / "entries").write_text(content)
+    ours = read_sequences(EaselPath(path))
+    found = [(record.name, ours.accession(row), record.description) for row, record in enumerate(ours)]
+    with pyhmmer.easel.SequenceFile(path, "genbank" if "LOCUS" in content else "uniprot") as file:
+        assert found == [(each.name, each.accession, f"{each.accession} {each.description}".strip()) for each in file]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (samples.SWISSPROT.replace("MSTD", "MS?D"), "line 13, record 'TWO_TEST': '\\?'"),
         (samples.GENBANK.replace("mstd", "ms?d"), "line 20, record 'NP_000002.1': '\\?'"),
+        (samples.GENBANK.replace("mstd", "ms>d"), "line 20: '>' is not a residue"),
         (samples.SWISSPROT[:-3], "line 13: .* truncated"),
         (samples.SWISSPROT.replace("//\nID", "ID"), "line 8: a new entry starts before"),
         (samples.SWISSPROT + "     MKV\n//\n", "line 15: the entry has no ID line"),

@@ -128,7 +128,7 @@ def _deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Bat
         if hmmer3.alphabet_and_length(header) != (PROTEIN, length):
             return None
         name, accession, description = hmmer3.names_of(header)
-        if name != header.value("NAME"):
+        if (name, accession) != (header.value("NAME"), header.value("ACC", "")):
             return None
         heading = Heading(name, accession, description, length, hmmer3.cutoffs_of(header), start + first, stop - first)
         models.append(DeferredModel.of(file, PROTEIN, heading))

@@ -5,11 +5,12 @@ from importlib import import_module
 from typing import IO
 
 from phmm.core.model import Model
-from phmm.errors import FormatError, InputError, ModelError
+from phmm.errors import SWAPPING_HINT, FormatError, InputError, ModelError
 from phmm.formats.models.entries import Entry
 from phmm.formats.recognition import BINARY, EMPTY, MODELS, Format, find_format, recognise
 from phmm.formats.streams import Source, Target, choose_format
 from phmm.formats.text import Text, is_blank
+from phmm.support.warnings import Tally, warn
 
 MODEL_FORMATS = {"phmm": "phmm", "native": "phmm", "hmm": "hmmer3", "hmmer": "hmmer3", "hmmer3": "hmmer3"}
 _SMALL_FILE_BYTES = 15_000  # plain Python reads this much in the time that loading a kernel takes
@@ -28,13 +29,13 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
     if found.kind != "model":
         maker = "build" if found.kind == "alignment" else "train"
         raise FormatError(
-            f"{text.name} is a {found.title} file where a model was expected; are the arguments swapped? "
-            f"The model comes first, and `phmm {maker}` makes one"
+            f"{text.name} is a {found.title} file where a model was expected{SWAPPING_HINT}; `phmm {maker}` makes one"
         )
     if found is BINARY:
         yield from import_module(f"phmm.formats.models.{found.module}").read_all(text)
         return
     size = promised = 0
+    long_names: list[str] = []
     for line, content in text.entries():
         format, start = find_format(content, MODELS) or (None, 0)
         if not format or (size and not is_blank(content[:start])):
@@ -50,6 +51,9 @@ def parse_models(text: Text, found: Format) -> Iterator[Model]:
             if str(error).startswith(f"{text.name}, line"):
                 raise
             raise ModelError(f"{text.where(entry.line)}: {error}") from None
+        long_names += [name for tag in ("NAME", "ACC") if len((name := entry.value(tag, "")).split()) > 1]
+    if long_names:
+        warn(Tally("as HMMER does, took only the first word of", len(long_names), "NAME or ACC line", long_names[0]))
     if promised > 0:
         raise text.error(entry.line, f"the file is truncated after this model, which says {entry.signature!r}")
 

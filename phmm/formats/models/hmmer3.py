@@ -85,8 +85,10 @@ def alphabet_and_length(header: Header) -> tuple[Alphabet, int]:
 
 
 def names_of(header: Header) -> tuple[str, str, str]:
-    """The name, the accession and the description."""
-    return one_word(header.value("NAME")), header.value("ACC", ""), header.value("DESC", "")
+    """The name, the accession and the description. Of the first two, HMMER reads one word."""
+    name, *_ = header.value("NAME").split() or [""]
+    accession, *_ = header.value("ACC", "").split() or [""]
+    return one_word(name), accession, header.value("DESC", "")
 
 
 def cutoffs_of(header: Header) -> dict[str, tuple[float, float]]:

@@ -15,6 +15,7 @@ from phmm.formats.recognition import EMPTY, FASTA, recognise
 from phmm.formats.sequences import fasta_kernel as parser
 from phmm.formats.sequences.fasta import FastaParser
 from phmm.formats.sequences.files import EXPECTED, is_a3m_with_annotation, parse_sequences
+from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, Text
 
@@ -39,7 +40,7 @@ def stream_chromosomes(source: Source, skip_bad: bool, declared: bool, lower_as_
             raise OptionError(f"only in FASTA does lower case mark repeats, and {text.name} is a {found.title} file")
         if found.kind == "sequences" and found.module and not (found is FASTA and is_a3m_with_annotation(text)):
             chunks = import_module(f"phmm.formats.sequences.{found.module}").as_fasta(text)
-            yield from _PieceParser(text, skip_bad, declared, lower_as_n).pieces(chunks)
+            yield from _PieceParser(text, skip_bad, declared, lower_as_n, has_padding(text, found)).pieces(chunks)
         else:
             yield from map(Piece, parse_sequences(text, found, DNA, skip_bad, declared=declared))
 
@@ -54,6 +55,8 @@ class _FoldedText(Text):
             if start := chunk.rfind(b"\n") + 1:
                 opening, held = b"", 0
             opening, held = opening or chunk[start:].lstrip()[:1], held + len(chunk) - start
+            if chunk.find(b">", start) >= 0:  # a header may follow residues, and must stay whole
+                opening = b">"
             is_long = not start and held >= CHUNK_BYTES and opening not in b">#;"
             if is_long and _HEADER.search(head) and (letter := _LETTER.search(chunk)):
                 yield chunk[: letter.start()] + b"\n"  # before a letter, which cannot be taken for a header's mark
@@ -63,8 +66,8 @@ class _FoldedText(Text):
 
 
 class _PieceParser(FastaParser):
-    def __init__(self, text: Text, skip_bad: bool, declared: bool, lower_as_n: bool) -> None:
-        super().__init__(text, DNA, skip_bad, PIECE_BASES, declared)
+    def __init__(self, text: Text, skip_bad: bool, declared: bool, lower_as_n: bool, drop_gaps: bool) -> None:
+        super().__init__(text, DNA, skip_bad, PIECE_BASES, declared, drop_gaps)
         self._rules = self._rules._replace(longest=sys.maxsize)
         if lower_as_n:
             lower = self._rules.meanings[ord("a") : ord("z") + 1]

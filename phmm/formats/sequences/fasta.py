@@ -13,12 +13,15 @@ from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
 from phmm.formats.sequences import fasta_kernel as parser
+from phmm.formats.sequences.gaps import letters_for_gaps
 from phmm.formats.text import CHUNK_BYTES, BadRecords, LongLineError, Text, character_at
 from phmm.simd.target import VECTOR_BYTES
 from phmm.support import limits
 from phmm.support.warnings import Tally, warn
 
 LINE_WIDTH = 60
+_ONLY_LETTERS = re.compile(rb">([A-Z*]+|[a-z*]+)[ \t]*\n")  # a header that may be the rest of a line of residues
+_LONGEST_PLAIN_NAME = 29  # letters; any more are residues
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:
@@ -29,13 +32,21 @@ def as_fasta(text: Text) -> Iterator[bytes]:
 class FastaParser:
     """Cuts records into blocks by their content alone, however the lines are wrapped and the reads fall."""
 
-    def __init__(self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int, declared: bool) -> None:
+    def __init__(
+        self, text: Text, alphabet: Alphabet | None, skip_bad: bool, block_bytes: int, declared: bool, drop_gaps: bool
+    ) -> None:
         self._text, self._alphabet = text, alphabet
         self._bad = BadRecords(skip_bad)
         meanings = CODE_OF_LETTER.copy()
         if alphabet:
             meanings[np.isin(meanings, np.flatnonzero(~alphabet.allowed))] = parser.FOREIGN
-        meanings[list(GAP_CHARACTERS)] = parser.GAP
+        if drop_gaps:
+            meanings[list(GAP_CHARACTERS)] = parser.GAP
+            self._fate_of_gaps = "ignored"
+        else:
+            letters = letters_for_gaps(text, alphabet)
+            meanings[list(GAP_CHARACTERS)] = parser.KEPT_GAP + CODE_OF_LETTER[list(letters)]
+            self._fate_of_gaps = f"not an alignment, so {' or '.join(sorted(set(letters.decode())))} stands in place of"
         meanings[list(IGNORED_CHARACTERS)] = parser.BLANK
         unrestricted = not alphabet or bool(alphabet.allowed.all())
         self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), limits.MAX_SEQUENCE_LENGTH)
@@ -43,7 +54,9 @@ class FastaParser:
             np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.uint8), np.zeros(1, np.int64)
         )
         self._state = np.zeros(parser.GAPS + 1, np.int64)
-        self._state[[parser.LINE, parser.SKIPPING]] = 1
+        self._state[parser.LINE] = 1
+        self._state[parser.SKIPPING] = parser.TITLE
+        self._doubtful_headers = 0
         self._molecule_checked = declared
 
     def blocks(self, chunks: Iterable[bytes | memoryview], size: int = 0) -> Iterator[Sequences]:
@@ -59,7 +72,10 @@ class FastaParser:
             parser.drop_final_stops(self._block, self._state[parser.RECORDS])
             yield self._take_block()
         if gaps := int(self._state[parser.GAPS]):
-            warn(Tally(f"{self._text.name}: ignored", gaps, "gap character"))
+            warn(Tally(f"{self._text.name}: {self._fate_of_gaps}", gaps, "gap character"))
+        if self._doubtful_headers:
+            lead = f"{self._text.name}: a > between letters was taken to start"
+            warn(Tally(lead, self._doubtful_headers, "new record"))
         self._bad.report()
 
     def _parse(self, chunk: bytes | memoryview) -> Iterator[Sequences]:
@@ -69,15 +85,27 @@ class FastaParser:
         while (outcome := parser.parse_lines(letters, self._rules, self._block, self._state)) != parser.TEXT_USED:
             if outcome == parser.BLOCK_FULL:
                 yield self._take_block()
-            else:
-                at = int(self._state[parser.AT])
-                chunk = bytes(chunk)
-                stop = chunk.index(b"\n", at)
+                continue
+            chunk = bytes(chunk)
+            at = int(self._state[parser.AT])
+            if outcome == parser.BAD_CHARACTER and self._starts_header(chunk, at):
+                continue
+            stop = chunk.index(b"\n", at)
+            if not self._state[parser.SKIPPING]:
                 line = chunk[chunk.rfind(b"\n", 0, at) + 1 : stop] if outcome == parser.BAD_CHARACTER else b""
                 self._bad.found(self._fault(outcome, chunk), line)
                 self._state[parser.RECORDS] -= 1
-                self._state[parser.SKIPPING] = 1
-                self._state[parser.AT] = stop
+                self._state[parser.SKIPPING] = parser.BAD_RECORD
+            mark = chunk.find(b">", at, stop)
+            self._state[parser.AT] = mark if mark >= 0 and self._starts_header(chunk, mark) else stop
+
+    def _starts_header(self, chunk: bytes, at: int) -> bool:
+        """Whether a header follows residues here, as it does where `cat` has joined a file without a final newline."""
+        if doubtful := _ONLY_LETTERS.match(chunk, at):
+            if len(doubtful[1]) > _LONGEST_PLAIN_NAME:
+                return False
+            self._doubtful_headers += 1
+        return chunk.startswith(b">", at)
 
     def _reserve(self, size: int) -> None:
         residues, offsets, headers, header_offsets = self._block

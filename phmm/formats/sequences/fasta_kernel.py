@@ -11,6 +11,8 @@ from phmm.simd.target import VECTOR_BYTES
 from phmm.simd.vector import load, lowest_bit, store
 
 BLANK, GAP, FOREIGN = 253, 254, 255  # what a byte may mean, if not a residue code
+KEPT_GAP = 128  # added to the code that a gap character is read as
+TITLE, BAD_RECORD = 1, 2  # what may be skipped
 AT, LINE, RECORDS, SKIPPING, GAPS = range(5)  # fields of the state
 TEXT_USED, BLOCK_FULL, BAD_CHARACTER, TOO_LONG = range(4)  # why the parser stopped
 RECORD_COST = 32  # bytes, so that a block of empty records fills up too
@@ -38,7 +40,7 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
     """Parse from `state[AT]` and say why it stopped; after a fault, `state[AT]` is within the faulty line.
 
     The text ends in a newline. The block can hold all of it and a vector more. While `state[SKIPPING]` is set,
-    lines are passed over until the next header.
+    lines are passed over until the next header. In a bad record, that may stand within a line.
     """
     at, line, records = state[AT], state[LINE], state[RECORDS]
     outcome = TEXT_USED
@@ -53,16 +55,22 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
             at = _open_record(text, at + 1, block, records)
             records += 1
             state[SKIPPING] = 0
-        elif state[SKIPPING] or text[at] == _SEMICOLON or text[at] == _HASH:
+        elif state[SKIPPING] == TITLE or text[at] == _SEMICOLON or text[at] == _HASH:
             while text[at] != _NEWLINE:
                 at += 1
-        else:
-            at = _add_residues(text, at, rules, block, records, state)
-            if text[at] != _NEWLINE:
+        elif state[SKIPPING] == BAD_RECORD:
+            while text[at] != _NEWLINE and text[at] != _HEADER:
+                at += 1
+            if text[at] == _HEADER:
                 outcome = BAD_CHARACTER
                 break
+        else:
+            at = _add_residues(text, at, rules, block, records, state)
             if block.offsets[records] - block.offsets[records - 1] > rules.longest:
                 outcome = TOO_LONG
+                break
+            if text[at] != _NEWLINE:
+                outcome = BAD_CHARACTER
                 break
         at += 1
         line += 1
@@ -135,10 +143,14 @@ def _add_residues(
         meaning = rules.meanings[text[at]]
         if meaning == FOREIGN:
             break
-        if meaning == GAP:
+        if meaning < KEPT_GAP:
+            block.residues[used] = meaning
+            used += 1
+        elif meaning == GAP:
             state[GAPS] += 1
         elif meaning != BLANK:
-            block.residues[used] = meaning
+            state[GAPS] += 1
+            block.residues[used] = meaning - KEPT_GAP
             used += 1
         at += 1
     block.offsets[records] = used

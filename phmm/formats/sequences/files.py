@@ -9,10 +9,11 @@ import numpy as np
 
 from phmm.core.alphabet import SYMBOLS, Alphabet
 from phmm.core.sequences import Sequences
-from phmm.errors import FormatError
+from phmm.errors import SWAPPING_HINT, FormatError
 from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
 from phmm.formats.residues import check_molecule, foreign_character
 from phmm.formats.sequences import fasta
+from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, BadRecords, Text
 
@@ -32,15 +33,17 @@ def stream_sequences(
     skip_bad: bool = False,
     block_bytes: int = BLOCK_BYTES,
     declared: bool = False,
+    drop_gaps: bool = False,
 ) -> Iterator[Sequences]:
     """The records in blocks of about `block_bytes` residues. An empty file gives no block.
 
     With an alphabet, a letter outside it is a fault, and so is a file of the other kind of molecule, unless
-    the user has `declared` the alphabet.
+    the user has `declared` the alphabet. Gap characters keep their positions unless the file is an alignment.
+    `drop_gaps` drops them from any file, which suits work that reports no positions.
     """
     with Text(source) as text:
         found = recognise(text, EXPECTED)
-        yield from parse_sequences(text, found, alphabet, skip_bad, block_bytes, declared)
+        yield from parse_sequences(text, found, alphabet, skip_bad, block_bytes, declared, drop_gaps)
 
 
 def parse_sequences(
@@ -50,19 +53,18 @@ def parse_sequences(
     skip_bad: bool,
     block_bytes: int = BLOCK_BYTES,
     declared: bool = False,
+    drop_gaps: bool = False,
 ) -> Iterator[Sequences]:
     """`stream_sequences` for an input that is already open and recognised."""
     if found.kind == "model":
-        raise FormatError(
-            f"{text.name} is a {found.title} model where sequences were expected; are the arguments swapped? "
-            "The model comes first"
-        )
+        raise FormatError(f"{text.name} is a {found.title} model where sequences were expected{SWAPPING_HINT}")
     if found.kind == "alignment" or (found is FASTA and is_a3m_with_annotation(text)):
         yield from _rows_of_alignments(text, found, alphabet, skip_bad, declared)
     else:
         module = FASTA.module if found is EMPTY else found.module
         chunks = import_module(f"phmm.formats.sequences.{module}").as_fasta(text)
-        parser = fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared)
+        drop_gaps = drop_gaps or has_padding(text, found)
+        parser = fasta.FastaParser(text, alphabet, skip_bad, block_bytes, declared, drop_gaps)
         yield from parser.blocks(chunks, block_bytes if text.least_size >= CHUNK_BYTES // 2 else 0)
 
 

@@ -22,6 +22,9 @@ def entries_as_fasta(text: Text, opening: bytes, marker: bytes, header: Callable
         if not openings and not is_blank(entry):
             raise text.error(first, f"the entry has no {opening.decode().strip()} line")
         residues = rest.partition(b"\n")[2] if found else b""
+        if b">" in residues:  # the FASTA parser would start a record there
+            line = first + entry.count(b"\n", 0, entry.rindex(b">"))
+            raise text.error(line, "'>' is not a residue; files of different formats cannot be joined")
         blank_lines = b"\n" * (entry.count(b"\n") - residues.count(b"\n"))
         lines += [b">" + header(annotation) if openings else b"", blank_lines, residues, b"\n"]
         size += len(entry) + 1

@@ -20,6 +20,7 @@ from phmm.formats.sequences.files import (
     parse_sequences,
     stream_sequences,
 )
+from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.sequences.shards import Shard, lines_in, shards_of, stream_shard
 from phmm.formats.streams import Source, path_of, size_of_file
 from phmm.formats.text import HEAD_BYTES, Text
@@ -90,12 +91,13 @@ def _of_stream(
             yield parse_sequences(text, found, alphabet, skip_bad, declared=declared), []
             return
         text.refuse_headless_residues()
+        drop_gaps = has_padding(text, found)
         numbered = text.numbered_chunks()
         held: list[bytes] = []
         first_line = 1  # of what is held
 
         def blocks_of(line: int, chunks: Iterable[bytes]) -> Iterator[Sequences]:
-            parser = FastaParser(text.from_line(line), alphabet, skip_bad, BLOCK_BYTES, declared or line > 1)
+            parser = FastaParser(text.from_line(line), alphabet, skip_bad, BLOCK_BYTES, declared or line > 1, drop_gaps)
             return parser.blocks(chunks, BLOCK_BYTES)
 
         def runs() -> Iterator[Iterator[Sequences]]:

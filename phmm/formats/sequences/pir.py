@@ -28,6 +28,8 @@ def fasta_lines(text: Text) -> Iterator[tuple[int, bytes]]:
             if number > 1 and re.fullmatch(rb"\s*[A-Z -]+\*", line):
                 raise text.error(number, "there are residues after the entry's closing *")
             yield number, b""
+        elif b">" in line:
+            raise text.error(number, "'>' is not a residue; a header must start a line")
         else:
             is_open = not line.endswith(b"*")
             yield number, line.removesuffix(b"*").replace(b"/", b"-")

@@ -14,9 +14,10 @@ from phmm.core.sequences import Sequences
 from phmm.errors import InputError
 from phmm.formats.compression import compression_of
 from phmm.formats.recognition import FASTA, recognise
-from phmm.formats.sequences.fasta import FastaParser
+from phmm.formats.sequences.fasta import FastaParser, as_fasta
 from phmm.formats.sequences.fasta_kernel import plain_length
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
+from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.streams import read_into
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines, plain_lines
 
@@ -30,12 +31,15 @@ class Shard(NamedTuple):
     file_size: int
     start: int
     stop: int
+    drop_gaps: bool  # whether the file is an alignment, which only its start can tell
 
 
 def shards_of(name: str, wanted: int) -> list[Shard]:
     """About as many as wanted. Only plain FASTA can be entered in the middle; any other file is one shard."""
     with Text(name) as text:
-        is_fasta = recognise(text, EXPECTED) is FASTA and not is_a3m_with_annotation(text)
+        found = recognise(text, EXPECTED)
+        is_fasta = found is FASTA and not is_a3m_with_annotation(text)
+        drop_gaps = has_padding(text, found)
     size = os.path.getsize(name)
     starts = [0]
     shard_bytes = min(max(size // wanted + 1, _LEAST_BYTES), _MOST_BYTES)
@@ -45,7 +49,7 @@ def shards_of(name: str, wanted: int) -> list[Shard]:
             while (start := _next_record(file, starts[-1] + shard_bytes)) is not None:
                 starts.append(start)
     stops = [*starts[1:], size]
-    return [Shard(os.path.abspath(name), name, size, *span) for span in zip(starts, stops, strict=True)]
+    return [Shard(os.path.abspath(name), name, size, *span, drop_gaps) for span in zip(starts, stops, strict=True)]
 
 
 def _is_plain(head: bytes) -> bool:
@@ -79,11 +83,16 @@ def stream_shard(
 ) -> Iterator[Sequences]:
     """As `stream_sequences`. The kind of molecule is judged at the start of the file alone."""
     with _opened(shard) as file:
-        if not shard.start:
-            yield from stream_sequences(cast(IO[bytes], file), alphabet, skip_bad, block_bytes, declared)
-            return
-        parser = FastaParser(Text(cast(IO[bytes], file), lines_before), alphabet, skip_bad, block_bytes, declared=True)
-        yield from parser.blocks(file.lines(), shard.stop - shard.start)
+        source = cast(IO[bytes], file)
+        if shard.start:
+            parser = FastaParser(Text(source, lines_before), alphabet, skip_bad, block_bytes, True, shard.drop_gaps)
+            yield from parser.blocks(file.lines(), shard.stop - shard.start)
+        elif shard.stop < shard.file_size:
+            with Text(source) as text:
+                parser = FastaParser(text, alphabet, skip_bad, block_bytes, declared, shard.drop_gaps)
+                yield from parser.blocks(as_fasta(text), shard.stop)
+        else:
+            yield from stream_sequences(source, alphabet, skip_bad, block_bytes, declared)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """This module reads flat files in Swiss-Prot's layout, by rewriting them as FASTA."""
 
+import re
 from collections.abc import Iterator
 
 from phmm.core.sequences import ACCESSION_MARK
@@ -8,11 +9,20 @@ from phmm.formats.text import Text
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:
-    return entries_as_fasta(text, b"ID   ", b"SQ  ", _header)
+    return entries_as_fasta(text, b"ID   ", b"SQ  ", _easels_header if text.names_as_easel else _header)
 
 
 def _header(annotation: bytes) -> bytes:
     """The entry name, the first accession and the first protein name."""
-    name, accession = field(rb"\nID +([^\s;]+)", annotation), field(rb"\nAC +([^\s;]+)", annotation)
-    protein = field(rb"\nDE +(?:\w+: Full=)?([^{\n]*)", annotation).rstrip(b";.")
-    return b" ".join(filter(None, [name, accession and ACCESSION_MARK + accession, protein]))
+    return _described(annotation, field(rb"\nDE +(?:\w+: Full=)?([^{\n]*)", annotation).rstrip(b";."))
+
+
+def _easels_header(annotation: bytes) -> bytes:
+    """The entry name, the first accession and all the lines of description."""
+    return _described(annotation, b" ".join(map(bytes.rstrip, re.findall(rb"\nDE   (.*)", annotation))))
+
+
+def _described(annotation: bytes, description: bytes) -> bytes:
+    name = field(rb"\nID +([^\s;]+)", annotation)
+    accession = field(rb"\nAC +([^\s;]+)", annotation)
+    return b" ".join(filter(None, [name, accession and ACCESSION_MARK + accession, description]))
