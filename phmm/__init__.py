@@ -3,9 +3,6 @@
 The names in `__all__` are the public surface. Each is imported when first used, so that the command starts quickly.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
 from phmm.errors import (
     AlphabetError,
     ClusterError,
@@ -20,6 +17,7 @@ from phmm.errors import (
 )
 from phmm.version import __version__
 
+TYPE_CHECKING = False  # `typing` is slow to import, and a command cannot yet catch Ctrl-C while this module loads
 if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
@@ -106,6 +104,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
+    from importlib import import_module
+
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"phmm.{home}"), name)

@@ -46,7 +46,7 @@ class Clustering:
 
     def write_table(self, target: Target) -> None:
         """The assignments as TSV, with the probability of each subfamily in a column of its own."""
-        with open_output(target) as file:
+        with open_output(target, "TSV") as file:
             for row in self._rows():
                 file.write(("\t".join(row) + "\n").encode())
 

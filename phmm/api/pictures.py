@@ -103,7 +103,7 @@ def write_report(
             found = survey(chosen, targets, settings, seed, dispatch, progress)
         else:  # loci have no scores of whole sequences to draw
             found = engine.search(Library.of([chosen]), targets, settings, dispatch, progress)
-    with open_output(target) as file:
+    with open_output(target, "HTML") as file:
         file.write(page(found, os.path.basename(title_of(database)), mode).encode(errors="replace"))
 
 

@@ -16,7 +16,8 @@ from phmm.core.by_model import with_hits
 from phmm.core.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.core.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 from phmm.errors import OptionError
-from phmm.formats.streams import Target, open_output
+from phmm.formats.extensions import warn_of_table_extension
+from phmm.formats.streams import Target, open_output, path_of
 from phmm.formats.tables import hmmer, tblout, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
@@ -135,6 +136,7 @@ class SearchResult:
             content = chain(table, map(str.encode, hmmer.trailer(hmmer.Run())))
         else:
             content = map(str.encode, self._lines(format))
+        warn_of_table_extension(path_of(target), format)
         with open_output(target) as file:
             file.writelines(content)
 

@@ -29,7 +29,7 @@ def emit(
 
     check_outputs([output], [model])
     rng = np.random.default_rng(check_seed(seed))
-    with open_output(output) as file:
+    with open_output(output, "FASTA") as file:
         for each in phmm.read_models(model) if name is None else [as_model(model, name)]:
             if consensus:
                 write_sequences(phmm.Sequences.from_text([(f"{one_word(each.name)}-consensus", each.consensus)]), file)

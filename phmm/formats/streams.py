@@ -1,4 +1,7 @@
-"""This module names inputs, and checks and opens outputs. An output file appears whole or not at all."""
+"""This module names inputs, and checks and opens outputs. An output file appears whole or not at all.
+
+A command runs within `outputs_together`, so that all its files appear at its end, or none does.
+"""
 
 import codecs
 import contextlib
@@ -12,6 +15,8 @@ from typing import IO, Any
 
 from phmm.errors import OptionError, OutputError
 from phmm.formats.compression import compressing, split_extension
+from phmm.formats.drafts import Draft, publish, reporting
+from phmm.formats.extensions import warn_of_extension
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]  # a path, "-" for a standard stream, or an open file
 Target = Source
@@ -46,11 +51,13 @@ def source_stem(source: Source, otherwise: str) -> str:
 
 def choose_format(target: Target | None, explicit: str | None, known: Mapping[str, str], kind: str) -> str | None:
     """The format that was asked for, or else that of the extension, if any. `known` maps both to formats."""
-    if explicit is None:
-        return known.get(split_extension(path_of(target) or "")[0].suffix[1:].lower())
-    if chosen := known.get(explicit.lower().removeprefix(".")):
+    name = split_extension(path_of(target) or "")[0].suffix if explicit is None else explicit
+    if chosen := known.get(name.lower().removeprefix(".")):
         return chosen
     choices = ", ".join(dict.fromkeys(known.values()))
+    if explicit is None:
+        warn_of_extension(path_of(target), (), f"{kind} can be written as {choices}, and the default is used")
+        return None
     raise OptionError(f"{kind} cannot be written as {explicit!r}; choose from {choices}")
 
 
@@ -101,7 +108,7 @@ def _check_writable(path: str) -> None:
         raise OutputError(f"cannot write {path!r}: that is a folder; give the name of a file")
     if not _is_special(path) and not os.path.isdir(folder):
         raise OutputError(f"cannot write {path}: there is no folder {folder}")
-    with _reporting(path), contextlib.suppress(FileNotFoundError):
+    with reporting(path), contextlib.suppress(FileNotFoundError):
         os.stat(path)
         if not os.access(path, os.W_OK):
             raise OutputError(f"cannot write {path}: the file is read-only")
@@ -119,16 +126,6 @@ def _is_special(path: str) -> bool:
     return os.path.exists(path) and not os.path.isfile(path)
 
 
-@contextlib.contextmanager
-def _reporting(name: str) -> Iterator[None]:
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise OutputError(f"cannot write {name}: {error.strerror or error}") from error
-
-
 class _Writer(io.RawIOBase):
     """Passes bytes on to a binary or text file, and names the file when that fails."""
 
@@ -143,21 +140,65 @@ class _Writer(io.RawIOBase):
     def write(self, data: Any) -> int:
         if self.abandoned:
             return len(data)
-        with _reporting(self._name):
+        with reporting(self._name):
             count = self._file.write(self._decoder.decode(bytes(data)) if self._decoder else data)
             self._file.flush()
         return count if isinstance(self._file, io.RawIOBase) else len(data)
 
 
+class HeldOutputs:
+    """The complete files of a command, which have not yet taken their names."""
+
+    def __init__(self) -> None:
+        self.drafts: list[Draft] = []
+        self.met_closed_pipe = False
+
+    def publish(self) -> None:
+        publish(self.drafts)
+
+
+_held: list[HeldOutputs] = []  # the innermost last. It is shared by all threads, since any may write a file.
+
+
 @contextlib.contextmanager
-def open_output(target: Target) -> Iterator[IO[bytes]]:
+def outputs_together() -> Iterator[HeldOutputs]:
+    """Hold back every file that `open_output` completes within the block. Any that is not published there is dropped.
+
+    A closed pipe then ends only its own output, so that the command goes on to write its files.
+    """
+    outputs = HeldOutputs()
+    _held.append(outputs)
+    try:
+        yield outputs
+    finally:
+        _held.remove(outputs)
+        for draft in outputs.drafts:
+            draft.discard()
+
+
+@contextlib.contextmanager
+def open_output(target: Target, holds: str | None = None, mode: int | None = None) -> Iterator[IO[bytes]]:
     """A binary file to write to, compressed if its name ends in .gz, .bz2, .xz or .zst.
 
     A regular file takes its name only when the block ends without an error. Faults are raised as `OutputError`,
-    except for `BrokenPipeError`, which is no fault of the output.
+    except for `BrokenPipeError`, which is no fault of the output. An output that has just one format says what it
+    `holds`, in the terms of `extensions`. `mode` gives a regular file's permissions.
     """
+    if holds:
+        warn_of_extension(path_of(target), [holds], f"it is written as {holds}")
+    try:
+        with _layered(target, mode) as file:
+            yield file
+    except BrokenPipeError:
+        if not _held or path_of(target) is None:
+            raise
+        _held[-1].met_closed_pipe = True
+
+
+@contextlib.contextmanager
+def _layered(target: Target, mode: int | None) -> Iterator[IO[bytes]]:
     compression = split_extension(path_of(target) or "")[1]
-    with _opened(target) as destination:
+    with _opened(target, mode) as destination:
         writer = _Writer(destination, _target_name(target))
         with contextlib.ExitStack() as layers:
             file: IO[bytes] = layers.enter_context(io.BufferedWriter(writer, 1 << 16))
@@ -168,7 +209,7 @@ def open_output(target: Target) -> Iterator[IO[bytes]]:
                 raise
 
 
-def _opened(target: Target) -> contextlib.AbstractContextManager[IO[Any]]:
+def _opened(target: Target, mode: int | None) -> contextlib.AbstractContextManager[IO[Any]]:
     if not isinstance(target, str | os.PathLike):
         return contextlib.nullcontext(target)
     path = os.fspath(target)
@@ -176,43 +217,23 @@ def _opened(target: Target) -> contextlib.AbstractContextManager[IO[Any]]:
         sys.stdout.flush()
         return contextlib.nullcontext(getattr(sys.stdout, "buffer", sys.stdout))
     _check_writable(path)
-    with _reporting(path):
+    with reporting(path):
         if (descriptor := _descriptor(path)) is not None:
             return open(descriptor, "wb", buffering=0, closefd=False)
-        return open(path, "wb", buffering=0) if _is_special(path) else _replacing(path)
+        return open(path, "wb", buffering=0) if _is_special(path) else _replacing(path, mode)
 
 
 @contextlib.contextmanager
-def _replacing(name: str) -> Iterator[IO[bytes]]:
-    """Write beside the file that a name or link leads to, then rename."""
-    path = os.path.realpath(name)
-    folder = os.path.dirname(path)
-    partial = os.path.join(folder, f".phmm-{os.urandom(6).hex()}.partial")
-    try:
-        with _reporting(name):
-            nameless = _nameless_file(folder)
-            file = nameless or open(partial, "xb", buffering=0)  # noqa: SIM115
-        with file:
-            yield file
-            with _reporting(name):
-                if nameless:
-                    # Any `src_dir_fd` makes Python call linkat, which alone follows the link in /proc.
-                    os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
-                file.close()
-                with contextlib.suppress(OSError):
-                    os.chmod(partial, stat.S_IMODE(os.stat(path).st_mode))
-                os.replace(partial, path)
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(partial)
-
-
-def _nameless_file(folder: str) -> IO[bytes] | None:
-    """A file that vanishes even if the process is killed, where the system has such."""
-    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
-        with contextlib.suppress(OSError):
-            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb", buffering=0)
-    return None
+def _replacing(name: str, mode: int | None) -> Iterator[IO[bytes]]:
+    draft = Draft(name, mode)
+    with contextlib.ExitStack() as unless_held:
+        unless_held.callback(draft.discard)
+        yield draft.file
+        if _held:
+            _held[-1].drafts.append(draft)
+            unless_held.pop_all()
+        else:
+            publish([draft])
 
 
 def size_of_file(path: str | None) -> int:

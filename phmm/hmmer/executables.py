@@ -19,9 +19,8 @@ def write_executables(folder: Path) -> None:
             raise OutputError(f"{path} exists and is no stand-in; choose a folder of their own")
     folder.mkdir(parents=True, exist_ok=True)
     for name in PROGRAMS:
-        with open_output(folder / name) as file:
+        with open_output(folder / name, mode=0o755) as file:
             file.write(_OPENING + os.fsencode(_script(name)))
-        (folder / name).chmod(0o755)
 
 
 def _script(name: str) -> str:

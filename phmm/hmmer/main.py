@@ -7,12 +7,14 @@ import warnings
 from importlib import import_module
 from typing import NoReturn
 
-from phmm.errors import SKIPPING_ADVICE, PhmmWarning, explained
-from phmm.formats.streams import EaselPath
+from phmm.errors import SKIPPING_ADVICE, SWAPPING_HINT, PhmmWarning, explained
+from phmm.formats.streams import EaselPath, outputs_together
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
 from phmm.support.startup import prepare_process
 from phmm.support.warnings import send_notices_to
+
+_TAKE_MODEL_THEN_SEQUENCES = "hmmsearch", "hmmscan", "hmmalign", "nhmmer", "nhmmscan"
 
 
 def main() -> NoReturn:
@@ -20,8 +22,7 @@ def main() -> NoReturn:
     prepare_process(is_brief=True)
     for name in ("stdout", "stderr"):  # a job may be started with these closed
         setattr(sys, name, getattr(sys, name) or open(os.devnull, "w"))  # noqa: SIM115
-    for number in (signal.SIGINT, signal.SIGPIPE):
-        signal.signal(number, signal.SIG_DFL)
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     send_notices_to(lambda message, is_urgent: _remark(message) if is_urgent or sys.stderr.isatty() else None)
     os._exit(run(sys.argv[1], sys.argv[2:]))  # a normal exit takes a tenth of a second
 
@@ -29,7 +30,7 @@ def main() -> NoReturn:
 def run(name: str, words: list[str]) -> int:
     """Run the stand-in of this name, and return its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), outputs_together() as outputs:
             warnings.simplefilter("always", PhmmWarning)
             warnings.showwarning = lambda message, *_, **__: _remark(f"Warning: {message}")
             call = parse(PROGRAMS[name], words)
@@ -38,13 +39,19 @@ def run(name: str, words: list[str]) -> int:
             else:
                 call = call._replace(operands=list(map(EaselPath, call.operands)))
                 getattr(import_module(f"phmm.hmmer.{call.program.module}"), name)(call)
+            if outputs.met_closed_pipe:  # HMMER would have stopped there
+                raise BrokenPipeError
             sys.stdout.flush()
+            outputs.publish()
     except BrokenPipeError:
         raise
     except Exception as error:
         if os.environ.get("PHMM_TRACEBACK"):
             raise
-        _say(f"Error: {explained(error).removesuffix(SKIPPING_ADVICE)} [{name}, by phmm]")
+        message = explained(error).removesuffix(SKIPPING_ADVICE)
+        if name not in _TAKE_MODEL_THEN_SEQUENCES:
+            message = message.replace(SWAPPING_HINT, "")
+        _say(f"Error: {message} [{name}, by phmm]")
         return 1
     return 0
 

@@ -38,7 +38,7 @@ def spared(folder):
     before = set(os.listdir())
     yield
     assert Path("old").read_text() == "precious"
-    assert set(os.listdir()) - {"other"} == before
+    assert set(os.listdir()) == before
 
 
 def feed(process):
@@ -74,6 +74,82 @@ def test_ctrl_c_stops_a_command_inside_a_kernel(monkeypatch):
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
+
+
+@pytest.mark.parametrize("module", ["signal", "typing", "phmm.support.warnings", "numpy"])
+@pytest.mark.parametrize(("package", "line"), [("phmm", "info model.phmm"), ("phmm.hmmer", "hmmstat model.phmm")])
+def test_ctrl_c_during_an_import_prints_nothing(folder, monkeypatch, package, line, module):
+    # As some extension modules do, the import turns an interrupt into an error of its own.
+    script = f"""if True:
+        import os, runpy, sys
+        class Interrupter:
+            def find_spec(self, name, *_):
+                if name == {module!r}:
+                    try:
+                        os.kill(os.getpid(), {signal.SIGINT.value})
+                        sum(range(10))
+                    except KeyboardInterrupt as stop:
+                        raise ImportError(name) if name == "numpy" else stop
+        sys.modules.pop({module!r}, None)
+        sys.meta_path.insert(0, Interrupter())
+        runpy.run_module({package!r}, run_name="__main__")
+    """
+    monkeypatch.setattr("tests.examples.COMMAND", [sys.executable, "-c", script])
+    assert finish(start(line)) in [(130, "", ""), (-signal.SIGINT, "", "")]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.usefixtures("spared")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "train family.fa -o old --alignment",
+        "cluster family.fa -o old --table",
+        "search model.phmm db.fa -A new -o old --bed",
+        "iterate family.fa db.fa -N 1 -q --model old -A new -o",
+    ],
+)
+def test_a_last_output_that_fails_spares_the_files_of_the_others(run, line):
+    assert "cannot write /dev/full" in run(f"{line} /dev/full", 1).err
+
+
+@pytest.mark.parametrize("output", ["", "-o -"])
+def test_a_closed_pipe_loses_no_file(run, output):
+    reader, writer = os.pipe()
+    os.close(reader)
+    outcome = finish(start(f"search model.phmm db.fa {output} --domains piped -A piped.sto", stdout=writer))
+    os.close(writer)
+    run("search model.phmm db.fa --domains whole -A whole.sto")
+    assert (outcome.status, outcome.err) == (141, "")
+    assert Path("piped").read_text() == Path("whole").read_text()
+    assert Path("piped.sto").read_text() == Path("whole.sto").read_text()
+
+
+@pytest.mark.parametrize("line", [line for line in WRITERS if "--format" not in line] + ["prior show blocks9 -o {}"])
+def test_an_extension_of_another_format_is_warned_of_once(run, line):
+    assert run(line.format("out.CSV.gz")).err.count("out.CSV.gz will not be in CSV format") == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "warnings"),
+    [
+        ("search model.phmm db.fa -o a.gff3 --gff b.bed --tblout c.domtblout -A d.hmm", 4),
+        ("search model.phmm db.fa -o a.tsv --gff b.gff --bed c.bed --tblout d.tsv --domtblout e.domtblout -A f.txt", 0),
+        ("build family.afa -o a.sto", 1),
+        ("build family.afa -o a.sto --format phmm", 0),
+        ("emit model.phmm -o a.fa", 0),
+    ],
+)
+def test_only_a_misleading_extension_is_warned_of(run, line, warnings):
+    assert run(line).err.count("warning") == warnings
+
+
+@pytest.mark.parametrize(
+    "line", ["info db.fa", "emit db.fa", "press db.fa", "train model.phmm", "train family.fa --start-model db.fa"]
+)
+def test_a_command_with_one_argument_does_not_ask_if_they_are_swapped(run, line):
+    said = run(line, 1).err
+    assert ("expected" in said, "swapped" in said, "comes first" in said) == (True, False, False)
 
 
 @pytest.mark.usefixtures("spared")

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from phmm.errors import OutputError
-from phmm.formats import streams
+from phmm.formats import drafts
 from phmm.formats.sequences.files import read_sequences
-from phmm.formats.streams import check_outputs, open_output, source_stem
+from phmm.formats.streams import check_outputs, open_output, outputs_together, source_stem
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 def old(request, tmp_path, monkeypatch):
     """A file in the way of an output, with either kind of temporary file."""
     if request.param == "named":
-        monkeypatch.setattr(streams, "_nameless_file", lambda _: None)
+        monkeypatch.setattr(drafts, "_nameless_file", lambda _: None)
     (path := tmp_path / "out").write_bytes(b"old")
     return path
 
@@ -76,7 +76,7 @@ def test_a_kill_spares_the_old_file(tmp_path):
     code = f"with open_output({str(path)!r}) as file: file.write(bytes(200_000)); os.kill(os.getpid(), signal.SIGKILL)"
     assert python(code).returncode == -signal.SIGKILL
     assert path.read_bytes() == b"old"
-    if nameless := streams._nameless_file(str(tmp_path)):
+    if nameless := drafts._nameless_file(str(tmp_path)):
         nameless.close()
         assert contents(tmp_path) == {"out": b"old"}
 
@@ -171,3 +171,43 @@ def test_two_outputs_are_never_the_same(tmp_path):
 def test_stems():
     sources = ["data/globins.fa.gz", "PF1.2.sto", "my file.fa", "-", "/dev/fd/63", io.BytesIO()]
     assert [source_stem(source, "?") for source in sources] == ["globins", "PF1.2", "my_file", "?", "?", "?"]
+
+
+def write_together(folder, names, before_publishing=lambda: None):
+    with outputs_together() as outputs:
+        for name in names:
+            with open_output(folder / name) as file:
+                file.write(b"new")
+        before_publishing()
+        outputs.publish()
+
+
+def test_outputs_appear_together_and_no_sooner(old):
+    def look():
+        assert (old.read_bytes(), (old.parent / "second").exists()) == (b"old", False)
+
+    write_together(old.parent, ["out", "second"], look)
+    assert contents(old.parent) == {"out": b"new", "second": b"new"}
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("fault", [PermissionError, KeyboardInterrupt])
+def test_old_files_are_put_back_if_a_later_output_cannot_take_its_name(old, monkeypatch, fault, has_links):
+    replace, link = os.replace, os.link
+
+    def replace_all_but_the_last(source, path):
+        if source.endswith(".partial") and path.endswith("last"):
+            raise fault
+        replace(source, path)
+
+    def link_no_old_file(source, path, **options):
+        if path.endswith(".old"):
+            raise PermissionError
+        link(source, path, **options)
+
+    (old.parent / "last").write_bytes(b"older")
+    monkeypatch.setattr(os, "replace", replace_all_but_the_last)
+    monkeypatch.setattr(os, "link", link if has_links else link_no_old_file)
+    with pytest.raises((OutputError, KeyboardInterrupt)):
+        write_together(old.parent, ["out", "second", "last"])
+    assert contents(old.parent) == {"out": b"old", "last": b"older"}

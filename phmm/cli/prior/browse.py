@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from phmm.cli.parameters import argument, option
-from phmm.cli.prior.shared import tsv, write_table, write_text
+from phmm.cli.prior.shared import tsv, write_prior, write_table
 
 if TYPE_CHECKING:
     from priors import Regularizer
@@ -65,7 +65,7 @@ def show(
     if plot is not None:
         _draw(prior, letters, Path(name).name, plot)
     if output is not None:
-        write_text(output, priors.format_prior(prior, Path(name).name))
+        write_prior(output, priors.format_prior(prior, Path(name).name))
     elif plot is None:
         sys.stdout.write(describe(prior))
 

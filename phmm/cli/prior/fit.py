@@ -83,7 +83,7 @@ def fit(
         gaps = fit_transitions(
             source.transitions(), components or TRANSITION_COMPONENTS, iterations=iterations, seed=seed
         )
-        shared.write_text(output, priors.format_prior(gaps))
+        shared.write_prior(output, priors.format_prior(gaps))
         return
     counts, background = source.residues(weighted)
     if method == "cost" and not (start or components):
@@ -131,7 +131,7 @@ def fit(
             from priors.fit.cost import minimise_cost
 
             prior = minimise_cost(prior, counts, wanted, iterations=iterations, progress=in_bits("cost"))
-    shared.write_text(output, priors.format_prior(prior, source_stem(output, "fitted")))
+    shared.write_prior(output, priors.format_prior(prior, source_stem(output, "fitted")))
     summarise(f"fitted to {len(counts):,} columns: {status}", quiet)
 
 

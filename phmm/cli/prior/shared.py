@@ -36,10 +36,14 @@ def tsv(rows: Sequence[Sequence[str]]) -> str:
     return "".join("\t".join(row) + "\n" for row in rows)
 
 
-def write_text(output: str, text: str) -> None:
+def write_prior(output: str, text: str) -> None:
+    _write(output, text, "JSON" if text.startswith("{") else "a mixture in UCSC's format")
+
+
+def _write(output: str, text: str, format: str) -> None:
     from phmm.formats.streams import open_output
 
-    with open_output(output) as file:
+    with open_output(output, format) as file:
         file.write(text.encode())
 
 
@@ -49,4 +53,4 @@ def write_table(output: str, rows: Sequence[Sequence[str]]) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         print_table("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     else:
-        write_text(output, tsv(rows))
+        _write(output, tsv(rows), "TSV")
