@@ -6,6 +6,7 @@ The other calls that make models share two of its steps: loading the priors, and
 import dataclasses
 import math
 import os
+import re
 import zlib
 from collections.abc import Mapping
 from itertools import islice
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 import priors
 from phmm.api.inputs import AlignmentLike, as_alignments, as_alphabet, check_alphabet, title_of
+from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
@@ -22,11 +24,14 @@ from phmm.errors import InputError, OptionError
 from phmm.estimating.building import Weighting, search_model
 from phmm.estimating.estimation import Estimator, standard_background
 from phmm.estimating.marks import column_choice, paths_of
+from phmm.formats.alignments.checksum import hmmer_checksum
 from phmm.searching.library.calibrating import calibrated
 from phmm.version import __version__
 
 Prior = str | os.PathLike[str] | priors.Regularizer
 TransitionPrior = str | os.PathLike[str] | priors.TransitionPrior
+_STRETCHES, _STRETCH_LENGTH = 1000, 4000
+_MARKS_OF_ALIGNMENT = {"RF": "RF", "MM": "MM", "CS": "SS_cons"}  # a model's tag, and the alignment's
 
 
 def build(
@@ -60,10 +65,10 @@ def build(
     found, *others = islice(as_alignments(alignment, skip_bad), 2)
     if others:
         raise InputError(f"{title_of(alignment)} holds several alignments; build each of phmm.read_alignments()")
-    letters = as_alphabet(alphabet) or guess_alphabet(found.sequences.residues)
+    letters = as_alphabet(alphabet) or alphabet_of(found)
     check_alphabet(found.sequences, letters, f"alignment {found.name}")
     estimator = estimator_for(letters, standard_background(letters), prior, transition_prior)
-    paths, masked = paths_of(found, letters, columns)
+    paths, masked, is_match = paths_of(found, letters, columns)
     weighting = Weighting(weights, effective_count, information)
     model = search_model(paths, estimator, name or found.name or "family", weighting, masked)
     settings: dict[str, object] = {"prior": prior, "transition_prior": transition_prior, "weights": weights}
@@ -71,7 +76,31 @@ def build(
     provenance = provenance_of("build", paths.sequences, settings)
     labels = {"accession": found.accession, "description": found.description, "cutoffs": found.cutoffs}
     model = dataclasses.replace(model, provenance=provenance, **labels)  # type: ignore[arg-type]
-    return calibrated(model, estimator.uses_context and not effective_count)
+    return calibrated(mapped(model, found, is_match), estimator.uses_context and not effective_count)
+
+
+def alphabet_of(alignment: Alignment) -> Alphabet:
+    """A guess. A large alignment is judged by stretches from all over it, as counting takes eight bytes a residue."""
+    residues = alignment.sequences.residues
+    if len(residues) > _STRETCHES * _STRETCH_LENGTH:
+        residues = np.concatenate([part[:_STRETCH_LENGTH] for part in np.array_split(residues, _STRETCHES)])
+    return guess_alphabet(residues)
+
+
+def mapped(model: Model, alignment: Alignment, is_match: NDArray[np.bool_]) -> Model:
+    """The model with what ties it to its alignment in a .hmm file: MAP, CKSUM, and the marks of its columns."""
+    columns = np.flatnonzero(is_match).tolist()
+    given = alignment.annotation.column_marks if alignment.annotation else {}
+    marks = {}
+    for tag, source in _MARKS_OF_ALIGNMENT.items():
+        if source in given:
+            marks[tag] = re.sub("[^!-~]", ".", "".join(given[source][column] for column in columns))
+    return dataclasses.replace(
+        model,
+        marks=marks,
+        source_columns=tuple(column + 1 for column in columns),
+        checksum=hmmer_checksum(alignment, model.alphabet),
+    )
 
 
 def check_effective_count(count: float | None) -> None:

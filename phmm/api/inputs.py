@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from phmm.api.records import fasta_of, with_reference
+from phmm.api.records import fasta_of, with_annotation
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import SYMBOLS, Alphabet, alphabet_named, guess_alphabet
 from phmm.core.model import Model
@@ -109,7 +109,11 @@ def read_family(
 
 def check_alphabet(sequences: Sequences, alphabet: Alphabet | None, title: str) -> None:
     """For sequences that were read before their alphabet was known."""
-    if alphabet and len(foreign := np.flatnonzero(~alphabet.allowed[sequences.residues])):
+    if (
+        alphabet
+        and not alphabet.allowed.all()
+        and len(foreign := np.flatnonzero(~alphabet.allowed[sequences.residues]))
+    ):
         check_molecule(sequences.residues, alphabet, title)
         record, letter = int(sequences.owners[foreign[0]]), SYMBOLS[sequences.residues[foreign[0]]]
         raise AlphabetError(
@@ -124,7 +128,7 @@ def as_alignments(given: AlignmentLike, skip_bad: bool) -> Iterator[Alignment]:
     if (source := as_source(given)) is not None:
         return read_alignments(source, skip_bad)
     rows = io.StringIO(format(given, "fasta")) if hasattr(given, "coordinates") else fasta_of(given)
-    return (with_reference(alignment, given) for alignment in read_alignments(rows, skip_bad))
+    return (with_annotation(alignment, given) for alignment in read_alignments(rows, skip_bad))
 
 
 def as_models(given: ModelsLike) -> list[Model]:

@@ -92,7 +92,7 @@ def iterate(
     estimator = estimator_for(letters, standard_background(letters), prior, "default")
     masked = None
     if isinstance(given, Alignment):
-        start, masked = paths_of(given, letters)
+        start, masked, _ = paths_of(given, letters)
     elif len(family) > 1:
         from phmm.api.training import train  # a single sequence needs none of the aligner
 

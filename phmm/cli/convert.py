@@ -7,6 +7,7 @@ import phmm
 from phmm.cli.options import SkipBad
 from phmm.cli.parameters import argument, option
 from phmm.errors import InputError, OptionError
+from phmm.support.warnings import warn
 
 if TYPE_CHECKING:
     from phmm.core.alignment import Alignment
@@ -31,7 +32,8 @@ def convert(
         ),
     ] = None,
     name: Annotated[
-        str | None, option("--name", metavar="NAME", help="Take only this model or alignment (or accession).")
+        list[str] | None,
+        option("--name", metavar="NAME", help="Take only this model or alignment (or accession). May be repeated."),
     ] = None,
     prior: Annotated[
         str | None, option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
@@ -45,9 +47,8 @@ def convert(
     from phmm.formats.alignments.files import ALIGNMENT_FORMATS, named, parse_alignments
     from phmm.formats.models.files import MODEL_FORMATS, parse_models
     from phmm.formats.recognition import EMPTY, recognise
-    from phmm.formats.streams import check_outputs, choose_format, open_output
+    from phmm.formats.streams import check_outputs, choose_format, open_output, source_stem
     from phmm.formats.text import Text
-    from phmm.support.warnings import warn
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")
@@ -57,6 +58,12 @@ def convert(
         wanted = wanted or _DEFAULT_FORMATS[found.kind]
         if prior and (wanted != "tsv" or found.kind == "model"):
             raise OptionError("--prior applies only when an alignment is written as a scoring matrix (--format tsv)")
+        if name and found.kind == "sequences" and wanted == "fasta" and set(name) != {source_stem(source, "alignment")}:
+            raise OptionError(f"--name chooses among models or alignments, not among the records of {text.name}")
+        if skip_bad and found.kind == "model":
+            warn("--skip-bad does nothing here: it leaves out sequences, never models")
+        if wanted == "fasta" and found.kind != "model" and not format and (found.kind == "alignment" or name):
+            warn("FASTA is written without annotation, and without the alignment's gaps; the extension .afa keeps them")
         if found.kind == "model" or (found is EMPTY and wanted in MODEL_FORMATS.values()):
             if wanted not in (*MODEL_FORMATS.values(), "tsv"):
                 raise InputError(f"{text.name} is a model, and cannot become {wanted}; `phmm emit` makes sequences")
@@ -66,22 +73,22 @@ def convert(
                 f"{text.name} is not a model; `phmm {'build' if found.kind == 'alignment' else 'train'}` makes one"
             )
         elif wanted == "fasta" and not name:
-            if found.kind == "alignment" and not format:
-                warn("FASTA is written without the alignment's gaps; the extension .afa keeps them")
             _write_sequences(text, found, skip_bad, file)
         else:
             alignments = named(parse_alignments(text, found, skip_bad), source)
             _write_alignments(_chosen(alignments, name, text), file, wanted, prior or "default")
 
 
-def _chosen(items: Iterator[Named], name: str | None, text: "Text") -> Iterator[Named]:
-    count = 0
+def _chosen(items: Iterator[Named], names: list[str] | None, text: "Text") -> Iterator[Named]:
+    """In the order of the file. Every name must be found."""
+    missing = dict.fromkeys(names or [])
     for item in items:
-        if name in (None, item.name, item.accession, item.accession.partition(".")[0]):
-            count += 1
+        labels = item.name, item.accession, item.accession.partition(".")[0]
+        if not names or any(label in names for label in labels):
+            missing = {name: None for name in missing if name not in labels}
             yield item
-    if not count:
-        raise InputError(f"{text.name} holds nothing with the name or accession {name!r}")
+    if missing:
+        raise InputError(f"{text.name} holds nothing with the name or accession {', '.join(map(repr, missing))}")
 
 
 def _only(items: Iterator[Named], format: str) -> Named:
@@ -105,8 +112,10 @@ def _write_models(models: Iterator["Model"], file: IO[bytes], format: str) -> No
 
 def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format: str, prior: str) -> None:
     from phmm.formats.alignments.files import HOLD_SEVERAL, write_alignment
+    from phmm.formats.alignments.losses import Losses
     from phmm.formats.sequences.files import write_sequences
 
+    losses = Losses(format)
     for alignment in alignments if format in (*HOLD_SEVERAL, "fasta") else [_only(alignments, format)]:
         if format == "tsv":
             from phmm.formats.models.score_matrix import matrix_of_alignment
@@ -116,6 +125,8 @@ def _write_alignments(alignments: Iterator["Alignment"], file: IO[bytes], format
             write_sequences(alignment.sequences, file)
         else:
             write_alignment(alignment, file, format)
+            losses.add(alignment)
+    losses.report()
 
 
 def _write_sequences(text: "Text", found: "Format", skip_bad: bool, file: IO[bytes]) -> None:

@@ -6,7 +6,7 @@ the ordinary kind is read here. Whatever is in any way unusual or wrong is left 
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -82,6 +82,31 @@ def _read(command: Command, words: list[str]) -> dict[str, Any]:
     if required - values.keys():
         raise ValueError("something is missing")
     return values
+
+
+def overruled(command: Command, words: list[str]) -> Iterator[str]:
+    """A message for each option that a later one of its name contradicts. The last one holds."""
+    flags: dict[str, tuple[str, str | None]] = {}  # whose each is; and for a switch, the value that it stands for
+    for name, parameter in inspect.signature(command).parameters.items():
+        kind, declared = get_args(parameter.annotation)
+        if isinstance(declared, Declared) and declared.is_option:
+            for pair in declared.flags or [f"--{name.replace('_', '-')}"]:
+                for side, flag in enumerate(pair.split("/")):
+                    owner = "" if get_origin(_without_none(kind)) is list else name  # a list may be given many times
+                    flags[flag] = owner, str(side) if _without_none(kind) is bool else None
+    given: dict[str, tuple[str, str]] = {}  # the value, and how it was typed
+    remaining = words[::-1]
+    while remaining and (typed := remaining.pop()) != "--":
+        flag, _, value = typed.partition("=") if typed.startswith("--") else (typed[:2], "", typed[2:])
+        if flag not in flags:
+            continue
+        owner, switch = flags[flag]
+        if switch is None and typed == flag and remaining:
+            value = remaining.pop()
+            typed = f"{flag} {value}"
+        if owner and owner in given and given[owner][0] != (switch or value):
+            yield f"{given[owner][1]} is overruled by the later {typed}"
+        given[owner] = switch or value, typed
 
 
 def _without_none(kind: Any) -> Any:

@@ -8,7 +8,7 @@ import warnings
 
 from phmm.cli.commands import COMMANDS, command_named
 from phmm.cli.interrupts import INTERRUPTED
-from phmm.cli.parameters import read_plainly
+from phmm.cli.parameters import overruled, read_plainly
 from phmm.cli.terminal import say
 from phmm.errors import SWAPPING_HINT, OptionError, PhmmWarning, explained
 from phmm.formats.streams import outputs_together
@@ -62,6 +62,8 @@ def _status_of(arguments: list[str]) -> int:
 
 def _dispatch(arguments: list[str]) -> int:
     name, *words = arguments or [""]
+    for message in overruled(command_named(name), words) if name in COMMANDS else ():
+        say(f"warning: {message}")
     if name in COMMANDS and (values := read_plainly(command := command_named(name), words)) is not None:
         command(**values)
         return 0

@@ -11,17 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alphabet import CODE_OF_LETTER, LETTER_OF_CODE, PROTEIN, Alphabet
+from phmm.core.confidence import confidence_marks
 from phmm.core.hits import DomainAlignment, ModelHits
 from phmm.core.model import Model
 from phmm.core.sequences import offsets_of, positions_in
 
-CONFIDENCE_MARKS = np.frombuffer(b"0123456789*", np.uint8)  # tenths, rounded
 _CONSERVED_BASE = 0.9  # from this probability up, HMMER writes a consensus base in upper case
-
-
-def confidence_marks(confidence: NDArray[np.floating]) -> NDArray[np.uint8]:
-    tenths = np.nan_to_num(confidence * 10 + 0.5, copy=False)
-    return CONFIDENCE_MARKS[tenths.clip(0, 10, out=tenths).astype(np.uint8)]
 
 
 def shown_letters(alphabet: Alphabet) -> NDArray[np.uint8]:

@@ -4,7 +4,7 @@ That number is the residue's place: 2k - 1 in match state k, and 2k in insert st
 sequence, and deletions are the nodes that it skips, so they take no memory.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 from phmm.core.alignment import Alignment
 from phmm.core.sequences import Sequences, offsets_of, positions_in
 from phmm.support.limits import check_model_length
-from phmm.support.parallel import batches
 
-_RESIDUES_A_PART = 200_000
 FLANK = -1  # the place that Viterbi gives a residue outside the model
 
 
@@ -84,12 +82,6 @@ class Paths:
         kept = positions_in(self.sequences.offsets[:-1][chosen], self.sequences.offsets[1:][chosen])
         confidence = None if self.confidence is None else self.confidence[kept]
         return Paths(self.sequences.take(chosen), self.nodes, self.places[kept], confidence)
-
-    def parts(self) -> Iterator[tuple[slice, "Paths"]]:
-        """Consecutive sequences and their paths, few enough at a time that temporary arrays stay in the cache."""
-        for records in batches(self.sequences.lengths, _RESIDUES_A_PART):
-            start, stop = self.sequences.offsets[[records.start, records.stop]]
-            yield records, Paths(self.sequences.part(records), self.nodes, self.places[start:stop])
 
     def runs(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The start and the length of each run of a sequence's residues in one place."""

@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import Alphabet
 from phmm.core.paths import Paths
+from phmm.estimating.tallies import add_by_key, count_chosen
 from phmm.estimating.weights import position_weights
-from phmm.support.limits import check_model_length
+from phmm.support.limits import MAX_MODEL_LENGTH, check_model_length
 
 HALF = 0.5
 _LONG_QUANTILE = 0.9  # of the rows' lengths; a few longer ones are taken to be oddities
@@ -31,10 +32,13 @@ class _Rows:
     """The aligned residues of an alignment's rows."""
 
     def __init__(self, alignment: Alignment) -> None:
-        aligned = slice(None) if alignment.unaligned is None else ~alignment.unaligned
-        self.owners, self.columns = alignment.sequences.owners[aligned], alignment.columns[aligned]
         self.count, self.width = len(alignment), alignment.width
-        edges = np.searchsorted(self.owners, np.arange(self.count + 1))
+        self.columns = np.ascontiguousarray(alignment.columns, np.int32)
+        self.offsets = alignment.sequences.offsets
+        if alignment.unaligned is not None:
+            self.columns = self.columns[~alignment.unaligned]
+            self.offsets = self.offsets - np.searchsorted(np.flatnonzero(alignment.unaligned), self.offsets)
+        edges = self.offsets
         self.has_any = np.diff(edges) > 0
         self.starts, self.stops = np.zeros((2, self.count), np.int64)
         self.starts[self.has_any] = self.columns[edges[:-1][self.has_any]]
@@ -45,7 +49,7 @@ class _Rows:
         starts = np.where(is_fragment, self.starts, 0)
         stops = np.where(is_fragment, self.stops, self.width)
         edges = np.bincount(starts, weights, self.width + 1) - np.bincount(stops, weights, self.width + 1)
-        residues = np.bincount(self.columns, weights[self.owners], self.width)
+        residues = self.depths(weights)
         return np.asarray(residues / np.maximum(edges.cumsum()[:-1], _ROUNDING))
 
     def usual(self) -> NDArray[np.bool_]:
@@ -54,11 +58,15 @@ class _Rows:
 
     def within(self, chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
         """Per row: its residues in the chosen columns."""
-        return np.bincount(self.owners[chosen[self.columns]], minlength=self.count)
+        counts = np.empty(self.count, np.int64)
+        count_chosen(self.offsets, self.columns, chosen, counts)
+        return counts
 
-    def depths(self, chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """Per column: the residues of the chosen rows."""
-        return np.bincount(self.columns[chosen[self.owners]], minlength=self.width)
+    def depths(self, weights: NDArray[np.float64] | NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Per column: the weight of its residues, or the number that chosen rows have."""
+        totals = np.zeros(self.width)
+        add_by_key(self.offsets, self.columns, weights.astype(np.float64), totals)
+        return totals
 
 
 def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | None = None) -> NDArray[np.bool_]:
@@ -78,11 +86,7 @@ def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | No
         is_enough = share >= min(threshold, share.max()) - _ROUNDING  # the fullest column always is
         return np.asarray(is_enough & (share > 0) if share.any() else is_enough)
 
-    rough = Paths.through(alignment, occupied(np.ones(rows.count), HALF))
-    if alignment.unaligned is not None:
-        rough.places[alignment.unaligned] &= ~1
-    weights = position_weights(rough, alphabet)
-    weights = np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns counts too
+    weights = _rough_weights(alignment, alphabet, occupied(np.ones(rows.count), HALF))
     if least is not None:
         return occupied(weights, least)
     is_match = occupied(weights, HALF)
@@ -95,6 +99,17 @@ def occupied_columns(alignment: Alignment, alphabet: Alphabet, least: float | No
             is_match[added] = is_usual[added]
         is_match[reached] = True
     return is_match
+
+
+def _rough_weights(alignment: Alignment, alphabet: Alphabet, is_match: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """The rows' weights, by a first guess at the match columns."""
+    if (count := int(is_match.sum())) > MAX_MODEL_LENGTH:  # each column costs a table of its residues
+        is_match = is_match & (np.cumsum(is_match) % (count // MAX_MODEL_LENGTH + 1) == 0)
+    rough = Paths.through(alignment, is_match)
+    if alignment.unaligned is not None:
+        rough.places[alignment.unaligned] &= ~1
+    weights = position_weights(rough, alphabet)
+    return np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns counts too
 
 
 def fragments_of(paths: Paths) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Counts how often paths use each emission and transition: n and m in section 3 of Haussler et al. (1993).
 
 A path records only the state of each residue. Its deletions are the nodes that lie between two residues' states, so
-transitions are counted from the steps between neighbouring residues, for all sequences at once.
+transitions are counted from the steps between neighbouring residues.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from phmm.core.alphabet import SYMBOLS
 from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.core.paths import Paths
+from phmm.estimating.tallies import add_by_key_and_code
+from phmm.simd.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -34,33 +36,48 @@ def no_counts(nodes: int) -> Counts:
 
 def count_paths(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.bool_] | bool = False) -> Counts:
     """Weighted counts. The nodes that a fragment lacks at either end are missing data, not deletions."""
-    is_fragment = np.broadcast_to(fragments, len(paths.sequences))
-    parts = (_counted(part, weights[records], is_fragment[records]) for records, part in paths.parts())
-    return sum(parts, no_counts(paths.nodes))
+    offsets, nodes = paths.sequences.offsets, paths.nodes
+    places = np.ascontiguousarray(paths.places, np.int32)
+    weights = np.ascontiguousarray(weights, np.float64)
+    is_fragment = np.full(len(paths.sequences), fragments, np.bool_)
+    emitted = np.zeros((2 * nodes + 1, len(SYMBOLS)))
+    add_by_key_and_code(offsets, places, paths.sequences.residues, weights, emitted)
+    transitions = np.zeros((nodes + 1, 3, 3))
+    passing = np.zeros(nodes + 1)
+    _count_steps(offsets, places, weights, is_fragment, transitions, passing)
+    transitions[:, DELETE, DELETE] = np.maximum(passing.cumsum(), 0)
+    return Counts(emitted[1::2].copy(), emitted[0::2].copy(), transitions)
 
 
-def _counted(paths: Paths, weights: NDArray[np.float64], fragments: NDArray[np.bool_]) -> Counts:
-    sequences, nodes = paths.sequences, paths.nodes
-    slots = paths.places.astype(np.int64) * len(SYMBOLS) + sequences.residues
-    emitted = np.bincount(slots, weights[sequences.owners], (2 * nodes + 1) * len(SYMBOLS)).reshape(-1, len(SYMBOLS))
+@kernel
+def _count_steps(
+    offsets: NDArray[np.int64],
+    places: NDArray[np.int32],
+    weights: NDArray[np.float64],
+    is_fragment: NDArray[np.bool_],
+    transitions: NDArray[np.float64],
+    passing: NDArray[np.float64],
+) -> None:
+    """A step leads from each residue or the begin state (place -1) to the next residue or the end state.
 
-    # A step leads from each residue or the begin state (place -1) to the next residue or the end state.
-    sources = np.insert(paths.places, sequences.offsets[:-1], -1)
-    targets = np.insert(paths.places, sequences.offsets[1:], 2 * nodes + 1)
-    first, last = (sources + 1) >> 1, targets >> 1
-    source_state = np.where(sources & 1, MATCH, INSERT)
-    target_state = np.where(targets & 1, MATCH, INSERT)
-    deletes = last > first
-    is_terminal_gap = deletes & ((first == 0) | (last == nodes))
-    is_missing = np.repeat(fragments, sequences.lengths + 1) & is_terminal_gap
-    weight = np.repeat(weights, sequences.lengths + 1) * ~is_missing
-
-    # Every step leaves its first node. One that deletes also leaves its last node, and passes those between.
-    size = 9 * (nodes + 1)
-    transitions = np.bincount(9 * first + 3 * source_state + np.where(deletes, DELETE, target_state), weight, size)
-    first, last, target_state, weight = first[deletes], last[deletes], target_state[deletes], weight[deletes]
-    transitions = (transitions + np.bincount(9 * last + 3 * DELETE + target_state, weight, size)).reshape(-1, 3, 3)
-    passing = np.bincount(first + 1, weight, nodes + 1) - np.bincount(last, weight, nodes + 1)
-    counts = Counts(emitted[1::2].astype(float), emitted[0::2].astype(float), transitions.astype(float))
-    counts.transitions[:, DELETE, DELETE] = np.maximum(passing.cumsum(), 0)
-    return counts
+    Every step leaves its first node. One that deletes also leaves its last node, and passes those between.
+    `passing` gets the change, at each node, in the weight that passes.
+    """
+    nodes = len(passing) - 1
+    for row in range(len(weights)):
+        weight = weights[row]
+        source = -1
+        for at in range(offsets[row], offsets[row + 1] + 1):
+            target = places[at] if at < offsets[row + 1] else 2 * nodes + 1
+            first = (source + 1) >> 1
+            last = target >> 1
+            source_state = MATCH if source & 1 else INSERT
+            target_state = MATCH if target & 1 else INSERT
+            if last <= first:
+                transitions[first, source_state, target_state] += weight
+            elif not (is_fragment[row] and (first == 0 or last == nodes)):
+                transitions[first, source_state, DELETE] += weight
+                transitions[last, DELETE, target_state] += weight
+                passing[first + 1] += weight
+                passing[last] -= weight
+            source = target

@@ -8,11 +8,11 @@ from typing import IO
 import numpy as np
 
 from phmm.api.as_hmmer import model_of_one, scored_as_hmmer, with_match_columns
-from phmm.api.building import build
+from phmm.api.building import alphabet_of, build, mapped
 from phmm.api.files import write_alignment, write_models
 from phmm.api.inputs import as_alignments
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.lengths import max_length_of
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
@@ -65,7 +65,7 @@ def hmmbuild(call: Call) -> None:
         if len(firsts) > 1:
             raise OptionError(f"-n names one model, but {source} holds several alignments")
         firsts[0] = dataclasses.replace(firsts[0], name=call.flags["-n"])
-    alphabet = declared_alphabet(call) or guess_alphabet(firsts[0].sequences.residues)
+    alphabet = declared_alphabet(call) or alphabet_of(firsts[0])
     with Workers(call.threads) as workers:
         built = list(workers.map(lambda each: _built(call, each, alphabet), chain(firsts, alignments)))
     with opened(target, [source]) as file:
@@ -86,13 +86,11 @@ def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> tuple[Model,
     is_match = marked.match_columns
     assert is_match is not None
     model = model_of_alignment(call, marked, alphabet, "marked")
-    marks = {}
-    if alignment.match_columns is not None:
-        marks["RF"] = "".join(np.where(alignment.match_columns[is_match], "x", "."))
-    if alignment.masked is not None:
-        marks["MM"] = "".join(np.where(alignment.masked[is_match], "m", "."))
-    places = tuple((np.flatnonzero(is_match) + 1).tolist())
-    model = dataclasses.replace(model, marks=marks, source_columns=places, max_length=call.flags.get("--w_length"))
+    model = mapped(model, alignment, is_match) if is_one_sequence else model
+    marks = dict(model.marks)
+    if alignment.match_columns is not None:  # A2M has no RF line to copy
+        marks.setdefault("RF", "".join(np.where(alignment.match_columns[is_match], "x", ".")))
+    model = dataclasses.replace(model, marks=marks, max_length=call.flags.get("--w_length"))
     return model, alignment.width, marked if "-O" in call.flags else None
 
 

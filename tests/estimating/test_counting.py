@@ -101,13 +101,10 @@ def test_insertions_are_aligned_only_when_asked():
     assert aligned.match_columns.tolist() == plain.match_columns.tolist()
 
 
-def test_counts_and_weights_are_the_same_in_small_parts(monkeypatch):
+def test_counts_of_many_paths_are_the_sum_of_each_ones():
     rng = np.random.default_rng(0)
     paths, weights = random_walks(random_model(rng, 12), 40, rng), rng.random(40)
-    whole = count_paths(paths, weights, weights > 0.5), position_weights(paths, PROTEIN)
-    monkeypatch.setattr("phmm.core.paths._RESIDUES_A_PART", 50)
-    assert len(list(paths.parts())) > 5
-    counts = count_paths(paths, weights, weights > 0.5)
-    np.testing.assert_allclose(counts.match, whole[0].match)
-    np.testing.assert_allclose(counts.transitions, whole[0].transitions, atol=1e-12)
-    np.testing.assert_allclose(position_weights(paths, PROTEIN), whole[1])
+    whole = count_paths(paths, weights, weights > 0.5)
+    each = [count_paths(paths.take(np.array([row])), weights[[row]], weights[row] > 0.5) for row in range(40)]
+    np.testing.assert_allclose(sum(counts.match for counts in each), whole.match)
+    np.testing.assert_allclose(sum(counts.transitions for counts in each), whole.transitions, atol=1e-12)

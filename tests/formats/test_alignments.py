@@ -213,7 +213,7 @@ def test_case_follows_unaligned_in_afa_and_match_columns_elsewhere():
     assert alignment_text(written, "a2m") == ">a\nMkvL\n>b\nM..L\n"
     assert alignment_text(written, "a3m") == ">a\nMkvL\n>b\nML\n"
     last_words = [line.split()[-1] for line in alignment_text(written, "sto").splitlines()[2:]]
-    assert last_words == ["MkvL", "*905", "M..L", "*..*", "x..x", "//"]
+    assert last_words == ["MkvL", "*905", "M..L", "*..*", "*..8", "x..x", "//"]
 
 
 def test_a2m_of_an_alignment_without_match_columns_takes_the_half_filled_ones():

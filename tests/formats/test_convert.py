@@ -37,6 +37,7 @@ def table_of(content):
         ("phy", " 3 12"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:left out what")
 def test_between_all_alignment_formats(converted, extension, start):
     for content in ALIGNMENTS.values():
         result = converted(content, f"out.{extension}")
@@ -46,7 +47,8 @@ def test_between_all_alignment_formats(converted, extension, start):
 
 def test_between_model_formats(converted):
     models = [random_model(1), random_model(2)]
-    back = read_models(file_of(converted(converted(model_text(models), "out.hmm"), "out.phmm")))
+    with pytest.warns(PhmmWarning, match="no background"):
+        back = read_models(file_of(converted(converted(model_text(models), "out.hmm"), "out.phmm")))
     assert [model.provenance["source"][:8] for model in back] == ["HMMER3/f"] * 2
     assert back[1].match == pytest.approx(models[1].match, rel=2e-5)
 
@@ -69,10 +71,12 @@ def test_one_of_several_must_be_chosen_for_a_format_that_holds_one(converted, tm
     with pytest.raises(InputError, match="choose with --name"):
         converted(content, "out.afa")
     with pytest.raises(InputError, match="nothing with the name"):
-        converted(content, "out.afa", name="third")
+        converted(content, "out.afa", name=["third"])
     assert not (tmp_path / "out.afa").exists()
-    assert converted(content, "out.afa", name="other") == ">z\nMK\n"
-    assert rows_in(alignment(converted(content, "out.afa", name="PF99999"))) == ROWS
+    with pytest.warns(PhmmWarning, match="cannot hold.*#=GF ID"):
+        assert converted(content, "out.afa", name=["other"]) == ">z\nMK\n"
+    with pytest.warns(PhmmWarning, match="cannot hold.*#=GF ID, AC"):
+        assert rows_in(alignment(converted(content, "out.afa", name=["PF99999"]))) == ROWS
     assert converted(content, "out.sto").count("//") == 2
 
 

@@ -5,7 +5,7 @@ Upper case and `-` stand in match columns, and lower case is inserted. A3M has n
 
 import string
 from collections.abc import Sequence
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from phmm.core.alignment import Alignment
 from phmm.formats.alignments.layout import gaps_of, letters_of, match_columns_of, whole_rows
 from phmm.formats.alignments.rows import Row, batches, sequences_of, without_final_stops
 from phmm.formats.names import header_line
+from phmm.formats.residues import GAP_CHARACTERS
 from phmm.support import limits
 from phmm.support.warnings import counted, warn
 
@@ -39,35 +40,52 @@ def common_match_columns(rows: Sequence[Row]) -> NDArray[np.bool_] | None:
 def pack_ragged(rows: Sequence[Row]) -> Alignment:
     """An alignment of rows that are empty or have one count of match columns. Insertions are flush left."""
     matches = max(map(match_count, rows))
-    longest = np.zeros(matches + 1, np.int32)  # insertion before each match column, and after the last
-    nodes: list[NDArray[np.int32]] = []
-    letters, ranks, lengths = [], [], []
-    for batch in batches(rows, max(len(row.cells) for row in rows)):
-        # A closing mark after each row ends its last insertion as a match column would.
-        text = b"".join([without_final_stops(row.cells or bytearray(b"-" * matches)) + b"-" for row in batch])
-        cells = np.frombuffer(text.replace(b"~", b"-").replace(b".", b""), np.uint8)
-        is_match = cells < ord("a")
-        anchors = np.flatnonzero(is_match).astype(np.int32)
-        inserted = np.diff(anchors, prepend=np.int32(-1)) - 1
-        np.maximum(longest, inserted.reshape(len(batch), -1).max(axis=0), out=longest)
-        filled = np.flatnonzero(cells != ord("-")).astype(np.int32)
-        anchor: NDArray[np.int32] = (np.cumsum(is_match, dtype=np.int32) - is_match)[filled]
-        letters.append(cells[filled])
-        nodes.append(anchor % (matches + 1))
-        ranks.append(filled - (anchors - inserted)[anchor])
-        lengths.append(np.bincount(anchor // (matches + 1), minlength=len(batch)))
+    longest = np.zeros(matches + 1, np.int64)  # insertion before each match column, and after the last
+    all_rows = list(batches(rows, max(len(row.cells) for row in rows)))
+    letters, lengths = bytearray(), []
+    for batch in all_rows:
+        _, _, nodes, ranks = _insertions(batch, matches)
+        np.maximum.at(longest, nodes, ranks + 1)
+        for row in batch:
+            residues = row.cells.translate(None, GAP_CHARACTERS).rstrip(b"*")
+            letters += residues
+            lengths.append(len(residues))
     places = np.cumsum(longest + 1) - 1
     if (width := int(places[-1])) > limits.MAX_SEQUENCE_LENGTH:
         raise limits.too_long("the alignment, with room for its insertions")
-    starts = (places - longest).astype(np.int32)
-    for cells, node, rank in zip(letters, nodes, ranks, strict=True):
-        rank[:] = np.where(cells >= ord("a"), starts[node] + rank, places[node])
-    nodes.clear()
-    typed, columns = np.concatenate(letters), np.concatenate(ranks)
-    lower = typed >= ord("a")
+    starts = places - longest
+    columns = np.empty(len(letters), np.int32)
+    used = 0
+    for batch in all_rows:
+        cells, inserted, nodes, ranks = _insertions(batch, matches)
+        of_cells = np.empty(len(cells), np.int32)
+        of_cells[cells < ord("a")] = np.tile(places.astype(np.int32), len(batch))
+        of_cells[inserted] = starts[nodes] + ranks
+        filled = of_cells[cells != ord("-")]
+        columns[used : used + len(filled)] = filled
+        used += len(filled)
     match_columns = np.zeros(width, np.bool_)
     match_columns[places[:-1]] = True
-    return Alignment(sequences_of(rows, typed, np.concatenate(lengths)), columns, width, match_columns, lower)
+    lower = np.frombuffer(letters, np.uint8) >= ord("a")
+    return Alignment(sequences_of(rows, letters, lengths), columns, width, match_columns, lower)
+
+
+class _Insertions(NamedTuple):
+    cells: NDArray[np.uint8]  # of some rows, end to end and without padding
+    positions: NDArray[np.int64]  # of the inserted residues among the cells
+    nodes: NDArray[np.int64]  # the number of match columns before each
+    ranks: NDArray[np.int64]  # each one's position in its insertion
+
+
+def _insertions(rows: Sequence[Row], matches: int) -> _Insertions:
+    # A closing mark after each row ends its last insertion as a match column would.
+    text = b"-".join([*(without_final_stops(row.cells or bytearray(b"-" * matches)) for row in rows), b""])
+    cells = np.frombuffer(text.replace(b"~", b"-").replace(b".", b""), np.uint8)
+    positions = np.flatnonzero(cells >= ord("a"))
+    order = np.arange(len(positions))
+    matches_before = positions - order
+    firsts = np.maximum.accumulate(np.where(np.diff(matches_before, prepend=-1) > 0, order, 0))
+    return _Insertions(cells, positions, matches_before % (matches + 1), order - firsts)
 
 
 def write(alignment: Alignment, file: IO[bytes], padded: bool = True) -> None:

@@ -10,25 +10,39 @@ from phmm.core.alignment import Alignment
 from phmm.errors import FormatError
 from phmm.formats.alignments import a2m
 from phmm.formats.alignments.layout import gaps_of, letters_of, whole_rows
-from phmm.formats.alignments.rows import Row, Rows, pack
+from phmm.formats.alignments.markup import with_unread
+from phmm.formats.alignments.rows import Row, Rows, pack, spelling_of
 from phmm.formats.compression import split_extension
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, record_label
-from phmm.formats.text import BadRecords, Text
+from phmm.formats.text import BadRecords, Text, decode
 
 _PSEUDO_RECORDS = {b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp", b"aa_pred", b"aa_dssp"}  # HH-suite's annotation
+_BYTES_BEFORE_JUDGING = 1 << 22  # a smaller file is read whole, which makes for a better diagnosis
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     text.refuse_headless_residues()
     rows = Rows(text, bad)
     row, number = None, 0
+    unread: list[str] = []
+    judged = _BYTES_BEFORE_JUDGING
+    size = 0
     for number, line in text.lines():
         start = line.lstrip()[:1]
         if start == b">":
+            if row:
+                size += len(row.cells)
+                if size > judged:
+                    _refuse_unaligned(text, rows.all)
+                    judged = 2 * size
             header = line.lstrip()[1:].lstrip()
-            row = None if header.partition(b" ")[0] in _PSEUDO_RECORDS else rows.start(header, number)
-        elif row and start not in b"#;":
+            name = header.partition(b" ")[0]
+            row = None if name in _PSEUDO_RECORDS else rows.start(header, number)
+            unread += [] if row else [f"the record {decode(name)}"]
+        elif start in (b"#", b";"):
+            unread.append("comments")
+        elif row and start:
             rows.extend(row, line, number)
     good = rows.good(number)
     if not any(row.cells for row in good):
@@ -37,12 +51,27 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     attempts = [good]
     if any(row.cells.endswith(b"*") for row in good):
         attempts.insert(0, [dataclasses.replace(row, cells=row.cells.rstrip(b"*")) for row in good])
-    is_named_a3m = split_extension(text.name)[0].suffix.lower() == ".a3m"
+    extension = split_extension(text.name)[0].suffix.lower()
     for attempt in attempts:
-        if alignment := _interpret(attempt, is_named_a3m):
-            yield alignment
+        if alignment := _interpret(attempt, is_named_a3m=extension == ".a3m"):
+            if alignment.spelling:
+                spelling = alignment.spelling if attempt is good else spelling_of(good)
+                if extension == ".a2m":  # HMMER goes by the name
+                    spelling = spelling._replace(a2m_columns=alignment.match_columns)
+                alignment = dataclasses.replace(alignment, spelling=spelling)
+            yield with_unread(alignment, unread)
             return
     raise _not_aligned(text, [row for row in good if row.cells])
+
+
+def _refuse_unaligned(text: Text, rows: list[Row]) -> None:
+    """Stop at the start of a genome or a database, if its first and latest rows cannot be of one alignment."""
+    filled = [row for row in rows if row.cells and not row.bad]
+    pair = filled[:1] + filled[-1:]
+    for ends in pair, [dataclasses.replace(row, cells=row.cells.rstrip(b"*")) for row in pair]:
+        if len({len(row.cells) for row in ends}) < 2 or a2m.has_common_match_count(ends):
+            return
+    raise _not_aligned(text, filled)
 
 
 def _interpret(rows: list[Row], is_named_a3m: bool) -> Alignment | None:

@@ -6,6 +6,7 @@ from typing import IO
 
 from phmm.core.alignment import Alignment
 from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, letters_of
+from phmm.formats.alignments.markup import with_unread
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
 from phmm.formats.recognition import CLUSTAL, find_format
@@ -22,17 +23,20 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     is_title = _TITLE.match if find_format(text.head, (CLUSTAL,)) else bool
     number = next(number for number, line in lines if is_title(line.lstrip()))
     rows = Rows(text, bad)
+    unread: list[str] = []
     for number, line in lines:
         if not line.strip(b" \t*:.\x1a"):
             rows.end_block()
         elif _LATER_TITLE.match(line):
             if rows.all:
-                yield pack(rows.of_one_width(number))
-            rows = Rows(text, bad)
-        elif not line.startswith(_ANNOTATION) and (rows.all or not is_prose(b"".join(line.split(None, 1)[1:]))):
+                yield with_unread(pack(rows.of_one_width(number)), unread)
+            rows, unread = Rows(text, bad), []
+        elif line.startswith(_ANNOTATION):
+            unread.append("comments" if line.startswith(b"#") else f"the {line.partition(b':')[0].decode()} lines")
+        elif rows.all or not is_prose(b"".join(line.split(None, 1)[1:])):
             name, *cells = line.split(None, 1)
             rows.extend(rows.next_named(name, number), b"".join(cells), number)
-    yield pack(rows.of_one_width(number))
+    yield with_unread(pack(rows.of_one_width(number)), unread)
 
 
 def write(alignment: Alignment, file: IO[bytes]) -> None:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import Alphabet
-from phmm.core.pairwise import confidence_marks, shown_letters
+from phmm.core.confidence import confidence_marks
+from phmm.core.pairwise import shown_letters
 from phmm.core.paths import Paths
 from phmm.core.sequences import Sequences, positions_in
 from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, whole_rows
@@ -55,7 +56,7 @@ def write_stockholm(
     tags = [b"#=GR %bPP" % name for name in labels_of(names, width + 1)[given:]]
     has_confidence = bool(tags)
     mean_label, reference_label, *labels = labels_of([b"#=GC PP_cons" * has_confidence, b"#=GC RF", *names, *tags], 0)
-    mean = _mean_confidence(alignment, alignment.confidence, given)
+    mean = alignment.mean_confidence(given).encode()
     reference = np.where(alignment.match_columns, b"x", b".")
     dots = np.full(alignment.width, ord("."), np.uint8)
     marks = confidence_marks(alignment.confidence)
@@ -68,7 +69,7 @@ def write_stockholm(
             if index >= given:
                 file.write(b"%b%b\n" % (labels[len(names) + index - given], confidence))
         if has_confidence:
-            file.write(b"%b%b\n" % (mean_label, mean[start : start + step].tobytes()))
+            file.write(b"%b%b\n" % (mean_label, mean[start : start + step]))
         file.write(b"%b%b\n" % (reference_label, reference[start : start + step].tobytes()))
     file.write(b"//\n")
 
@@ -81,14 +82,6 @@ def _annotation(alignment: Alignment, names: list[str], features: Mapping[str, s
     for tag, values in ("AC", [each.accession for each in labels]), ("DE", [each.description for each in labels]):
         yield "\n" * any(values)
         yield from (f"#=GS {name:{width}} {tag} {value}\n" for name, value in zip(names, values, strict=True) if value)
-
-
-def _mean_confidence(alignment: Alignment, confidence: NDArray[np.float32], given: int) -> NDArray[np.uint8]:
-    scored = slice(alignment.sequences.offsets[given], None)
-    depths = np.bincount(alignment.columns[scored], minlength=alignment.width)
-    sums = np.bincount(alignment.columns[scored], confidence[scored], alignment.width)
-    is_shown = np.logical_and(depths, np.asarray(alignment.match_columns))
-    return np.where(is_shown, confidence_marks(sums / np.maximum(depths, 1)), np.uint8(ord(".")))
 
 
 def _blocks(

@@ -26,7 +26,7 @@ def match_columns_of(alignment: Alignment) -> NDArray[np.bool_]:
     """Its own, or else those that at least half of the rows fill, or else all."""
     chosen = alignment.match_columns
     if chosen is None:
-        chosen = 2 * np.bincount(alignment.columns, minlength=alignment.width) >= len(alignment)
+        chosen = 2 * alignment.depths() >= len(alignment)
     return chosen if chosen.any() else ~chosen
 
 

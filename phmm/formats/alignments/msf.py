@@ -9,6 +9,7 @@ import numpy as np
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, guess_alphabet
 from phmm.formats.alignments.layout import column_blocks, labelled_lines, labels_of, letters_of, whole_rows
+from phmm.formats.alignments.markup import with_unread
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.names import row_names
 from phmm.formats.text import BadRecords, Text, quoted
@@ -16,6 +17,7 @@ from phmm.formats.text import BadRecords, Text, quoted
 _BLOCK_WIDTH, _GROUP_WIDTH = 50, 10
 _CHECK_PERIOD, _CHECK_MODULUS = 57, 10_000
 _NAME = re.compile(rb"\s*Name:\s*(\S+)(?:.*?\bLen:\s*(\d{1,9}))?")
+_WEIGHT = re.compile(rb"\bWeight:\s*(\S+)")
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
@@ -23,12 +25,14 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     lines = text.lines()
     number = 0
     lengths = []
+    weights: set[bytes] = set()
     for number, line in lines:
         if line.lstrip() == b"//":
             break
         if found := _NAME.match(line):
             rows.next_named(found[1], number)
             lengths.append(int(found[2] or 0))
+            weights.update(_WEIGHT.findall(line))
     else:
         raise text.error(number, "the file ends before the // that follows the names, so it is truncated")
     rows.end_block()
@@ -44,7 +48,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     for row, length in zip(rows.all, lengths, strict=False):
         if len(row.cells) == length:  # some programs leave out the gaps that end a row
             row.cells = row.cells.ljust(longest, b".")
-    yield pack(rows.of_one_width(number, max(lengths, default=0) or None))
+    alignment = pack(rows.of_one_width(number, max(lengths, default=0) or None))
+    yield with_unread(alignment, ["the rows' weights"] if len(weights) > 1 else [])
 
 
 def write(alignment: Alignment, file: IO[bytes]) -> None:

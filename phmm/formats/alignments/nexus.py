@@ -8,6 +8,7 @@ from Bio.Nexus.Nexus import Nexus
 
 from phmm.core.alignment import Alignment
 from phmm.errors import FormatError
+from phmm.formats.alignments.markup import with_unread
 from phmm.formats.alignments.rows import Rows, pack
 from phmm.formats.text import BadRecords, Text, decode
 
@@ -16,6 +17,8 @@ _MOLECULES = ("protein", "dna", "rna", "nucleotide")
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     content = decode(b"\n".join(line for _, line in text.lines()))
+    blocks = (name.upper() for name in re.findall(r"(?i)\bbegin\s+(\w+)\s*;", content))
+    unread = [f"the {name} block" for name in blocks if name not in ("DATA", "CHARACTERS", "TAXA")]
     content = re.sub(r"(?is)\bbegin\s+(?:trees|sets|assumptions|codons)\s*;.*?\bend(?:block)?\s*;", "", content)
     if len(re.findall(r"(?i)\bbegin\s+(?:data|characters)\s*;", content)) != 1:
         raise FormatError(f"{text.name}: a NEXUS file must have exactly one DATA or CHARACTERS block")
@@ -34,4 +37,4 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     for name, cells in nexus.matrix.items():
         row = rows.start("_".join(name.split()).encode(), line)
         rows.extend(row, str(cells).translate(plain).encode(), line)
-    yield pack(rows.of_one_width(line))
+    yield with_unread(pack(rows.of_one_width(line)), unread)

@@ -1,5 +1,6 @@
 """This module gathers an alignment's rows as a parser meets them, checks them, and packs them into an `Alignment`."""
 
+import re
 import string
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import CODE_OF_LETTER, NOT_A_CODE
+from phmm.core.alphabet import CODE_OF_LETTER
+from phmm.core.annotation import Spelling
 from phmm.core.sequences import Sequences, offsets_of
 from phmm.errors import PhmmError
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, foreign_character, record_label
@@ -18,7 +20,10 @@ from phmm.support.warnings import counted
 
 ROW_CHARACTERS = string.ascii_letters.encode() + b"*" + GAP_CHARACTERS
 _CODES = CODE_OF_LETTER.tobytes()
-_BATCH_CELLS = 1 << 20
+_MISSING, _STOP = b"~*"  # as numbers, which are found several times faster than strings
+_STOPS = re.compile(rb"\*+")
+_BATCH_CELLS = 1 << 18
+_IS_RESIDUE = bytes(byte not in GAP_CHARACTERS for byte in range(256))
 
 
 @dataclass(slots=True, eq=False)
@@ -53,6 +58,10 @@ class Rows:
         if turn == len(namesakes):
             namesakes.append(self.start(name, line))
         return namesakes[turn]
+
+    def latest_turn(self, name: bytes) -> int:
+        """Which of the rows with this name had the latest line in this block. If none has had one, the first."""
+        return self._seen_in_block.get(name, 1) - 1
 
     def extend(self, row: Row, cells: bytes, line: int) -> None:
         if row.bad:
@@ -92,38 +101,59 @@ class Rows:
 def pack(rows: Sequence[Row]) -> Alignment:
     """An alignment of rows that are of one width or empty. Where case is mixed, lower case marks unaligned residues."""
     width = max(len(row.cells) for row in rows)
-    letters, columns, lengths = [], [], []
+    letters, lengths = bytearray(), []
+    for row in rows:
+        residues = row.cells.translate(None, GAP_CHARACTERS).rstrip(b"*")
+        letters += residues
+        lengths.append(len(residues))
+    columns = np.empty(len(letters), np.int32)
+    every_column = np.arange(width, dtype=np.int32)
+    used = 0
     for batch in batches(rows, width):
         cells = b"".join([without_final_stops(row.cells).ljust(width, b"-") for row in batch])
-        filled = np.flatnonzero(np.frombuffer(cells.translate(_CODES), np.uint8) != NOT_A_CODE).astype(np.int32)
-        letters.append(np.frombuffer(cells, np.uint8)[filled])
-        columns.append(filled % np.int32(max(width, 1)))
-        lengths.append(np.diff(np.searchsorted(filled, np.arange(len(batch) + 1) * width)))
-    typed = np.concatenate(letters)
-    sequences = sequences_of(rows, typed, np.concatenate(lengths))
-    places = np.concatenate(columns)
-    return Alignment(sequences, places, width, unaligned=_unaligned(typed, places, sequences.offsets, width))
+        is_filled = np.frombuffer(cells.translate(_IS_RESIDUE), np.bool_).reshape(len(batch), width)
+        filled = np.broadcast_to(every_column, is_filled.shape)[is_filled]
+        columns[used : used + len(filled)] = filled
+        used += len(filled)
+    sequences = sequences_of(rows, letters, lengths)
+    unaligned = _unaligned(np.frombuffer(letters, np.uint8), columns, sequences.offsets, width)
+    return Alignment(sequences, columns, width, unaligned=unaligned, spelling=spelling_of(rows))
+
+
+def spelling_of(rows: Sequence[Row]) -> Spelling:
+    runs = []
+    for index, row in enumerate(rows):
+        if _MISSING in row.cells or _STOP in row.cells:
+            end = len(row.cells.rstrip(GAP_CHARACTERS + b"*"))
+            found = [*re.finditer(b"~+", row.cells), *_STOPS.finditer(row.cells, end)]
+            runs += [(index, *run.span(), run[0][0]) for run in found]
+    return Spelling(np.array(runs, np.int32).reshape(-1, 4))
 
 
 def _unaligned(
     typed: NDArray[np.uint8], columns: NDArray[np.int32], offsets: NDArray[np.int64], width: int
 ) -> NDArray[np.bool_] | None:
     """The lower-case residues, but for rows that were only typed so: all in lower case, and mostly below upper case."""
+    if typed.max(initial=0) < ord("a"):
+        return None
     lower = typed >= ord("a")
     upper = ~lower & (typed != ord("*"))
-    if not lower.any() or not upper.any():
+    if not upper.any():
         return None
-    has_upper = np.zeros(width, np.bool_)
-    has_upper[columns[upper]] = True
-    for span in map(slice, offsets[:-1].tolist(), offsets[1:].tolist()):
-        if not upper[span].any() and 2 * has_upper[columns[span]].sum() > span.stop - span.start:
-            lower[span] = False
+    filled = np.flatnonzero(np.diff(offsets))
+    all_lower = filled[~np.logical_or.reduceat(upper, offsets[filled])]
+    if len(all_lower):
+        has_upper = np.zeros(width, np.bool_)
+        has_upper[columns[upper]] = True
+        for span in map(slice, offsets[all_lower].tolist(), offsets[all_lower + 1].tolist()):
+            if 2 * has_upper[columns[span]].sum() > span.stop - span.start:
+                lower[span] = False
     return lower if lower.any() else None
 
 
-def sequences_of(rows: Sequence[Row], letters: NDArray[np.uint8], lengths: Iterable[int]) -> Sequences:
+def sequences_of(rows: Sequence[Row], letters: bytearray, lengths: Iterable[int]) -> Sequences:
     headers = np.frombuffer(b"".join([row.header for row in rows]), np.uint8)
-    codes = np.frombuffer(bytearray(letters.data).translate(_CODES), np.uint8)
+    codes = np.frombuffer(letters.translate(_CODES), np.uint8)
     return Sequences(codes, offsets_of(list(lengths)), headers, offsets_of([len(row.header) for row in rows]))
 
 
@@ -135,7 +165,7 @@ def batches(rows: Sequence[Row], width: int) -> Iterator[Sequence[Row]]:
 
 def without_final_stops(cells: bytearray) -> bytearray:
     """A row with gaps in place of the stops that end its sequence."""
-    if b"*" not in cells:
+    if _STOP not in cells:
         return cells
     end = len(cells.rstrip(GAP_CHARACTERS + b"*"))
     return cells[:end] + cells[end:].replace(b"*", b"-")

@@ -1,14 +1,12 @@
 """This module reads SELEX. A letter's column is where it stands on the page, so a space is a gap."""
 
-import dataclasses
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-
 from phmm.core.alignment import Alignment
+from phmm.core.annotation import Annotation
+from phmm.formats.alignments.markup import annotated, with_unread
 from phmm.formats.alignments.rows import Rows, pack
-from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, quoted
 
 _REFERENCE = b"#=RF"
@@ -19,8 +17,8 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     reference = b""
     number = 0
     names: list[bytes] = []
-    wanted = (each for each in text.lines() if each[1].startswith(_REFERENCE) or not each[1].startswith((b"#", b"%")))
-    for is_block, lines in groupby(wanted, lambda each: bool(each[1].strip(b"/\x1a"))):
+    unread: list[str] = []
+    for is_block, lines in groupby(_rows_and_reference(text, unread), lambda each: bool(each[1].strip(b"/\x1a"))):
         if not is_block:
             continue
         block = [(number, line.split()[0], line.expandtabs()) for number, line in lines]
@@ -42,8 +40,18 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     alignment = pack(rows.of_one_width(number))
     if reference and len(reference) != alignment.width:
         raise text.error(number, f"#=RF has {len(reference):,} columns, but the rows {alignment.width:,}")
-    is_match = ~np.isin(np.frombuffer(reference, np.uint8), list(GAP_CHARACTERS))
-    yield dataclasses.replace(alignment, match_columns=is_match if reference else None)
+    if reference:
+        alignment = annotated(alignment, Annotation(column_marks={"RF": reference.decode("latin-1")}))
+    yield with_unread(alignment, unread)
+
+
+def _rows_and_reference(text: Text, unread: list[str]) -> Iterator[tuple[int, bytes]]:
+    """The other lines are named in `unread`."""
+    for number, line in text.lines():
+        if line.startswith(_REFERENCE) or not line.startswith((b"#", b"%")):
+            yield number, line
+        else:
+            unread.append(quoted(line.split()[0]) if line.startswith(b"#=") else "comments")
 
 
 def _first_cell(line: bytes) -> int:

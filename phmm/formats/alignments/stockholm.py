@@ -1,29 +1,28 @@
-"""This module reads and writes Stockholm 1.0. A file may hold several alignments, each in one block or interleaved."""
+"""This module reads and writes Stockholm 1.0. A file may hold several alignments, each in one block or interleaved.
+
+All its annotation is kept, and is written again in one block.
+"""
 
 import dataclasses
 import math
 import re
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import Iterator, Mapping
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
-from phmm.core.pairwise import CONFIDENCE_MARKS, confidence_marks
-from phmm.formats.alignments.layout import gaps_of, labels_of, letters_of, whole_rows
+from phmm.core.annotation import Annotation
+from phmm.formats.alignments.layout import gaps_of, letters_of, whole_rows
+from phmm.formats.alignments.markup import annotated
 from phmm.formats.alignments.rows import Row, Rows, pack
 from phmm.formats.names import one_line, one_word, row_names
-from phmm.formats.residues import GAP_CHARACTERS
 from phmm.formats.text import BadRecords, Text, decode, is_blank, quoted
 from phmm.support.warnings import Tally, warn
 
 _HEADER = re.compile(rb"#\s*STOCKHOLM\s+1\.\d")
 _FIELDS = {b"#=GF": "tag text", b"#=GC": "tag marks", b"#=GS": "name tag text", b"#=GR": "name tag marks"}
-_CUTOFFS = (b"GA", b"TC", b"NC")
-_CONFIDENCE_OF_MARK = np.full(256, np.nan, np.float32)
-_CONFIDENCE_OF_MARK[CONFIDENCE_MARKS] = np.linspace(0, 1, 11)
+_CUTOFFS = ("GA", "TC", "NC")
 
 
 def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
@@ -39,8 +38,9 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
             if started and not is_blank(line):
                 raise text.error(number, f"expected # STOCKHOLM 1.0 after //, not {quoted(line)}")
         elif line == b"//":
-            yield entry.finish(number)
-            entry = None
+            finished = entry.finish(number)
+            entry = None  # which frees its text while the alignment is worked on
+            yield finished
         else:
             entry.add(line, number)
     if entry:
@@ -52,132 +52,194 @@ class _Entry:
 
     def __init__(self, text: Text, bad: BadRecords) -> None:
         self._text, self.rows = text, Rows(text, bad)
-        self._features: dict[bytes, list[bytes]] = {}
+        self._comments: list[str] = []
+        self._features: list[tuple[str, str]] = []
         self._cutoffs: dict[str, tuple[float, float]] = {}
-        self._descriptions: dict[bytes, list[bytes]] = {}
-        self._mentioned: dict[bytes, int] = {}
-        self._confidence: dict[bytes, bytearray] = {}
-        self._column_marks = {tag: Row(tag, 0) for tag in (b"RF", b"MM")}
+        self._row_features: list[tuple[bytes, bytes, bytes]] = []  # name, tag, text
+        self._column_marks: dict[bytes, Row] = {}  # by tag
+        self._row_marks: dict[tuple[bytes, int, bytes], Row] = {}  # by name, turn among its namesakes, and tag
+        self._mentioned: dict[bytes, int] = {}  # the line that first annotates a name
+        self._misfits: list[str] = []
 
     def add(self, line: bytes, number: int) -> None:
         if not line:
             self.rows.end_block()
-        elif line.startswith(b"#=G"):
-            self._add_markup(line, number)
         elif not line.startswith(b"#"):
             name, *cells = line.split(None, 1)
             self.rows.extend(self.rows.next_named(name, number), b"".join(cells), number)
+        elif line.startswith(b"#=G"):
+            self._add_markup(line, number)
+        else:
+            self._comments.append(decode(line))
 
     def _add_markup(self, line: bytes, number: int) -> None:
-        kind = line.split(None, 1)[0]
+        words = line.split()
+        kind = words[0]
+        if kind == b"#=GR" and len(words) >= 4:  # the commonest by far
+            self._add_row_marks(words[1], words[2], b"".join(words[3:]), number)
+            return
         if kind not in _FIELDS:
             raise self._text.error(number, f"{quoted(kind)} is none of #=GF, #=GC, #=GS and #=GR")
-        count = len(_FIELDS[kind].split())
+        count = _FIELDS[kind].count(" ") + 1
         _, *keys, value = [*line.split(None, count), b"", b"", b""][: count + 1]
         tag = keys[-1]
         needs_value = kind in (b"#=GC", b"#=GR") or (kind, tag) == (b"#=GF", b"ID")
         if not tag or (needs_value and not value):
             raise self._text.error(number, f"the line is incomplete; expected {kind.decode()} {_FIELDS[kind]}")
         if kind == b"#=GF":
-            self._features.setdefault(tag, []).append(value)
-            if tag in _CUTOFFS:
-                self._add_cutoffs(tag.decode(), value, number)
+            self._add_feature(decode(tag), value, number)
         elif kind == b"#=GC":
-            if marks := self._column_marks.get(tag):
-                marks.cells += b"".join(value.split())
-                marks.line = number
+            marks = self._column_marks.setdefault(tag, Row(tag, number))
+            marks.cells += b"".join(words[2:])
+            marks.line = number
         else:
             self._mentioned.setdefault(keys[0], number)
-            if (kind, tag) == (b"#=GS", b"DE"):
-                self._descriptions.setdefault(keys[0], []).append(value)
-            elif (kind, tag) == (b"#=GR", b"PP"):
-                self._confidence.setdefault(keys[0], bytearray()).extend(value)
+            self._row_features.append((keys[0], tag, value))
 
-    def _add_cutoffs(self, tag: str, value: bytes, number: int) -> None:
-        words = value.replace(b";", b" ").split()[:2]  # some Pfam seeds have a second pair
-        if words[:1] == [b"undefined"]:  # in old releases of Rfam
-            return
-        try:
-            bits = [float(word) for word in words]
-        except ValueError:
-            bits = []
-        if not bits or not all(map(math.isfinite, bits)):
-            raise self._text.error(number, f"#=GF {tag} takes one or two numbers, not {quoted(value)}")
-        self._cutoffs[tag] = bits[0], bits[-1]
+    def _add_row_marks(self, name: bytes, tag: bytes, more: bytes, number: int) -> None:
+        key = name, self.rows.latest_turn(name), tag
+        if marks := self._row_marks.get(key):
+            marks.cells += more
+        else:
+            self._mentioned.setdefault(name, number)
+            self._row_marks[key] = Row(tag, number, bytearray(more))
+
+    def _add_feature(self, tag: str, value: bytes, number: int) -> None:
+        self._features.append((tag, decode(value)))
+        if tag in _CUTOFFS and not value.startswith(b"undefined"):  # as in old releases of Rfam
+            if not (bits := _cutoff_bits(decode(value))):
+                raise self._text.error(number, f"#=GF {tag} takes one or two numbers, not {quoted(value)}")
+            self._cutoffs[tag] = bits
 
     def finish(self, number: int) -> Alignment:
         rows = self.rows.of_one_width(number)
         if strays := [name for name in self._mentioned if name not in self.rows.named]:
             first = f"{quoted(strays[0])}, line {self._mentioned[strays[0]]}"
             warn(Tally(f"{self._text.name}: ignored the annotation of", len(strays), "missing sequence", first))
-        marks = [self._confidence.get(row.header, bytearray()) for row in rows]
-        for row in rows:
-            row.header = b" ".join([row.header, *self._descriptions.get(row.header, [])]).rstrip()
-        alignment = pack(rows)
-        title, accession, description = (decode(b" ".join(self._features.get(t, []))) for t in (b"ID", b"AC", b"DE"))
-        reference, mask = (self._marks(tag, alignment.width) for tag in (b"RF", b"MM"))
+        annotation = self._annotation(rows)
+        if self._misfits:
+            lead = f"{self._text.name}: for not being as wide as the rows, ignored"
+            warn(Tally(lead, len(self._misfits), "annotation line", self._misfits[0]))
+        alignment = annotated(pack(rows), annotation)
+        assert alignment.spelling
         return dataclasses.replace(
             alignment,
-            match_columns=None if reference is None else ~np.isin(reference, list(GAP_CHARACTERS)),
-            masked=None if mask is None else mask == ord("m"),
-            confidence=_confidence(alignment, marks),
-            name="_".join(title.split()),
-            accession=accession,
-            description=description,
+            name="_".join(_feature(annotation, "ID").split()),
+            accession=_feature(annotation, "AC"),
+            description=_feature(annotation, "DE"),
             cutoffs=self._cutoffs,
+            spelling=alignment.spelling._replace(is_stockholm=True),
         )
 
-    def _marks(self, tag: bytes, width: int) -> NDArray[np.uint8] | None:
-        row = self._column_marks[tag]
-        if row.cells and len(row.cells) != width:
-            problem = f"#=GC {tag.decode()} has {len(row.cells):,} columns, but the rows {width:,}"
-            raise self._text.error(row.line, problem)
-        return np.frombuffer(row.cells, np.uint8) if row.cells else None
+    def _annotation(self, rows: list[Row]) -> Annotation:
+        """Of the good rows. Their descriptions go into their headers."""
+        width = len(rows[0].cells)
+        index_of = {row: index for index, row in enumerate(rows)}
+        row_features = []
+        for name, tag, text in self._row_features:
+            for row in filter(index_of.__contains__, self.rows.named.get(name, [])):
+                if tag == b"DE":
+                    row.header = b"%b %b" % (row.header, text) if text else row.header
+                else:
+                    row_features.append((index_of[row], decode(tag), decode(text)))
+        row_marks: dict[str, dict[int, str]] = {}
+        for (name, turn, tag), marks in self._row_marks.items():
+            namesakes = self.rows.named.get(name)
+            if namesakes and namesakes[turn] in index_of and (fitting := self._fitting("#=GR", marks, width)):
+                row_marks.setdefault(decode(tag), {})[index_of[namesakes[turn]]] = fitting
+        column_marks = {}
+        for tag, marks in self._column_marks.items():
+            if fitting := self._fitting("#=GC", marks, width):
+                column_marks[decode(tag)] = fitting
+        features = self._features
+        if len(rows) < len(self.rows.all):
+            features = [(tag, str(len(rows)) if tag == "SQ" else text) for tag, text in features]
+        return Annotation(self._comments, features, column_marks, row_features, row_marks)
 
-
-def _confidence(alignment: Alignment, marks: list[bytearray]) -> NDArray[np.float32] | None:
-    """Posterior probabilities, if every residue has one."""
-    if any(len(row) != alignment.width for row in marks):
+    def _fitting(self, kind: str, marks: Row, width: int) -> str | None:
+        """The marks, if there is one for each column. A model depends on RF and MM, so those must fit."""
+        text = decode(bytes(marks.cells))
+        marks.cells.clear()
+        if len(text) == width:
+            return text
+        label = f"{kind} {one_line(decode(marks.header))}"
+        if label in ("#=GC RF", "#=GC MM"):
+            raise self._text.error(marks.line, f"{label} has {len(text):,} columns, but the rows {width:,}")
+        self._misfits.append(f"{label}, line {marks.line}")
         return None
-    rows = [np.frombuffer(row, np.uint8)[alignment.columns[alignment.span(index)]] for index, row in enumerate(marks)]
-    confidence = _CONFIDENCE_OF_MARK[np.concatenate(rows)]
-    return None if np.isnan(confidence).any() else confidence
+
+
+def _feature(annotation: Annotation, wanted: str) -> str:
+    return " ".join(text for tag, text in annotation.features if tag == wanted)
+
+
+def _cutoff_bits(text: str) -> tuple[float, float] | None:
+    """For a sequence and for a domain. A single number stands for both."""
+    try:
+        bits = [float(word) for word in text.replace(";", " ").split()[:2]]  # some Pfam seeds have a second pair
+    except ValueError:
+        return None
+    return (bits[0], bits[-1]) if bits and all(map(math.isfinite, bits)) else None
 
 
 def write(alignment: Alignment, file: IO[bytes]) -> None:
-    names = row_names(alignment.sequences)
-    match_columns = alignment.match_columns
-    file.write(_features(alignment).encode())
-    for index, name in enumerate(names):
-        if description := one_line(alignment.sequences.name_and_description(index)[1]):
-            file.write(b"#=GS %b DE %b\n" % (name, description.encode()))
-    file.write(b"\n")
-    lower = alignment.unaligned if match_columns is None else ~match_columns[alignment.columns]
-    rows = whole_rows(alignment, letters_of(alignment, lower), gaps_of(alignment.width, match_columns))
-    tags = []
-    marks: Iterator[bytes] = repeat(b"")
-    if alignment.confidence is not None:
-        marks = _confidence_rows(alignment, alignment.confidence)
-        tags = [b"#=GR %b PP" % name for name in names]
-    reference, *labels = labels_of([b"#=GC RF", *names, *tags], 0)
-    for index, (row, confidence) in enumerate(zip(rows, marks, strict=False)):
-        file.write(b"%b%b\n" % (labels[index], row))
-        if confidence:
-            file.write(b"%b%b\n" % (labels[len(names) + index], confidence))
-    if match_columns is not None:
-        file.write(b"%b%b\n" % (reference, np.where(match_columns, b"x", b".").tobytes()))
-    if alignment.masked is not None:
-        file.write(b"%b%b\n" % (reference.replace(b"RF", b"MM"), np.where(alignment.masked, b"m", b".").tobytes()))
+    annotation = alignment.full_annotation()
+    names = [name.decode() for name in row_names(alignment.sequences)]
+    file.writelines(f"{one_line(line)}\n".encode() for line in _heading(alignment, annotation, names))
+    labels = [*names, *(f"#=GC {tag}" for tag in annotation.column_marks)]
+    labels += [f"#=GR {names[row]} {tag}" for tag, rows in annotation.row_marks.items() for row in rows]
+    margin = max(map(len, labels), default=0)
+
+    def write_line(label: str, cells: str) -> None:
+        file.write(f"{label:{margin}} {cells}\n".encode())
+
+    for row, (name, cells) in enumerate(zip(names, _rows(alignment, annotation), strict=True)):
+        write_line(name, cells.decode())
+        for tag, rows in annotation.row_marks.items():
+            if row in rows:
+                write_line(f"#=GR {name} {tag}", rows[row])
+    for tag, marks in annotation.column_marks.items():
+        write_line(f"#=GC {tag}", marks)
     file.write(b"//\n")
 
 
-def _features(alignment: Alignment) -> str:
+def _heading(alignment: Alignment, annotation: Annotation, names: list[str]) -> Iterator[str]:
+    yield "# STOCKHOLM 1.0"
+    yield from annotation.comments
+    yield from (f"#=GF {tag} {text}" for tag, text in _features(alignment, annotation))
+    for row, name in enumerate(names):
+        if description := one_line(alignment.sequences.name_and_description(row)[1]):
+            yield f"#=GS {name} DE {description}"
+    yield from (f"#=GS {names[row]} {tag} {text}" for row, tag, text in annotation.row_features)
+    yield ""
+
+
+def _features(alignment: Alignment, annotation: Annotation) -> list[tuple[str, str]]:
+    """The file's own lines, but for those that no longer say what the alignment's fields do."""
     name, accession = (text and one_word(text) for text in (alignment.name, alignment.accession))
-    features = {"ID": name, "AC": accession, "DE": one_line(alignment.description)}
-    features |= {tag: f"{float(bits[0])!r} {float(bits[1])!r}" for tag, bits in alignment.cutoffs.items()}
-    return "# STOCKHOLM 1.0\n" + "".join(f"#=GF {tag} {value}\n" for tag, value in features.items() if value)
+    labels = {"ID": name, "AC": accession, "DE": one_line(alignment.description)}
+    changed = {tag: text for tag, text in labels.items() if text != _feature(annotation, tag)}
+    given: Mapping[str, object] = {tag: _cutoff_bits(text) for tag, text in annotation.features if tag in _CUTOFFS}
+    for tag in dict.fromkeys([*alignment.cutoffs, *_CUTOFFS]):
+        if (bits := alignment.cutoffs.get(tag)) != given.get(tag):
+            changed[tag] = f"{float(bits[0])!r} {float(bits[1])!r}" if bits else ""
+    kept = [(tag, text) for tag, text in annotation.features if tag not in changed]
+    return [(tag, text) for tag, text in changed.items() if text] + kept
 
 
-def _confidence_rows(alignment: Alignment, confidence: NDArray[np.float32]) -> Iterator[bytes]:
-    marks = confidence_marks(confidence)
-    return whole_rows(alignment, marks, np.full(alignment.width, ord("."), np.uint8))
+def _rows(alignment: Alignment, annotation: Annotation) -> Iterator[bytes]:
+    """Insertions are in lower case, unless the rows came with this RF line: then they keep their case."""
+    match_columns = alignment.match_columns
+    reference = annotation.column_marks.get("RF")
+    is_as_given = alignment.annotation and alignment.annotation.column_marks.get("RF") == reference
+    lower = alignment.unaligned if match_columns is None or is_as_given else ~match_columns[alignment.columns]
+    missing: dict[int, list[tuple[int, int]]] = {}  # HMMER marks the ends that a fragment lacks with `~`
+    if alignment.spelling and alignment.spelling.is_stockholm:
+        runs = alignment.spelling.odd_gaps
+        for row, start, stop, _ in runs[np.equal(runs[:, 3], ord("~"))].tolist():
+            missing.setdefault(row, []).append((start, stop))
+    rows = whole_rows(alignment, letters_of(alignment, lower), gaps_of(alignment.width, match_columns))
+    for row, cells in enumerate(map(bytearray, rows)):
+        for start, stop in missing.get(row, []):
+            cells[start:stop] = b"~" * (stop - start)
+        yield bytes(cells)

@@ -174,6 +174,7 @@ def _header(model: Model) -> Iterator[str]:
     if model.calibration is None or not model.calibration.is_hmmers:
         raise ModelError(f"model {model.name} is not calibrated for HMMER, which would silently find nothing with it")
     given = {"CONS", *model.marks, "MAP" if model.source_columns else None}
+    history = model.provenance if "source" in model.provenance else {}  # as a HMMER file gave it
     fields = {
         "NAME": one_word(model.name),
         "ACC": model.accession and one_word(model.accession),
@@ -182,14 +183,16 @@ def _header(model: Model) -> Iterator[str]:
         "MAXL": model.max_length if model.alphabet is PROTEIN else max_length_of(model),
         "ALPH": "amino" if model.alphabet is PROTEIN else model.alphabet.name.upper(),
         **{tag: "yes" if tag in given else "no" for tag in ("RF", "MM", "CONS", "CS", "MAP")},
+        "DATE": one_line(history.get("date", "")),
+        "COM": "\nCOM   ".join(re.split(r"; (?=\[\d+\] )", one_line(history.get("command", "")))),
         "NSEQ": model.sequence_count,
         "EFFN": model.effective_count and f"{max(model.effective_count, 1e-6):f}",
         "CKSUM": None if model.checksum is None else str(model.checksum),
     }
-    numbers_a_cutoff = 2 if model.alphabet is PROTEIN else 1
     for tag in CUTOFF_TAGS:
-        if tag in model.cutoffs:
-            fields[tag] = " ".join(f"{bits:.2f}" for bits in model.cutoffs[tag][:numbers_a_cutoff])
+        if bits := model.cutoffs.get(tag):
+            is_single = model.alphabet is not PROTEIN and bits[0] == bits[1]  # as HMMER writes it
+            fields[tag] = " ".join(f"{each:.2f}" for each in bits[: 1 if is_single else 2])
     yield f"HMMER3/f [phmm {__version__}]"
     yield from (f"{tag:6}{value}" for tag, value in fields.items() if value)
     slope, *locations = model.calibration[:4]
