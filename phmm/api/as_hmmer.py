@@ -1,9 +1,7 @@
 """These calls do what HMMER does, where `build` and `align` would do otherwise. The stand-ins are made of them."""
 
 import dataclasses
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
@@ -25,22 +23,44 @@ def scored_as_hmmer(model: Model) -> Model:
 
 
 def model_of_one(
-    sequence: Sequences, alphabet: Alphabet, matrix: str | None, opening: float | None, extending: float | None
+    sequence: Sequences,
+    alphabet: Alphabet,
+    matrix: str | None,
+    opening: float | None,
+    extending: float | None,
+    **sample: Any,
 ) -> Model:
-    """As `phmmer` makes it, from a substitution matrix and the probabilities of opening and extending a gap."""
+    """As `phmmer` makes it, from a substitution matrix and the probabilities of opening and extending a gap.
+
+    It is calibrated as there too. `sample` has changes to the sizes of that calibration's `Sample`.
+    """
     from phmm.estimating.substitution import substitution_model
+    from phmm.searching.library.hmmer_calibration import Sample, calibrated_as_by_hmmer
 
-    return scored_as_hmmer(substitution_model(sequence, alphabet, matrix, opening, extending))
+    model = substitution_model(sequence, alphabet, matrix, opening, extending)
+    return calibrated_as_by_hmmer(model, Sample(**sample))
 
 
-def with_match_columns(alignment: Alignment, alphabet: Alphabet, columns: str | float | None) -> Alignment:
-    """With the columns marked that `build` would choose, or if `columns` is None all that hold a residue."""
+def with_gap_probabilities(model: Model, opening: float | None, extending: float | None) -> Model:
+    """With these in place of the estimated ones, as `hmmbuild --popen --pextend` has it. It is left uncalibrated."""
+    from phmm.estimating.substitution import with_fixed_gaps
+    from phmm.formats.models.hmmer3 import plan7_rows
+    from phmm.formats.models.plan7 import nine_transitions
+
+    folded = nine_transitions(plan7_rows(model))  # first, or folding them on export would change the given ones
+    return dataclasses.replace(model, transitions=with_fixed_gaps(folded, opening, extending), calibration=None)
+
+
+def with_match_columns(alignment: Alignment, alphabet: Alphabet, columns: str | float, is_weighted: bool) -> Alignment:
+    """With the columns marked that `hmmbuild` would choose. `columns` is "marked", or the least occupancy."""
+    from phmm.estimating.hmmer_columns import hmmers_columns
     from phmm.estimating.marks import match_columns
 
-    is_match: NDArray[np.bool_] = np.zeros(alignment.width, np.bool_)
-    if columns is None:
-        is_match[alignment.columns] = True
+    if isinstance(columns, str):
+        is_match = match_columns(alignment, alphabet, columns)
     else:
+        is_match = hmmers_columns(alignment, alphabet, columns, is_weighted)
+    if not is_match.any():  # HMMER gives up, where `build` takes the fullest column
         is_match = match_columns(alignment, alphabet, columns)
     return dataclasses.replace(alignment, match_columns=is_match, unaligned=None)
 

@@ -63,6 +63,7 @@ class Thresholds:
     cutoffs: str | None = None  # GA, TC or NC
     min_z: float | None = None  # a reported target must reach this too
     domain_space: DomainSpace = None  # domZ; "reported" counts the reported targets, whatever their E-values
+    includes_unreported: bool = False  # as in HMMER, a domain may be included though its threshold hides it
 
     def __post_init__(self) -> None:
         if self.cutoffs is not None and self.cutoffs not in CUTOFF_NAMES:
@@ -145,4 +146,6 @@ class Thresholds:
         if not self.report_domain.is_given:  # so that every hit shows where it lies
             domains["reported"] |= domains["bits"] >= hits.best_domains()["bits"][owners]
         domains["included"] = self.include_domain.passes(domains["bits"], conditional, INCLUDED_EVALUE)
-        domains["included"] &= domains["reported"] & targets["included"][owners]
+        domains["included"] &= targets["included"][owners]
+        if not self.includes_unreported:
+            domains["included"] &= domains["reported"]

@@ -24,7 +24,7 @@ _STANDARD_STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
 
 
 class EaselPath(str):
-    """The path of an input whose GenBank and Swiss-Prot entries are to be named and described as HMMER does."""
+    """The path of an input to be read as HMMER reads it: with its names for flat files' entries, and final stops."""
 
 
 def path_of(place: Source | None) -> str | None:

@@ -37,7 +37,7 @@ class Text:
     def __init__(self, source: Source, lines_before: int = 0, workers: Workers = SERIAL) -> None:
         """The `workers` help to decompress it."""
         self.name, self._lines_before = source_name(source), lines_before
-        self.names_as_easel = isinstance(source, EaselPath)
+        self.reads_as_easel = isinstance(source, EaselPath)
         self._workers = workers
         self._raw = _read(source, self.name)
         self._chunks = self._plain()

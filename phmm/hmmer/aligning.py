@@ -7,19 +7,25 @@ may match, and a residue is left unaligned wherever that is likelier. `phmm alig
 import numpy as np
 
 from phmm.api.as_hmmer import local_paths
-from phmm.api.files import read_alignments, read_models, write_alignment
+from phmm.api.files import read_alignments, read_models
 from phmm.api.inputs import as_sequences, is_declared
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.core.profile import emission_odds
 from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
-from phmm.formats.alignments import hmmer_style
+from phmm.formats.alignments import hmmer_blocks, hmmer_style
 from phmm.formats.alignments.checksum import hmmer_checksum
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
+from phmm.hmmer.refusals import empty_sequence_file
 
-_FORMATS = "stockholm", "pfam", "a2m", "afa", "psiblast", "clustal", "phylip"
+_BLOCK_WRITERS = {
+    "psiblast": hmmer_blocks.write_psiblast,
+    "clustal": hmmer_blocks.write_clustal,
+    "phylip": hmmer_blocks.write_phylip,
+}
+_FORMATS = "stockholm", "pfam", "a2m", "afa", *_BLOCK_WRITERS
 
 
 def hmmalign(call: Call) -> None:
@@ -32,7 +38,7 @@ def hmmalign(call: Call) -> None:
     molecule = (call.one_of("--amino --dna --rna") or model.alphabet.name).lstrip("-")
     sequences = as_sequences(call.operands[1], model.alphabet, False, is_declared(molecule, model), drop_gaps=True)
     if not len(sequences):
-        raise InputError(f"sequence file {call.operands[1]} is empty")
+        raise empty_sequence_file(call.operands[1])
     paths = local_paths(model, sequences, call.threads)
     if "--mapali" in call.flags:
         paths = hmmer_style.joined(_source_of(model, call.flags["--mapali"]), paths)
@@ -43,10 +49,8 @@ def hmmalign(call: Call) -> None:
             hmmer_style.write_stockholm(alignment, model.alphabet, file, format == "stockholm", {}, given)
         elif format in ("a2m", "afa"):
             hmmer_style.write_fasta(alignment, model.alphabet, file, padded=format == "afa")
-        elif format == "psiblast":
-            hmmer_style.write_psiblast(alignment, model.alphabet, file)
         else:
-            write_alignment(alignment, file, format=format)
+            _BLOCK_WRITERS[format](alignment, model.alphabet, file)
 
 
 def _source_of(model: Model, path: str) -> Paths:

@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from phmm.api.as_hmmer import model_of_one, scored_as_hmmer, with_match_columns
-from phmm.api.building import alphabet_of, build, mapped
+from phmm.api.as_hmmer import model_of_one, scored_as_hmmer, with_gap_probabilities, with_match_columns
+from phmm.api.building import alphabet_of, build
 from phmm.api.files import write_alignment, write_models
 from phmm.api.inputs import as_alignments
 from phmm.core.alignment import Alignment
@@ -27,26 +27,60 @@ from phmm.support.parallel import Workers
 from phmm.support.warnings import held_back
 
 _PROTEIN_BITS, _NUCLEOTIDE_BITS = 0.59, 0.62  # a column; HMMER's defaults for --ere
+_LEAST_OCCUPANCY = 0.5  # and for --symfrac
+_CALIBRATION = {
+    "--EmL": "ungapped_length",
+    "--EmN": "ungapped_count",
+    "--EvL": "gapped_length",
+    "--EvN": "gapped_count",
+    "--EfL": "forward_length",
+    "--EfN": "forward_count",
+    "--Eft": "tail_share",
+}
+
+
+class _Built(NamedTuple):
+    model: Model
+    source: Label  # of its alignment
+    marked: Alignment | None  # what -O saves
 
 
 def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:
     matrix = call.flags.get("--mxfile") or call.flags.get("--mx")
-    model = model_of_one(sequence, alphabet, matrix, call.flags.get("--popen"), call.flags.get("--pextend"))
+    gaps = call.flags.get("--popen"), call.flags.get("--pextend")
+    sample = {field: call.flags[flag] for flag, field in _CALIBRATION.items() if flag in call.flags}
+    model = model_of_one(sequence, alphabet, matrix, *gaps, **sample)
     name, accession, description, _ = Label.of_sequence(sequence, 0, 0)
     return dataclasses.replace(model, name=name, accession=accession, description=description)
 
 
-def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet, columns: str | float) -> Model:
-    if len(alignment) == 1 and "--singlemx" in call.flags:
-        return dataclasses.replace(model_of_sequence(call, alignment.sequences, alphabet), name=alignment.name)
+def marked_for(call: Call, alignment: Alignment, alphabet: Alphabet) -> Alignment:
+    """With its match columns marked as the flags ask."""
+    columns = "marked" if "--hand" in call.flags else call.flags.get("--symfrac", _LEAST_OCCUPANCY)
+    if _is_one_sequence(call, alignment):
+        columns = 0.0
+    return with_match_columns(alignment, alphabet, columns, is_weighted="--wnone" not in call.flags)
+
+
+def _is_one_sequence(call: Call, alignment: Alignment) -> bool:
+    return len(alignment) == 1 and "--singlemx" in call.flags
+
+
+def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet) -> Model:
+    """Its match columns are the marked ones."""
+    if _is_one_sequence(call, alignment):
+        model = model_of_sequence(call, alignment.sequences, alphabet)
+        return dataclasses.replace(model, accession="", description="", effective_count=1.0)
     model = build(
         alignment,
         alphabet=alphabet.name,
-        columns=columns,
+        columns="marked",
         weights="--wnone" not in call.flags,
         effective_count=len(alignment) if "--enone" in call.flags else call.flags.get("--eset"),
         information=call.flags.get("--ere", _PROTEIN_BITS if alphabet is PROTEIN else _NUCLEOTIDE_BITS),
     )
+    if call.program.name == "hmmbuild" and call.one_of("--popen --pextend"):
+        model = with_gap_probabilities(model, call.flags.get("--popen"), call.flags.get("--pextend"))
     return scored_as_hmmer(model)
 
 
@@ -69,38 +103,33 @@ def hmmbuild(call: Call) -> None:
     with Workers(call.threads) as workers:
         built = list(workers.map(lambda each: _built(call, each, alphabet), chain(firsts, alignments)))
     with opened(target, [source]) as file:
-        save_models([model for model, _, _ in built], file)
+        save_models([each.model for each in built], file)
     if "-O" in call.flags:
         with opened(call.flags["-O"], [source]) as file:
-            write_alignment([marked for _, _, marked in built if marked], file, format="stockholm")
+            write_alignment([each.marked for each in built if each.marked], file, format="stockholm")
     with main_output(call) as file:
         file.write(heading(call.program.name, call.program.purpose, call.settings()).encode())
-        file.writelines(map(str.encode, _summary([(model, width) for model, width, _ in built])))
+        file.writelines(map(str.encode, _summary(built)))
 
 
-def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> tuple[Model, int, Alignment | None]:
-    """The model, with its map to the alignment; the alignment's width; and what -O saves."""
-    columns = "marked" if "--hand" in call.flags else call.flags.get("--symfrac", 0.5)
-    is_one_sequence = len(alignment) == 1 and "--singlemx" in call.flags
-    marked = with_match_columns(alignment, alphabet, None if is_one_sequence else columns)
-    is_match = marked.match_columns
-    assert is_match is not None
-    model = model_of_alignment(call, marked, alphabet, "marked")
-    model = mapped(model, alignment, is_match) if is_one_sequence else model
-    marks = dict(model.marks)
-    if alignment.match_columns is not None:  # A2M has no RF line to copy
-        marks.setdefault("RF", "".join(np.where(alignment.match_columns[is_match], "x", ".")))
-    model = dataclasses.replace(model, marks=marks, max_length=call.flags.get("--w_length"))
-    return model, alignment.width, marked if "-O" in call.flags else None
+def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> _Built:
+    marked = marked_for(call, alignment, alphabet)
+    model = model_of_alignment(call, marked, alphabet)
+    if alignment.match_columns is not None and not _is_one_sequence(call, alignment):  # A2M has no RF line to copy
+        reference = "".join(np.where(alignment.match_columns[marked.match_columns], "x", "."))
+        model = dataclasses.replace(model, marks={"RF": reference, **model.marks})
+    window = None if alphabet is PROTEIN else call.flags.get("--w_length")
+    model = dataclasses.replace(model, name=call.flags.get("-n", model.name), max_length=window)
+    label = Label.of_model(dataclasses.replace(model, name=alignment.name, description=alignment.description))
+    return _Built(model, label._replace(length=alignment.width), marked if "-O" in call.flags else None)
 
 
-def _summary(built: list[tuple[Model, int]]) -> Iterator[str]:
-    has_window = built[0][0].alphabet is not PROTEIN
+def _summary(built: list[_Built]) -> Iterator[str]:
+    has_window = built[0].model.alphabet is not PROTEIN
     yield f"# idx name                  nseq  alen  mlen{'     W' * has_window} eff_nseq re/pos description\n"
     yield f"#---- --------------------{' -----' * (3 + has_window)} -------- ------ -----------\n"
-    for number, (model, width) in enumerate(built, 1):
+    for number, (model, (name, _, description, width), _) in enumerate(built, 1):
         sizes = model.sequence_count or 1, width, len(model), *([max_length_of(model)] if has_window else [])
         weight = f"{model.effective_count or 1:8.2f} {model.information.mean():6.3f}"
-        name, _, description, _ = Label.of_model(model)
         yield f"{number:<5} {name:20}{''.join(f' {size:5}' for size in sizes)} {weight} {description}\n"
     yield "\n# CPU time: -\n"

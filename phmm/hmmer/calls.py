@@ -16,6 +16,7 @@ class Flag(NamedTuple):
     convert: Callable[[str], Any] | None  # None for a switch
     help: str
     setting: str = ""  # its line in the heading of a report, with {} for the value
+    is_idle: bool = False  # it is checked and then dropped, since other programs give that name a meaning
 
 
 class Program(NamedTuple):
@@ -26,24 +27,29 @@ class Program(NamedTuple):
     flags: tuple[Flag, ...]
     refused: str = ""  # HMMER's flags that would change the result, and that phmm cannot honour
     exclusive: tuple[str, ...] = ()  # groups of flags, of which one may be given
+    folders: tuple[str, ...] = ()  # for each operand, the environment variable that lists where else it may be
 
 
 class Call(NamedTuple):
     program: Program
     flags: dict[str, Any]  # the given ones and their values; True for a switch
-    operands: list[str]
+    operands: list[str]  # with each file where it was found
+    typed_operands: list[str]
     words: list[str]
 
     @property
     def threads(self) -> int:
-        return int(self.flags.get("--cpu", os.environ.get("HMMER_NCPU", _DEFAULT_THREADS)))
+        from phmm.support.parallel import MAX_THREADS  # not at the top: numpy must load after the process is set up
+
+        return min(int(self.flags.get("--cpu", _DEFAULT_THREADS)), MAX_THREADS)
 
     def one_of(self, names: str) -> str | None:
         return next((name for name in names.split() if name in self.flags), None)
 
     def inputs(self) -> list[tuple[str, str]]:
         """Each operand's title and value, with the query first."""
-        pairs = [(title, given) for (_, title), given in zip(self.program.operands, self.operands, strict=True)]
+        titles = [title for _, title in self.program.operands]
+        pairs = list(zip(titles, self.typed_operands, strict=True))
         return pairs if pairs[0][0].startswith("query") else pairs[::-1]
 
     def settings(self) -> Iterator[str]:
@@ -53,7 +59,7 @@ class Call(NamedTuple):
         for flag in self.program.flags:
             if flag.setting and (value := self.flags.get(flag.name)) is not None:
                 yield flag.setting.replace("sequence ", target).format(
-                    f"{value:g}" if isinstance(value, float) else value
+                    f"{value:.12g}" if isinstance(value, float) else value
                 )
 
 
@@ -69,6 +75,9 @@ def parse(program: Program, words: list[str]) -> Call:
     except getopt.GetoptError as error:
         raise OptionError(f"{error}; see {program.name} -h") from None
     flags = {name: _value(known[name], text) for name, text in pairs}
+    flags = {name: value for name, value in flags.items() if not known[name].is_idle}
+    if "--cpu" in known and "--cpu" not in flags and (threads := os.environ.get("HMMER_NCPU")):
+        flags["--cpu"] = _value(known["--cpu"]._replace(name="HMMER_NCPU"), threads)
     for group in program.exclusive:
         if len(given := [name for name in group.split() if name in flags]) > 1:
             raise OptionError(f"{given[0]} cannot be combined with {given[1]}")
@@ -76,7 +85,15 @@ def parse(program: Program, words: list[str]) -> Call:
         raise OptionError(f"incorrect number of command line arguments. {_usage(program)}")
     if operands.count("-") > 1:
         raise OptionError("only one input can come from standard input")
-    return Call(program, flags, operands, words)
+    found = [_located(operand, variable) for operand, variable in zip(operands, program.folders, strict=False)]
+    return Call(program, flags, found or operands, operands, words)
+
+
+def _located(path: str, variable: str) -> str:
+    """In the working folder, or else in the first of the variable's folders that has it, as text or pressed."""
+    folders = filter(None, os.environ.get(variable, "").split(os.pathsep))
+    places = [path, *(os.path.join(folder, path) for folder in folders if path != "-")]
+    return next((place for ending in ("", ".h3m") for place in places if os.path.exists(place + ending)), path)
 
 
 def _value(flag: Flag, text: str) -> Any:

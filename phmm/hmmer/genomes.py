@@ -1,12 +1,13 @@
 """`nhmmer` and `nhmmscan`. Each locus on either strand is a hit of its own, and E-values count bases."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from phmm.api.files import read_models
-from phmm.api.inputs import SequencesLike, check_alphabet
+from phmm.api.inputs import SequencesLike, as_sequences, check_alphabet
 from phmm.api.results import SearchResult
 from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
 from phmm.core.model import Model
@@ -14,7 +15,7 @@ from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError
 from phmm.formats.alignments.files import named, parse_alignments
 from phmm.formats.models.files import parse_models
-from phmm.formats.recognition import recognise
+from phmm.formats.recognition import FASTA, recognise
 from phmm.formats.sequences.files import parse_sequences
 from phmm.formats.tables import nhmmer as tables
 from phmm.formats.tables.hmmer_text import Totals, query_lines
@@ -91,7 +92,7 @@ def _loci(
 
 def _one_for_each_locus(call: Call, entries: Iterable[Entry]) -> list[Entry]:
     loci = [
-        entry._replace(p_value=each.p_value, bits=each.bits, bias=each.bias, included=each.included, domains=[each])
+        entry._replace(log_p=each.log_p, bits=each.bits, bias=each.bias, included=each.included, domains=[each])
         for entry in entries
         for each in entry.domains
     ]
@@ -116,7 +117,7 @@ def _write(outputs: Outputs, listing: Listing, totals: Totals, searched: int) ->
 
 
 def _queries(call: Call) -> Iterator[Model]:
-    """A file of models, of alignments or of sequences. FASTA is taken as sequences unless --qformat says otherwise."""
+    """A file of models, of alignments or of sequences. FASTA is taken as sequences, unless it may be aligned."""
     path = library_path(call.operands[0])
     with Text(path) as text:
         found = recognise(text, "models, alignments or sequences")
@@ -125,18 +126,31 @@ def _queries(call: Call) -> Iterator[Model]:
                 _check_nucleotides(model.alphabet, path)
                 yield model
             return
-        from phmm.hmmer.building import model_of_alignment, model_of_sequence
+        from phmm.hmmer.building import marked_for, model_of_alignment, model_of_sequence
 
         is_aligned = found.kind == "alignment" or call.flags.get("--qformat", "").lower() in _ALIGNED_FASTA
         if is_aligned and "--qsingle_seqs" not in call.flags:
             for alignment in named(parse_alignments(text, found, False), path):
-                yield model_of_alignment(call, alignment, _alphabet_of(call, alignment.sequences), 0.5)
+                alphabet = _alphabet_of(call, alignment.sequences)
+                yield model_of_alignment(call, marked_for(call, alignment, alphabet), alphabet)
             return
-        sequences = Sequences.concatenate(list(parse_sequences(text, found, None, False)))
+        if found is FASTA and not call.one_of("--qformat --qsingle_seqs"):
+            sequences = _surely_unaligned(text)
+        else:
+            sequences = Sequences.concatenate(list(parse_sequences(text, found, None, False)))
         alphabet = _alphabet_of(call, sequences)
         check_alphabet(sequences, alphabet, path)
         for index in np.flatnonzero(sequences.lengths).tolist():
             yield model_of_sequence(call, sequences[index : index + 1], alphabet)
+
+
+def _surely_unaligned(text: Text) -> Sequences:
+    """The records of a FASTA file. Several rows of one width may be one query or many, so the user must say which."""
+    content = b"".join(line + b"\n" for _, line in text.lines())
+    widths = [len(b"".join(record.partition(b"\n")[2].split())) for record in re.split(rb"(?m)^>", content)[1:]]
+    if len(widths) > 1 and len(set(widths)) == 1:
+        raise InputError(f"{text.name} may be aligned or not; say which by --qformat afa or --qformat fasta")
+    return as_sequences(content, None, False)
 
 
 def _alphabet_of(call: Call, sequences: Sequences) -> Alphabet:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from phmm.api.inputs import SequencesLike, as_sequences
-from phmm.core.alphabet import PROTEIN
+from phmm.core.alphabet import PROTEIN, STOP
 from phmm.core.hits import ModelHits
+from phmm.core.model import Model
 from phmm.core.sequences import Sequences
-from phmm.errors import InputError
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Label, Listing, entries_of
 from phmm.hmmer.building import model_of_alignment, model_of_sequence, save_models
@@ -19,12 +19,18 @@ from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
 from phmm.hmmer.judging import judged, searched
 from phmm.hmmer.outputs import Outputs, included_paths, open_outputs
+from phmm.hmmer.refusals import empty_database, empty_sequence_file
 from phmm.hmmer.searches import write_query
 from phmm.support.parallel import Workers, batches
 from phmm.support.warnings import warn
 
 _QUERY_RESIDUES_A_SEARCH = 200_000  # their models take about 100 MB
 _ROUNDS = 5
+
+
+class _Query(NamedTuple):
+    label: Label
+    sequence: Sequences
 
 
 class _Round(NamedTuple):
@@ -48,12 +54,12 @@ def phmmer(call: Call) -> None:
     queries, database = _inputs(call)
     with open_outputs(call) as outputs, Workers(call.threads) as workers:
         for records in batches(queries.lengths, _QUERY_RESIDUES_A_SEARCH):
-            some = [queries[index : index + 1] for index in range(records.start, records.stop)]
-            models = list(workers.map(lambda query: model_of_sequence(call, query, PROTEIN), some))
+            some = [_query(queries, index) for index in range(records.start, records.stop)]
+            models = list(workers.map(lambda query: model_of_sequence(call, query.sequence, PROTEIN), some))
             result = searched(call, models, database, alignments=outputs.needs_alignments)
             totals = outputs.totals(result.targets, result.residues)
-            for query, hits in zip(some, result.model_hits, strict=True):
-                write_query(outputs, _label(query), judged(call, hits), totals, query.letters(0).lower())
+            for (label, query), hits in zip(some, result.model_hits, strict=True):
+                write_query(outputs, label, judged(call, hits), totals, _consensus(query, hits.model))
 
 
 def jackhmmer(call: Call) -> None:
@@ -61,10 +67,11 @@ def jackhmmer(call: Call) -> None:
     last = call.flags.get("-N", _ROUNDS)
     with open_outputs(call) as outputs:
         for index in range(len(queries)):
-            label = _label(query := queries[index : index + 1])
+            label, query = _query(queries, index)
             outputs.report(query_lines(label, False), ["\n"])
             for round in _rounds(call, query, database, outputs, last):
-                hits, letters = round.hits, query.letters(0).lower() if round.number == 1 else ""
+                hits = round.hits
+                letters = _consensus(query, hits.model) if round.number == 1 else ""
                 entries = entries_of(hits, outputs.style.alignments, letters)
                 listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.domain_space)
                 outputs.report(result_lines(listing, outputs.style, round.totals, round.news), _verdict(round, last))
@@ -79,16 +86,33 @@ def _inputs(call: Call) -> tuple[Sequences, SequencesLike]:
     """A database that can be read only once is held in memory."""
     source, database = call.operands
     queries = as_sequences(source, PROTEIN, False, declared=True)
-    if not queries.lengths.any():
-        raise InputError(f"sequence file {source} is empty")
-    if not queries.lengths.all():
+    has_residues = np.bincount(queries.owners[queries.residues != STOP], minlength=len(queries)) > 0
+    if not has_residues.any():
+        raise empty_sequence_file(source)
+    if not has_residues.all():
         warn(f"{source}: skipped the queries without residues")
     kept = database if os.path.isfile(database) else as_sequences(database, PROTEIN, False, declared=True)
-    return queries.take(queries.lengths > 0), kept
+    if isinstance(kept, Sequences) and not len(kept):
+        raise empty_database(call.program.name, database)
+    return queries.take(has_residues), kept
+
+
+def _query(queries: Sequences, index: int) -> _Query:
+    """Its final stops count in its length, but are left out of its model: in HMMER nothing can match their nodes."""
+    whole = queries[index : index + 1]
+    length = int(np.flatnonzero(whole.residues != STOP)[-1]) + 1
+    trimmed = Sequences(whole.residues[:length], np.array([0, length]), whole.headers, whole.header_offsets)
+    return _Query(_label(whole), trimmed)
 
 
 def _label(query: Sequences) -> Label:
     return Label.of_sequence(query, 0, len(query.residues))
+
+
+def _consensus(query: Sequences, model: Model) -> str:
+    """The query's own residues, in upper case where the model gives one at least half of the probability."""
+    pairs = zip(query.letters(0).lower(), model.consensus, strict=True)
+    return "".join(likeliest if likeliest.lower() == letter else letter for letter, likeliest in pairs)
 
 
 def _rounds(call: Call, query: Sequences, database: SequencesLike, outputs: Outputs, last: int) -> Iterator[_Round]:
@@ -104,9 +128,7 @@ def _rounds(call: Call, query: Sequences, database: SequencesLike, outputs: Outp
             return
         earlier, rows = set(hits.targets["record"][hits.targets["included"]].tolist()), round.rows
         alignment = included_paths(hits, query).alignment(f"{_label(query).name}-i{number}")
-        model = model_of_alignment(
-            call, dataclasses.replace(alignment, description=_label(query).description), PROTEIN, "marked"
-        )
+        model = model_of_alignment(call, dataclasses.replace(alignment, description=_label(query).description), PROTEIN)
 
 
 def _verdict(round: _Round, last: int) -> Iterator[str]:

@@ -18,14 +18,15 @@ from phmm.core.alphabet import Alphabet, alphabet_named
 from phmm.core.hits import ModelHits
 from phmm.core.model import Model
 from phmm.core.thresholds import INCLUDED_EVALUE, REPORTED_EVALUE, Threshold, Thresholds
-from phmm.errors import InputError
-from phmm.formats.tables.listing import Entry
+from phmm.formats.tables.listing import Entry, Label, ListedDomain
 from phmm.hmmer.calls import Call
+from phmm.hmmer.refusals import empty_database
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
 # The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
 _STRICTEST = 1e-3, 1e-4
 _INCLUDED_IN_ROUNDS = 0.001
+_RANKING_BY_SCORE = "--incT --cut_ga --cut_tc --cut_nc"
 
 
 def declared_alphabet(call: Call) -> Alphabet | None:
@@ -48,6 +49,7 @@ def thresholds_of(call: Call) -> Thresholds:
         report_domain=threshold("--domE", "--domT", REPORTED_EVALUE),
         include=threshold("--incE", "--incT", included),
         include_domain=threshold("--incdomE", "--incdomT", included),
+        includes_unreported=True,
     )
 
 
@@ -72,7 +74,7 @@ def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike,
         **as_hmmsearch | options,
     )
     if not result.targets and isinstance(database, str):
-        raise InputError(f"sequence file {database} is empty")
+        raise empty_database(call.program.name, database)
     return result
 
 
@@ -83,14 +85,36 @@ def flag_hits(call: Call, hits: ModelHits, domain_spaces: NDArray[Any]) -> None:
     thresholds.flag(hits, hits.evalues(hits.targets), domain_spaces, cutoffs)
 
 
+def rank_of(call: Call, scored: Entry | ListedDomain, target: Label) -> tuple[float, str]:
+    """By E-value, or by score if scores decide what is included. Ties go by name."""
+    return -scored.bits if call.one_of(_RANKING_BY_SCORE) else scored.log_p, target.name
+
+
 def ranked(call: Call, entries: list[Entry]) -> list[Entry]:
-    """By E-value, or by score if scores decide what is included."""
-    by_score = call.one_of("--incT --cut_ga --cut_tc --cut_nc")
-    return sorted(entries, key=lambda entry: (0 if by_score else entry.p_value, -entry.bits, entry.target.name))
+    """Loci that tie within a sequence go by strand, and then by place."""
+
+    def rank(entry: Entry) -> tuple[float, str, list[tuple[bool, int]]]:
+        places = [(each.ali_from > each.ali_to, each.ali_from) for each in entry.domains[:1]]
+        return *rank_of(call, entry, entry.target), places
+
+    return sorted(entries, key=rank)
+
+
+def _in_rank_order(call: Call, hits: ModelHits) -> ModelHits:
+    """The order of `ranked`. The search leaves ties in the database's order, and only their names need be read."""
+    keys = -hits.targets["bits"] if call.one_of(_RANKING_BY_SCORE) else hits.targets["log_p"]
+    is_tied = keys[1:] == keys[:-1]
+    if not is_tied.any():
+        return hits
+    names = np.full(len(hits), "", object)
+    for row in np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied)).tolist():
+        names[row] = Label.of_sequence(hits.sequences, row, 0).name
+    return hits.take(np.lexsort((hits.targets["record"], names, keys)))
 
 
 def judged(call: Call, hits: ModelHits) -> ModelHits:
     """For a search whose query is the model."""
+    hits = _in_rank_order(call, hits)
     if len(hits) > call.flags.get("--seq_limit", len(hits)):
         hits = hits.take(np.arange(call.flags["--seq_limit"]))
     hits = dataclasses.replace(hits, domain_space=call.flags.get("--domZ", len(hits)))

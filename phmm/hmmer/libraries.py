@@ -78,7 +78,8 @@ def hmmfetch(call: Call) -> None:
     path, key = call.operands
     if "-f" in call.flags:
         with Text(key) as text:
-            keys = [decode(line.split()[0]) for _, line in text.lines() if line.strip()[:1] not in b"#"]
+            lines = [line for _, line in text.lines() if line.strip()[:1] not in b"#"]
+        keys = list(dict.fromkeys(decode(line.split()[0]) for line in lines))
     else:
         keys = [key]
     found = _fetched(path, keys, "-f" not in call.flags or any(os.path.exists(path + end) for end in (".ssi", ".h3i")))
@@ -95,18 +96,26 @@ def hmmfetch(call: Call) -> None:
 
 
 def _fetched(path: str, keys: list[str], is_indexed: bool) -> list[_Stored]:
-    """As in HMMER: with an index, in the order of the keys, which must all be found; without, in the file's order."""
-    missing, found = set(keys), dict[str, _Stored]()
+    """With an index, HMMER gives one model for each key, and all must be found.
+
+    Without one, it gives every model that has a listed name or accession, in the file's order.
+    """
+    wanted, missing = set(keys), set(keys)
+    listed = []
+    first_with = dict[str, _Stored]()
     for stored in _stored(library_path(path)):
-        found |= dict.fromkeys(missing.intersection(stored[:2]), stored)
-        if not (missing := missing.difference(stored[:2])):
+        if not wanted.isdisjoint(stored[:2]):
+            listed.append(stored)
+            first_with |= dict.fromkeys(missing.intersection(stored[:2]), stored)
+            missing.difference_update(stored[:2])
+        if is_indexed and not missing:
             break
     if missing:
         problem = f"HMM {min(missing, key=keys.index)} not found in file {path}"
         if is_indexed:
             raise InputError(problem)
         warn(problem)
-    return [found[key] for key in keys] if is_indexed else list({id(each): each for each in found.values()}.values())
+    return [first_with[key] for key in keys] if is_indexed else listed
 
 
 def _stored(path: str) -> Iterator[_Stored]:

@@ -11,6 +11,7 @@ from phmm.errors import SKIPPING_ADVICE, SWAPPING_HINT, PhmmWarning, explained
 from phmm.formats.streams import EaselPath, outputs_together
 from phmm.hmmer.calls import help_text, parse
 from phmm.hmmer.programs import PROGRAMS
+from phmm.hmmer.refusals import HmmersRefusal
 from phmm.support.startup import prepare_process
 from phmm.support.warnings import send_notices_to
 
@@ -45,6 +46,9 @@ def run(name: str, words: list[str]) -> int:
             outputs.publish()
     except BrokenPipeError:
         raise
+    except HmmersRefusal as refusal:
+        _say(str(refusal))
+        return 1
     except Exception as error:
         if os.environ.get("PHMM_TRACEBACK"):
             raise

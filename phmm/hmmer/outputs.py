@@ -5,6 +5,7 @@ import dataclasses
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import IO
 
 import numpy as np
@@ -18,9 +19,9 @@ from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label, Listing
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
+from phmm.hmmer.judging import rank_of
 
 TableLines = Callable[[Listing, bool], Iterator[str]]
-_TABLES: Mapping[str, TableLines] = {"--pfamtblout": hmmer.pfam_lines}
 _COLUMN_TABLES = {"--tblout": tblout.target_table, "--domtblout": tblout.domain_table}
 _ROWS_HELD = 4000  # formatting costs as much for one row as for hundreds, so queries are gathered
 
@@ -104,8 +105,9 @@ class Outputs:
 
 
 @contextlib.contextmanager
-def open_outputs(call: Call, tables: Mapping[str, TableLines] = _TABLES) -> Iterator[Outputs]:
+def open_outputs(call: Call, tables: Mapping[str, TableLines] | None = None) -> Iterator[Outputs]:
     """Files are opened before the search. They get their closing lines only if it succeeds."""
+    tables = tables or {"--pfamtblout": partial(hmmer.pfam_lines, rank=partial(rank_of, call))}
     flags = "-o", "-A", *_COLUMN_TABLES, *tables
     paths = {"-o": "-"} | {flag: call.flags[flag] for flag in flags if flag in call.flags}
     with contextlib.ExitStack() as stack:

@@ -31,8 +31,19 @@ def _a_positive_number(text: str) -> float:
     return number
 
 
+def _a_limit(text: str) -> float:
+    """HMMER takes 0 for these, and then passes only what rounds to 0."""
+    _within(number := float(text), 0)
+    return max(number, math.ulp(0))
+
+
 def _a_fraction(text: str) -> float:
     _within(number := float(text), 0, 1)
+    return number
+
+
+def _a_proper_fraction(text: str) -> float:
+    _within(number := float(text), math.ulp(0), math.nextafter(1, 0))
     return number
 
 
@@ -83,17 +94,17 @@ _FLAGS = (
     Flag("-T", _a_number, "report from this score up", "sequence reporting threshold: score >= {}"),
     Flag("--domE", _a_positive_number, "as -E, for domains [10]", "domain reporting threshold: E-value <= {}"),
     Flag("--domT", _a_number, "as -T, for domains", "domain reporting threshold: score >= {}"),
-    Flag("--incE", _a_positive_number, "include up to this E-value", "sequence inclusion threshold: E-value <= {}"),
+    Flag("--incE", _a_limit, "include up to this E-value", "sequence inclusion threshold: E-value <= {}"),
     Flag("--incT", _a_number, "include from this score up", "sequence inclusion threshold: score >= {}"),
-    Flag("--incdomE", _a_positive_number, "as --incE, for domains", "domain inclusion threshold: E-value <= {}"),
+    Flag("--incdomE", _a_limit, "as --incE, for domains", "domain inclusion threshold: E-value <= {}"),
     Flag("--incdomT", _a_number, "as --incT, for domains", "domain inclusion threshold: score >= {}"),
     Flag("--cut_ga", None, "use each model's gathering cutoffs", "model-specific thresholding: GA cutoffs"),
     Flag("--cut_nc", None, "use each model's noise cutoffs", "model-specific thresholding: NC cutoffs"),
     Flag("--cut_tc", None, "use each model's trusted cutoffs", "model-specific thresholding: TC cutoffs"),
     Flag("--max", None, "turn the filters off", "Max sensitivity mode: on [all heuristic filters off]"),
-    Flag("--F1", _a_positive_number, "the P-value that passes the first filter", "MSV filter P threshold: <= {}"),
-    Flag("--F2", _a_positive_number, "the same for the second", "Vit filter P threshold: <= {}"),
-    Flag("--F3", _a_positive_number, "the same for the third", "Fwd filter P threshold: <= {}"),
+    Flag("--F1", _a_limit, "the P-value that passes the first filter", "MSV filter P threshold: <= {}"),
+    Flag("--F2", _a_limit, "the same for the second", "Vit filter P threshold: <= {}"),
+    Flag("--F3", _a_limit, "the same for the third", "Fwd filter P threshold: <= {}"),
     Flag("--nobias", None, "let the filters overlook composition", "biased composition HMM filter: off"),
     Flag("--nonull2", None, "do not correct scores for composition", "null2 bias corrections: off"),
     Flag("--watson", None, "search only the given strand", "search only top strand: on"),
@@ -128,8 +139,28 @@ _FLAGS = (
     Flag("--informat", _a_name, _RECOGNISED),
     Flag("--seed", _a_count, _NO_EFFECT, "random number seed set to: {}"),
     Flag("--block_length", _a_count, _NO_EFFECT),
-    *(Flag(name, _a_number, _NO_EFFECT) for name in ("--EmL", "--EmN", "--EvL", "--EvN", "--EfL", "--EfN", "--Eft")),
+    Flag("--EmL", _a_positive_count, _MATRIX + "the length of the decoys that calibrate the first filter [200]"),
+    Flag("--EmN", _a_positive_count, _MATRIX + "their number [200]"),
+    Flag("--EvL", _a_positive_count, _MATRIX + "the length of those for the second filter [200]"),
+    Flag("--EvN", _a_positive_count, _MATRIX + "their number [200]"),
+    Flag("--EfL", _a_positive_count, _MATRIX + "the length of those for E-values [100]"),
+    Flag("--EfN", _a_positive_count, _MATRIX + "their number [200]"),
+    Flag("--Eft", _a_proper_fraction, _MATRIX + "the share of their scores that is the tail [0.04]"),
     Flag("--cpu", _a_count, "the number of threads [2]", "number of worker threads: {}"),
+)
+# Flags that HMMER's searches of DNA take, and that do nothing there or only tune its speed.
+_IDLE_IN_GENOMES = tuple(
+    Flag(name, _a_number, _NO_EFFECT, is_idle=True)
+    for name in ("--domE", "--domT", "--incdomE", "--incdomT", "--domZ", "--B1", "--B2", "--B3")
+)
+_FOR_FM_INDEXES = tuple(
+    Flag(f"--seed_{name}", _a_number, _NO_EFFECT)
+    for names in ("max_depth sc_thresh sc_density drop_max_len", "drop_lim req_pos consens_match ssv_length")
+    for name in names.split()
+)
+_FIXED_GAPS = (
+    Flag("--popen", _a_fraction, "the probability of opening a gap, at every column", "gap open probability: {}"),
+    Flag("--pextend", _a_fraction, "the same for extending one", "gap extend probability: {}"),
 )
 _CUTOFFS = "--cut_ga --cut_nc --cut_tc"
 _EXCLUSIVE = (
@@ -146,6 +177,8 @@ _CALIBRATION = "--EmL --EmN --EvL --EvN --EfL --EfN --Eft"
 _SEQUENCE_QUERY = f"{_DOMAINS} {_CALIBRATION} -A --popen --pextend --mx --mxfile --qformat --tformat"
 _ESTIMATION = "--wpb --wnone --eent --enone --eset --ere"
 _OTHER_ESTIMATION = "--fragthresh --wgsc --wblosum --wgiven --wid --eentexp --eclust --esigma --eid --pnone --plaplace"
+_PART_OF_DATABASE = "--restrictdb_stkey --restrictdb_n --ssifile"
+_LIBRARY_FOLDERS, _DATABASE_FOLDERS = ("PFAMDB", ""), ("", "BLASTDB")
 _MODELS, _LIBRARY = ("hmmfile", "query HMM file"), ("hmmdb", "target HMM database")
 _QUERIES, _DATABASE = ("seqfile", "query sequence file"), ("seqdb", "target sequence database")
 
@@ -161,6 +194,8 @@ _PROGRAMS = (
         "search profile(s) against a sequence database",
         (_MODELS, _DATABASE),
         _flags(f"{_DOMAINS} {_CUTOFFS} -A --pfamtblout --tformat"),
+        _PART_OF_DATABASE,
+        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "hmmscan",
@@ -168,6 +203,7 @@ _PROGRAMS = (
         "search sequence(s) against a profile database",
         (_LIBRARY, _QUERIES),
         _flags(f"{_DOMAINS} {_CUTOFFS} --pfamtblout --qformat"),
+        folders=_LIBRARY_FOLDERS,
     ),
     Program(
         "phmmer",
@@ -175,6 +211,8 @@ _PROGRAMS = (
         "search a protein sequence against a protein database",
         (_QUERIES, _DATABASE),
         _flags(f"{_SEQUENCE_QUERY} --pfamtblout"),
+        _PART_OF_DATABASE,
+        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "jackhmmer",
@@ -183,6 +221,7 @@ _PROGRAMS = (
         (_QUERIES, _DATABASE),
         _flags(f"{_SEQUENCE_QUERY} {_ESTIMATION} -N --chkhmm --chkali --hand --seq_limit"),
         f"{_OTHER_ESTIMATION} --fast --symfrac",
+        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "nhmmer",
@@ -190,18 +229,22 @@ _PROGRAMS = (
         "search a DNA model, alignment, or sequence against a DNA database",
         (("queryfile", "query file"), _DATABASE),
         _flags(
-            f"{_GENOMES} -A --hmmout --singlemx --popen --pextend --mxfile --dna --rna --qsingle_seqs --tformat"
-            " --block_length"
+            f"{_GENOMES} -A --hmmout --singlemx --popen --pextend --mx --mxfile --dna --rna --qsingle_seqs --tformat"
+            " --block_length",
+            *_IDLE_IN_GENOMES,
+            *_FOR_FM_INDEXES,
         ),
-        "--aliscoresout --nonull2 --w_beta",
+        f"--aliscoresout --nonull2 --w_beta --bgfile {_PART_OF_DATABASE}",
+        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "nhmmscan",
         "genomes",
         "search DNA sequence(s) against a DNA profile database",
         (_LIBRARY, _QUERIES),
-        _flags(_GENOMES),
-        "--nonull2 --w_beta",
+        _flags(_GENOMES, *_IDLE_IN_GENOMES),
+        "--nonull2 --w_beta --bgfile",
+        folders=_LIBRARY_FOLDERS,
     ),
     Program(
         "hmmbuild",
@@ -210,7 +253,8 @@ _PROGRAMS = (
         (("hmmfile_out", "output HMM file"), ("msafile", "input alignment file")),
         _flags(
             f"{_ESTIMATION} {_CALIBRATION} -n -o -O --amino --dna --rna --fast --hand --symfrac --singlemx --mx"
-            " --mxfile --popen --pextend --cpu --informat --seed --w_length"
+            " --mxfile --cpu --informat --seed --w_length",
+            *_FIXED_GAPS,
         ),
         f"{_OTHER_ESTIMATION} --w_beta --maxinsertlen",
     ),

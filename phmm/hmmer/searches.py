@@ -11,7 +11,6 @@ from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.hits import ModelHits
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
-from phmm.errors import InputError
 from phmm.formats.sequences.files import stream_sequences
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
@@ -19,6 +18,7 @@ from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path
 from phmm.hmmer.judging import flag_hits, judged, ranked, searched
 from phmm.hmmer.outputs import Outputs, open_outputs
+from phmm.hmmer.refusals import empty_sequence_file
 
 _RESIDUES_A_SCAN = 1 << 24  # several proteomes, so that preparing the library is a small part of the work
 
@@ -72,7 +72,7 @@ def query_blocks(path: str, alphabet: Alphabet) -> Iterator[Sequences]:
     for block in stream_sequences(path, alphabet, block_bytes=_RESIDUES_A_SCAN, declared=True):
         yield block
     if block is None:
-        raise InputError(f"sequence file {path} is empty")
+        raise empty_sequence_file(path)
 
 
 def turned_round(call: Call, found: Sequence[ModelHits], alignments: bool) -> dict[int, list[Entry]]:

@@ -30,8 +30,8 @@ def target_lines(listing, is_first):
     if is_first:
         yield tblout.target_header(left, right)
     query, space = padded(right, listing.query), listing.search_space
-    for target, p_value, bits, bias, best, expected, counts, *_ in listing.entries:
-        numbers = p_value * space, bits, bias, best[0] * space, *best[1:], expected, *counts
+    for target, log_p, bits, bias, best, expected, counts, *_ in listing.entries:
+        numbers = np.exp(log_p) * space, bits, bias, np.exp(best[0]) * space, *best[1:], expected, *counts
         yield tblout.TARGET_ROW % (*padded(left, target), *query, *numbers, target.description or "-")
 
 
@@ -40,10 +40,10 @@ def domain_lines(listing, is_first):
     if is_first:
         yield tblout.domain_header(left, right)
     query, space = (*padded(right, listing.query), listing.query.length), listing.search_space
-    for target, p_value, bits, bias, *_, domains in listing.entries:
-        whole = *padded(left, target), target.length, *query, p_value * space, bits, bias
+    for target, log_p, bits, bias, *_, domains in listing.entries:
+        whole = *padded(left, target), target.length, *query, np.exp(log_p) * space, bits, bias
         for number, domain in enumerate(domains, 1):
-            numbers = number, len(domains), domain[0] * listing.domain_space, domain[0] * space, *domain[1:10]
+            numbers = number, len(domains), domain.p_value * listing.domain_space, domain.p_value * space, *domain[1:10]
             yield tblout.DOMAIN_ROW % (*whole, *numbers, target.description or "-")
 
 

@@ -19,8 +19,6 @@ OWN = re.compile(
 )
 # Their models or their hits' ends are phmm's own, so numbers and alignments differ from HMMER's.
 ESTIMATED = re.compile(r"hmmbuild|nhmm|jackhmmer -N 2")
-# Their scores are HMMER's, but phmm calibrates the query's model itself, which moves E-values by up to this factor.
-RECALIBRATED, CALIBRATION_FACTOR = ("phmmer", "jackhmmer"), 1.4
 # How far the score of a locus may be from nhmmer's, which charges for composition in another way.
 LOCUS_BITS = 2
 
@@ -34,11 +32,8 @@ def plain_lines(text):
     return [OWN.sub(r"\1", line) for line in text.splitlines()]
 
 
-def are_close(ours, theirs, evalue_factor=1):
-    """Whole numbers must be equal, and others at most one apart in the last digit that HMMER prints.
-
-    An E-value may be out by `evalue_factor` too. It is known by its exponent, as all are small where that is allowed.
-    """
+def are_close(ours, theirs):
+    """Whole numbers must be equal, and others at most one apart in the last digit that HMMER prints."""
     if not re.search("[.e]", ours + theirs):
         return ours == theirs
     our_value, value = Decimal(ours), Decimal(theirs)
@@ -46,8 +41,7 @@ def are_close(ours, theirs, evalue_factor=1):
     if "e" not in theirs:
         return abs(our_value - value) <= Decimal(10) ** min(last_digit, -1)
     step = Decimal(10) ** (value.adjusted() - 1)  # two digits are printed, unless the second is 0
-    factor = Decimal(evalue_factor)
-    return (value - step) / factor <= our_value <= (value + step) * factor
+    return abs(our_value - value) <= step
 
 
 @pytest.mark.parametrize(
@@ -106,8 +100,7 @@ def test_the_output_is_hmmers(call, recorded, caller):
         elif ESTIMATED.match(line):
             assert outline(plain_lines(written[name])) == outline(plain_lines(theirs))
         else:
-            factor = CALIBRATION_FACTOR if line.startswith(RECALIBRATED) else 1
-            check_lines(plain_lines(written[name]), plain_lines(theirs), factor)
+            check_lines(plain_lines(written[name]), plain_lines(theirs))
 
 
 @pytest.mark.parametrize(
@@ -134,13 +127,13 @@ def test_loci_have_nhmmers_ends_and_nearly_its_numbers(call, recorded, caller, t
         assert math.log2(float(theirs[evalue_at]) / float(ours[evalue_at])) == pytest.approx(gained_bits, abs=0.3)
 
 
-def check_lines(ours, theirs, evalue_factor):
+def check_lines(ours, theirs):
     assert len(ours) == len(theirs)
     for our_line, line in zip(ours, theirs, strict=True):
         assert NUMBER.sub("0", our_line).split() == NUMBER.sub("0", line).split()
         assert len(our_line) == len(line) or "conditional E-value" in line, (our_line, line)
         numbers = zip(NUMBER.findall(our_line), NUMBER.findall(line), strict=True)
-        assert all(are_close(*pair, evalue_factor) for pair in numbers), (our_line, line)
+        assert all(are_close(*pair) for pair in numbers), (our_line, line)
 
 
 def check_models(ours, theirs, line):

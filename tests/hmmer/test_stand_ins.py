@@ -191,7 +191,9 @@ def test_nhmmer_takes_models_alignments_and_sequences_and_either_strand(call):
 
     expected = [("contig1", 900, "+"), ("contig1", 1900, "-"), ("contig3", 100, "+")]
     assert places("gene.hmm") == places("gene.fa") == places("--qformat afa gene.afa") == expected
-    assert places("gene.afa") == sorted(expected * 6)
+    assert places("--qformat fasta gene.afa") == places("--qsingle_seqs gene.afa") == sorted(expected * 6)
+    assert places("--domE 1e-99 --domT 999 --incdomT 999 --domZ 1 --B1 50 --seed_req_pos 4 gene.hmm") == expected
+    assert places("--mx DNA1 gene.fa") == expected
     assert (places("--watson gene.hmm"), places("--crick gene.hmm")) == (expected[::2], expected[1:2])
     assert "is not DNA or RNA" in call("nhmmer globin.hmm genome.fa", status=1).err
 

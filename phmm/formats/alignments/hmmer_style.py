@@ -16,11 +16,12 @@ from phmm.core.confidence import confidence_marks
 from phmm.core.pairwise import shown_letters
 from phmm.core.paths import Paths
 from phmm.core.sequences import Sequences, positions_in
-from phmm.formats.alignments.layout import column_blocks, gaps_of, labelled_lines, labels_of, whole_rows
-from phmm.formats.names import header_line, row_names
+from phmm.formats.alignments.layout import column_blocks, gaps_of, labels_of, whole_rows
+from phmm.formats.names import header_line
 from phmm.formats.tables.listing import Label
 
 _STOCKHOLM_WIDTH, _LINE_WIDTH = 200, 60
+_NUMBERED = b'# WARNING: seq names have been made unique by adding a prefix of "<seq#>|"\n'
 
 
 def joined(given: Paths, found: Paths) -> Paths:
@@ -47,10 +48,11 @@ def write_stockholm(
     alignment: Alignment, alphabet: Alphabet, file: IO[bytes], wrapped: bool, features: Mapping[str, str], given: int
 ) -> None:
     """The first `given` rows get no line of confidence."""
-    names = row_names(alignment.sequences)
+    names, are_numbered = _unique_names(alignment.sequences)
     letters, gaps = _characters(alignment, alphabet)
     assert alignment.match_columns is not None
     assert alignment.confidence is not None
+    file.write(b"# STOCKHOLM 1.0\n" + _NUMBERED * are_numbered)
     file.writelines(map(str.encode, _annotation(alignment, [name.decode() for name in names], features)))
     width = max(len(name.decode()) for name in names)
     tags = [b"#=GR %bPP" % name for name in labels_of(names, width + 1)[given:]]
@@ -74,8 +76,15 @@ def write_stockholm(
     file.write(b"//\n")
 
 
+def _unique_names(sequences: Sequences) -> tuple[list[bytes], bool]:
+    """If any name repeats, each gets its row's number in front. Returns whether they did."""
+    names = [Label.of_sequence(sequences, row, 0).name for row in range(len(sequences))]
+    if repeats := len(set(names)) < len(names):
+        names = [f"{row:0{len(str(len(names)))}}|{name}" for row, name in enumerate(names)]
+    return [b"_" * name.startswith("//") + name.encode() for name in names], repeats
+
+
 def _annotation(alignment: Alignment, names: list[str], features: Mapping[str, str]) -> Iterator[str]:
-    yield "# STOCKHOLM 1.0\n"
     yield from (f"#=GF {tag} {value}\n" for tag, value in features.items() if value)
     labels = [Label.of_sequence(alignment.sequences, row, 0) for row in range(len(names))]
     width = max(map(len, names))
@@ -107,10 +116,3 @@ def write_fasta(alignment: Alignment, alphabet: Alphabet, file: IO[bytes], padde
         row = row if padded else row.replace(b".", b"")
         lines = (row[start : start + _LINE_WIDTH] for start in range(0, len(row), _LINE_WIDTH))
         file.write(b"\n".join([header_line(alignment.sequences, index), *lines, b""]))
-
-
-def write_psiblast(alignment: Alignment, alphabet: Alphabet, file: IO[bytes]) -> None:
-    labels = [label + b" " for label in labels_of(row_names(alignment.sequences), 0)]
-    blocks = column_blocks(alignment, _characters(alignment, alphabet)[0], gaps_of(alignment.width), _LINE_WIDTH)
-    for number, cells in enumerate(blocks):
-        file.write(b"\n" * bool(number) + labelled_lines(labels, cells))

@@ -49,7 +49,8 @@ class FastaParser:
             self._fate_of_gaps = f"not an alignment, so {' or '.join(sorted(set(letters.decode())))} stands in place of"
         meanings[list(IGNORED_CHARACTERS)] = parser.BLANK
         unrestricted = not alphabet or bool(alphabet.allowed.all())
-        self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), limits.MAX_SEQUENCE_LENGTH)
+        longest = limits.MAX_SEQUENCE_LENGTH
+        self._rules = parser.Rules(meanings, unrestricted, max(block_bytes, 1), longest, text.reads_as_easel)
         self._block = parser.Block(
             np.empty(0, np.uint8), np.zeros(1, np.int64), np.empty(0, np.uint8), np.zeros(1, np.int64)
         )
@@ -69,7 +70,8 @@ class FastaParser:
         except LongLineError:
             raise self._text.long_line(int(self._state[parser.LINE])) from None
         if self._state[parser.RECORDS]:
-            parser.drop_final_stops(self._block, self._state[parser.RECORDS])
+            if not self._rules.keeps_final_stops:
+                parser.drop_final_stops(self._block, self._state[parser.RECORDS])
             yield self._take_block()
         if gaps := int(self._state[parser.GAPS]):
             warn(Tally(f"{self._text.name}: {self._fate_of_gaps}", gaps, "gap character"))

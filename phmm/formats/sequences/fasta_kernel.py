@@ -33,6 +33,7 @@ class Rules(NamedTuple):
     every_letter_allowed: bool
     block_bytes: int
     longest: int  # residues in a record
+    keeps_final_stops: bool
 
 
 @kernel
@@ -48,7 +49,8 @@ def parse_lines(text: NDArray[np.uint8], rules: Rules, block: Block, state: NDAr
         while rules.meanings[text[at]] == BLANK:
             at += 1
         if text[at] == _HEADER:
-            drop_final_stops(block, records)
+            if not rules.keeps_final_stops:
+                drop_final_stops(block, records)
             if max(block.offsets[records] + RECORD_COST * records, block.header_offsets[records]) >= rules.block_bytes:
                 outcome = BLOCK_FULL
                 break

@@ -12,7 +12,7 @@ _PLACEHOLDER = re.compile(rb"(?i)\W*(?:unknown|none|null|n/?a|x+)?\W*(?:\.\d+)?|
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:
-    return entries_as_fasta(text, b"LOCUS ", b"ORIGIN", _easels_header if text.names_as_easel else _header)
+    return entries_as_fasta(text, b"LOCUS ", b"ORIGIN", _easels_header if text.reads_as_easel else _header)
 
 
 def _header(annotation: bytes) -> bytes:

@@ -38,7 +38,7 @@ def stream_in_parallel(
     path = path_of(source)
     size = size_of_file(path)
     shard_bytes = min(block_bytes, max(2 * block_bytes // workers.threads, BLOCK_BYTES))
-    shards = shards_of(str(path), size // shard_bytes + 1) if size > shard_bytes else []
+    shards = shards_of(path, size // shard_bytes + 1) if path and size > shard_bytes else []
     parts: Iterator[tuple[Iterable[Sequences], list[Message]]]
     if len(shards) > 1:
         parts = _of_shards(shards, alphabet, skip_bad, declared, workers, block_bytes)

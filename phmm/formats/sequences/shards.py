@@ -18,7 +18,7 @@ from phmm.formats.sequences.fasta import FastaParser, as_fasta
 from phmm.formats.sequences.fasta_kernel import plain_length
 from phmm.formats.sequences.files import BLOCK_BYTES, EXPECTED, is_a3m_with_annotation, stream_sequences
 from phmm.formats.sequences.gaps import has_padding
-from phmm.formats.streams import read_into
+from phmm.formats.streams import EaselPath, read_into
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, LongLineError, Text, count_lines, plain_lines
 
 _LEAST_BYTES, _MOST_BYTES = 1 << 14, 1 << 28
@@ -85,10 +85,13 @@ def stream_shard(
     with _opened(shard) as file:
         source = cast(IO[bytes], file)
         if shard.start:
-            parser = FastaParser(Text(source, lines_before), alphabet, skip_bad, block_bytes, True, shard.drop_gaps)
+            text = Text(source, lines_before)
+            text.reads_as_easel = isinstance(shard.name, EaselPath)
+            parser = FastaParser(text, alphabet, skip_bad, block_bytes, True, shard.drop_gaps)
             yield from parser.blocks(file.lines(), shard.stop - shard.start)
         elif shard.stop < shard.file_size:
             with Text(source) as text:
+                text.reads_as_easel = isinstance(shard.name, EaselPath)
                 parser = FastaParser(text, alphabet, skip_bad, block_bytes, declared, shard.drop_gaps)
                 yield from parser.blocks(as_fasta(text), shard.stop)
         else:

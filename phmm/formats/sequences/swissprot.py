@@ -9,7 +9,7 @@ from phmm.formats.text import Text
 
 
 def as_fasta(text: Text) -> Iterator[bytes]:
-    return entries_as_fasta(text, b"ID   ", b"SQ  ", _easels_header if text.names_as_easel else _header)
+    return entries_as_fasta(text, b"ID   ", b"SQ  ", _easels_header if text.reads_as_easel else _header)
 
 
 def _header(annotation: bytes) -> bytes:

@@ -3,12 +3,12 @@
 The short --pfamtblout is here too. `tblout` and `nhmmer` write the others.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from phmm.formats.names import one_line
 from phmm.formats.tables.banner import HMMER_VERSION
-from phmm.formats.tables.listing import Label, Listing
+from phmm.formats.tables.listing import Label, ListedDomain, Listing
 from phmm.version import __version__
 
 LEAST_WIDTHS = 20, 10  # of a name and of an accession
@@ -65,8 +65,14 @@ class NameColumns(NamedTuple):
         return f"{lead}{'-' * (20 - len(lead)):>{self.name - len(lead)}} {'-' * 10:>{self.accession}}"
 
 
-def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
-    """Two small tables for every query: its targets, and then all their domains, best first."""
+def _best_first(domain: ListedDomain, _target: Label) -> tuple[float, float]:
+    return domain.log_p, -domain.bits
+
+
+def pfam_lines(
+    listing: Listing, _is_first: bool, rank: Callable[[ListedDomain, Label], Any] = _best_first
+) -> Iterator[str]:
+    """Two small tables for every query: its targets, and then all their domains in the order of their `rank`."""
     width = NameColumns.of(listing)[0].name
     space = listing.search_space
     rule = f"# {'-' * 19:>{width - 1}} ------ ---------"
@@ -83,7 +89,7 @@ def pfam_lines(listing: Listing, _is_first: bool) -> Iterator[str]:
     domains = [
         (each, number, entry.target) for entry in listing.entries for number, each in enumerate(entry.domains, 1)
     ]
-    for each, number, target in sorted(domains, key=lambda row: (row[0].p_value, -row[0].bits)):
+    for each, number, target in sorted(domains, key=lambda row: rank(row[0], row[2])):
         scores = f"{each.bits:6.1f} {each.p_value * space:9.2g} {number:5} {each.bias:5.1f}"
         coordinates = each.env_from, each.env_to, each.ali_from, each.ali_to, each.model_from, each.model_to
         places = "".join(f" {place:6}" for place in coordinates)

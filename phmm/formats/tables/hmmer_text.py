@@ -3,6 +3,7 @@
 Biopython, BioPerl and many programs' own parsers read it, so the layout is HMMER's to the space.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -71,10 +72,10 @@ def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Ite
     yield f"{'    E-value  score  bias' * 2}    exp  N  {title:{width}} Description\n"
     yield f"{'    ------- ------ -----' * 2}   ---- --  {'--------':{width}} -----------\n"
     rows = []
-    for row, (target, p_value, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
-        best_p_value, best_bits, best_bias = best
-        scores = f"{p_value * space:9.2g} {bits:6.1f} {bias:5.1f}"
-        scores += f"  {best_p_value * space:9.2g} {best_bits:6.1f} {best_bias:5.1f}"
+    for row, (target, log_p, bits, bias, best, expected, *_, domains) in enumerate(listing.entries):
+        best_log_p, best_bits, best_bias = best
+        scores = f"{math.exp(log_p) * space:9.2g} {bits:6.1f} {bias:5.1f}"
+        scores += f"  {math.exp(best_log_p) * space:9.2g} {best_bits:6.1f} {best_bias:5.1f}"
         label = f"{style.name_of(target):{width}}  {style.cut(target.description, width + 61)}"
         rows.append(f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n")
     yield from with_threshold(rows, listing)

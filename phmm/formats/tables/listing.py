@@ -3,11 +3,10 @@
 The query is a model and the targets are sequences, or in a scan the other way round.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, repeat
 from typing import NamedTuple
-
-import numpy as np
 
 from phmm.core.hits import COORDINATES, DomainAlignment, ModelHits, Table
 from phmm.core.model import Model
@@ -41,7 +40,7 @@ class Label(NamedTuple):
 
 
 class ListedDomain(NamedTuple):
-    p_value: float
+    log_p: float
     bits: float
     bias: float
     model_from: int
@@ -54,12 +53,16 @@ class ListedDomain(NamedTuple):
     included: bool
     alignment: DomainAlignment | None
 
+    @property
+    def p_value(self) -> float:
+        return math.exp(self.log_p)
+
 
 class Entry(NamedTuple):
     """One target that a query found."""
 
     target: Label
-    p_value: float
+    log_p: float  # hits are ranked by this, since a strong one's P-value is 0
     bits: float
     bias: float
     best: tuple[float, float, float]  # the same three, of the best domain
@@ -67,6 +70,10 @@ class Entry(NamedTuple):
     counts: tuple[int, ...]  # HMMER's reg, clu, ov, env, dom, rep and inc
     included: bool
     domains: list[ListedDomain]  # the reported ones
+
+    @property
+    def p_value(self) -> float:
+        return math.exp(self.log_p)
 
 
 class Listing(NamedTuple):
@@ -115,7 +122,7 @@ def unique_listings(results: Sequence[ModelHits], alignments: bool = False) -> I
 
 
 def _scores(table: Table) -> list[list[float]]:
-    return [np.exp(table["log_p"]).tolist(), table["bits"].tolist(), table["bias"].tolist()]
+    return [table["log_p"].tolist(), table["bits"].tolist(), table["bias"].tolist()]
 
 
 def table_word(name: str) -> str:

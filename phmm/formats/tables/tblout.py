@@ -5,6 +5,7 @@ them, since some programs cut rows by position. A file has one header, above its
 at a comment among the rows.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -45,7 +46,8 @@ class HitColumns(NamedTuple):
             for entry in listing.entries:
                 labels.append(entry.target)
                 scores = entry.p_value * space, entry.bits, entry.bias
-                targets.append((*scores, entry.best[0] * space, *entry.best[1:], entry.expected, *entry.counts))
+                best_scores = math.exp(entry.best[0]) * space, *entry.best[1:]
+                targets.append((*scores, *best_scores, entry.expected, *entry.counts))
                 for domain in entry.domains:
                     evalues = domain.p_value * listing.domain_space, domain.p_value * space
                     domains.append((*evalues, *domain[1:10]))  # from bits to accuracy
