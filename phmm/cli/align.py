@@ -6,6 +6,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar
+from phmm.support.warnings import warn
 
 
 def align(
@@ -33,6 +34,8 @@ def align(
 
     check_outputs([output], [model, sequences])
     format = alignment_format(output, format)
+    if align_insertions and format == "a3m":
+        warn("A3M cannot hold how insertions are aligned, so that part of --align-insertions is lost; .a2m keeps it")
     with progress_bar("aligning", quiet) as progress:
         alignment = phmm.align(
             as_model(model, name),

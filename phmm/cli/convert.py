@@ -46,7 +46,8 @@ def convert(
     """
     from phmm.formats.alignments.files import ALIGNMENT_FORMATS, named, parse_alignments
     from phmm.formats.models.files import MODEL_FORMATS, parse_models
-    from phmm.formats.recognition import EMPTY, recognise
+    from phmm.formats.recognition import EMPTY, FASTA, recognise
+    from phmm.formats.sequences.files import is_a3m_with_annotation
     from phmm.formats.streams import check_outputs, choose_format, open_output, source_stem
     from phmm.formats.text import Text
 
@@ -62,7 +63,8 @@ def convert(
             raise OptionError(f"--name chooses among models or alignments, not among the records of {text.name}")
         if skip_bad and found.kind == "model":
             warn("--skip-bad does nothing here: it leaves out sequences, never models")
-        if wanted == "fasta" and found.kind != "model" and not format and (found.kind == "alignment" or name):
+        is_alignment = found.kind == "alignment" or (found is FASTA and (name or is_a3m_with_annotation(text)))
+        if wanted == "fasta" and is_alignment and not format:
             warn("FASTA is written without annotation, and without the alignment's gaps; the extension .afa keeps them")
         if found.kind == "model" or (found is EMPTY and wanted in MODEL_FORMATS.values()):
             if wanted not in (*MODEL_FORMATS.values(), "tsv"):

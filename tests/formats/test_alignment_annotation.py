@@ -147,6 +147,20 @@ def test_every_name_is_taken_or_missed(convert):
     assert "not among the records" in convert(">a\nMK\n>b\nMKV\n", "record.fa", "--name", "a")[2]
 
 
+def test_an_a3m_with_a_structure_becomes_fasta_with_a_word(convert):
+    _, written, said = convert(">ss_pred\nCHHHC\n>a\nMKVLA\n>b\nMK-dLA\n", "out.fa")
+    assert (written, "without annotation" in said) == (">a\nMKVLA\n>b\nMKDLA\n", True)
+
+
+def test_aligned_insertions_that_a3m_loses_are_warned_of(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    phmm.write_models(phmm.build(SEED), "m.phmm")
+    (tmp_path / "new.fa").write_text(">new\nMKVWWLA\n")
+    for output, is_lost in ("new.a3m", True), ("new.a2m", False):
+        assert run(["align", "m.phmm", "new.fa", "--align-insertions", "-o", output]) == 0
+        assert ("--align-insertions is lost" in capsys.readouterr().err) == is_lost
+
+
 def test_an_overruled_option_is_named(convert):
     _, written, said = convert(ALIGNMENTS["afa"], "out", "--format=phy", "--format", "afa", "--format", "afa")
     assert written.startswith(">")

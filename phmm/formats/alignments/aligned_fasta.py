@@ -1,6 +1,7 @@
 """This module reads and writes aligned FASTA, and tells it from A2M and A3M, which look the same at first."""
 
 import dataclasses
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -18,6 +19,7 @@ from phmm.formats.residues import GAP_CHARACTERS, record_label
 from phmm.formats.text import BadRecords, Text, decode
 
 _PSEUDO_RECORDS = {b"ss_pred", b"ss_conf", b"ss_dssp", b"sa_dssp", b"aa_pred", b"aa_dssp"}  # HH-suite's annotation
+_CELLS_OR_OTHER_LINE = re.compile(rb"((?:[A-Za-z*.~-]++\n)++)|(.*)\n")
 _BYTES_BEFORE_JUDGING = 1 << 22  # a smaller file is read whole, which makes for a better diagnosis
 
 
@@ -28,14 +30,13 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     unread: list[str] = []
     judged = _BYTES_BEFORE_JUDGING
     size = 0
-    for number, line in text.lines():
+    for number, line in _lines_joined(text):
         start = line.lstrip()[:1]
         if start == b">":
-            if row:
-                size += len(row.cells)
-                if size > judged:
-                    _refuse_unaligned(text, rows.all)
-                    judged = 2 * size
+            size += len(row.cells) if row else 0
+            if size > judged:
+                _refuse_unaligned(text, rows.all)
+                judged = 2 * size
             header = line.lstrip()[1:].lstrip()
             name = header.partition(b" ")[0]
             row = None if name in _PSEUDO_RECORDS else rows.start(header, number)
@@ -62,6 +63,15 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
             yield with_unread(alignment, unread)
             return
     raise _not_aligned(text, [row for row in good if row.cells])
+
+
+def _lines_joined(text: Text) -> Iterator[tuple[int, bytes]]:
+    """As `text.lines`, but a run of lines that hold nothing but cells is one line, with the number of its last."""
+    for first, chunk in text.numbered_chunks():
+        number = first - 1
+        for cells, other in _CELLS_OR_OTHER_LINE.findall(chunk):
+            number += cells.count(b"\n") or 1
+            yield number, cells.replace(b"\n", b"") or other.rstrip()
 
 
 def _refuse_unaligned(text: Text, rows: list[Row]) -> None:
