@@ -69,3 +69,4 @@ class Spelling(NamedTuple):
     odd_gaps: NDArray[np.int32]  # runs of `~`, or of a final `*`, in order: row, start, stop, character
     a2m_columns: NDArray[np.bool_] | None = None  # if HMMER takes the file for A2M, its match columns
     is_stockholm: bool = False
+    row_order: NDArray[np.int64] | None = None  # HMMER puts a row where its name first stands, even in a #=GS line

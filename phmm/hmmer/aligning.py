@@ -15,7 +15,7 @@ from phmm.core.profile import emission_odds
 from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import hmmer_blocks, hmmer_style
-from phmm.formats.alignments.checksum import hmmer_checksum
+from phmm.formats.alignments.checksum import hmmer_checksum, hmmers_row_order
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
 from phmm.hmmer.refusals import empty_sequence_file
@@ -65,7 +65,7 @@ def _source_of(model: Model, path: str) -> Paths:
     odds = emission_odds(model, model.match)[paths.sequences.residues[matched], paths.matches[matched] - 1]
     if paths.nodes != len(model) or np.log(odds).sum() <= 0:
         raise InputError(f"--mapali: {model.name} was not built from {path}")
-    return paths
+    return paths.take(hmmers_row_order(alignment))
 
 
 def _trimmed(paths: Paths) -> Paths:

@@ -120,6 +120,8 @@ def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> _Built:
         model = dataclasses.replace(model, marks={"RF": reference, **model.marks})
     window = None if alphabet is PROTEIN else call.flags.get("--w_length")
     model = dataclasses.replace(model, name=call.flags.get("-n", model.name), max_length=window)
+    if alphabet is not PROTEIN:  # HMMER keeps one number of each cutoff
+        model = model.with_cutoffs(**{name: bits for name, (bits, _) in model.cutoffs.items()})
     label = Label.of_model(dataclasses.replace(model, name=alignment.name, description=alignment.description))
     return _Built(model, label._replace(length=alignment.width), marked if "-O" in call.flags else None)
 

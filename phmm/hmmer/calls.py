@@ -27,7 +27,7 @@ class Program(NamedTuple):
     flags: tuple[Flag, ...]
     refused: str = ""  # HMMER's flags that would change the result, and that phmm cannot honour
     exclusive: tuple[str, ...] = ()  # groups of flags, of which one may be given
-    folders: tuple[str, ...] = ()  # for each operand, the environment variable that lists where else it may be
+    folders_variable: str = ""  # of the environment; it lists where else the first operand may be
 
 
 class Call(NamedTuple):
@@ -85,8 +85,8 @@ def parse(program: Program, words: list[str]) -> Call:
         raise OptionError(f"incorrect number of command line arguments. {_usage(program)}")
     if operands.count("-") > 1:
         raise OptionError("only one input can come from standard input")
-    found = [_located(operand, variable) for operand, variable in zip(operands, program.folders, strict=False)]
-    return Call(program, flags, found or operands, operands, words)
+    library = [_located(operand, program.folders_variable) for operand in operands[:1]]
+    return Call(program, flags, library + operands[1:], operands, words)
 
 
 def _located(path: str, variable: str) -> str:

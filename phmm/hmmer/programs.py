@@ -178,7 +178,6 @@ _SEQUENCE_QUERY = f"{_DOMAINS} {_CALIBRATION} -A --popen --pextend --mx --mxfile
 _ESTIMATION = "--wpb --wnone --eent --enone --eset --ere"
 _OTHER_ESTIMATION = "--fragthresh --wgsc --wblosum --wgiven --wid --eentexp --eclust --esigma --eid --pnone --plaplace"
 _PART_OF_DATABASE = "--restrictdb_stkey --restrictdb_n --ssifile"
-_LIBRARY_FOLDERS, _DATABASE_FOLDERS = ("PFAMDB", ""), ("", "BLASTDB")
 _MODELS, _LIBRARY = ("hmmfile", "query HMM file"), ("hmmdb", "target HMM database")
 _QUERIES, _DATABASE = ("seqfile", "query sequence file"), ("seqdb", "target sequence database")
 
@@ -195,7 +194,6 @@ _PROGRAMS = (
         (_MODELS, _DATABASE),
         _flags(f"{_DOMAINS} {_CUTOFFS} -A --pfamtblout --tformat"),
         _PART_OF_DATABASE,
-        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "hmmscan",
@@ -203,7 +201,7 @@ _PROGRAMS = (
         "search sequence(s) against a profile database",
         (_LIBRARY, _QUERIES),
         _flags(f"{_DOMAINS} {_CUTOFFS} --pfamtblout --qformat"),
-        folders=_LIBRARY_FOLDERS,
+        folders_variable="PFAMDB",
     ),
     Program(
         "phmmer",
@@ -212,7 +210,6 @@ _PROGRAMS = (
         (_QUERIES, _DATABASE),
         _flags(f"{_SEQUENCE_QUERY} --pfamtblout"),
         _PART_OF_DATABASE,
-        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "jackhmmer",
@@ -221,7 +218,6 @@ _PROGRAMS = (
         (_QUERIES, _DATABASE),
         _flags(f"{_SEQUENCE_QUERY} {_ESTIMATION} -N --chkhmm --chkali --hand --seq_limit"),
         f"{_OTHER_ESTIMATION} --fast --symfrac",
-        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "nhmmer",
@@ -235,7 +231,6 @@ _PROGRAMS = (
             *_FOR_FM_INDEXES,
         ),
         f"--aliscoresout --nonull2 --w_beta --bgfile {_PART_OF_DATABASE}",
-        folders=_DATABASE_FOLDERS,
     ),
     Program(
         "nhmmscan",
@@ -244,7 +239,7 @@ _PROGRAMS = (
         (_LIBRARY, _QUERIES),
         _flags(_GENOMES, *_IDLE_IN_GENOMES),
         "--nonull2 --w_beta --bgfile",
-        folders=_LIBRARY_FOLDERS,
+        folders_variable="PFAMDB",
     ),
     Program(
         "hmmbuild",

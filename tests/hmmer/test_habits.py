@@ -72,20 +72,13 @@ def test_an_empty_input_is_refused_in_hmmers_words(call, line, kind, typed):
     assert call(line, status=1, typed=typed).err == f"\nError: {kind} file - is empty or misformatted\n\n"
 
 
-@pytest.mark.parametrize(
-    ("line", "variable", "moved"),
-    [
-        ("hmmscan lib.hmm db.fa", "PFAMDB", "lib.hmm"),
-        ("nhmmscan gene.hmm genome.fa", "PFAMDB", "gene.hmm"),
-        ("hmmsearch lib.hmm db.fa", "BLASTDB", "db.fa"),
-        ("phmmer query.fa db.fa", "BLASTDB", "db.fa"),
-    ],
-)
-def test_a_database_is_looked_for_in_the_folders_of_a_variable(call, monkeypatch, line, variable, moved):
+@pytest.mark.parametrize("line", ["hmmscan lib.hmm db.fa", "nhmmscan gene.hmm genome.fa"])
+def test_a_library_is_looked_for_in_the_folders_of_pfamdb(call, monkeypatch, line):
+    moved = line.split()[1]
     expected = call(line).out
     Path("shared").mkdir()
     Path("shared", moved).write_text("the working folder comes first")
-    monkeypatch.setenv(variable, "nowhere:shared")
+    monkeypatch.setenv("PFAMDB", "nowhere:shared")
     assert call(line).out == expected
     Path(moved).replace(Path("shared", moved))
     assert call(line).out == expected
@@ -192,3 +185,22 @@ def test_final_stops_are_kept_in_every_shard_of_a_file(tmp_path):
         blocks = list(sequence_blocks(EaselPath(tmp_path / "large"), PROTEIN, False, True, workers, 1 << 20))
     assert len(blocks) > 2
     assert {length for block in blocks for length in block.lengths.tolist()} == {len(GLOBIN) + 1}
+
+
+def test_a_row_stands_where_its_name_first_does(call):
+    lines = ["#=GS c DE described ahead", "a MKVLAW~~", "#=GS d AC X1", "b MRVLAWHC", "c ~~ILAWHC", "d MKVIGWHC"]
+    Path("few.sto").write_text(
+        "\n".join(["# STOCKHOLM 1.0", "#=GF ID few", *lines, "#=GS a DE described last", "//\n"])
+    )
+    theirs = pyhmmer.easel.MSAFile("few.sto", digital=True, alphabet=pyhmmer.easel.Alphabet.amino()).read()
+    call("hmmbuild --amino out few.sto")
+    assert phmm.read_models("out")[0].checksum == theirs.checksum()
+    assert re.findall(r">(\w+)", call("hmmalign --outformat afa --mapali few.sto out query.fa").out) == [
+        *"cadb",
+        "query",
+    ]
+
+
+def test_a_model_of_dna_has_one_number_a_cutoff(call):
+    call("hmmbuild --dna out -", typed="# STOCKHOLM 1.0\n#=GF ID gene\n#=GF GA 30 20\na ACGTTGCA\n//\n")
+    assert "\nGA    30.00\n" in Path("out").read_text()

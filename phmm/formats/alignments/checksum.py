@@ -1,7 +1,8 @@
 """This module works out HMMER's checksum of an alignment, which a .hmm file has as CKSUM.
 
 `hmmalign --mapali` takes an alignment only if it has the model's checksum. That is Jenkins's one-at-a-time hash of
-every cell, row by row, in the codes of HMMER's library Easel. Names, annotation and case make no difference to it.
+every cell, row by row, in the codes of HMMER's library Easel. Case makes no difference to it, and names only order
+the rows.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,8 @@ class _Cells(NamedTuple):
     leftmost: NDArray[np.int32]  # per column: how far Easel moves its residues to the left, if there is room
     odd_gaps: NDArray[np.int32]  # row, start, stop, Easel's code
     gap: int
+    row_order: NDArray[np.int64]
+    first_runs: NDArray[np.int64]  # per row: where its odd gaps start
 
 
 def hmmer_checksum(alignment: Alignment, alphabet: Alphabet) -> int | None:
@@ -44,9 +47,15 @@ def hmmer_checksum(alignment: Alignment, alphabet: Alphabet) -> int | None:
     rows = alignment.sequences
     of_codes = easel_codes[list(SYMBOLS.encode())]
     gap = int(easel_codes[ord("-")])
-    cells = _Cells(rows.offsets, alignment.columns, rows.residues, of_codes, leftmost, odd_gaps, gap)
+    order, first_runs = hmmers_row_order(alignment), np.searchsorted(odd_gaps[:, 0], np.arange(len(rows)))
+    cells = _Cells(rows.offsets, alignment.columns, rows.residues, of_codes, leftmost, odd_gaps, gap, order, first_runs)
     width = int(odd_gaps[:, 2].max(initial=alignment.width))  # final stops may have stood past the last column
     return _hash(cells, np.empty(width, np.uint8))
+
+
+def hmmers_row_order(alignment: Alignment) -> NDArray[np.int64]:
+    order = alignment.spelling.row_order if alignment.spelling else None
+    return np.arange(len(alignment)) if order is None else order
 
 
 def _easel_codes(alphabet: Alphabet) -> NDArray[np.uint8]:
@@ -63,8 +72,8 @@ def _easel_codes(alphabet: Alphabet) -> NDArray[np.uint8]:
 @kernel
 def _hash(cells: _Cells, line: NDArray[np.uint8]) -> int:
     value = 0
-    run = 0
-    for row in range(len(cells.offsets) - 1):
+    for row in cells.row_order:
+        run = cells.first_runs[row]
         for column in range(len(line)):
             line[column] = cells.gap
         column = -1

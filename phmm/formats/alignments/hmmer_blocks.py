@@ -21,8 +21,10 @@ _CASE_BIT = 0x20
 
 
 def write_psiblast(alignment: Alignment, alphabet: Alphabet, file: IO[bytes]) -> None:
+    """A stop is written as a gap."""
     labels = [label + b" " for label in labels_of(_names(alignment), 0)]
     for number, cells in enumerate(_blocks(alignment, alphabet, None)):
+        cells[cells == ord("*")] = ord("-")
         file.write(b"\n" * bool(number) + labelled_lines(labels, cells))
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
 from phmm.core.annotation import Annotation
@@ -59,6 +60,7 @@ class _Entry:
         self._column_marks: dict[bytes, Row] = {}  # by tag
         self._row_marks: dict[tuple[bytes, int, bytes], Row] = {}  # by name, turn among its namesakes, and tag
         self._mentioned: dict[bytes, int] = {}  # the line that first annotates a name
+        self._rows_before: dict[bytes, int] = {}  # how many had begun at the first #=GS line of a name
         self._misfits: list[str] = []
 
     def add(self, line: bytes, number: int) -> None:
@@ -94,6 +96,7 @@ class _Entry:
             marks.line = number
         else:
             self._mentioned.setdefault(keys[0], number)
+            self._rows_before.setdefault(keys[0], len(self.rows.all))
             self._row_features.append((keys[0], tag, value))
 
     def _add_row_marks(self, name: bytes, tag: bytes, more: bytes, number: int) -> None:
@@ -128,8 +131,18 @@ class _Entry:
             accession=_feature(annotation, "AC"),
             description=_feature(annotation, "DE"),
             cutoffs=self._cutoffs,
-            spelling=alignment.spelling._replace(is_stockholm=True),
+            spelling=alignment.spelling._replace(is_stockholm=True, row_order=self._order_of_mention(rows)),
         )
+
+    def _order_of_mention(self, rows: list[Row]) -> NDArray[np.int64]:
+        """The places of the rows, in the order in which the file first names them."""
+        mentions = {
+            row: (rows_before, self._mentioned[name])
+            for name, rows_before in self._rows_before.items()
+            for row in self.rows.named.get(name, [])
+        }
+        keys = [min((place, math.inf), mentions.get(row, (place, math.inf))) for place, row in enumerate(rows)]
+        return np.array(sorted(range(len(rows)), key=keys.__getitem__), np.int64)
 
     def _annotation(self, rows: list[Row]) -> Annotation:
         """Of the good rows. Their descriptions go into their headers."""
