@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
-    from phmm.api.iterating import Iteration, iterate
+    from phmm.api.iterating import Iteration, iterate, iterate_each
     from phmm.api.pictures import write_logo, write_report
     from phmm.api.pressing import press
     from phmm.api.results import SearchResult
@@ -46,7 +46,7 @@ _HOMES = {
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
-    "api.iterating": ["Iteration", "iterate"],
+    "api.iterating": ["Iteration", "iterate", "iterate_each"],
     "api.pictures": ["write_logo", "write_report"],
     "api.pressing": ["press"],
     "api.results": ["SearchResult"],
@@ -89,6 +89,7 @@ __all__ = [
     "cluster",
     "emit",
     "iterate",
+    "iterate_each",
     "press",
     "read_alignments",
     "read_models",

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, STOP, Alphabet
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.core.profile import Mode, Profile
@@ -13,6 +13,8 @@ from phmm.formats.text import Text
 from phmm.searching.library.files import prepared_library
 from phmm.support.parallel import Workers
 from phmm.support.warnings import held_back
+
+_NO_MATCH = 1e-18  # the odds of a stop, which HMMER can only insert
 
 
 def scored_as_hmmer(model: Model) -> Model:
@@ -69,8 +71,10 @@ def local_paths(model: Model, sequences: Sequences, threads: int | None) -> Path
     """By `hmmalign`'s rule: any part of the model may match, and a residue is left unaligned where that is likelier."""
     from phmm.aligning.to_profile import accurate_paths
 
+    profile = Profile.of(model, Mode.LOCAL)
+    profile.match_odds[STOP] = _NO_MATCH
     with Workers(threads) as workers:
-        return accurate_paths(Profile.of(model, Mode.LOCAL), sequences, workers, caution=1)[1]
+        return accurate_paths(profile, sequences, workers, caution=1)[1]
 
 
 def is_streamed(path: str) -> bool:

@@ -3,24 +3,29 @@
 Here it becomes the engine's Targets. This is the one place that chooses a kind of target.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import tee
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from phmm.api.inputs import SequencesLike, as_alphabet, as_choice, sequence_blocks, sequence_source, title_of
+from phmm.api.inputs import SequencesLike, as_alphabet, as_choice, as_source, sequence_blocks, sequence_source, title_of
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import DNA, PROTEIN, Alphabet, Strand
 from phmm.core.profile import Mode
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, OptionError
+from phmm.formats.streams import path_of, size_of_file
 from phmm.searching.settings import Settings
 from phmm.searching.targets.base import Targets
 from phmm.searching.targets.records import Records, SharedFile
+from phmm.support.parallel import SERIAL, Workers
 
 if TYPE_CHECKING:
     from phmm.formats.sequences.chromosomes import Piece
 
-_BLOCK_BYTES = 12 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
+# A task lies within a block, and few models get through a small one too quickly.
+_BLOCK_BYTES, _BLOCK_BYTES_FOR_ONE_MODEL = 12 << 20, 48 << 20
+_LARGEST_FILE_HELD = 300_000_000  # bytes
 
 
 class Database(NamedTuple):
@@ -38,16 +43,32 @@ class Database(NamedTuple):
     def targets(self, models: Alphabet, settings: Settings, on_cluster: bool = False) -> Targets:
         """For models of this alphabet. Nothing is read yet."""
         if self.has_loci(models, settings):
-            from phmm.searching.targets.genome import Genome  # a search of proteins does without
-
-            return Genome(self.pieces(), self.strands(models), self._genetic_code())
+            return self._genome(self._pieces(), models)
         file = None
         if on_cluster:
             from phmm.support.remote import shared_path
 
             file = SharedFile(shared_path(self.source, "the database"), models, self.skip_bad, self._declares(models))
-        read = partial(sequence_blocks, self.source, models, self.skip_bad, self._declares(models))
-        return Records(partial(read, block_bytes=_BLOCK_BYTES), self.strands(models), file)
+        return Records(partial(self._blocks, models, _BLOCK_BYTES), self.strands(models), file)
+
+    def targets_again_and_again(self, models: Alphabet, settings: Settings, workers: Workers) -> Callable[[], Targets]:
+        """For many searches with one model each. The database is held in memory, unless it is a large file."""
+        has_loci = self.has_loci(models, settings)
+        file_bytes = size_of_file(path_of(as_source(self.source)))
+
+        def read() -> Iterator[Any]:
+            return self._pieces() if has_loci else self._blocks(models, _BLOCK_BYTES_FOR_ONE_MODEL, SERIAL)
+
+        held = None if file_bytes > _LARGEST_FILE_HELD else read()
+        if held and file_bytes:  # a caller's own records may be tied to its thread
+            held = workers.in_advance(held)
+
+        def targets() -> Targets:
+            nonlocal held
+            parts, held = (read(), None) if held is None else tee(held)
+            return self._genome(parts, models) if has_loci else Records(lambda _: parts, self.strands(models))
+
+        return targets
 
     def has_loci(self, models: Alphabet, settings: Settings) -> bool:
         """Whether models of this alphabet look for loci, or else score each record whole."""
@@ -75,14 +96,15 @@ class Database(NamedTuple):
             raise OptionError("proteins have no strands; to search DNA with protein models, add --translate")
         return Strand.PLUS
 
-    def pieces(self) -> "Iterator[Piece]":
+    def _pieces(self) -> "Iterator[Piece]":
         """Its DNA, in pieces of bounded size."""
-        from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes
+        from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes, warning_of_all_masked
 
         source, is_declared = self.source, self.alphabet is not None
         try:
             if not isinstance(source, Sequences | Alignment):
-                yield from stream_chromosomes(sequence_source(source), self.skip_bad, is_declared, self.skip_lower_case)
+                pieces = stream_chromosomes(sequence_source(source), self.skip_bad, is_declared, self.skip_lower_case)
+                yield from warning_of_all_masked(pieces, title_of(source)) if self.skip_lower_case else pieces
             elif self.skip_lower_case:
                 raise OptionError("packed sequences have no lower case to skip; give the file instead")
             else:
@@ -92,14 +114,18 @@ class Database(NamedTuple):
                 raise AlphabetError(f"{title_of(source)} looks like protein already; leave out --translate") from None
             raise
 
-    def _genetic_code(self) -> int | None:
-        from phmm.searching.targets.frames import codon_table
+    def _blocks(self, models: Alphabet, block_bytes: int, workers: Workers) -> Iterator[Sequences]:
+        return sequence_blocks(self.source, models, self.skip_bad, self._declares(models), workers, block_bytes)
+
+    def _genome(self, pieces: "Iterable[Piece]", models: Alphabet) -> Targets:
+        from phmm.searching.targets.frames import codon_table  # a search of proteins does without these
+        from phmm.searching.targets.genome import Genome
 
         if not self.translate:
-            return None
+            return Genome(pieces, self.strands(models), None)
         code = 1 if self.genetic_code is None else self.genetic_code
         codon_table(code)  # an unknown one is refused before any work
-        return code
+        return Genome(pieces, self.strands(models), code)
 
     def _declares(self, models: Alphabet) -> bool:
         """Whether the caller named the alphabet of the sequences, which must suit the models'."""

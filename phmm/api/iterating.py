@@ -1,26 +1,33 @@
-"""`iterate`."""
+"""`iterate` grows one family by searching and retraining, and `iterate_each` one for each of many queries."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import islice, tee
-
-import numpy as np
+from functools import cached_property
+from itertools import islice
+from typing import Any
 
 from phmm.api.building import Prior, estimator_for, provenance_of
-from phmm.api.inputs import SequencesLike, as_alphabet, as_source, check_seed, read_family, sequence_blocks, stem_of
+from phmm.api.databases import Database
+from phmm.api.inputs import (
+    SequencesLike,
+    as_alphabet,
+    as_sequences,
+    as_source,
+    check_seed,
+    read_family,
+    stem_of,
+)
 from phmm.api.searching import SearchResult
-from phmm.api.starts import as_start
+from phmm.api.starts import start_from
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import PROTEIN
+from phmm.core.alphabet import guess_alphabet
 from phmm.core.hits import ModelHits
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.core.thresholds import Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.estimating.estimation import standard_background
-from phmm.estimating.marks import paths_of
 from phmm.formats.streams import path_of, size_of_file
 from phmm.searching import engine, iteration
 from phmm.searching.dispatch.base import Findings
@@ -29,13 +36,11 @@ from phmm.searching.iteration import Round
 from phmm.searching.library.models import Library
 from phmm.searching.scoring import STRICT_FILTERS
 from phmm.searching.settings import Settings
-from phmm.searching.targets.records import Records
+from phmm.searching.targets.base import Targets
 from phmm.support.parallel import Progress, Workers, no_progress
 from phmm.support.warnings import held_back, warn_once_each
 
 _MOST_ROUNDS = 100
-_BLOCK_BYTES = 48 << 20  # a task lies within a block, and one model gets through a smaller one too quickly
-_LARGEST_FILE_KEPT = 300_000_000  # bytes; a larger one is read again in each round
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +74,13 @@ def iterate(
     skip_bad: bool = False,
     on_round: Callable[[Round], None] = lambda _: None,
     progress: Progress = no_progress,
+    strand: str = "both",
 ) -> Iteration:
     """From one sequence or a few relatives, search and retrain on the hits until no new one is found.
 
     An alignment is started from as it is, with the columns that `build` would give it.
     Hits up to `include_evalue` are learned from. The database is held in memory unless it is a large file.
+    In DNA the hits are loci, on the given `strand`, as in `search`.
 
     >>> import phmm
     >>> database = {"kin": "PPSHEAGAWGHKECWKYMFHDCWTT", "stranger": "PPSTTLLVAKQQ"}
@@ -87,28 +94,13 @@ def iterate(
     thresholds = Thresholds(report, include=include, include_domain=include)
     check_seed(seed)
     settings = Settings(thresholds=thresholds, scoring=STRICT_FILTERS, search_space=search_space, alignments=True)
-    given = as_start(sequences, skip_bad)
-    _, family, letters = read_family(given, as_alphabet(alphabet), skip_bad, declared=bool(alphabet))
-    estimator = estimator_for(letters, standard_background(letters), prior, "default")
-    masked = None
-    if isinstance(given, Alignment):
-        start, masked, _ = paths_of(given, letters)
-    elif len(family) > 1:
-        from phmm.api.training import train  # a single sequence needs none of the aligner
-
-        start = train(family, alphabet=letters.name, prior=prior, seed=seed, threads=threads)._paths
-    else:
-        start, masked = Paths.of_one(family), iteration.tags_of(family.letters(0)) if letters is PROTEIN else None
-    start = dataclasses.replace(start, confidence=np.ones(len(start.places), np.float32))
-    read = partial(sequence_blocks, database, letters, skip_bad, bool(alphabet), block_bytes=_BLOCK_BYTES)
-    size, scans = size_of_file(path_of(as_source(database))), list[tuple[Findings, Records]]()
-    kept = None if size > _LARGEST_FILE_KEPT else read()
+    start = start_from(sequences, alphabet, prior, seed, threads, skip_bad)
+    estimator = estimator_for(start.alphabet, standard_background(start.alphabet), prior, "default")
+    scans: list[tuple[Findings, Targets]] = []
 
     def search(model: Model) -> ModelHits:
-        nonlocal kept
-        blocks, kept = (read(), None) if kept is None else tee(kept)
+        targets = fresh_targets()
         with held_back() as messages:
-            targets = Records(lambda _: blocks)
             findings = engine.scan(Library.of([model]), targets, settings, Threads(workers), progress)
         warn_once_each([] if scans else messages)  # every round meets the same oddities
         scans.append((findings, targets))
@@ -116,16 +108,39 @@ def iterate(
 
     history = []
     with Workers(threads) as workers:
-        if kept is not None and size:  # a caller's own records may be tied to its thread
-            kept = workers.in_advance(kept)
+        given = Database(database, alphabet, skip_bad, strand)
+        fresh_targets = given.targets_again_and_again(start.alphabet, settings, workers)
         title = name or stem_of(sequences, "family")
-        for summary in islice(
-            iteration.rounds(start, title, estimator, search, include_evalue, masked, workers), rounds
-        ):
+        every_round = iteration.rounds(start.paths, title, estimator, search, include_evalue, start.masked, workers)
+        for summary in islice(every_round, rounds):
             history.append(summary)
             on_round(summary)
-        findings, targets = scans[len(history) - 1]
+        findings, targets = scans[len(history) - 1]  # a round that drifted is not kept
         found = SearchResult(*engine.conclude(findings, targets, settings, workers))
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
-    model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", family, choices))
-    return Iteration(model, found, tuple(history), start)
+    model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", start.family, choices))
+    return Iteration(model, found, tuple(history), start.paths)
+
+
+def iterate_each(queries: SequencesLike, database: SequencesLike, **options: Any) -> Iterator[Iteration]:
+    """`iterate` from each sequence alone, as `jackhmmer` does. Each model has its query's name.
+
+    The options are those of `iterate`, but for `name`.
+
+    >>> import phmm
+    >>> database = {"a2": "PPSHEAGAWGHKECWKYMFHDCWTT", "b2": "GGNWDMICYRNDHYFQWPMCHAG"}
+    >>> queries = {"a": "HEAGAWGHEECWKYMFHDCW", "b": "NWDMICYRNEHYFQWPMCH"}
+    >>> [(each.model.name, each.result[0].target) for each in phmm.iterate_each(queries, database)]
+    [('a', 'a2'), ('b', 'b2')]
+    """
+    if options.pop("name", None) is not None:
+        raise OptionError("each model takes its query's name, so no other can be given")
+    named, skip_bad = options.get("alphabet"), options.get("skip_bad", False)
+    _, family, alphabet = read_family(queries, as_alphabet(named), skip_bad, declared=bool(named))
+    if not size_of_file(path_of(as_source(database))):  # it can be read only once
+        database = as_sequences(database, alphabet, skip_bad, declared=bool(named))
+    for index in range(len(family)):
+        # A short query alone may look like another kind of molecule.
+        is_mistakable = guess_alphabet(family.codes(index)) is not alphabet
+        own = options | {"alphabet": alphabet.name} if is_mistakable else options
+        yield iterate(family[index : index + 1], database, name=family.name(index), **own)

@@ -60,6 +60,7 @@ def search(
     genetic_code: int | None = None,
     whole_sequences: bool = False,
     skip_lower_case: bool = False,
+    as_hmmer: bool = False,
 ) -> SearchResult:
     """Search a database, read as a stream, with one model or many.
 
@@ -70,6 +71,8 @@ def search(
 
     `min_z` reports by z-score, and `z_scores=False` leaves z as NaN. `domain_space="reported"` counts the reported
     sequences, as HMMER does. The next three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
+    `as_hmmer` leaves out phmm's two guards against false hits, as the stand-ins do: the mask of microsatellites, and
+    the higher E-values of weak, biased hits. `seed` has no effect, since nothing in a search depends on it.
 
     In DNA each locus is a domain, on the "plus" or "minus" `strand` or on "both". Its E-value counts the bases
     searched, and `search_space` is in millions of them. `translate` lets protein models search DNA, by one of NCBI's
@@ -95,7 +98,7 @@ def search(
     settings = Settings(
         mode=as_choice(Mode, mode),
         thresholds=thresholds.reporting_any_score() if everything or min_z is not None else thresholds,
-        scoring=_scoring_changes(filter_thresholds, bias_filter, second_null),
+        scoring=_scoring_changes(filter_thresholds, bias_filter, second_null, as_hmmer),
         search_space=search_space,
         filters=filters,
         everything=everything,
@@ -103,7 +106,7 @@ def search(
         z_scores=z_scores,
     )
     given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, whole_sequences, skip_lower_case)
-    library = _library(models, can_defer=settings.mode is Mode.LOCAL and client is None and not translate)
+    library = _library(models, can_defer=settings.mode is Mode.LOCAL and client is None)
     thresholds.cutoffs_of(library.held_models or ())  # a missing one is refused before any work
     targets = given.targets(library.alphabet, settings, on_cluster=client is not None)
     with dispatch_on(threads, client) as dispatch:
@@ -136,16 +139,17 @@ def _library(models: ModelsLike, can_defer: bool) -> Library:
 
 
 def _scoring_changes(
-    filter_thresholds: tuple[float, float, float] | None, bias_filter: bool, second_null: bool
+    filter_thresholds: tuple[float, float, float] | None, bias_filter: bool, second_null: bool, as_hmmer: bool
 ) -> scoring.Changes:
     changes: dict[str, object] = {}
     if filter_thresholds is not None:
         if len(filter_thresholds) != 3 or not all(p_value > 0 for p_value in filter_thresholds):
             raise OptionError(f"the filters take three P-values above zero, not {filter_thresholds}")
         changes |= scoring.filters_at(*filter_thresholds)
-        changes |= scoring.HMMERS_EVALUES
     if not bias_filter:
         changes |= scoring.NO_BIAS_FILTER
     if not second_null:
         changes |= scoring.NO_BIAS_CORRECTION
+    if as_hmmer:
+        changes |= scoring.AS_HMMER
     return changes

@@ -1,6 +1,7 @@
 """`phmm iterate`."""
 
-from typing import Annotated
+import dataclasses
+from typing import Annotated, Any
 
 import phmm
 from phmm.cli import options
@@ -21,6 +22,8 @@ def iterate(
     hmmer_report: options.HmmerReport = None,
     no_alignments: options.NoAlignments = False,
     columns: options.Columns = "",
+    each: Annotated[bool, option("--each", help="Start from each sequence alone, as jackhmmer does.")] = False,
+    strand: options.StrandName = "both",
     rounds: Annotated[int, option("--rounds", "-N", metavar="N", help="Search at most this many times.")] = 5,
     evalue: options.ReportEvalue = None,
     include_evalue: Annotated[float, option("--incE", metavar="X", help="Learn from hits up to this E-value.")] = 0.001,
@@ -50,25 +53,33 @@ def iterate(
             ending = "" if round.new else "; converged"
             say(f"round {round.number}: {round.included:,} included, {round.new:,} new, {round.lost:,} lost{ending}")
 
+    if each and alignment:
+        from phmm.api.files import format_for_alignments
+
+        format_for_alignments(2, alignment, None)  # one that cannot hold several is refused before any work
     with progress_bar("searching", quiet) as progress:
-        found = phmm.iterate(
-            sequences,
-            database,
-            rounds=rounds,
-            evalue=evalue,
-            include_evalue=include_evalue,
-            search_space=search_space,
-            name=name,
-            alphabet=alphabet,
-            prior=prior or "default",
-            seed=seed,
-            threads=threads,
-            skip_bad=skip_bad,
-            on_round=report,
-            progress=progress,
-        )
+        choices: dict[str, Any] = {
+            "rounds": rounds,
+            "evalue": evalue,
+            "include_evalue": include_evalue,
+            "search_space": search_space,
+            "name": name,
+            "alphabet": alphabet,
+            "prior": prior or "default",
+            "seed": seed,
+            "threads": threads,
+            "skip_bad": skip_bad,
+            "on_round": report,
+            "progress": progress,
+            "strand": strand,
+        }
+        if each:
+            found = list(phmm.iterate_each(sequences, database, **choices))
+        else:
+            found = [phmm.iterate(sequences, database, **choices)]
     if model:
-        phmm.write_models(found.model, model)
+        phmm.write_models([family.model for family in found], model)
     if alignment:
-        phmm.write_alignment(found.alignment, alignment)
-    deliver(found.result, tables, [model, alignment], further)
+        phmm.write_alignment([family.alignment for family in found], alignment)
+    together = dataclasses.replace(found[0].result, model_hits=[family.result.model_hits[0] for family in found])
+    deliver(together, tables, [model, alignment], further)

@@ -23,6 +23,7 @@ from phmm.hmmer.calls import Call
 from phmm.hmmer.refusals import empty_database
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
+_LOCUS_FILTERS = {"--F1": 0.14, "--F2": 3e-3, "--F3": 1.0}  # about phmm's own, whose seeds are unlike nhmmer's
 # The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
 _STRICTEST = 1e-3, 1e-4
 _INCLUDED_IN_ROUNDS = 0.001
@@ -53,9 +54,17 @@ def thresholds_of(call: Call) -> Thresholds:
     )
 
 
+def _filter_thresholds(call: Call) -> tuple[float, float, float] | None:
+    finds_loci = call.program.name in ("nhmmer", "nhmmscan")
+    if finds_loci and not any(flag in call.flags for flag in _FILTERS):
+        return None
+    defaults = _LOCUS_FILTERS if finds_loci else _FILTERS
+    first, second, third = (call.flags.get(flag, default) for flag, default in defaults.items())
+    return max(first, _STRICTEST[0]), max(second, _STRICTEST[1]), third
+
+
 def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike, **options: Any) -> SearchResult:
     """HMMER takes any letters as its model's kind of molecule, so the alphabet is declared. A path is of proteins."""
-    first, second, third = (call.flags.get(flag, default) for flag, default in _FILTERS.items())
     thresholds = thresholds_of(call)
     as_hmmsearch: dict[str, Any] = {"whole_sequences": True, "strand": "plus", "search_space": call.flags.get("-Z")}
     result = search(
@@ -65,9 +74,10 @@ def searched(call: Call, models: Sequence[Model] | str, database: SequencesLike,
         bits=thresholds.report.bits,
         cutoffs=thresholds.cutoffs,
         filters="--max" not in call.flags,
-        filter_thresholds=(max(first, _STRICTEST[0]), max(second, _STRICTEST[1]), third),
+        filter_thresholds=_filter_thresholds(call),
         bias_filter="--nobias" not in call.flags,
         second_null="--nonull2" not in call.flags,
+        as_hmmer=True,
         z_scores=False,
         threads=call.threads,
         alphabet="protein" if isinstance(models, str) else models[0].alphabet.name,

@@ -25,7 +25,7 @@ _SEVERAL, _NONE = -1, -2  # what a code means, if not one residue
 
 
 class Packed(NamedTuple):
-    """Model m has the rows of `scores` from `starts[m]` on. Its `transitions` have node 0 too, so start m rows later."""
+    """Model m has the rows of `scores` from `starts[m]` on. Its `transitions` have node 0 too: m rows later."""
 
     starts: NDArray[np.int64]  # (models + 1,)
     scores: NDArray[np.float32]  # (nodes, CODE_LANES): match log odds in nats, as in `profile.emission_odds`

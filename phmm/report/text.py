@@ -62,7 +62,8 @@ def locus_table(loci: list[Domain], width: int) -> Iterator[str]:
 
 def stage_table(stages: list[Stage]) -> Iterator[str]:
     def share(stage: Stage) -> str:
-        return f"{100 * stage.passed / stage.given:.3g}%" if stage.given else "-"
+        """A window may hold several loci, so this can pass 100%."""
+        return f"{stage.passed / stage.given:,.3%}" if stage.given else "-"
 
     rows = [(each.name, f"{each.given:,}", f"{each.passed:,}", share(each), f"{each.seconds:.3f}") for each in stages]
     return table_lines(_STAGE_TITLES, rows, (0,), width=100)

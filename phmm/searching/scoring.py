@@ -8,6 +8,7 @@ The comment on each number says how it was chosen. "Tuned on SCOP40" means the r
 """
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -29,8 +30,10 @@ class Scoring(NamedTuple):
     whole_hits: float = 0.0  # the probability that a hit reaches a given end of the model
     exits_from_deletes: bool = True  # a hit may end in any delete state
 
-    # Masks.
+    # What scores nothing.
     masks_low_complexity: bool = False  # a model's repetitive columns score nothing; see library/masking.py
+    masks_microsatellites: bool = True  # a locus gains nothing in short tandem repeats, unless its model is one
+    matches_stops: bool = False  # a local hit may match a stop, as the state's worst residue; or else only insert it
 
     # The filters of whole sequences, each as the share of unrelated sequences that it lets through.
     ungapped_p: float = 0.02  # HMMER's F1
@@ -47,9 +50,9 @@ class Scoring(NamedTuple):
     gapped_reach: int = 100
     near_miss_bits: float = 2.0
 
-    # The filters of loci, each as its passes in a random window: 300 codons, or a model's length of DNA.
-    locus_ungapped_p: float = 0.02  # HMMER's F1
-    locus_gapped_p: float = 0.001  # HMMER's F2
+    # The filters of loci. The first two count chance passes in a random window: 300 codons, or a model's length of DNA.
+    locus_ungapped_passes: float = 0.02  # HMMER's F1
+    locus_gapped_passes: float = 0.001  # HMMER's F2
     locus_forward_p: float = 0.001  # a hundred times HMMER's F3, for the same reason as above
 
     # The bias filter: what a target would score for stretches of the model's composition is held against it.
@@ -78,9 +81,15 @@ class Scoring(NamedTuple):
     samples_second_null: bool = True  # in a split region that null is from the sampled paths, and not from posteriors
     # A sequence scores at least what its domains do together, as in HMMER. Otherwise, at least what its best one does.
     sums_domains: bool = True
-    # The same as `second_null_bits`, for the base composition of a nucleotide locus itself: 8 bits as there, and 8 for
-    # fitting three frequencies to a hundred bases or so.
+
+    # The scores of nucleotide loci; see stages/locus_bias.py.
+    # As in nhmmer, so that its cutoffs hold: an envelope is one hit, and has nhmmer's correction for composition. That
+    # is too small in very biased DNA, so phmm's own correction still sets the E-value where it is the larger.
+    scores_loci_as_nhmmer: bool = False
+    # The same as `second_null_bits`, for the base composition of a locus itself: 8 bits as there, and 8 for fitting
+    # three frequencies to a hundred bases or so.
     own_composition_bits: float = 16.0
+    composition_pseudocounts: float = 4.0  # bases; with many more, E-values fail in short reads of 15% G+C
 
     # E-values. HMMER's are too low for weak, biased hits, which its strict last filter hides and phmm's lets through.
     # So below some score, the P-value is that of a score which pays for the bias filter's bits, up to a limit.
@@ -100,9 +109,9 @@ HMMER = Scoring()
 
 # Among remote members of RNA families, laxer filters found no more, and a third as many seeds lost 0.4% of them.
 # Forward need only leave room for a locus that would be reported.
-_FOR_NUCLEOTIDES: Changes = {"locus_ungapped_p": 0.15, "locus_gapped_p": 0.003, "locus_forward_p": 1.0}
+_FOR_NUCLEOTIDES: Changes = {"locus_ungapped_passes": 0.15, "locus_gapped_passes": 0.003, "locus_forward_p": 1.0}
 
-NHMMER = HMMER._replace(name="nhmmer", **_FOR_NUCLEOTIDES)
+NHMMER = HMMER._replace(name="nhmmer", scores_loci_as_nhmmer=True, **_FOR_NUCLEOTIDES)
 
 # A model's file holds the three fields marked "stored", so that it scores as it did when it was calibrated.
 PHMM = HMMER._replace(
@@ -110,10 +119,11 @@ PHMM = HMMER._replace(
     whole_hits=0.4,  # stored; tuned on SCOP40
     exits_from_deletes=False,
     masks_low_complexity=True,
+    matches_stops=True,  # so that a pseudogene or a selenoprotein is one domain
     ungapped_p=0.04,  # tuned on SCOP40, as is the next
     gapped_p=0.01,
-    locus_ungapped_p=0.05,  # these two pass about as many open reading frames as the last two do proteins
-    locus_gapped_p=0.004,
+    locus_ungapped_passes=0.05,  # these two pass about as many open reading frames as the last two do proteins
+    locus_gapped_passes=0.004,
     free_bias_bits=4.0,  # since its bias correction takes more than HMMER's
     sampled_paths=48,  # it need not agree with HMMER, and repeats make these slow
     domains_may_overlap=False,
@@ -133,7 +143,7 @@ STRICT_FILTERS: Changes = {  # for `iterate`, which learns from clear hits only
 }
 NO_BIAS_FILTER: Changes = {"bias_filter": False}
 NO_BIAS_CORRECTION: Changes = {"second_null": False, "most_weak_hit_bias_bits": 0.0}
-HMMERS_EVALUES: Changes = {"most_weak_hit_bias_bits": 0.0}
+AS_HMMER: Changes = {"most_weak_hit_bias_bits": 0.0, "masks_microsatellites": False}  # for the stand-ins
 
 
 def filters_at(ungapped: float, gapped: float, forward: float) -> Changes:
@@ -144,7 +154,15 @@ def filters_at(ungapped: float, gapped: float, forward: float) -> Changes:
         "forward_p": forward,
         "ungapped_share_at_cutoff": 1.0,
         "gapped_share_at_cutoff": 1.0,
+        "locus_ungapped_passes": _passes(ungapped),
+        "locus_gapped_passes": _passes(gapped),
+        "locus_forward_p": forward,
     }
+
+
+def _passes(p_value: float) -> float:
+    """The mean number of passes in a window, if this share of windows have any."""
+    return -math.log1p(-p_value) if p_value < 1 else math.inf
 
 
 @functools.cache

@@ -36,6 +36,8 @@ def check_agreement(model_file, database):
     found = phmm.search(io.BytesIO(model_file), database, evalue=1e-5, domain_bits=-np.inf, alignments=True)
     assert {hit.target for hit in found.hits} == set(wanted) != set()
     assert [hit.bits for hit in found.hits] == pytest.approx([wanted[hit.target].score for hit in found.hits], abs=0.5)
+    log_evalues = np.log([(hit.evalue, wanted[hit.target].evalue) for hit in found.hits if 20 < hit.bits < 900])
+    assert log_evalues[:, 0] == pytest.approx(log_evalues[:, 1], abs=0.4)  # what half a bit is worth
     theirs = [domain for hit in found.hits for domain in wanted[hit.target].domains]
     assert len(found.domains) == len(theirs)
     pairs = list(zip(found.domains, theirs, strict=True))
@@ -76,7 +78,7 @@ def test_a_domain_with_a_doubtful_middle_stays_whole():
     assert {1, 2} == {hit.domains for hit in check_agreement(model, targets).hits}
 
 
-def test_no_charge_for_composition_loses_a_hit_that_reaches_its_cutoff():
+def test_no_bias_filter_loses_a_hit_that_reaches_its_cutoff():
     rng = np.random.default_rng(3)
     family = "".join(rng.choice(list("KKKNNNEEDDIILSY"), 120))
     model = hmmbuild([mutated(rng, family, 0.3) for _ in range(20)])
@@ -87,7 +89,7 @@ def test_no_charge_for_composition_loses_a_hit_that_reaches_its_cutoff():
     assert len(filtered) > len(hmmsearch(model, targets))
 
 
-def test_a_huge_patch_elsewhere_does_not_hide_a_domain():
+def test_a_huge_biased_stretch_elsewhere_does_not_hide_a_domain():
     rng = np.random.default_rng(4)
     family = "".join(rng.choice(list("KKNNNEDDIILSYFG"), 100))
     model = hmmbuild([mutated(rng, family, 0.3) for _ in range(20)])
@@ -97,14 +99,30 @@ def test_a_huge_patch_elsewhere_does_not_hide_a_domain():
     assert len(wanted) == len(targets)
 
 
-def test_a_weak_patchy_hit_has_hmmers_score_and_a_more_cautious_evalue():
+def test_a_weak_biased_hit_has_hmmers_score_and_a_more_cautious_evalue():
     rng = np.random.default_rng(5)
     model = hmmbuild(["".join(rng.choice(list("KKNNNEDDIILSYFG"), 100))] * 3)
     targets = ["".join(rng.choice(list("KKNNNEDDIILSYFGATV"), 150)) for _ in range(200)]
-    ours, hmmers = (phmm.search(model, targets, everything=True, filter_thresholds=each) for each in (None, (1, 1, 1)))
+    ours, hmmers = (phmm.search(model, targets, everything=True, as_hmmer=each) for each in (False, True))
     exact = {hit.target: hit for hit in hmmers}
     assert all(hit.bits == exact[hit.target].bits and hit.evalue >= exact[hit.target].evalue for hit in ours)
     assert any(hit.evalue > 5 * exact[hit.target].evalue for hit in ours)
+
+
+def test_a_hmmer_model_cannot_match_a_stop(hmmer_file, own_model, database):
+    rng = np.random.default_rng(6)
+    intact = database[199:215]
+    broken = [(name, "".join("*" if rng.random() < 0.03 else c for c in letters[:-1]) + "A") for name, letters in intact]
+    check_agreement(hmmer_file, broken)
+    inserted, matched = (
+        "".join(
+            top for each in phmm.search(model, broken, alignments=True).domains
+            for top, letter in zip(each.alignment.model, each.alignment.target, strict=True) if letter == "*"
+        )
+        for model in (hmmer_file, own_model)
+    )
+    assert set(inserted) == {"."}
+    assert matched.count(".") < len(matched) / 2
 
 
 def test_hmmers_own_switches_give_its_numbers(hmmer_file, database):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phmm.core.alphabet import DNA, STOP, SYMBOLS
-from phmm.core.sequences import Sequences
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.errors import OptionError, PhmmError
 from phmm.formats.recognition import EMPTY, FASTA, recognise
 from phmm.formats.sequences import fasta_kernel as parser
@@ -18,6 +18,7 @@ from phmm.formats.sequences.files import EXPECTED, is_a3m_with_annotation, parse
 from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, HEAD_BYTES, Text
+from phmm.support.warnings import Tally, warn
 
 PIECE_BASES = 1 << 20
 _HEADER = re.compile(rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*>")
@@ -43,6 +44,23 @@ def stream_chromosomes(source: Source, skip_bad: bool, declared: bool, lower_as_
             yield from _PieceParser(text, skip_bad, declared, lower_as_n, has_padding(text, found)).pieces(chunks)
         else:
             yield from map(Piece, parse_sequences(text, found, DNA, skip_bad, declared=declared))
+
+
+def warning_of_all_masked(pieces: Iterable[Piece], title: str) -> Iterator[Piece]:
+    """The same pieces, read with lower case as N. Some databases write every base in lower case, and mean no mask."""
+    masked_records = 0
+    is_masked_so_far = False  # the record that the last piece left open
+    for piece in pieces:
+        records = piece.sequences
+        known = offsets_of(records.residues != SYMBOLS.index("N"))[records.offsets]
+        is_masked = (np.diff(known) == 0) & (records.lengths > 0)
+        if piece.continues:
+            is_masked[0] = is_masked_so_far and known[1] == 0
+        is_masked_so_far = piece.is_open and bool(is_masked[-1])
+        masked_records += int(is_masked.sum()) - is_masked_so_far
+        yield piece
+    if masked_records:
+        warn(Tally(f"{title}: skipping lower case left no base to search in", masked_records, "record"))
 
 
 class _FoldedText(Text):

@@ -1,7 +1,8 @@
-"""Microsatellites: tandem repeats of a unit of up to eight bases, which include runs of one letter.
+"""This kernel masks microsatellites: tandem repeats of up to eight bases, which include runs of one letter.
 
 Each base is compared with the one a period before it. Where at least 19 of 24 such comparisons in a row agree, the
-agreeing bases are masked. The rule reads the same on both strands, and looks no further than 32 bases.
+agreeing bases are masked. The rule reads the same on both strands, and looks no further than 32 bases. An unknown base
+agrees with nothing, so a gap in an assembly is no repeat.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.core.alphabet import SYMBOLS
+from phmm.core.alphabet import DNA, SYMBOLS
 from phmm.simd.jit import helper, kernel
 
 MASK = SYMBOLS.index("N")
@@ -17,17 +18,24 @@ _PERIODS = 8  # one in each byte of a word
 _COMPARED, _MOST_DIFFERENT = 24, 5  # this masks under 0.01% of random DNA, and 0.4% of random DNA that is 80% A and T
 _ONES, _SEVEN_BITS = 0x0101010101010101, 0x7F7F7F7F7F7F7F7F
 
+_NOTHING = 0x7F  # no code
+_REMEMBERED_AS = np.where(DNA.meanings.sum(axis=1) == 1, np.arange(len(SYMBOLS)), _NOTHING)
+
 
 def masked(residues: NDArray[np.uint8], offsets: NDArray[np.int64]) -> NDArray[np.uint8]:
     """A copy of some records with their microsatellites turned to N."""
     copy = residues.copy()
-    _mask_repeats(residues, offsets, np.empty(32, np.int64), copy)
+    _mask_repeats(residues, offsets, _REMEMBERED_AS, np.empty(32, np.int64), copy)
     return copy
 
 
 @kernel
 def _mask_repeats(
-    residues: NDArray[np.uint8], offsets: NDArray[np.int64], past: NDArray[np.int64], copy: NDArray[np.uint8]
+    residues: NDArray[np.uint8],
+    offsets: NDArray[np.int64],
+    remembered_as: NDArray[np.int64],
+    past: NDArray[np.int64],
+    copy: NDArray[np.uint8],
 ) -> None:
     """Byte p - 1 of a word stands for period p. `past` is a ring of the latest comparisons: 1 where they differed."""
     for record in range(len(offsets) - 1):
@@ -39,7 +47,8 @@ def _mask_repeats(
             base: Any = np.int64(residues[np.uint64(at)])
             differs = (((before ^ (base * _ONES)) + _SEVEN_BITS) >> 7) & _ONES
             different += differs - past[(at - _COMPARED) & 31]
-            past[at & 31], before = differs, (before << 8) | base
+            past[at & 31] = differs
+            before = (before << 8) | remembered_as[np.uint64(base)]
             is_repeat = ~((different + (127 - _MOST_DIFFERENT) * _ONES) >> 7) & _ONES
             if not is_repeat:
                 run = 0

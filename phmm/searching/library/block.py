@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.core.alphabet import Alphabet
+from phmm.core.alphabet import STOP, Alphabet
 from phmm.core.hits import Table
 from phmm.core.model import PHMM_SCORING, Calibration, Model
 from phmm.core.profile import Mode, Profile, null_nats
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 RELATED_P = 1e-4  # a sequence with a smaller P-value is kept out of null curves
+_IMPOSSIBLE_NATS = -40.0  # no path takes it, and its odds are still normal floats in the kernels' units
 _COMMON_FLANKS = flank_bits(np.arange(2000))  # by length
 
 
@@ -70,6 +71,8 @@ class ProfileBlock:
         cls, models: Sequence[Model], scorings: Sequence[Scoring], packed: Packed, statistics: Floats
     ) -> Self:
         alphabet = models[0].alphabet
+        matches_stops = np.repeat([scoring.matches_stops for scoring in scorings], np.diff(packed.starts))
+        packed.scores[~matches_stops, STOP] = _IMPOSSIBLE_NATS
         are_own = np.array([scoring.name == PHMM_SCORING for scoring in scorings])
         curves = predicted_curves(alphabet, packed, statistics, are_own)
         return cls(models, alphabet, scorings, packed, rows_of(packed), np.ascontiguousarray(statistics), curves)

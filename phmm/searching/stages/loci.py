@@ -6,6 +6,7 @@ domain of such a window is a locus. It is then a hit of its own, with one domain
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from phmm.kernels.stripes import Spans
 from phmm.searching.library.block import ProfileBlock
 from phmm.searching.settings import Settings
 from phmm.searching.stages.modes import in_mode
-from phmm.searching.stages.pairs import Pairs, runs_of
+from phmm.searching.stages.pairs import Pairs, nothing_needed, runs_of
 from phmm.searching.stages.pipeline import Stages
 from phmm.searching.targets.strands import Strands
 from phmm.statistics.calibration import FILTER_DECOY_LENGTH
@@ -52,25 +53,47 @@ class LocusStages(Stages[Pairs]):
     def first_bases(self, positions: Integers) -> Integers:
         """Where in the strands each of these residues starts."""
 
+    @abstractmethod
+    def correct(self, loci: HitTables) -> Floats:
+        """Give the loci their final `bits` and `bias`, and return their `log_p_a_base`."""
+
     def summed_threshold(self, stage: str, passes_a_residue: Floats) -> Floats:
         """For each model: the summed log odds that chance gives so often, in the "ungapped" or "gapped" filter."""
         calibration = self.profiles.calibration
         bits = calibration[stage] - np.log(passes_a_residue * FILTER_DECOY_LENGTH) / calibration["slope"]
-        return np.asarray(bits + entry_bits(self.profiles.lengths) + _FLANK_BITS)
+        return np.asarray(np.maximum(bits + entry_bits(self.profiles.lengths) + _FLANK_BITS, 0))
 
     def bits_alone(self, models: Integers, spans: Spans) -> Floats:
         """The Forward scores of spans that each stand alone, in a sequence of their `lengths`."""
-        outside = spans.lengths - (spans.stops - spans.starts)
-        return np.asarray(self.mode.forward_bits(models, spans) - outside * np.log2(1 + 3 / spans.lengths))
+        return self.mode.forward_bits(models, spans) - outside_bits(spans)
 
     def log_p_a_base(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
         """The natural log of how often chance gives such a score, for each base that is searched."""
         return np.asarray(self.mode.log_p(models, lengths, bits) - np.log(lengths))
 
-    def reportable(self, pairs: Pairs, bits: Floats) -> Pairs:
-        """The windows whose Forward scores leave room for a locus that would be reported."""
+    def needing(self, pairs: Pairs, bias: Floats | float = 0.0) -> Pairs:
+        """The pairs, with the local score that Forward's filter asks of each, given what it must pay for bias."""
+        needed = nothing_needed(len(pairs))
+        needed["forward"] = self.profiles.forward_thresholds(self.scoring["locus_forward_p"])[pairs.models] + bias
+        return replace(pairs, needed=needed)
+
+    def forward(self, pairs: Pairs) -> Pairs:
+        """The windows that pass Forward's filter, and whose scores leave room for a locus that would be reported."""
+        is_local = self.settings.mode is Mode.LOCAL
+        needed = np.full(len(pairs), -np.inf) if pairs.needed is None else pairs.needed["forward"]
+        if is_local or np.isfinite(needed).any():
+            bits = self.profiles.forward_bits(pairs.models, pairs.spans) - outside_bits(pairs.spans)
+            passes = bits >= needed
+            pairs, bits = pairs.take(passes), bits[passes]
+        if not is_local:
+            bits = self.bits_alone(pairs.models, pairs.spans)
+        bits += self.forward_slack(pairs.models)
         evalues = np.exp(self.log_p_a_base(pairs.models, pairs.spans.lengths, bits)) * self.least_search_space
         return pairs.take(self.settings.thresholds.reports(bits, evalues, self.cutoffs[pairs.models]))
+
+    def forward_slack(self, models: Integers) -> Floats:
+        """The bits by which a locus may outscore its window."""
+        return np.zeros(len(models))
 
     def domains(self, scored: Pairs) -> HitTables:
         """A locus's target has the scores of its window, and its aligned residues alone."""
@@ -97,13 +120,21 @@ class LocusStages(Stages[Pairs]):
         starts, stops = loci.domains["env_from"] - 1, loci.domains["env_to"].copy()
         return Spans(self.residues, starts, stops, loci.targets["length"].copy())
 
-    def statistics(self, hits: HitTables) -> HitTables:
-        targets, domains = hits.targets, hits.domains
-        models, lengths = targets["model"].copy(), targets["length"].copy()
-        targets["log_p"] = domains["log_p"] = self.log_p_a_base(models, lengths, domains["bits"])
-        targets["z"] = self.z(models, lengths, domains["bits"]) if self.settings.z_scores else np.nan
-        if not self.settings.thresholds.cutoffs:  # a cutoff for sequences is met by the open reading frame
+    def rescore(self, hits: HitTables) -> HitTables:
+        """In biased DNA, most loci do not outlast their correction."""
+        targets, domains, thresholds = hits.targets, hits.domains, self.settings.thresholds
+        models = targets["model"].copy()
+        targets["log_p"] = domains["log_p"] = self.correct(hits)
+        if not thresholds.cutoffs:  # a cutoff for sequences is met by the open reading frame, as by its protein
             targets["bits"] = domains["bits"]
+        evalues = np.exp(targets["log_p"] + np.log(self.least_search_space))
+        return hits.take(np.flatnonzero(thresholds.reports(targets["bits"], evalues, self.cutoffs[models])))
+
+    def statistics(self, hits: HitTables) -> HitTables:
+        targets = hits.targets
+        targets["z"] = np.nan
+        if self.settings.z_scores:
+            targets["z"] = self.z(targets["model"].copy(), targets["length"].copy(), hits.domains["bits"])
         return self._in_records(hits)
 
     def z(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
@@ -157,6 +188,12 @@ class LocusStages(Stages[Pairs]):
             starts = first_bases + (domains[first] - origins) * self.bases_a_residue
             stops = first_bases + (domains[last] + 1 - origins) * self.bases_a_residue
             domains[first], domains[last] = self.strands.in_tile(starts), self.strands.in_tile(stops - 1)
+
+
+def outside_bits(spans: Spans) -> Floats:
+    """What the rest of each span's sequence would cost in the flanks."""
+    outside = spans.lengths - (spans.stops - spans.starts)
+    return np.asarray(outside * np.log2(1 + 3 / spans.lengths))
 
 
 def nominal_length(model: Model) -> int:

@@ -17,14 +17,16 @@ from phmm.searching.library.block import ProfileBlock
 from phmm.searching.settings import Settings
 from phmm.searching.stages.loci import LocusStages
 from phmm.searching.stages.locus_bias import microsatellite_bits
-from phmm.searching.stages.pairs import Pairs, nothing_needed
+from phmm.searching.stages.pairs import Pairs
 from phmm.searching.targets.frames import SHORTEST_FRAME, Frames
 from phmm.statistics.zscores import predicted_z
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 _TYPICAL_PROTEIN = 300  # residues; the filters' P-values are for one of this length
-_SHORTEST_PROTEIN = 20  # codons, as in Easel's translator; a model about that short is given shorter frames too
+# Codons, as in Easel's translator. Shorter frames are searched by a model about that short, and where a record's
+# end cuts them, as in a short read.
+_SHORTEST_PROTEIN = 20
 _SHORTEST_MARGIN = 12_000  # bases; few open reading frames are longer, and so few are cut
 
 
@@ -39,11 +41,13 @@ class TranslatedStages(LocusStages):
     def __init__(self, profiles: ProfileBlock, settings: Settings, least_search_space: float, frames: Frames) -> None:
         super().__init__(profiles, settings, least_search_space, frames)
         translation = self._translation = frames.translation
-        self.residues, self.masked = translation.residues, translation.masked
+        self.residues = translation.residues
+        self.masked = translation.masked if self.scoring["masks_microsatellites"].any() else translation.residues
         self._shortest = np.clip(profiles.lengths * 3 // 4, SHORTEST_FRAME, _SHORTEST_PROTEIN)  # for each model
         lengths = translation.stops - translation.starts
-        every_frame = Spans(self.residues, translation.starts, translation.stops, lengths)
-        self._frames = every_frame.take(lengths >= self._shortest.min())
+        is_searched = (lengths >= self._shortest.min()) | translation.is_cut
+        self._frames = Spans(self.residues, translation.starts, translation.stops, lengths).take(is_searched)
+        self._is_cut = translation.is_cut[is_searched]
 
     @property
     def candidates(self) -> int:
@@ -52,57 +56,45 @@ class TranslatedStages(LocusStages):
     def ungapped_filter(self) -> Pairs:
         frames = self._frames
         if self.settings.is_filtered:
-            thresholds = self.summed_threshold("ungapped", self.scoring["locus_ungapped_p"] / _TYPICAL_PROTEIN)
+            thresholds = self.summed_threshold("ungapped", self.scoring["locus_ungapped_passes"] / _TYPICAL_PROTEIN)
             masked = frames._replace(residues=self.masked)
             models, targets, *_ = passing(self.profiles.rows, masked, thresholds, np.zeros(len(frames.starts)))
             pairs = Pairs(models, targets, frames.take(targets))
         else:
             pairs = Pairs.of_all(len(self.profiles), frames)
-        return pairs.take(pairs.spans.lengths >= self._shortest[pairs.models])
+        return pairs.take((pairs.spans.lengths >= self._shortest[pairs.models]) | self._is_cut[pairs.targets])
 
     def gapped_filter(self, pairs: Pairs) -> Pairs:
         """This and Forward ask more of a frame with stretches of the model's composition, such as membrane helices."""
         if not self.settings.is_filtered:
             return pairs
         profiles, scoring = self.profiles, self.scoring
-        thresholds = self.summed_threshold("gapped", scoring["locus_gapped_p"] / _TYPICAL_PROTEIN)
+        thresholds = self.summed_threshold("gapped", scoring["locus_gapped_passes"] / _TYPICAL_PROTEIN)
         spare = best_paths(profiles.packed, pairs.models, self._masked(pairs)) - thresholds[pairs.models]
         pairs, spare = pairs.take(spare >= 0), spare[spare >= 0]
 
         models = pairs.models
         bias = np.maximum(profiles.bias_bits(models, self._masked(pairs)), 0) * scoring["bias_filter"][models]
-        needed = nothing_needed(len(pairs))
-        needed["forward"] = profiles.forward_thresholds(scoring["locus_forward_p"])[models]
-        needed["forward"] += np.minimum(bias, scoring["most_locus_forward_bias_bits"][models])
         passes = spare >= np.minimum(bias, scoring["most_locus_gapped_bias_bits"][models])
-        return Pairs(models, pairs.targets, pairs.spans, needed=needed).take(passes)
+        return self.needing(pairs, np.minimum(bias, scoring["most_locus_forward_bias_bits"][models])).take(passes)
 
     def _masked(self, pairs: Pairs) -> Spans:
         return pairs.spans._replace(residues=self.masked)
 
-    def forward(self, pairs: Pairs) -> Pairs:
-        if pairs.needed is not None:
-            local_bits = self.profiles.forward_bits(pairs.models, pairs.spans)
-            passes = local_bits >= pairs.needed["forward"]
-            pairs = pairs.take(passes)
-            if self.settings.mode is Mode.LOCAL:
-                return self.reportable(pairs, local_bits[passes])
-        return self.reportable(pairs, self.bits_alone(pairs.models, pairs.spans))
-
-    def rescore(self, hits: HitTables) -> HitTables:
+    def correct(self, loci: HitTables) -> Floats:
         """A locus gives up the larger of its bias correction and what it gains in microsatellites. So does its frame.
 
         Environments are not scored, since they were fitted to real proteins.
         """
-        targets, domains = hits.targets, hits.domains
+        targets, domains = loci.targets, loci.domains
         models = targets["model"].copy()
-        repeats = microsatellite_bits(self.profiles, self.settings.mode, models, self.envelopes(hits), self.masked)
+        repeats = microsatellite_bits(self.profiles, self.settings.mode, models, self.envelopes(loci), self.masked)
         for table in domains, targets:
             uncorrected = table["bits"] + table["bias"]
             table["bias"] = np.maximum(table["bias"], repeats) * self.scoring["second_null"][models]
             table["bits"] = uncorrected - table["bias"]
         targets["bits"] = np.maximum(targets["bits"], domains["bits"])
-        return hits
+        return self.log_p_a_base(models, targets["length"].copy(), domains["bits"].copy())
 
     def z(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
         """As in a protein search, where the model's null curve can be predicted."""

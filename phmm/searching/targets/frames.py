@@ -29,6 +29,7 @@ class Translation(NamedTuple):
     starts: NDArray[np.int64]  # of the open reading frames
     stops: NDArray[np.int64]
     first_bases: NDArray[np.int64]  # where each of those starts in the strands
+    is_cut: NDArray[np.bool_]  # whether it reaches an end of its record
 
 
 @cache
@@ -56,9 +57,12 @@ class Frames(Strands):
     @lazy
     def translation(self) -> Translation:
         size = len(self.residues)
-        into = Translation(*np.empty((2, size), np.uint8), *np.empty((3, size // SHORTEST_FRAME + 1), np.int64))
+        most_frames = size // SHORTEST_FRAME + 1
+        by_residue = np.empty((2, size), np.uint8)
+        by_frame = [*np.empty((3, most_frames), np.int64), np.empty(most_frames, np.bool_)]
+        into = Translation._make([*by_residue, *by_frame])
         count = _translate(self.residues, self.masked, self.offsets, _BASE_SETS, codon_table(self.genetic_code), into)
-        return into._replace(starts=into.starts[:count], stops=into.stops[:count], first_bases=into.first_bases[:count])
+        return Translation._make([*by_residue, *(column[:count] for column in by_frame)])
 
 
 @kernel
@@ -75,7 +79,8 @@ def _translate(
     for record in range(len(offsets) - 1):
         stop = offsets[record + 1]
         for frame in range(3):
-            start, unknown = used, 0
+            first = start = used
+            unknown = 0
             for at in range(offsets[record] + frame, stop + 1, 3):
                 amino_acid = STOP
                 if at + 2 < stop:
@@ -90,6 +95,8 @@ def _translate(
                 if used - unknown - start >= SHORTEST_FRAME:
                     into.starts[count], into.stops[count] = start, used - unknown
                     into.first_bases[count] = at - 3 * (used - start)
+                    into.is_cut[count] = start == first or at + 2 >= stop
                     count += 1
+                first = -1
                 start, unknown = used, unknown * (amino_acid != STOP)
     return count

@@ -23,11 +23,13 @@ from phmm.searching.settings import Settings
 from phmm.searching.stages import nucleotides, translations
 from phmm.searching.stages.pipeline import Stages
 from phmm.searching.targets.base import Counts, RemoteMap, TargetBlock, Targets
-from phmm.searching.targets.frames import Frames
+from phmm.searching.targets.frames import SHORTEST_FRAME, Frames
 from phmm.searching.targets.strands import Strands
 from phmm.searching.targets.tiles import Tiling
 from phmm.support.parallel import SERIAL, Workers
+from phmm.support.warnings import Tally, warn
 
+_LEAST_TRANSLATED = 3 * SHORTEST_FRAME
 _BASES_IN_Z = 1e6  # a given search space counts megabases, as nhmmer's -Z does
 
 
@@ -76,8 +78,19 @@ class Genome(Targets):
 
     def _tiles(self) -> Iterator[TileBlock]:
         tiling, code = self._tiling, self._genetic_code
+        too_short = 0
         for tile in tiling.tiles(self._pieces):
+            lengths = tile.sequences.lengths
+            too_short += int(np.count_nonzero((lengths > 0) & (lengths < _LEAST_TRANSLATED)))
             yield TileBlock(Strands(tile, self._strand) if code is None else Frames(tile, self._strand, code))
+        if too_short and code is not None:
+            warn(
+                Tally(
+                    f"the database: {_LEAST_TRANSLATED} bases are the least to translate; skipped",
+                    too_short,
+                    "shorter record",
+                )
+            )
         self.counts = Counts(tiling.records - len(tiling.spoiled), tiling.empty_records, tiling.bases)
 
     def split(self, library: Library, wanted: int, remote_map: RemoteMap) -> Iterator[Targets]:

@@ -65,6 +65,10 @@ class Strands:
         return triplets_of(self.masked)
 
     @lazy
+    def unmasked_triplets(self) -> NDArray[np.uint8]:
+        return triplets_of(self.residues)
+
+    @lazy
     def surroundings(self) -> Surroundings:
         return Surroundings(self.masked, self.offsets)
 
