@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import logging
 import os
+import platform
 import socket
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from distributed import Client
 
 import phmm
 from phmm.support import remote as remote_module
-from tests.examples import DNA, ENVIRONMENT, FAMILY, GLOBINS, STRANGERS, fasta
+from tests.examples import COMMAND, DNA, ENVIRONMENT, FAMILY, GLOBINS, STRANGERS, fasta
 from tests.searching.genomes import dna
 
 pytestmark = pytest.mark.xdist_group("dask")  # one cluster for all
@@ -94,6 +95,18 @@ def test_a_cluster_shares_one_chromosome(cluster, folder, monkeypatch, options):
     assert len(dna.spans_of(remote)) == 2
     assert everything_in(remote) == everything_in(local)
     assert [each.alignment for each in remote.domains] == [each.alignment for each in local.domains]
+
+
+def test_a_worker_with_other_vectors_finds_the_same_loci(cluster, run):
+    genes = [dna.random_dna(75, seed) for seed in range(12)]
+    phmm.write_models([phmm.build([gene], name=f"rna{n}") for n, gene in enumerate(genes)], "short.phmm")
+    Path("chr.fa").write_text(fasta([("chr", "".join(dna.random_dna(300, n + 20) + g for n, g in enumerate(genes)))]))
+    line = "search short.phmm chr.fa -E 1e-5 --bed -"
+    # The command only cuts the work, so it needs no kernel of that width but those that read files.
+    wider = ENVIRONMENT | {"PHMM_INSTRUCTIONS": "avx512"} if platform.machine() == "x86_64" else ENVIRONMENT
+    remote = subprocess.check_output([*COMMAND, *line.split(), "--scheduler", cluster.address], env=wider, text=True)
+    assert remote == run(line).out
+    assert len(remote.splitlines()) == 12
 
 
 def test_killing_a_worker_mid_run_changes_nothing(cluster, models):

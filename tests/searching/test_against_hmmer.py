@@ -112,12 +112,16 @@ def test_a_weak_biased_hit_has_hmmers_score_and_a_more_cautious_evalue():
 def test_a_hmmer_model_cannot_match_a_stop(hmmer_file, own_model, database):
     rng = np.random.default_rng(6)
     intact = database[199:215]
-    broken = [(name, "".join("*" if rng.random() < 0.03 else c for c in letters[:-1]) + "A") for name, letters in intact]
+    broken = [
+        (name, "".join("*" if rng.random() < 0.03 else c for c in letters[:-1]) + "A") for name, letters in intact
+    ]
     check_agreement(hmmer_file, broken)
     inserted, matched = (
         "".join(
-            top for each in phmm.search(model, broken, alignments=True).domains
-            for top, letter in zip(each.alignment.model, each.alignment.target, strict=True) if letter == "*"
+            top
+            for each in phmm.search(model, broken, alignments=True).domains
+            for top, letter in zip(each.alignment.model, each.alignment.target, strict=True)
+            if letter == "*"
         )
         for model in (hmmer_file, own_model)
     )

@@ -54,7 +54,8 @@ def by_code(values: NDArray[np.float64], otherwise: float) -> NDArray[np.float64
 
 def background_of(gc_content: float) -> NDArray[np.float64]:
     """The frequencies of A, C, G and T."""
-    return np.array([1 - gc_content, gc_content, gc_content, 1 - gc_content]) / 2
+    weak, strong = (1 - gc_content) / 2, gc_content / 2
+    return np.array([weak, strong, strong, weak])
 
 
 @kernel

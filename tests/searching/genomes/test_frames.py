@@ -12,7 +12,7 @@ from phmm.core.alphabet import LETTER_OF_CODE, Strand
 from phmm.core.sequences import Sequences
 from phmm.searching.targets.frames import SHORTEST_FRAME, Frames
 from phmm.searching.targets.tiles import Tile
-from tests.examples import GLOBIN
+from tests.examples import GLOBIN, GLOBINS
 from tests.searching.genomes.dna import GENE, coding, gene_model, globin_model, planted, random_dna, spans_of
 from tests.searching.proteins import without_environments
 
@@ -102,3 +102,17 @@ def test_the_cutoff_for_sequences_is_met_by_the_open_stretch():
 def test_options_that_do_not_fit_are_refused(model, database, options, message):
     with pytest.raises(phmm.PhmmError, match=message):
         phmm.search(model(), [database], **options)
+
+
+@pytest.mark.parametrize("bases", [45, 54, 59])
+def test_short_reads_are_searched(bases):
+    gene = coding(GLOBINS[0][1])
+    model = phmm.build([GLOBINS[0][1]] * 5)
+    reads = {f"r{at}": gene[at : at + bases] for at in range(0, 300, 10)}
+    reads |= {f"minus{name}": reverse_complement(read) for name, read in reads.items()}
+    assert len(phmm.search(model, reads, translate=True, evalue=0.1)) >= 0.9 * len(reads)
+
+
+def test_reads_too_short_to_translate_get_a_warning():
+    with pytest.warns(phmm.PhmmWarning, match="24 bases .* 2 shorter records"):
+        phmm.search(globin_model(), ["ACGT" * 5, "ACG", "ACGT" * 6], translate=True)
