@@ -22,16 +22,19 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
+    from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
     from phmm.api.iterating import Iteration, iterate, iterate_each
-    from phmm.api.pictures import write_logo, write_report
+    from phmm.api.pictures import write_logo
     from phmm.api.pressing import press
+    from phmm.api.reporting import write_report
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
     from phmm.api.training import Training, train
     from phmm.core.alignment import Alignment
+    from phmm.core.annotation_rows import Architecture, Overlap
     from phmm.core.hits import Domain, DomainAlignment, Hit
     from phmm.core.model import Model
     from phmm.core.sequences import Record, Sequences
@@ -47,7 +50,10 @@ _HOMES = {
     "api.families": ["train_many"],
     "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
     "api.iterating": ["Iteration", "iterate", "iterate_each"],
-    "api.pictures": ["write_logo", "write_report"],
+    "api.pictures": ["write_logo"],
+    "api.reporting": ["write_report"],
+    "api.curating": ["overlaps", "suggest_cutoffs"],
+    "core.annotation_rows": ["Architecture", "Overlap"],
     "api.pressing": ["press"],
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
@@ -61,6 +67,7 @@ _HOMES = {
 __all__ = [
     "Alignment",
     "AlphabetError",
+    "Architecture",
     "Assignment",
     "ClusterError",
     "Clustering",
@@ -75,6 +82,7 @@ __all__ = [
     "ModelError",
     "OptionError",
     "OutputError",
+    "Overlap",
     "PhmmError",
     "PhmmWarning",
     "Record",
@@ -90,11 +98,13 @@ __all__ = [
     "emit",
     "iterate",
     "iterate_each",
+    "overlaps",
     "press",
     "read_alignments",
     "read_models",
     "read_sequences",
     "search",
+    "suggest_cutoffs",
     "train",
     "train_many",
     "write_alignment",

@@ -3,21 +3,32 @@
 Here it becomes the engine's Targets. This is the one place that chooses a kind of target.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import tee
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from phmm.api.inputs import SequencesLike, as_alphabet, as_choice, as_source, sequence_blocks, sequence_source, title_of
+from phmm.api.inputs import (
+    SequencesLike,
+    as_alphabet,
+    as_choice,
+    as_files,
+    as_source,
+    sequence_blocks,
+    sequence_source,
+    title_of,
+)
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import DNA, PROTEIN, Alphabet, Strand
 from phmm.core.profile import Mode
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, OptionError
+from phmm.formats.folders import Files
 from phmm.formats.streams import path_of, size_of_file
 from phmm.searching.settings import Settings
 from phmm.searching.targets.base import Targets
-from phmm.searching.targets.records import Records, SharedFile
+from phmm.searching.targets.records import RecordBlock, Records, SharedFile
 from phmm.support.parallel import SERIAL, Workers
 
 if TYPE_CHECKING:
@@ -28,7 +39,15 @@ _BLOCK_BYTES, _BLOCK_BYTES_FOR_ONE_MODEL = 12 << 20, 48 << 20
 _LARGEST_FILE_HELD = 300_000_000  # bytes
 
 
-class Database(NamedTuple):
+class Watched(NamedTuple):
+    """A database whose records are also shown to `on_block` as they are read, so that a pipe can be sampled."""
+
+    database: SequencesLike
+    on_block: Callable[[RecordBlock], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Database:
     """The fields after the first are options of `search`."""
 
     source: SequencesLike
@@ -40,33 +59,63 @@ class Database(NamedTuple):
     whole_sequences: bool = False
     skip_lower_case: bool = False
 
+    @property
+    def _unwatched(self) -> SequencesLike:
+        return self.source.database if isinstance(self.source, Watched) else self.source
+
+    @cached_property
+    def files(self) -> Files | None:
+        """Its files, if it is a folder or a list of them."""
+        return as_files(self._unwatched, "sequences")
+
+    @property
+    def sources(self) -> Sequence[SequencesLike]:
+        return self.files or [self._unwatched]
+
     def targets(self, models: Alphabet, settings: Settings, on_cluster: bool = False) -> Targets:
         """For models of this alphabet. Nothing is read yet."""
         if self.has_loci(models, settings):
-            return self._genome(self._pieces(), models)
-        file = None
+            return self._genome(map(self._pieces, self.sources), models)
+        shared = []
         if on_cluster:
             from phmm.support.remote import shared_path
 
-            file = SharedFile(shared_path(self.source, "the database"), models, self.skip_bad, self._declares(models))
-        return Records(partial(self._blocks, models, _BLOCK_BYTES), self.strands(models), file)
+            paths = [shared_path(source, "the database") for source in self.sources]
+            shared = [SharedFile(path, models, self.skip_bad, self._declares(models)) for path in paths]
+        readers = [partial(self._blocks, source, models, _BLOCK_BYTES) for source in self.sources]
+        records = Records(readers, self.strands(models), shared)
+        records.on_block = self.source.on_block if isinstance(self.source, Watched) else None
+        return records
 
     def targets_again_and_again(self, models: Alphabet, settings: Settings, workers: Workers) -> Callable[[], Targets]:
-        """For many searches with one model each. The database is held in memory, unless it is a large file."""
+        """For many searches with one model each. The database is held in memory, unless its files are large."""
         has_loci = self.has_loci(models, settings)
-        file_bytes = size_of_file(path_of(as_source(self.source)))
+        sizes = [size_of_file(path_of(as_source(source))) for source in self.sources]
+        is_large = sum(sizes) > _LARGEST_FILE_HELD
 
-        def read() -> Iterator[Any]:
-            return self._pieces() if has_loci else self._blocks(models, _BLOCK_BYTES_FOR_ONE_MODEL, SERIAL)
+        def read(source: SequencesLike) -> Iterator[Any]:
+            return (
+                self._pieces(source) if has_loci else self._blocks(source, models, _BLOCK_BYTES_FOR_ONE_MODEL, SERIAL)
+            )
 
-        held = None if file_bytes > _LARGEST_FILE_HELD else read()
-        if held and file_bytes:  # a caller's own records may be tied to its thread
-            held = workers.in_advance(held)
+        held: dict[int, Iterator[Any]] = {}
+        for place, (source, size) in enumerate(zip(self.sources, sizes, strict=True)):
+            if not size:  # it can be read only once, and a caller's own records may be tied to its thread
+                held[place] = read(source)
+            elif not is_large:
+                held[place] = workers.in_advance(read(source))
+
+        def read_again(place: int, _workers: Workers = SERIAL) -> Iterator[Any]:
+            if place not in held:
+                return read(self.sources[place])
+            parts, held[place] = tee(held[place])
+            return parts
 
         def targets() -> Targets:
-            nonlocal held
-            parts, held = (read(), None) if held is None else tee(held)
-            return self._genome(parts, models) if has_loci else Records(lambda _: parts, self.strands(models))
+            places = range(len(sizes))
+            if has_loci:
+                return self._genome(map(read_again, places), models)
+            return Records([partial(read_again, place) for place in places], self.strands(models))
 
         return targets
 
@@ -96,11 +145,11 @@ class Database(NamedTuple):
             raise OptionError("proteins have no strands; to search DNA with protein models, add --translate")
         return Strand.PLUS
 
-    def _pieces(self) -> "Iterator[Piece]":
-        """Its DNA, in pieces of bounded size."""
+    def _pieces(self, source: SequencesLike) -> "Iterator[Piece]":
+        """The DNA of one of its sources, in pieces of bounded size."""
         from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes, warning_of_all_masked
 
-        source, is_declared = self.source, self.alphabet is not None
+        is_declared = self.alphabet is not None
         try:
             if not isinstance(source, Sequences | Alignment):
                 pieces = stream_chromosomes(sequence_source(source), self.skip_bad, is_declared, self.skip_lower_case)
@@ -114,18 +163,20 @@ class Database(NamedTuple):
                 raise AlphabetError(f"{title_of(source)} looks like protein already; leave out --translate") from None
             raise
 
-    def _blocks(self, models: Alphabet, block_bytes: int, workers: Workers) -> Iterator[Sequences]:
-        return sequence_blocks(self.source, models, self.skip_bad, self._declares(models), workers, block_bytes)
+    def _blocks(
+        self, source: SequencesLike, models: Alphabet, block_bytes: int, workers: Workers
+    ) -> Iterator[Sequences]:
+        return sequence_blocks(source, models, self.skip_bad, self._declares(models), workers, block_bytes)
 
-    def _genome(self, pieces: "Iterable[Piece]", models: Alphabet) -> Targets:
+    def _genome(self, files: "Iterable[Iterable[Piece]]", models: Alphabet) -> Targets:
         from phmm.searching.targets.frames import codon_table  # a search of proteins does without these
         from phmm.searching.targets.genome import Genome
 
         if not self.translate:
-            return Genome(pieces, self.strands(models), None)
+            return Genome(files, self.strands(models), None)
         code = 1 if self.genetic_code is None else self.genetic_code
         codon_table(code)  # an unknown one is refused before any work
-        return Genome(pieces, self.strands(models), code)
+        return Genome(files, self.strands(models), code)
 
     def _declares(self, models: Alphabet) -> bool:
         """Whether the caller named the alphabet of the sequences, which must suit the models'."""

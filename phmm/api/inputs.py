@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -16,16 +16,17 @@ from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError, OptionError
 from phmm.formats.alignments.files import read_alignments
+from phmm.formats.folders import Files, files_of, has_known_extension
 from phmm.formats.models.files import read_models
 from phmm.formats.residues import check_molecule
 from phmm.formats.sequences.files import BLOCK_BYTES, FEWEST_READING_THREADS, stream_sequences
 from phmm.formats.streams import Source, path_of, size_of_file, source_name, source_stem
 from phmm.support.parallel import SERIAL, Workers, batches
-from phmm.support.warnings import Tally, warn
+from phmm.support.warnings import Tally, counted, warn
 
 SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
 AlignmentLike = Source | Alignment | Any
-ModelsLike = Source | Model | Iterable[Model]
+ModelsLike = Source | Model | Iterable[Model] | Iterable[str | os.PathLike[str]]
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
@@ -38,8 +39,30 @@ def as_source(given: object) -> Source | None:
     return given if isinstance(given, os.PathLike) or hasattr(given, "read") else None  # type: ignore[return-value]
 
 
+def as_files(given: object, kind: Literal["model", "sequences"]) -> Files | None:
+    """The files of a folder, or of a list of files and folders. None for any other input."""
+    if isinstance(given, Files):
+        return given
+    if isinstance(given, str | os.PathLike):
+        return files_of([os.fspath(given)], kind) if "\n" not in str(given) and os.path.isdir(given) else None
+    if isinstance(given, list | tuple) and any(map(_is_path, given)):
+        if not all(isinstance(item, str | os.PathLike) for item in given):
+            raise InputError("a list that names a file must hold only files and folders")
+        return files_of(list(map(os.fspath, given)), kind)
+    return None
+
+
+def _is_path(item: object) -> bool:
+    """A string may also be residues, with dots among them."""
+    if isinstance(item, str) and "\n" not in item:
+        return ("." in item or "/" in item) and (has_known_extension(item) or os.path.exists(item))
+    return isinstance(item, os.PathLike)
+
+
 def title_of(given: object) -> str:
     """What messages call an input."""
+    if isinstance(given, Files):
+        return given[0] if len(given) == 1 else f"{given[0]} and {counted(len(given) - 1, 'other file')}"
     source = as_source(given)
     return "the input" if source is None else source_name(source)
 
@@ -134,6 +157,8 @@ def as_alignments(given: AlignmentLike, skip_bad: bool) -> Iterator[Alignment]:
 def as_models(given: ModelsLike) -> list[Model]:
     if isinstance(given, Model):
         return [given]
+    if files := as_files(given, "model"):
+        return [model for path in files for model in read_models(path)]
     if (source := as_source(given)) is not None:
         return read_models(source)
     models = [getattr(item, "model", item) for item in (given if isinstance(given, Iterable) else [given])]

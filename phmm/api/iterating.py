@@ -12,13 +12,15 @@ from phmm.api.databases import Database
 from phmm.api.inputs import (
     SequencesLike,
     as_alphabet,
+    as_files,
     as_sequences,
     as_source,
     check_seed,
     read_family,
     stem_of,
 )
-from phmm.api.searching import SearchResult
+from phmm.api.results import SearchResult
+from phmm.api.searching import catalogue_of
 from phmm.api.starts import start_from
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import guess_alphabet
@@ -116,7 +118,8 @@ def iterate(
             history.append(summary)
             on_round(summary)
         findings, targets = scans[len(history) - 1]  # a round that drifted is not kept
-        found = SearchResult(*engine.conclude(findings, targets, settings, workers))
+        outcome = engine.conclude(findings, targets, settings, workers)
+    found = SearchResult._of(outcome, catalogue_of(given, outcome))
     choices = {"prior": prior, "rounds": len(history), "include_evalue": include_evalue, "seed": seed}
     model = dataclasses.replace(findings.models[0], provenance=provenance_of("iterate", start.family, choices))
     return Iteration(model, found, tuple(history), start.paths)
@@ -137,7 +140,9 @@ def iterate_each(queries: SequencesLike, database: SequencesLike, **options: Any
         raise OptionError("each model takes its query's name, so no other can be given")
     named, skip_bad = options.get("alphabet"), options.get("skip_bad", False)
     _, family, alphabet = read_family(queries, as_alphabet(named), skip_bad, declared=bool(named))
-    if not size_of_file(path_of(as_source(database))):  # it can be read only once
+    if files := as_files(database, "sequences"):
+        database = files
+    elif not size_of_file(path_of(as_source(database))):  # it can be read only once
         database = as_sequences(database, alphabet, skip_bad, declared=bool(named))
     for index in range(len(family)):
         # A short query alone may look like another kind of molecule.

@@ -1,30 +1,15 @@
-"""`write_logo` and `write_report` draw a model and its search. They need the extra `plot`."""
+"""`write_logo` draws a model. It needs the extra `plot`."""
 
-import os
 from typing import TYPE_CHECKING
 
-from phmm.api.databases import Database
 from phmm.api.inputs import (
     ModelsLike,
-    SequencesLike,
-    as_choice,
     as_model,
-    as_source,
-    check_seed,
-    title_of,
 )
-from phmm.api.searching import dispatch_on
-from phmm.core.profile import Mode
-from phmm.core.thresholds import Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.formats.compression import split_extension
-from phmm.formats.streams import Target, check_outputs, choose_format, open_output, path_of
-from phmm.searching import engine
-from phmm.searching.library.models import Library
-from phmm.searching.settings import Settings
-from phmm.searching.targets.records import Records
+from phmm.formats.streams import Target, choose_format, open_output, path_of
 from phmm.support.extras import require
-from phmm.support.parallel import Progress, no_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,49 +47,6 @@ def write_logo(
     from phmm.report.logo import logo
 
     write_picture(logo(chosen, range(first, last + 1), wrap), target, format)
-
-
-def write_report(
-    model: ModelsLike,
-    database: SequencesLike,
-    target: Target,
-    *,
-    mode: str = "local",
-    evalue: float | None = None,
-    include_evalue: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    alphabet: str | None = None,
-    skip_bad: bool = False,
-    progress: Progress = no_progress,
-    strand: str = "both",
-    translate: bool = False,
-    genetic_code: int | None = None,
-    skip_lower_case: bool = False,
-) -> None:
-    """Search with one model, and write a self-contained HTML page of the model, the scores and the hits.
-
-    The options are those of `search`.
-    """
-    require("plot")
-    from phmm.report.page import page
-    from phmm.searching.survey import Survey, survey
-
-    check_outputs([target], [as_source(model), as_source(database)])
-    check_seed(seed)
-    thresholds = Thresholds(report=Threshold(evalue), include=Threshold(include_evalue))
-    settings = Settings(as_choice(Mode, mode), thresholds, alignments=True)
-    chosen = as_model(model)
-    given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, skip_lower_case=skip_lower_case)
-    targets = given.targets(chosen.alphabet, settings)
-    found: Survey | engine.Outcome
-    with dispatch_on(threads) as dispatch:
-        if isinstance(targets, Records):
-            found = survey(chosen, targets, settings, seed, dispatch, progress)
-        else:  # loci have no scores of whole sequences to draw
-            found = engine.search(Library.of([chosen]), targets, settings, dispatch, progress)
-    with open_output(target, "HTML") as file:
-        file.write(page(found, os.path.basename(title_of(database)), mode).encode(errors="replace"))
 
 
 def picture_format(target: Target, explicit: str | None) -> str:

@@ -12,7 +12,10 @@ import numpy as np
 
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN
-from phmm.core.by_model import with_hits
+from phmm.core.annotation_rows import Architecture, Overlap, architectures_of
+from phmm.core.by_model import models_of, with_hits
+from phmm.core.catalogue import NO_CATALOGUE, Catalogue
+from phmm.core.clans import Clans
 from phmm.core.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.core.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 from phmm.errors import OptionError
@@ -22,11 +25,13 @@ from phmm.formats.tables import hmmer, tblout, tsv
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import unique_listings
 from phmm.formats.tables.pool import Pool
+from phmm.searching.engine import Outcome
 from phmm.searching.stages.pipeline import Stage
 
 _TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
+_ROW_TITLES = {"architectures": Architecture._fields, "discarded": Overlap._fields}
 _HMMERS_TABLES = {"tblout": tblout.target_table, "domtblout": tblout.domain_table}
-_FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed"
+_FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed", *_ROW_TITLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +55,50 @@ class SearchResult:
     stages: list[Stage] = field(repr=False)
     _by_sequence: bool = field(default=False, repr=False)
     _threads: int = field(default=1, repr=False)
+    _catalogue: Catalogue = field(default=NO_CATALOGUE, repr=False)
+    _losses: Sequence[tuple[int, Overlap]] = field(default=(), repr=False)  # with their records
+
+    @classmethod
+    def _of(cls, outcome: Outcome, catalogue: Catalogue, threads: int = 1) -> "SearchResult":
+        return cls(outcome.records, outcome.residues, outcome.by_model, outcome.stages, False, threads, catalogue)
+
+    def _annotated(self, clans: Clans | None, keeps_alignments: bool) -> "SearchResult":
+        """With the best of competing domains alone, and in the database's order."""
+        from phmm.searching.annotation.competition import compete
+
+        catalogue = self._catalogue._replace(clans=clans.of(models_of(self.model_hits)) if clans else ())
+        kept, losses = compete(self.model_hits, catalogue.clans, clans.nested if clans else frozenset())
+        return dataclasses.replace(
+            self,
+            model_hits=kept if keeps_alignments else [hits.without_alignments() for hits in kept],
+            _by_sequence=True,
+            _catalogue=catalogue,
+            _losses=[(loser.record, loser.overlap_with(winner, catalogue)) for loser, winner in losses],
+        )
 
     @cached_property
     def hits(self) -> list[Hit]:
         """Model by model, best first; when annotating, in the database's order."""
-        return list(all_hits(self._found, self._by_sequence, detailed_hits))
+        return list(all_hits(self._found, self._by_sequence, partial(detailed_hits, catalogue=self._catalogue)))
 
     @cached_property
     def domains(self) -> list[Domain]:
         """In the order of their hits, then along the sequence."""
-        return list(all_domains(self._found, self._by_sequence, detailed_domains))
+        return list(self._domains(self._by_sequence))
+
+    def _domains(self, by_sequence: bool) -> Iterator[Domain]:
+        return all_domains(self._found, by_sequence, partial(detailed_domains, catalogue=self._catalogue))
+
+    @cached_property
+    def architectures(self) -> list[Architecture]:
+        """One for each sequence that has a significant domain, in the database's order."""
+        return list(architectures_of(self._found, self._catalogue))
+
+    @cached_property
+    def discarded(self) -> list[Overlap]:
+        """The domains that `annotate` left out of these sequences, each with the one that beat it as its rival."""
+        records = {record for hits in self._found for record in hits.targets["record"].tolist()}
+        return [overlap for record, overlap in self._losses if record in records]
 
     @cached_property
     def alignments(self) -> list[Alignment]:
@@ -120,7 +159,7 @@ class SearchResult:
         """Write a TSV of "hits" or "domains", HMMER's "tblout", "domtblout" or "pfamtblout", or its report, "hmmer".
 
         The report shows alignments if the search kept them, unless it is "hmmer-noali". "gff3" and "bed" hold the
-        domains, in the database's order.
+        domains, in the database's order. "architectures" and "discarded" are TSVs of those lists.
         `columns` names further columns for the end of a TSV's rows, or is ["all"].
         """
         if format not in _FORMATS:
@@ -153,17 +192,26 @@ class SearchResult:
         return all(len(hits.matches) for hits in self._found)
 
     def _further(self, kind: str, columns: Sequence[str]) -> list[str]:
+        """Among several files a target's name may repeat, so its source is always given."""
         names = further_columns(columns)
-        has_text = kind == "domains" and ("all" not in columns or self._has_alignments)
+        has_all = "all" in names
+        if has_all:
+            names = [name for name in names if name != "all"] + self._catalogue.telling_columns
+        names = list(dict.fromkeys(names + ["source"] * self._catalogue.has_many_files))
+        has_text = kind == "domains" and (not has_all or self._has_alignments)
         return [name for name in names if has_text or name not in ALIGNED_COLUMNS]
 
     def _lines(self, format: str) -> Iterator[str]:
+        if format in _ROW_TITLES:
+            return tsv.tuple_lines(_ROW_TITLES[format], getattr(self, format))
         if format in ("gff3", "bed"):
             from phmm.formats.tables import features
 
-            along = all_domains(self._found, True, detailed_domains)
+            along = self._domains(by_sequence=True)
             is_protein = self.model_hits[0].model.alphabet is PROTEIN
-            return features.gff_lines(along, is_protein) if format == "gff3" else features.bed_lines(along)
+            if format == "bed":
+                return features.bed_lines(along)
+            return features.gff_lines(along, is_protein, self._catalogue.has_many_files)
         if format == "pfamtblout":
             tables = (hmmer.pfam_lines(listing, True) for listing in unique_listings(self.model_hits))
             return chain(chain.from_iterable(tables), hmmer.trailer(hmmer.Run()))

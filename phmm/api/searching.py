@@ -1,17 +1,22 @@
 """`search` checks its options, groups them, and hands them to the engine."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from phmm.api.databases import Database
-from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_models, as_source, check_seed
+from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_files, as_models, as_source, check_seed
 from phmm.api.results import SearchResult as SearchResult
 from phmm.core.alphabet import PROTEIN
+from phmm.core.by_model import models_of, with_hits
+from phmm.core.catalogue import Catalogue
+from phmm.core.clans import Clans
+from phmm.core.cutoffs import CutoffTable, table_of, warn_of_blank_cutoffs
 from phmm.core.profile import Mode
-from phmm.core.thresholds import DomainSpace, Threshold, Thresholds
+from phmm.core.thresholds import FROM_TABLE, DomainSpace, Threshold, Thresholds
 from phmm.errors import OptionError
-from phmm.formats.streams import path_of
+from phmm.formats.models.deferred import DeferredModel
+from phmm.formats.streams import Source, path_of
 from phmm.searching import engine, scoring
 from phmm.searching.dispatch.base import Dispatch
 from phmm.searching.dispatch.threads import Threads
@@ -61,8 +66,10 @@ def search(
     whole_sequences: bool = False,
     skip_lower_case: bool = False,
     as_hmmer: bool = False,
+    clans: Source | Mapping[str, str] | None = None,
+    cutoff_table: Source | Mapping[str, float | tuple[float, float]] | None = None,
 ) -> SearchResult:
-    """Search a database, read as a stream, with one model or many.
+    """Search a database, read as a stream, with one model or many. Either may be a folder or a list of files.
 
     The thresholds are HMMER's -E, -T, --domE, --domT, --incE, --incT, --incdomE and --incdomT; `cutoffs` is "GA",
     "TC" or "NC"; the two spaces are -Z and --domZ. `everything` scores and reports every sequence. `annotate`
@@ -73,6 +80,10 @@ def search(
     sequences, as HMMER does. The next three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
     `as_hmmer` leaves out phmm's two guards against false hits, as the stand-ins do: the mask of microsatellites, and
     the higher E-values of weak, biased hits. `seed` has no effect, since nothing in a search depends on it.
+
+    `clans` is Pfam's file of them, or maps models to clans. It implies `annotate`, and only domains of one clan then
+    compete. `cutoff_table` is a file such as KofamScan's ko_list or BUSCO's scores_cutoff, or maps models to the bits
+    for a sequence, or for a sequence and a domain. `cutoffs` then serves the models that it lacks.
 
     In DNA each locus is a domain, on the "plus" or "minus" `strand` or on "both". Its E-value counts the bases
     searched, and `search_space` is in millions of them. `translate` lets protein models search DNA, by one of NCBI's
@@ -86,23 +97,26 @@ def search(
     [('kin', 4, 19)]
     """
     check_seed(seed)
+    known_clans = None if clans is None else _as_clans(clans)
+    annotate = annotate or clans is not None
     thresholds = Thresholds(
         report=Threshold(evalue, bits),
         report_domain=Threshold(domain_evalue, domain_bits),
         include=Threshold(include_evalue, include_bits),
         include_domain=Threshold(include_domain_evalue, include_domain_bits),
-        cutoffs=cutoffs and cutoffs.upper(),
+        cutoffs=cutoffs.upper() if cutoffs else (None if cutoff_table is None else FROM_TABLE),
+        cutoff_table={} if cutoff_table is None else _as_cutoff_table(cutoff_table),
         min_z=min_z,
         domain_space=domain_space,
     )
     settings = Settings(
         mode=as_choice(Mode, mode),
         thresholds=thresholds.reporting_any_score() if everything or min_z is not None else thresholds,
-        scoring=_scoring_changes(filter_thresholds, bias_filter, second_null, as_hmmer),
+        scoring=scoring_changes(filter_thresholds, bias_filter, second_null, as_hmmer),
         search_space=search_space,
         filters=filters,
         everything=everything,
-        alignments=alignments,
+        alignments=alignments or annotate,  # domains compete for the residues that they match
         z_scores=z_scores,
     )
     given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, whole_sequences, skip_lower_case)
@@ -111,11 +125,35 @@ def search(
     targets = given.targets(library.alphabet, settings, on_cluster=client is not None)
     with dispatch_on(threads, client) as dispatch:
         outcome = engine.search(library, targets, settings, dispatch, progress)
-    if annotate:
-        from phmm.searching.annotation import annotated
+    _finish_models(outcome, thresholds, alignments)
+    catalogue = catalogue_of(given, outcome, library.model_files or [path_of(as_source(models)) or ""])
+    result = SearchResult._of(outcome, catalogue, dispatch.workers.threads)
+    return result._annotated(known_clans, alignments) if annotate else result
 
-        outcome = outcome._replace(by_model=annotated(outcome.by_model))
-    return SearchResult(*outcome, annotate, dispatch.workers.threads)
+
+def catalogue_of(database: Database, outcome: engine.Outcome, model_files: Sequence[str] = ("",)) -> Catalogue:
+    files = [path_of(as_source(source)) or "" for source in database.sources]
+    return Catalogue(files, outcome.file_starts, model_files, has_many_files=database.files is not None)
+
+
+def _finish_models(outcome: engine.Outcome, thresholds: Thresholds, alignments: bool) -> None:
+    if thresholds.cutoff_table:
+        warn_of_blank_cutoffs(models_of(outcome.by_model), thresholds.cutoffs, thresholds.cutoff_table)
+    for hits in with_hits(outcome.by_model) if alignments else ():
+        if isinstance(hits.model, DeferredModel):
+            hits.model.read()  # now, while its file is surely there
+
+
+def _as_cutoff_table(given: Source | Mapping[str, float | tuple[float, float]]) -> CutoffTable:
+    from phmm.formats.models.cutoff_tables import read_cutoff_table
+
+    return table_of(given) if isinstance(given, Mapping) else read_cutoff_table(as_source(given) or given)
+
+
+def _as_clans(given: Source | Mapping[str, str]) -> Clans:
+    from phmm.formats.models.clans import read_clans
+
+    return Clans(given) if isinstance(given, Mapping) else read_clans(as_source(given) or given)
 
 
 @contextlib.contextmanager
@@ -133,13 +171,20 @@ def dispatch_on(threads: int | None, client: "Client | str | None" = None) -> It
 
 def _library(models: ModelsLike, can_defer: bool) -> Library:
     """A local search with protein models needs only their prepared form, so reading the models can be deferred."""
+    if files := as_files(models, "model"):
+        from phmm.searching.library.many_files import library_of_files
+
+        return library_of_files(files, can_defer)
     path = path_of(as_source(models))
     prepared = prepared_library(path) if path and can_defer else None
     return prepared if prepared and prepared.alphabet is PROTEIN else Library.of(as_models(models))
 
 
-def _scoring_changes(
-    filter_thresholds: tuple[float, float, float] | None, bias_filter: bool, second_null: bool, as_hmmer: bool
+def scoring_changes(
+    filter_thresholds: tuple[float, float, float] | None = None,
+    bias_filter: bool = True,
+    second_null: bool = True,
+    as_hmmer: bool = False,
 ) -> scoring.Changes:
     changes: dict[str, object] = {}
     if filter_thresholds is not None:

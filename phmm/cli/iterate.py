@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
-from phmm.cli.search import deliver, report_format
+from phmm.cli.search import deliver
+from phmm.cli.search_options import report_format
 from phmm.cli.terminal import progress_bar, say
 
 

@@ -46,3 +46,8 @@ def with_hits(results: Sequence[ModelHits]) -> list[ModelHits]:
     if isinstance(results, ByModel):
         return [results[index] for index in np.flatnonzero(results.edges[1:] > results.edges[:-1]).tolist()]
     return list(filter(len, results))
+
+
+def models_of(results: Sequence[ModelHits]) -> Sequence[Model]:
+    """All that were searched with, in order."""
+    return results.models if isinstance(results, ByModel) else [hits.model for hits in results]

@@ -1,13 +1,16 @@
 """What hits and domains tell beyond the fields of their tuples, which scripts take by position and so cannot grow."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
 import numpy as np
 
+from phmm.core.catalogue import CATALOGUE_COLUMNS, NO_CATALOGUE, Catalogue
 from phmm.core.hits import Domain, Hit, ModelHits, Table
 from phmm.core.pairwise import domain_alignments
+from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
 
 DETAILS = (
@@ -20,16 +23,17 @@ DETAILS = (
     "strand",
 )
 ALIGNED_COLUMNS = "aligned_model", "aligned_target", "aligned_confidence"  # lines of a domain's alignment
+_DATABASE_ID = re.compile(r"(?:^|\|)(?:sp|tr|ref|gb|emb|dbj)\|([^|]+)\|")  # as in sp|P0AFK0|PMBA_ECOLI
 Row = TypeVar("Row", Hit, Domain)
 
 
 def further_columns(names: str | Iterable[str]) -> list[str]:
-    """Names of details, checked. They may be joined by commas, and "all" stands for every one."""
-    known = *DETAILS, *ALIGNED_COLUMNS
+    """Names of details, checked. They may be joined by commas, and one may be "all"."""
+    known = *DETAILS, *ALIGNED_COLUMNS, *CATALOGUE_COLUMNS
     chosen = (names if isinstance(names, str) else ",".join(names)).replace(",", " ").split()
     if unknown := [name for name in chosen if name not in (*known, "all")]:
         raise OptionError(f"there is no further column {unknown[0]!r}; choose all, or from {', '.join(known)}")
-    return list(known if "all" in chosen else dict.fromkeys(chosen))
+    return list(dict.fromkeys([*DETAILS, *ALIGNED_COLUMNS, *chosen] if "all" in chosen else chosen))
 
 
 def column(row: Hit | Domain, name: str) -> Any:
@@ -38,27 +42,35 @@ def column(row: Hit | Domain, name: str) -> Any:
     return getattr(row, name)
 
 
-def detailed_hits(hits: ModelHits) -> Iterator[Hit]:
+def detailed_hits(hits: ModelHits, catalogue: Catalogue = NO_CATALOGUE) -> Iterator[Hit]:
     """A hit's coverage is that of its reported domains together."""
     domains = hits.domains[hits.domains["reported"]]
     covered = (_covered(domains["target"], *_span(domains, side), len(hits)) for side in ("model", "ali"))
     columns = _details(hits, np.arange(len(hits)), *covered, hits.targets["included"])
-    return _with(hits.hit_rows(), DETAILS, [*columns, _strands(hits, hits.best_domains())])
+    columns += [_strands(hits, hits.best_domains()), *catalogue.columns(hits.targets)]
+    return _with(hits.hit_rows(), (*DETAILS, *CATALOGUE_COLUMNS), columns)
 
 
-def detailed_domains(hits: ModelHits) -> Iterator[Domain]:
+def detailed_domains(hits: ModelHits, catalogue: Catalogue = NO_CATALOGUE) -> Iterator[Domain]:
     domains = hits.domains[hits.domains["reported"]]
     covered = (stops - starts for starts, stops in (_span(domains, side) for side in ("model", "ali")))
     columns = _details(hits, domains["target"], *covered, domains["included"])
     texts = domain_alignments(hits) if len(hits.matches) else repeat(None)
-    return _with(hits.domain_rows(), (*DETAILS, "_alignment"), [*columns, _strands(hits, domains), texts])
+    columns += [_strands(hits, domains), *catalogue.columns(hits.targets[domains["target"]]), texts]
+    return _with(hits.domain_rows(), (*DETAILS, *CATALOGUE_COLUMNS, "_alignment"), columns)
 
 
 def _details(hits: ModelHits, rows: Table, *counts: Table) -> list[Iterable[Any]]:
     nodes, residues, included = counts
     shares = (nodes / len(hits.model)).tolist(), (residues / hits.targets["length"][rows]).tolist()
-    accessions = map(hits.sequences.accession, rows.tolist())
+    accessions = (_accession(hits.sequences, row) for row in rows.tolist())
     return [repeat(hits.model.accession), repeat(len(hits.model)), accessions, *shares, included.tolist()]
+
+
+def _accession(sequences: Sequences, row: int) -> str:
+    """That of a flat file's entry, or the one in a FASTA name of UniProt's or NCBI's kind."""
+    in_name = _DATABASE_ID.search(sequences.name(row))
+    return sequences.accession(row) or (in_name[1] if in_name else "")
 
 
 def _strands(hits: ModelHits, domains: Table) -> Iterable[str]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from phmm.core.alphabet import PROTEIN
 from phmm.core.model import Model
-from phmm.core.sequences import Sequences, positions_in
+from phmm.core.sequences import Sequences, positions_in, without_residues
 from phmm.errors import OptionError
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from phmm.core.paths import Paths
 
-_NOT_KEPT = "alignments were not kept; search with alignments=True"
+NOT_KEPT = "alignments were not kept; search with alignments=True"
 Table = NDArray[Any]  # a structured array
 Row = TypeVar("Row")
 _REALS = [(name, np.float64) for name in ("bits", "bias", "log_p")]
@@ -84,6 +84,9 @@ class _Details:
     target_coverage: float
     included: bool
     strand: str  # + or - in DNA, and . in a protein
+    source: str  # the file of the target
+    model_source: str
+    clan: str
 
     def _location(self, first: int, last: int) -> "SimpleLocation":
         from Bio.SeqFeature import SimpleLocation
@@ -158,6 +161,10 @@ class HitTables:
             self, sequences=self.sequences.take(rows), targets=self.targets.take(rows), domains=domains, **aligned
         )
 
+    def without_alignments(self) -> Self:
+        aligned: Any = {"matches": self.matches[:0].copy(), "confidence": self.confidence[:0].copy()}
+        return replace(self, sequences=without_residues(self.sequences), **aligned)
+
     @cached_property
     def labels(self) -> list[tuple[str, str]]:
         """Each target's name and description."""
@@ -211,7 +218,7 @@ class Domain(_DomainFields, _Details):
     @property
     def alignment(self) -> DomainAlignment:
         if self._alignment is None:
-            raise OptionError(_NOT_KEPT)
+            raise OptionError(NOT_KEPT)
         return self._alignment
 
     @property
@@ -282,7 +289,7 @@ class ModelHits(HitTables):
         from phmm.core.paths import Paths
 
         if len(self) and not len(self.matches):
-            raise OptionError(_NOT_KEPT)
+            raise OptionError(NOT_KEPT)
         domains = self.domains[self.domains[flag]]
         starts, stops = (edges[self.domains[flag]] for edges in self.aligned_spans())
         kept, lengths = positions_in(starts, stops), stops - starts

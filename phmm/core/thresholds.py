@@ -2,18 +2,19 @@
 
 The meanings are HMMER's. A target is judged by its E-value, which counts all the targets (Z). A domain is judged by its
 conditional E-value, which counts the significant ones (domZ). A threshold in bits takes the place of either, and a
-model's own cutoffs take the place of all.
+model's cutoffs take the place of all. Those are its own, or come from a table.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.by_model import ByModel
+from phmm.core.cutoffs import Cutoff, CutoffTable, cutoff_for
 from phmm.core.hits import HitTables
 from phmm.core.model import Model
 from phmm.errors import OptionError
@@ -24,6 +25,8 @@ DomainSpace = float | Literal["reported"] | None
 REPORTED_EVALUE = 10.0  # the default, and the E-value up to which a target counts towards domZ
 INCLUDED_EVALUE = 0.01
 CUTOFF_NAMES = ("GA", "TC", "NC")
+FROM_TABLE = "table"  # in place of one of those, if a table has them all
+_SEQUENCE, _DOMAIN, _BEST_DOMAIN = range(3)  # the columns of `cutoffs_of`
 
 
 @dataclass(frozen=True)
@@ -60,13 +63,15 @@ class Thresholds:
     report_domain: Threshold = Threshold()
     include: Threshold = Threshold()
     include_domain: Threshold = Threshold()
-    cutoffs: str | None = None  # GA, TC or NC
+    cutoffs: str | None = None  # GA, TC, NC or FROM_TABLE
     min_z: float | None = None  # a reported target must reach this too
     domain_space: DomainSpace = None  # domZ; "reported" counts the reported targets, whatever their E-values
     includes_unreported: bool = False  # as in HMMER, a domain may be included though its threshold hides it
+    cutoff_table: CutoffTable = field(default_factory=dict)  # it overrules the models' own cutoffs
+    are_for_loci: bool = False
 
     def __post_init__(self) -> None:
-        if self.cutoffs is not None and self.cutoffs not in CUTOFF_NAMES:
+        if self.cutoffs is not None and self.cutoffs not in (*CUTOFF_NAMES, FROM_TABLE):
             raise OptionError(f"cutoffs must be one of {', '.join(CUTOFF_NAMES)}, not {self.cutoffs!r}")
         others = self.report, self.report_domain, self.include, self.include_domain
         if self.cutoffs and any(threshold.is_given for threshold in others):
@@ -78,15 +83,11 @@ class Thresholds:
             raise OptionError(f"the number of targets for E-values must be above zero, not {space!r}")
 
     def cutoffs_of(self, models: Sequence[Model]) -> Floats:
-        """(models, 2): each one's own least bits for a target and for a domain. NaN unless those are the thresholds."""
+        """A row for each model, with the fields of `Cutoff`. They are NaN unless cutoffs are the thresholds."""
         if self.cutoffs is None:
-            return np.full((len(models), 2), np.nan)
-        for model in models:
-            if self.cutoffs not in model.cutoffs:
-                raise OptionError(
-                    f"model {model.name} has no {self.cutoffs} cutoffs; use an E-value or score threshold"
-                )
-        return np.array([model.cutoffs[self.cutoffs] for model in models], np.float64).reshape(-1, 2)
+            return np.full((len(models), len(Cutoff._fields)), np.nan)
+        rows = [cutoff_for(model, self.cutoffs, self.cutoff_table) for model in models]
+        return np.array(rows, np.float64).reshape(-1, len(Cutoff._fields))
 
     def reporting_any_score(self) -> "Thresholds":
         """Without the default E-value to report by. A threshold that was given stays."""
@@ -97,6 +98,7 @@ class Thresholds:
         is_given = self.cutoffs or self.include_domain.is_given
         return replace(
             self,
+            are_for_loci=True,
             include_domain=self.include_domain if is_given else ANY_SCORE,
             domain_space=search_space if self.domain_space in (None, "reported") else self.domain_space,
         )
@@ -105,7 +107,7 @@ class Thresholds:
         """Which targets are reported, z-scores aside."""
         if self.cutoffs:
             assert cutoffs is not None
-            return bits >= cutoffs[:, 0]
+            return bits >= cutoffs[:, _SEQUENCE]
         return self.report.passes(bits, evalues, REPORTED_EVALUE)
 
     def includes(self, bits: Floats, evalues: Floats) -> Flags:
@@ -118,6 +120,8 @@ class Thresholds:
         cutoffs = self.cutoffs_of(models)[places]
         evalues = np.exp(targets["log_p"] + np.log(search_space))
         is_reported = self.reports(targets["bits"], evalues, cutoffs)
+        if self.cutoff_table:
+            is_reported &= hits.best_domains()["bits"] >= cutoffs[:, _BEST_DOMAIN]
 
         if self.domain_space is None or self.domain_space == "reported":
             is_counted = is_reported if self.cutoffs or self.domain_space else evalues <= REPORTED_EVALUE
@@ -138,10 +142,10 @@ class Thresholds:
         targets, domains = hits.targets, hits.domains
         owners = domains["target"]
         targets["included"] = self.includes(targets["bits"], evalues)
-        if self.cutoffs:
-            domains["reported"] = domains["included"] = domains["bits"] >= cutoffs[owners, 1]
-            return
         conditional = np.exp(domains["log_p"] + np.log(domain_spaces)[owners])
+        if self.cutoffs:
+            domains["reported"] = domains["included"] = self._meet_cutoffs(hits, conditional, cutoffs[owners])
+            return
         domains["reported"] = self.report_domain.passes(domains["bits"], conditional, REPORTED_EVALUE)
         if not self.report_domain.is_given:  # so that every hit shows where it lies
             domains["reported"] |= domains["bits"] >= hits.best_domains()["bits"][owners]
@@ -149,3 +153,15 @@ class Thresholds:
         domains["included"] &= targets["included"][owners]
         if not self.includes_unreported:
             domains["included"] &= domains["reported"]
+
+    def _meet_cutoffs(self, hits: HitTables, conditional_evalues: Floats, cutoffs: Floats) -> Flags:
+        """Which domains do. If a model has no cutoff for them, a hit keeps its best one and its significant ones."""
+        bits = hits.domains["bits"]
+        has_cutoff = ~np.isnan(cutoffs[:, _DOMAIN])
+        if has_cutoff.all():
+            return np.asarray(bits >= cutoffs[:, _DOMAIN])
+        if self.are_for_loci:  # a faint locus may lie in the open reading frame of a good one
+            is_best = bits >= cutoffs[:, _SEQUENCE]
+        else:
+            is_best = bits >= hits.best_domains()["bits"][hits.domains["target"]]
+        return np.where(has_cutoff, bits >= cutoffs[:, _DOMAIN], is_best | (conditional_evalues <= INCLUDED_EVALUE))

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -20,9 +19,8 @@ from phmm.report import plots
 from phmm.report.colours import residue_colours
 from phmm.report.figures import rendered
 from phmm.report.logo import logo
-from phmm.searching.engine import Outcome
+from phmm.report.templates import rendered_page
 from phmm.searching.survey import Survey
-from phmm.version import __version__
 
 _MOST_HITS, _MOST_LOGO_COLUMNS, _MOST_ALIGNED_CELLS = 1000, 1000, 15_000  # so that the page stays light
 _SURE = 0.95  # the confidence that alignments mark with *
@@ -42,14 +40,20 @@ class Run(NamedTuple):
     inserted: str
 
 
-def page(survey: Survey | Outcome, database: str, mode: str) -> str:
-    """A search for loci has no scores of whole sequences to draw, and lists each locus."""
-    hits = survey.hits if isinstance(survey, Survey) else survey.by_model[0]
+class Searched(NamedTuple):
+    database: str
+    records: int
+    residues: int
+    mode: str
+
+
+def page(hits: ModelHits, survey: Survey | None, searched: Searched) -> str:
+    """A search for loci has no survey, and lists each locus."""
     model, shown = hits.model, _best(hits)
     logo_columns = range(1, min(len(model), _MOST_LOGO_COLUMNS) + 1)
     curve, paths = _curve_of(model), shown.domain_paths()
     figures = {"logo": logo(model, logo_columns, 60)}
-    if isinstance(survey, Survey):
+    if survey:
         figures["scores"] = plots.scores_by_length(survey)
         figures["z"], figures["simulated"] = (plots.z_histogram(survey, simulated) for simulated in (False, True))
     elif len(shown):
@@ -62,15 +66,11 @@ def page(survey: Survey | Outcome, database: str, mode: str) -> str:
     classes = {colour: letter for letter, colour in colours.items()}
     count = min(len(paths.sequences), max(_MOST_ALIGNED_CELLS // len(model), 5))
     aligned = paths.take(np.linspace(0, len(paths.sequences) - 1, count).astype(np.int64))
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("phmm.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    return templates.get_template("page.html").render(
+    return rendered_page(
+        "page.html",
         model=model,
         survey=survey,
-        database=database,
-        mode=mode,
-        version=__version__,
+        searched=searched,
         images={name: _data_url(figure) for name, figure in figures.items()},
         logo_columns=len(logo_columns),
         hits=hits,

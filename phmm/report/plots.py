@@ -1,9 +1,12 @@
-"""The charts of the report page."""
+"""The charts of the report page, and of a model's cutoffs."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
 
 from phmm.core.hits import ModelHits
 from phmm.core.paths import Paths
@@ -14,6 +17,7 @@ from phmm.searching.survey import Survey
 _LINEAR_Z = _LINEAR_BITS = 10  # beyond these the axes are logarithmic
 _TICKS = -100, -30, -10, -5, 0, 5, 10, 30, 100, 300, 1000, 3000, 10_000
 _PAPERS_CUTOFF = 5
+_RANKS_AROUND_CUTOFF = 25  # on each side
 _PLAIN = StrMethodFormatter("{x:,g}")
 
 
@@ -105,6 +109,29 @@ def z_histogram(survey: Survey, simulated: bool) -> Figure:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
     _legend(axes)
+    return figure
+
+
+@without_latex
+def scores_around_cutoffs(scores: NDArray[np.float64], cutoffs: Mapping[str, tuple[float, float]]) -> Figure:
+    """`scores` are best first. They are drawn all together, and beside that those nearest to GA."""
+    members = int(np.count_nonzero(scores >= cutoffs["GA"][0]))
+    ranks = np.arange(1, len(scores) + 1)
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    everything, near = figure.subplots(1, 2)
+    for axes, is_shown in ((everything, ranks > 0), (near, abs(ranks - members - 0.5) < _RANKS_AROUND_CUTOFF)):
+        for chosen, colour, label in ((ranks <= members, ORANGE, "members"), (ranks > members, FAINT, "others")):
+            points = ranks[chosen & is_shown], scores[chosen & is_shown]
+            axes.scatter(*points, 10, colour, linewidths=0, label=f"{np.count_nonzero(chosen):,} {label}")
+        for name, colour, style in (("TC", GREEN, "--"), ("GA", INK, "-"), ("NC", BLUE, ":")):
+            if name in cutoffs:
+                bits = cutoffs[name][0]
+                axes.axhline(bits, color=colour, linestyle=style, linewidth=1, label=f"{name} {bits:g}")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    everything.set(xlabel="rank, of all hits", ylabel="score (bits)")
+    near.set(xlabel="rank, of those nearest to GA")
+    figure.legend(*near.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
     return figure
 
 

@@ -39,7 +39,7 @@ def hit_table(hits: list[Hit], width: int) -> Iterator[str]:
         )
         for hit in hits
     ]
-    return table_lines(_HIT_TITLES, rows, (0, 1, 8), width)
+    return _with_sources(_HIT_TITLES, rows, hits, width)
 
 
 def locus_table(loci: list[Domain], width: int) -> Iterator[str]:
@@ -57,7 +57,17 @@ def locus_table(loci: list[Domain], width: int) -> Iterator[str]:
         )
         for locus in loci
     ]
-    return table_lines(_LOCUS_TITLES, rows, (0, 1, 8), width)
+    return _with_sources(_LOCUS_TITLES, rows, loci, width)
+
+
+def _with_sources(
+    titles: Sequence[str], rows: Sequence[Sequence[str]], found: Sequence[Hit | Domain], width: int
+) -> Iterator[str]:
+    """If the hits are from several files, a first column names them."""
+    if len({each.source for each in found}) < 2:
+        return table_lines(titles, rows, (0, 1, 8), width)
+    rows = [(one_line(each.source), *row) for each, row in zip(found, rows, strict=True)]
+    return table_lines(("source", *titles), rows, (0, 1, 2, 9), width)
 
 
 def stage_table(stages: list[Stage]) -> Iterator[str]:

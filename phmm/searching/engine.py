@@ -15,9 +15,7 @@ database is left to `conclude`: the E-values, and so which hits are reported.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from phmm.core.by_model import with_hits
 from phmm.core.hits import ModelHits, pooled
-from phmm.formats.models.deferred import DeferredModel
 from phmm.searching.dispatch.base import Dispatch, Findings
 from phmm.searching.library.models import Library
 from phmm.searching.settings import Settings
@@ -34,6 +32,7 @@ class Outcome(NamedTuple):
     residues: int
     by_model: Sequence[ModelHits]
     stages: list[Stage]
+    file_starts: Sequence[int]  # for each file of the database, the number of records before it
 
 
 def search(library: Library, targets: Targets, settings: Settings, dispatch: Dispatch, progress: Progress) -> Outcome:
@@ -57,9 +56,6 @@ def conclude(findings: Findings, targets: Targets, settings: Settings, workers: 
     search_space = targets.search_space(settings.search_space)
     thresholds = targets.thresholds(settings.thresholds, search_space)
     by_model = targets.in_records(thresholds.apply(hits, findings.models, search_space))
-    if settings.alignments:
-        for each in with_hits(by_model):
-            if isinstance(each.model, DeferredModel):
-                each.model.read()  # now, while its file is surely there
     counts = targets.counts
-    return Outcome(counts.records - counts.empty_records, counts.residues, by_model, findings.tally.stages())
+    searched_records = counts.records - counts.empty_records
+    return Outcome(searched_records, counts.residues, by_model, findings.tally.stages(), counts.file_starts)

@@ -1,4 +1,4 @@
-"""A survey is one model's search together with the scores of everything else, which the report page draws."""
+"""A survey adds the scores of everything else to one model's hits, for the report page to draw."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -7,18 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.hits import ModelHits, Table, pooled
-from phmm.core.model import Model
 from phmm.core.sampling import background_sequences, random_walks
 from phmm.core.sequences import Sequences
 from phmm.core.thresholds import ANY_SCORE, Thresholds
-from phmm.searching import engine
 from phmm.searching.dispatch.base import Dispatch
 from phmm.searching.library.models import Library
 from phmm.searching.null_curves import null_curve, z_on
 from phmm.searching.settings import Settings
 from phmm.searching.targets.records import RecordBlock, Records
 from phmm.statistics.curves import NullCurve
-from phmm.support.parallel import Progress, no_progress
+from phmm.support.parallel import no_progress
 
 _SAMPLED, _LONGEST_SAMPLED = 10_000, 10_000  # sequences, and residues in one
 _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as long as in Haussler et al. (1993)
@@ -28,8 +26,6 @@ _WALKS, _RANDOM_LENGTHS = 500, np.arange(10, 2001, 4)  # as many walks and as lo
 class Survey:
     """Every z-score here is from `null`, as in a usual search. The tables have `hits.TARGET_COLUMNS`."""
 
-    records: int
-    residues: int
     hits: ModelHits  # with their alignments
     null: NullCurve
     sampled: int
@@ -38,46 +34,40 @@ class Survey:
     random: Table  # and from its background
 
 
-def survey(
-    model: Model, targets: Records, settings: Settings, seed: int, dispatch: Dispatch, progress: Progress
-) -> Survey:
-    """Search as usual, and then score a sample of the database, or all of a small one, without filters."""
-    rng = np.random.default_rng(seed)
-    sample = _Sample(rng)
-    targets.on_block = sample.draw_from
-    findings = engine.scan(Library.of([model]), targets, settings, dispatch, progress)
-    outcome = engine.conclude(findings, targets, settings, dispatch.workers)
-    [hits] = outcome.by_model
+def survey(hits: ModelHits, sample: "Sample", settings: Settings, dispatch: Dispatch) -> Survey:
+    """Score a sample of the database that gave these hits, and simulated sequences, without filters."""
+    model = hits.model
     null = null_curve(model, settings.mode)
-    unfiltered = dataclasses.replace(settings, thresholds=Thresholds(ANY_SCORE), everything=True, alignments=False)
+    unfiltered = dataclasses.replace(settings, thresholds=Thresholds(ANY_SCORE), everything=True)
 
     def scored(sequences: Sequences) -> Table:
-        given = Records(lambda _: [sequences])
+        given = Records([lambda _: [sequences]])
         table = pooled(dispatch.scan(Library.of([model]), given, unfiltered, no_progress).hits).targets
         table["z"] = z_on(null, settings.mode, table)
         return table
 
     sampled = scored(sample.sequences)
-    records = sample.targets[sampled["record"]] // targets.targets_a_record
+    records = sample.targets[sampled["record"]] // sample.targets_a_record
     others = sampled[~np.isin(records, hits.targets["record"][hits.targets["included"]])]
-    walks = scored(random_walks(model, _WALKS, rng).sequences)
-    random = scored(background_sequences(model, _RANDOM_LENGTHS, rng))
-    sampled_records = len(sampled) // targets.targets_a_record
-    return Survey(outcome.records, outcome.residues, hits, null, sampled_records, others, walks, random)
+    walks = scored(random_walks(model, _WALKS, sample.rng).sequences)
+    random = scored(background_sequences(model, _RANDOM_LENGTHS, sample.rng))
+    return Survey(hits, null, len(sampled) // sample.targets_a_record, others, walks, random)
 
 
-class _Sample:
-    """The targets of a stream that draw the lowest random numbers."""
+class Sample:
+    """The targets of a stream that draw the lowest random numbers. A small database is taken whole."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng = rng
+    def __init__(self, seed: int) -> None:
+        self.rng = np.random.default_rng(seed)
         self._draws = np.empty(0)
         self.sequences = Sequences.from_text([])
         self.targets: NDArray[np.int64] = np.empty(0, np.int64)  # their places in the database
+        self.targets_a_record = 1
 
     def draw_from(self, block: RecordBlock) -> None:
+        self.targets_a_record = block.targets_a_record
         lengths = block.sequences.lengths
-        draws = self._rng.random(len(lengths))
+        draws = self.rng.random(len(lengths))
         highest = self._draws.max() if len(self._draws) == _SAMPLED else 1
         new = np.flatnonzero((draws < highest) & (lengths > 0) & (lengths <= _LONGEST_SAMPLED))
         draws = np.concatenate([self._draws, draws[new]])

@@ -82,6 +82,19 @@ def test_results_equal_a_local_runs(cluster, models, options):
     assert everything_in(remote) == everything_in(phmm.search(models, "big.fa", **options))
 
 
+def test_a_cluster_names_each_hits_file(cluster, models):
+    files = ["db.fa", "big.fa", "family.fa"]
+    remote, local = (phmm.search(["three.phmm", "model.phmm"], files, client=each) for each in (cluster.client, None))
+    assert everything_in(remote) == everything_in(local)
+    assert [(hit.source, hit.model_source) for hit in remote] == [(hit.source, hit.model_source) for hit in local]
+    assert {hit.source for hit in remote} == set(files)
+
+
+def test_a_report_can_search_on_a_cluster(cluster, models):
+    assert phmm.write_report(models[0], "big.fa", "page.html", client=cluster.client).hits[0].included
+    assert "significant hits" in Path("page.html").read_text()
+
+
 @pytest.mark.parametrize("options", [{}, {"translate": True}, {"everything": True}], ids=str)
 def test_a_cluster_shares_one_chromosome(cluster, folder, monkeypatch, options):
     monkeypatch.setattr("phmm.searching.targets.tiles.CORE_BASES", 20_000)

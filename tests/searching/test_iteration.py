@@ -92,7 +92,7 @@ def test_a_repeat_a_peptide_and_a_run_in_the_middle_are_no_tags(protein):
 
 
 def test_in_dna_each_locus_on_either_strand_is_learned_from():
-    kin = dna.mutated(dna.GENE, 0.33, 1)
+    kin = dna.mutated(dna.GENE, 0.5, 1)
     copies = [dna.mutated(kin, 0.035 * seed, seed + 2) for seed in range(12)]
     turned = [reverse_complement(copy) if seed % 2 else copy for seed, copy in enumerate(copies)]
     genome = {"chr": "".join(dna.random_dna(700, seed + 30) + copy for seed, copy in enumerate(turned))}

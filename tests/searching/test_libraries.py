@@ -1,5 +1,6 @@
 """However a library is read, a search of it gives the same."""
 
+import contextlib
 import dataclasses
 import gc
 import gzip
@@ -72,8 +73,10 @@ def test_a_file_gives_what_its_models_do(text, path, searched, encode, options):
 )
 def test_an_unusual_model_is_left_to_the_usual_reader(text, path, searched, old, new):
     path.write_bytes(text.replace(old, new))
-    assert 0 < sum(are_deferred(path)) < 9
-    assert searched(path) == searched(phmm.read_models(path))
+    with pytest.warns(phmm.PhmmWarning, match="first word") if new == b"NAME  m 7" else contextlib.nullcontext():
+        assert 0 < sum(are_deferred(path)) < 9
+        usual = searched(phmm.read_models(path))
+        assert searched(path, warnings="always" if new == b"NAME  m 7" else "error") == usual
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ _SAFE_IN_VALUE = _SAFE_IN_NAME + "()[]{}<>/'\"#"
 _BEST_BED_SCORE = 1000
 
 
-def gff_lines(domains: Iterable[Domain], is_protein_model: bool) -> Iterator[str]:
+def gff_lines(domains: Iterable[Domain], is_protein_model: bool, names_sources: bool = False) -> Iterator[str]:
     """The score is the E-value, as the specification advises for matches. `Target` is the model and its columns."""
     from urllib.parse import quote
 
@@ -21,6 +21,7 @@ def gff_lines(domains: Iterable[Domain], is_protein_model: bool) -> Iterator[str
         model = quote(domain.model, _SAFE_IN_VALUE)
         values = {"ID": f"match{number}", "Name": model, "Target": f"{model} {domain.model_from} {domain.model_to}"}
         values |= {"accession": quote(domain.model_accession, _SAFE_IN_VALUE), "bits": f"{domain.bits:.2f}"}
+        values["source_file"] = quote(domain.source, _SAFE_IN_VALUE, errors="replace") if names_sources else ""
         attributes = ";".join(f"{tag}={value}" for tag, value in values.items() if value)
         name = quote(domain.target or "_", _SAFE_IN_NAME)
         yield f"{name}\tphmm\t{kind}\t{low}\t{high}\t{domain.evalue:.3g}\t{domain.strand}\t.\t{attributes}\n"

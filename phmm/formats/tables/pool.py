@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.by_model import ByModel, with_hits
-from phmm.core.hits import COORDINATES, HitTables, ModelHits, Table, pooled
-from phmm.core.sequences import Sequences, offsets_of, without_residues
+from phmm.core.hits import COORDINATES, ModelHits, Table, pooled
+from phmm.core.sequences import Sequences, offsets_of
 from phmm.formats.names import unique_names
 from phmm.formats.tables.listing import Label, table_word
 from phmm.formats.tables.rows import Texts
@@ -29,7 +29,7 @@ class Pool:
             spaces = np.column_stack([np.full(len(results), results.search_space), results.domain_spaces])
         else:
             self.models = [hits.model for hits in results]
-            self.tables = pooled(list(map(_unaligned, with_hits(results))))
+            self.tables = pooled([hits.without_alignments() for hits in with_hits(results)])
             self.firsts = offsets_of(list(map(len, results)))  # each model's first row
             spaces = np.array([(hits.search_space, hits.domain_space) for hits in results]).reshape(-1, 2)
         self.threads = threads
@@ -120,9 +120,3 @@ class Pool:
                 rows += range(first, stop)
                 numbered += unique_names(map(bytes.decode, words[first:stop]))
         return names.replaced(np.array(rows, np.int64), numbered)
-
-
-def _unaligned(hits: HitTables) -> HitTables:
-    return HitTables(
-        without_residues(hits.sequences), hits.targets, hits.domains, hits.matches[:0], hits.confidence[:0]
-    )

@@ -7,7 +7,7 @@ holding all of its models.
 import dataclasses
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -34,6 +34,7 @@ class Library:
     columns: int  # of all its models; a guess will do, as it only sets the size of tasks
     size: int | None = None  # the number of its models, if that is known before they are read
     held_models: Sequence[Model] | None = None  # all of them, if they are in memory
+    model_files: list[str] = field(default_factory=list)  # if it has several files: each model's, once that is read
 
     @classmethod
     def of(cls, models: Sequence[Model]) -> Self:

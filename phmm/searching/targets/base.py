@@ -26,6 +26,18 @@ class Counts(NamedTuple):
     records: int = 0
     empty_records: int = 0
     residues: int = 0
+    file_starts: tuple[int, ...] = ()  # for each file that has been opened, the number of records before it
+
+    def plus(self, later: "Counts") -> "Counts":
+        return Counts(
+            self.records + later.records,
+            self.empty_records + later.empty_records,
+            self.residues + later.residues,
+            self.file_starts + tuple(self.records + start for start in later.file_starts),
+        )
+
+
+START_OF_FILE = Counts(file_starts=(0,))
 
 
 class TargetBlock(Protocol):
@@ -63,7 +75,7 @@ class Targets(ABC):
         """The number that a P-value is multiplied by to give an E-value, as far as the database has been read."""
 
     def count(self, more: Counts) -> None:
-        self.counts = Counts(*map(sum, zip(self.counts, more, strict=True)))
+        self.counts = self.counts.plus(more)
 
     def search_space(self, given: float | None) -> float:
         """HMMER's Z. `given` is the user's."""

@@ -60,8 +60,9 @@ class Genome(Targets):
 
     unit = "bases"
 
-    def __init__(self, pieces: Iterable[Piece], strand: Strand, genetic_code: int | None) -> None:
-        self._pieces = pieces
+    def __init__(self, files: Iterable[Iterable[Piece]], strand: Strand, genetic_code: int | None) -> None:
+        self._files = files
+        self._file_starts: list[int] = []
         self._strand = strand
         self._genetic_code = genetic_code
         self._tiling = Tiling(0)
@@ -79,19 +80,23 @@ class Genome(Targets):
     def _tiles(self) -> Iterator[TileBlock]:
         tiling, code = self._tiling, self._genetic_code
         too_short = 0
-        for tile in tiling.tiles(self._pieces):
+        for tile in tiling.tiles(self._pieces()):
             lengths = tile.sequences.lengths
             too_short += int(np.count_nonzero((lengths > 0) & (lengths < _LEAST_TRANSLATED)))
             yield TileBlock(Strands(tile, self._strand) if code is None else Frames(tile, self._strand, code))
         if too_short and code is not None:
-            warn(
-                Tally(
-                    f"the database: {_LEAST_TRANSLATED} bases are the least to translate; skipped",
-                    too_short,
-                    "shorter record",
-                )
-            )
-        self.counts = Counts(tiling.records - len(tiling.spoiled), tiling.empty_records, tiling.bases)
+            lead = f"the database: {_LEAST_TRANSLATED} bases are the least to translate; skipped"
+            warn(Tally(lead, too_short, "shorter record"))
+        records = tiling.records - len(tiling.spoiled)
+        self.counts = Counts(records, tiling.empty_records, tiling.bases, tuple(self._file_starts))
+
+    def _pieces(self) -> Iterator[Piece]:
+        records = 0
+        for pieces in self._files:
+            self._file_starts.append(records)
+            for piece in pieces:
+                records += len(piece.sequences) - piece.continues
+                yield piece
 
     def split(self, library: Library, wanted: int, remote_map: RemoteMap) -> Iterator[Targets]:
         """The caller reads the genome, so a cluster shares even one compressed record, and its workers need no file."""

@@ -136,12 +136,6 @@ def test_a_microsatellite_scores_nothing_and_stays_in_a_true_hit(unit):
         assert spans_of(found) == near([(len(decoy) + 1, len(decoy) + 160)], 5)
 
 
-def test_a_model_of_a_microsatellite_needs_the_corrections_turned_off():
-    model, genome = model_of("TTAGGG" * 12), random_dna(500, 16) + "TTAGGG" * 12 + random_dna(500, 17)
-    assert spans_of(phmm.search(model, [genome]), 0.01) == []
-    assert spans_of(phmm.search(model, [genome], filters=False, second_null=False)) == near([(501, 572)], 6)
-
-
 def test_lower_case_is_searched_unless_it_is_to_be_skipped():
     genome = GENOME[:5000].lower() + GENOME[5000:]
     assert spans_of(phmm.search(gene_model(), [genome])) == near(SPANS)

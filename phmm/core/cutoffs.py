@@ -1,0 +1,69 @@
+"""A cutoff is the least score of a model's hits, set by a curator. It is in the model's file, or in a table."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from phmm.core.model import Model
+from phmm.errors import OptionError
+from phmm.support.warnings import Tally, warn
+
+Value = TypeVar("Value")
+_MOST_BELOW_BEST_DOMAIN = 10.0  # bits; a sequence can score a little less than its best domain, by its other bias
+
+
+class Cutoff(NamedTuple):
+    """In bits."""
+
+    sequence: float
+    domain: float = math.nan  # NaN if there is none
+    best_domain: float = -math.inf  # a sequence is reported only if one of its domains reaches this
+
+    @classmethod
+    def for_domains(cls, bits: float) -> "Cutoff":
+        """One that judges a sequence by its best domain alone."""
+        return cls(bits - _MOST_BELOW_BEST_DOMAIN, bits, bits)
+
+
+BLANK = Cutoff(math.inf, math.inf)  # a table lists the model, but gives it no cutoff
+CutoffTable = Mapping[str, Cutoff]  # by a model's name or accession
+
+
+def look_up(table: Mapping[str, Value], model: Model) -> Value | None:
+    """By the model's accession, with its version or without, and else by its name."""
+    keys = model.accession, model.accession.partition(".")[0], model.name
+    return next((table[key] for key in keys if key and key in table), None)
+
+
+def cutoff_for(model: Model, kind: str, table: CutoffTable) -> Cutoff:
+    """From the table if it has one, and else the model's own of that `kind`: GA, TC or NC."""
+    listed = look_up(table, model) if table else None
+    if listed and listed != BLANK:
+        return listed
+    if kind in model.cutoffs:
+        return Cutoff(*model.cutoffs[kind])
+    if listed:
+        return listed
+    if table:
+        raise OptionError(f"the table of cutoffs lacks model {model.name}; add a row for it, with - if it has none")
+    raise OptionError(f"model {model.name} has no {kind} cutoffs; use an E-value or score threshold")
+
+
+def warn_of_blank_cutoffs(models: Iterable[Model], kind: str | None, table: CutoffTable) -> None:
+    if names := [model.name for model in models if cutoff_for(model, kind or "", table) == BLANK]:
+        warn(Tally("the table gives no cutoff, and so nothing is reported, for", len(names), "model", names[0]))
+
+
+def table_of(given: Mapping[str, float | tuple[float, float]]) -> CutoffTable:
+    """From a caller's bits for a sequence, or for a sequence and a domain."""
+    table = {}
+    for name, bits in given.items():
+        scores = np.atleast_1d(bits)
+        if scores.dtype.kind not in "iuf" or scores.shape not in ((1,), (2,)) or not np.isfinite(scores).all():
+            raise OptionError(f"a cutoff is one or two finite scores, but that of {name} is {bits!r}")
+        table[name] = Cutoff(*scores.tolist())
+    if not table:
+        raise OptionError("the table of cutoffs is empty")
+    return table
