@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
+    from phmm.api.concatenating import markers
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
     from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
@@ -30,7 +31,9 @@ if TYPE_CHECKING:
     from phmm.api.pressing import press
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
+    from phmm.api.substitutions import variants
     from phmm.api.training import Training, train
+    from phmm.api.trimming import trim
     from phmm.core.alignment import Alignment
     from phmm.core.hits import Domain, DomainAlignment, Hit
     from phmm.core.model import Model
@@ -41,6 +44,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
+    "api.substitutions": ["variants"],
+    "api.concatenating": ["markers"],
+    "api.trimming": ["trim"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
     "api.emitting": ["emit"],
@@ -90,6 +96,7 @@ __all__ = [
     "emit",
     "iterate",
     "iterate_each",
+    "markers",
     "press",
     "read_alignments",
     "read_models",
@@ -97,6 +104,8 @@ __all__ = [
     "search",
     "train",
     "train_many",
+    "trim",
+    "variants",
     "write_alignment",
     "write_logo",
     "write_models",
