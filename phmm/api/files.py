@@ -1,18 +1,34 @@
 """Reading and writing. Inputs are recognised by content; outputs follow their extension unless a format is named."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from phmm.api.inputs import AlignmentLike, ModelsLike, SequencesLike, as_alignments, as_models, as_sequences
+from phmm.api.inputs import (
+    AlignmentLike,
+    ModelsLike,
+    SequencesLike,
+    as_alignments,
+    as_models,
+    as_sequences,
+    as_source,
+    title_of,
+)
 from phmm.core.alignment import Alignment
+from phmm.core.alphabet import guess_alphabet
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
-from phmm.errors import OptionError
+from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import files as alignment_files
 from phmm.formats.alignments.losses import Losses
 from phmm.formats.models import files as model_files
-from phmm.formats.streams import Target, open_output
+from phmm.formats.recognition import EMPTY, FASTA, recognise
+from phmm.formats.sequences.files import is_a3m_with_annotation
+from phmm.formats.sequences.gaps import has_padding
+from phmm.formats.streams import Source, Target, open_output, source_stem
+from phmm.formats.text import Text
+from phmm.report import summaries
 from phmm.support.warnings import counted, warn
 
 
@@ -29,6 +45,71 @@ def read_alignments(source: AlignmentLike, *, skip_bad: bool = False) -> list[Al
 def read_models(source: ModelsLike) -> list[Model]:
     """Every model of a phmm, HMMER 3 or HMMER 2 file."""
     return as_models(source)
+
+
+def info(
+    source: Source | bytes | Model | Alignment | Sequences,
+    *,
+    name: str | None = None,
+    details: bool = False,
+    skip_bad: bool = False,
+) -> list[dict[str, Any]]:
+    """Describe each model or alignment of a file, or all of its sequences together. `pandas.DataFrame` takes the list.
+
+    `name` chooses one model or alignment, by name or accession. `details` adds what else each records of itself.
+
+    >>> import phmm
+    >>> [summary] = phmm.info(">a\\nHEAGAWGHEE\\n>b\\nHD--SWGHEE\\n")
+    >>> summary["sequences"], summary["columns"], summary["occupancy"], summary["identity"]
+    (2, 10, 0.9, 0.75)
+    """
+    described = []
+    for each in _contents(source, skip_bad):
+        if isinstance(each, dict):
+            if name is not None:
+                raise OptionError(f"--name chooses among models or alignments, and {title_of(source)} holds sequences")
+            described.append(each)
+        elif name in (None, each.name, each.accession, each.accession.split(".")[0]):
+            described.append(_summary(each, details))
+            if name is not None:
+                break
+    if not described:
+        raise InputError(f"{title_of(source)} holds no model or alignment with the name or accession {name!r}")
+    return described
+
+
+def _summary(described: Model | Alignment, details: bool) -> summaries.Summary:
+    if isinstance(described, Model):
+        return summaries.model_summary(described, details)
+    from phmm.api.building import alphabet_of
+
+    return summaries.alignment_summary(described, alphabet_of(described), details)
+
+
+def _contents(given: Any, skip_bad: bool) -> Iterator[Model | Alignment | summaries.Summary]:
+    """Models or alignments, one at a time. Sequences are summed up as they are read."""
+    from phmm.formats.sequences.lengths import read_lengths
+
+    if isinstance(given, Model | Alignment):
+        yield given
+        return
+    if (source := as_source(given)) is None:
+        packed = read_sequences(given, skip_bad=skip_bad)
+        yield summaries.sequences_summary("sequences", "", guess_alphabet(packed.residues), [packed.lengths])
+        return
+    with Text(source) as text:
+        found = recognise(text, "models, alignments or sequences")
+        if found is EMPTY:
+            raise InputError(f"{text.name} is empty; expected models, alignments or sequences")
+        if found.kind == "model":
+            yield from model_files.parse_models(text, found)
+        elif found.kind == "alignment" or (
+            found is FASTA and (has_padding(text, found) or is_a3m_with_annotation(text))
+        ):
+            yield from alignment_files.named(alignment_files.parse_alignments(text, found, skip_bad), source)
+        else:
+            alphabet, lengths = read_lengths(source, text, found, skip_bad)
+            yield summaries.sequences_summary(source_stem(source, "sequences"), found.title, alphabet, lengths)
 
 
 def write_models(models: Model | Iterable[Model], target: Target, *, format: str | None = None) -> None:

@@ -15,6 +15,7 @@ from phmm.api.inputs import (
 )
 from phmm.api.searching import dispatch_on
 from phmm.core.profile import Mode
+from phmm.core.ranges import ColumnRanges, checked_range
 from phmm.core.thresholds import Threshold, Thresholds
 from phmm.errors import OptionError
 from phmm.formats.compression import split_extension
@@ -33,17 +34,37 @@ _FORMATS = {name: name for name in ("svg", "png", "pdf")}
 _MOST_COLUMNS, _WRAPS = 5000, range(10, 501)
 
 
+def logo(model: ModelsLike, *, column_range: ColumnRanges | None = None, wrap: int = 60) -> "Figure":
+    """A model's logo, with its insert and delete rates, as a matplotlib figure.
+
+    `column_range` is the first and the last column to draw, counted from 1. A row holds at most `wrap` of them.
+
+    >>> import phmm
+    >>> figure = phmm.logo(phmm.build(["HEAGAWGHEE", "HDAGSWGHKE"]), column_range=(2, 8))
+    >>> _ = figure.suptitle("A motif")
+    """
+    require("plot")
+    chosen = as_model(model)
+    first, last = checked_range(column_range or (1, len(chosen)), len(chosen), f"model {chosen.name}")
+    if last - first >= _MOST_COLUMNS:
+        raise OptionError(f"a logo holds at most {_MOST_COLUMNS:,} columns; choose some, as in --column-range 1-500")
+    if wrap not in _WRAPS:
+        raise OptionError(f"wrap must be between {_WRAPS[0]} and {_WRAPS[-1]} columns, not {wrap}")
+    from phmm.report.logo import logo as drawn
+
+    return drawn(chosen, range(first, last + 1), wrap)
+
+
 def write_logo(
     model: ModelsLike,
     target: Target,
     *,
-    columns: tuple[int, int] | None = None,
+    columns: ColumnRanges | None = None,
     wrap: int = 60,
     format: str | None = None,
+    column_range: ColumnRanges | None = None,
 ) -> None:
-    """Draw a model's logo, with its insert and delete rates, as SVG, PNG or PDF.
-
-    `columns` are the first and the last to draw, counted from 1. A row holds at most `wrap` of them.
+    """Write a model's `logo` as SVG, PNG or PDF. `columns` is the older name of `column_range`.
 
     >>> import io, phmm
     >>> picture = io.BytesIO()
@@ -51,17 +72,10 @@ def write_logo(
     >>> picture.getvalue()[1:4]
     b'PNG'
     """
-    format, chosen = picture_format(target, format), as_model(model)
-    first, last = columns or (1, len(chosen))
-    if not 1 <= first <= last <= len(chosen):
-        raise OptionError(f"model {chosen.name} has the columns 1-{len(chosen)}, and not {first}-{last}")
-    if last - first >= _MOST_COLUMNS:
-        raise OptionError(f"a logo holds at most {_MOST_COLUMNS:,} columns; choose some, as in --columns 1-500")
-    if wrap not in _WRAPS:
-        raise OptionError(f"wrap must be between {_WRAPS[0]} and {_WRAPS[-1]} columns, not {wrap}")
-    from phmm.report.logo import logo
-
-    write_picture(logo(chosen, range(first, last + 1), wrap), target, format)
+    if columns is not None and column_range is not None:
+        raise OptionError("--columns is the older name of --column-range; give only one")
+    format = picture_format(target, format)
+    write_picture(logo(model, column_range=column_range or columns, wrap=wrap), target, format)
 
 
 def write_report(

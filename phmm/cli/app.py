@@ -1,15 +1,34 @@
 """All the commands as one typer application: for help, completion, and command lines that are wrong or unusual."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from phmm.cli import prior
 from phmm.cli.commands import COMMANDS, command_named
 from phmm.cli.parameters import for_typer
 from phmm.version import __version__
 
+_STAND_INS = [
+    ("scan", "Search sequences against a library, as hmmscan does."),
+    ("fetch", "Take models out of a library by name, as hmmfetch does."),
+    ("stat", "List the models of a library, as hmmstat does."),
+    ("hmmsearch ...", "HMMER's other programs, by their own names; see stand-in."),
+]
+
+
+class _Commands(TyperGroup):
+    """The stand-ins read their own command lines, so typer does not know them, but the help should."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        super().format_commands(ctx, formatter)
+        with formatter.section("Commands that take HMMER's options"):
+            formatter.write_dl(_STAND_INS)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Train profile HMMs from unaligned sequences, align to them, and search databases with them.",
     epilog="Example: phmm train family.fa -o family.phmm && phmm search family.phmm proteins.fa.gz",
     no_args_is_help=True,

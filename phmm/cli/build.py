@@ -14,10 +14,13 @@ def build(
     output: options.ModelOutput = "-",
     format: options.ModelFormat = None,
     name: options.NewName = None,
-    columns: Annotated[
+    match_columns: Annotated[
         str | None,
-        option(metavar="RULE", help="Match columns: marked (by the file), first (row), or an occupancy such as 0.5."),
+        option(
+            "--match-columns", metavar="RULE", help="marked (by the file), first (row), or an occupancy such as 0.5."
+        ),
     ] = None,
+    columns: Annotated[str | None, option("--columns", hidden=True, help="The older name of that.")] = None,
     alphabet: options.AlphabetName = None,
     prior: options.PriorSpec = None,
     transition_prior: options.TransitionSpec = None,
@@ -37,13 +40,15 @@ def build(
     from phmm.support.parallel import Workers
 
     check_outputs([output], [*files, prior, transition_prior])
+    if columns is not None and match_columns is not None:
+        raise phmm.OptionError("--columns is the older name of --match-columns; give only one")
     format = model_format(output, format)
 
     def build_one(alignment: phmm.Alignment) -> phmm.Model:
         return phmm.build(
             alignment,
             name=name,
-            columns=columns,
+            columns=columns if match_columns is None else match_columns,
             alphabet=alphabet,
             prior=prior or "default",
             transition_prior=transition_prior or "default",

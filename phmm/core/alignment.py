@@ -1,8 +1,8 @@
 """An `Alignment` is a multiple alignment. It keeps a column number for each residue, so gaps take no memory."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from phmm.core.alphabet import LETTER_OF_CODE
 from phmm.core.annotation import Annotation, Spelling
 from phmm.core.confidence import confidence_marks
-from phmm.core.sequences import Sequences
+from phmm.core.sequences import Record, Sequences, offsets_of, positions_in, without_residues
+from phmm.errors import OptionError
+from phmm.support.parallel import batches
 
 if TYPE_CHECKING:
     from Bio.Align import MultipleSeqAlignment
@@ -25,7 +27,18 @@ def is_reference_mark(line: str) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Alignment:
-    """Sequences and where their residues stand. The per-residue arrays run parallel to `sequences.residues`."""
+    """Sequences and where their residues stand. The per-residue arrays run parallel to `sequences.residues`.
+
+    It is indexed by row and then by column, from 0. A slice, a list of numbers or a mask gives an `Alignment`, with
+    its annotation cut to match; rows may also be named. One row gives a `Record`, and one column a string.
+
+    >>> import phmm
+    >>> [family] = phmm.read_alignments(">a\\nHEAGAW\\n>b\\nHE-GSW\\n>c\\nHDAGSW\\n")
+    >>> [row.sequence for row in family[1:, :4]]
+    ['HE-G', 'HDAG']
+    >>> family["b"].sequence, family[:, 1]
+    ('HE-GSW', 'EED')
+    """
 
     sequences: Sequences
     columns: NDArray[np.int32]  # per residue, from 0, rising within a sequence
@@ -47,6 +60,86 @@ class Alignment:
     def __repr__(self) -> str:
         return f"<Alignment of {len(self)} sequences in {self.width} columns>"
 
+    def __iter__(self) -> Iterator[Record]:
+        return (self[index] for index in range(len(self)))
+
+    def __contains__(self, item: object) -> bool:
+        return item in self.sequences if isinstance(item, str) else any(item == row for row in self)
+
+    def __getitem__(self, key: Any) -> Any:
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        if isinstance(rows, str | int | np.integer):
+            index = self._row_named(rows) if isinstance(rows, str) else range(len(self))[rows]
+            cells = np.frombuffer(self.row(index).encode(), np.uint8)[columns]
+            letters = cells.tobytes().decode()
+            return Record(*self.sequences.name_and_description(index), letters) if cells.ndim else letters
+        if isinstance(rows, list):
+            rows = [self._row_named(row) if isinstance(row, str) else row for row in rows]
+        part = self.of_rows(np.arange(len(self))[rows])
+        chosen = np.arange(self.width)[columns]
+        if not chosen.ndim:
+            return part._column(int(chosen))
+        if (np.diff(chosen) <= 0).any():
+            raise OptionError("columns must be chosen in their order, and each only once")
+        return part.of_columns(np.isin(np.arange(self.width), chosen))
+
+    def _row_named(self, name: str) -> int:
+        return self.sequences._index_of_name[name]
+
+    def of_rows(self, rows: NDArray[np.int64]) -> "Alignment":
+        """Some rows, in the given order. Every column stays."""
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        kept = positions_in(self.sequences.offsets[rows], self.sequences.offsets[rows + 1])
+        part = self._of_residues(kept, without_residues(self.sequences).take(rows), self.sequences.lengths[rows])
+        annotation = self.annotation and self.annotation.of_rows(rows.tolist())
+        if annotation and "PP_cons" in annotation.column_marks and part.confidence is not None:
+            marks = {**annotation.column_marks, "PP_cons": part.mean_confidence()}
+            annotation = replace(annotation, column_marks=marks)
+        return replace(part, annotation=annotation, spelling=self.spelling and self.spelling.of_rows(rows))
+
+    def of_columns(self, is_kept: NDArray[np.bool_]) -> "Alignment":
+        """Some columns. Every row stays."""
+        if is_kept.all():
+            return self
+        kept = is_kept[self.columns]
+        part = self._of_residues(kept, self.sequences, self.count_by_row(kept))
+        return replace(
+            part,
+            columns=offsets_of(is_kept).astype(np.int32)[part.columns],
+            width=int(is_kept.sum()),
+            match_columns=_some(self.match_columns, is_kept),
+            masked=_some(self.masked, is_kept),
+            annotation=self.annotation and self.annotation.of_columns(is_kept.tolist()),
+            spelling=self.spelling and self.spelling.of_columns(is_kept),
+        )
+
+    def _of_residues(self, kept: NDArray[Any], named: Sequences, lengths: NDArray[np.int64]) -> "Alignment":
+        """The kept residues, as rows of these lengths under the headers of `named`."""
+        sequences = replace(named, residues=self.sequences.residues[kept], offsets=offsets_of(lengths))
+        parts = {"unaligned": _some(self.unaligned, kept), "confidence": _some(self.confidence, kept)}
+        return Alignment(**plain_fields(self) | parts | {"sequences": sequences, "columns": self.columns[kept]})
+
+    def count_by_row(self, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """For each row, how many of its residues are flagged."""
+        counts = np.zeros(len(self), np.int64)
+        for rows in batches(self.sequences.lengths, _RESIDUES_AT_ONCE):
+            edges = self.sequences.offsets[rows.start : rows.stop + 1]
+            counts[rows] = np.diff(offsets_of(flags[edges[0] : edges[-1]])[edges - edges[0]])
+        return counts
+
+    def _letters(self, residues: slice | NDArray[np.bool_]) -> NDArray[np.uint8]:
+        letters: NDArray[np.uint8] = LETTER_OF_CODE[self.sequences.residues[residues]]
+        if self.unaligned is not None:
+            letters[self.unaligned[residues]] |= 0x20
+        return letters
+
+    def _column(self, index: int) -> str:
+        is_there = self.columns == index
+        column = np.full(len(self), ord("-"), np.uint8)
+        column[self.count_by_row(is_there) > 0] = self._letters(is_there)
+        return column.tobytes().decode()
+
     def span(self, index: int) -> slice:
         """The part of the per-residue arrays that belongs to one sequence."""
         return slice(self.sequences.offsets[index], self.sequences.offsets[index + 1])
@@ -54,11 +147,8 @@ class Alignment:
     def row(self, index: int) -> str:
         """One row with `-` for gaps and unaligned residues in lower case."""
         span = self.span(index)
-        letters = LETTER_OF_CODE[self.sequences.residues[span]]
-        if self.unaligned is not None:
-            letters[self.unaligned[span]] |= 0x20
         row = np.full(self.width, ord("-"), np.uint8)
-        row[self.columns[span]] = letters
+        row[self.columns[span]] = self._letters(span)
         return row.tobytes().decode()
 
     def depths(self, first_row: int = 0, weights: NDArray[np.float32] | None = None) -> NDArray[np.float64]:
@@ -112,6 +202,15 @@ class Alignment:
         if records:
             self.full_annotation().add_to(alignment)
         return alignment
+
+
+def plain_fields(alignment: Alignment) -> dict[str, Any]:
+    """Its fields by name, but for those that a subclass adds."""
+    return {each.name: getattr(alignment, each.name) for each in fields(Alignment)}
+
+
+def _some(values: NDArray[Any] | None, chosen: NDArray[Any]) -> NDArray[Any] | None:
+    return None if values is None else values[chosen]
 
 
 class _ConfidenceLines(Mapping[int, str]):

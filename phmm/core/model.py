@@ -8,7 +8,7 @@ turns them into the odds that are scored.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from phmm.support.lazy import lazy
 MATCH, INSERT, DELETE = range(3)
 MARK_TAGS = ("RF", "MM", "CS")  # HMMER's reference line, model mask and consensus structure
 HMMER_SCORING, PHMM_SCORING = "hmmer", "phmm"
+_TRANSITION_LABELS = [f"{source}->{target}" for source in "mid" for target in "mid"]  # as in a .hmm file
 _VISIBLE = re.compile("[!-~]+")
 
 
@@ -134,6 +135,37 @@ class Model:
                     raise OptionError(f"a cutoff is one or two finite scores, not {bits}")
                 merged[name.upper()] = float(pair[0]), float(pair[-1])
         return replace(self, cutoffs=merged)
+
+    def renamed(self, name: str, *, accession: str | None = None, description: str | None = None) -> "Model":
+        """A copy with another name, which is one word. Its accession and description stay, unless they are given.
+
+        >>> import phmm
+        >>> phmm.build(["HEAGAWGHEE"]).renamed("tiny", accession="XX00001").name
+        'tiny'
+        """
+        accession = self.accession if accession is None else accession
+        if name.split() != [name]:
+            raise OptionError(f"a model's name must be one word, not {name!r}")
+        if accession != self.accession and accession.split() not in ([], [accession]):
+            raise OptionError(f"a model's accession must be one word, not {accession!r}")
+        description = self.description if description is None else description
+        return replace(self, name=name, accession=accession, description=description)
+
+    def table(self, kind: str = "match") -> dict[str, list[Any]]:
+        """The probabilities of "match", "insert" or "transitions" with their labels, as `pandas.DataFrame` takes them.
+
+        A row is a `column` of the model, from 1. The insert state and the transitions before the first are row 0.
+
+        >>> import phmm
+        >>> list(phmm.build(["ACGTTGCA"], alphabet="dna").table())
+        ['column', 'A', 'C', 'G', 'T']
+        """
+        if kind not in ("match", "insert", "transitions"):
+            raise OptionError(f"a model's table is of match, insert or transitions, not of {kind!r}")
+        rows = getattr(self, kind)
+        labels = _TRANSITION_LABELS if kind == "transitions" else self.alphabet.residues
+        numbers = list(range(1 if kind == "match" else 0, len(self) + 1))
+        return {"column": numbers, **dict(zip(labels, rows.reshape(len(rows), -1).T.tolist(), strict=True))}
 
     @property
     def consensus(self) -> str:

@@ -15,6 +15,20 @@ _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 without_latex = matplotlib.rc_context({"text.usetex": False})
 
 
+class NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only once pyplot has been used. This one shows itself."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
+
+
+def even_rows(numbers: range, most: int) -> list[range]:
+    """Rows of at most so many numbers. They are about equally full, and hold a multiple of ten if they can."""
+    row_count = -(-len(numbers) // most)
+    step = min(most, -(-len(numbers) // (10 * row_count)) * 10)
+    return [numbers[first : first + step] for first in range(0, len(numbers), step)]
+
+
 def chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(5.2, 3.3), layout="constrained")
     axes = figure.subplots()

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from phmm.core.model import DELETE, INSERT, MATCH, Model
 from phmm.formats.names import one_line
 from phmm.report.colours import residue_colours
-from phmm.report.figures import FAINT, INK, ORANGE, without_latex
+from phmm.report.figures import FAINT, INK, ORANGE, NotebookFigure, even_rows, without_latex
 
 _COLUMN, _LETTERS, _RATES, _SPACE = 0.19, 1.15, 0.3, 0.32  # inches: a column's width, and the three bands of a row
 _LEFT, _RIGHT, _TOP = 0.7, 0.15, 0.45
@@ -42,12 +42,10 @@ def letter_heights(model: Model) -> NDArray[np.float64]:
 @without_latex
 def logo(model: Model, columns: range, wrap: int) -> Figure:
     """`columns` count from 1. Rows hold at most `wrap` of them, and are about equally full."""
-    row_count = -(-len(columns) // wrap)
-    step = min(wrap, -(-len(columns) // (10 * row_count)) * 10)
-    rows = [columns[first : first + step] for first in range(0, len(columns), step)]
+    rows = even_rows(columns, wrap)
     row_height = _LETTERS + _RATES + _SPACE
     width, height = max(_LEFT + _COLUMN * len(rows[0]) + _RIGHT, _LEAST_WIDTH), _TOP + row_height * len(rows)
-    figure = Figure(figsize=(width, height))
+    figure = NotebookFigure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
     axes.set_axis_off()
 

@@ -51,9 +51,9 @@ def parse_alignments(text: Text, found: Format, skip_bad: bool) -> Iterator[Alig
     bad.report()
 
 
-def alignment_format(target: Target | None, explicit: str | None = None) -> str:
-    """The format that was asked for, or else that of the extension, or else Stockholm."""
-    return choose_format(target, explicit, ALIGNMENT_FORMATS, "alignments") or "stockholm"
+def alignment_format(target: Target | None, explicit: str | None = None, otherwise: str = "stockholm") -> str:
+    """The format that was asked for, or else that of the extension, if it has a known one."""
+    return choose_format(target, explicit, ALIGNMENT_FORMATS, "alignments") or otherwise
 
 
 def write_alignment(alignment: Alignment, file: IO[bytes], format: str = "stockholm") -> None:

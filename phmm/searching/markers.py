@@ -1,0 +1,185 @@
+"""This module picks one copy of each marker from a search of one genome or proteome.
+
+A marker is a gene that every genome is expected to have once. Its copies are found in three steps.
+
+1. Domains that lie next to each other and cover different parts of the model are pieces of one copy. A frameshift, a
+   stop or an intron cuts a gene so, and a gene caller then makes two proteins of it.
+2. Copies of different markers that claim the same residues compete, and the higher score wins. So a paralog is not
+   taken for a marker that is missing, while two markers may still be fused in one protein.
+3. Of the copies that cover enough of the model, the best is taken. The others are duplicates, unless they score so
+   much less that they are only distant relatives.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phmm.core.alphabet import NOT_A_CODE
+from phmm.core.hits import ModelHits
+
+_MOST_SHARED = 0.25  # of the columns of the shorter of two pieces
+_FARTHEST_BASES = 20_000  # between two pieces in DNA
+_CONTESTED = 0.5  # two copies compete if they share more than this of the shorter's residues
+_DUPLICATE_SCORE = 0.5  # of the best copy's
+
+
+class Piece(NamedTuple):
+    """One domain or locus. The arrays describe the residues that are in the model's columns."""
+
+    record: int
+    target: str
+    start: int
+    end: int  # less than the start on the minus strand
+    bits: float
+    columns: NDArray[np.int32]  # from 0
+    residues: NDArray[np.uint8]
+    confidence: NDArray[np.float32]
+    positions: NDArray[np.int64]  # in the record; negative on the minus strand, so that they always rise
+
+    @property
+    def is_minus(self) -> bool:
+        return self.end < self.start
+
+
+@dataclass(frozen=True, eq=False)
+class Copy:
+    """One gene that a marker's model found, in one or more pieces."""
+
+    marker: int  # its place in the library
+    length: int  # of the model
+    pieces: list[Piece]
+
+    @cached_property
+    def bits(self) -> float:
+        return sum(piece.bits for piece in self.pieces)
+
+    @cached_property
+    def claims(self) -> NDArray[np.int64]:
+        """For each column, how many pieces have a residue there."""
+        return np.bincount(np.concatenate([piece.columns for piece in self.pieces]), minlength=self.length)
+
+    @property
+    def coverage(self) -> float:
+        return float(np.count_nonzero(self.claims) / self.length)
+
+    @property
+    def location(self) -> str:
+        return " + ".join(f"{piece.target}/{piece.start}-{piece.end}" for piece in self.pieces)
+
+    def row(self) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
+        """A residue and its confidence for each column. Where two pieces overlap one has run on, so that is a gap."""
+        codes = np.full(self.length, NOT_A_CODE, np.uint8)
+        confidence = np.zeros(self.length, np.float32)
+        for piece in self.pieces:
+            is_alone = self.claims[piece.columns] == 1
+            codes[piece.columns[is_alone]] = piece.residues[is_alone]
+            confidence[piece.columns[is_alone]] = piece.confidence[is_alone]
+        return codes, confidence
+
+
+class Choice(NamedTuple):
+    """What was found of one marker."""
+
+    status: str  # single, split, duplicated, partial or missing
+    best: Copy | None = None
+    duplicates: Sequence[Copy] = ()
+    lost: tuple[Copy, Copy] | None = None  # a copy that would have been the best, and the other marker's that beat it
+
+
+def choose_copies(by_model: Sequence[ModelHits], min_coverage: float) -> list[Choice]:
+    """A choice for each model. The search must have kept its alignments."""
+    copies = [copy for marker, hits in enumerate(by_model) if len(hits) for copy in _copies(hits, marker)]
+    won: list[list[Copy]] = [[] for _ in by_model]
+    lost: dict[int, tuple[Copy, Copy]] = {}
+    in_record: dict[int, list[Copy]] = defaultdict(list)  # the copies that have won
+    for copy in sorted(copies, key=lambda copy: -copy.bits):
+        records = dict.fromkeys(piece.record for piece in copy.pieces)
+        rivals = (rival for record in records for rival in in_record[record] if rival.marker != copy.marker)
+        if winner := next((rival for rival in rivals if _compete(copy, rival)), None):
+            if not won[copy.marker]:
+                lost.setdefault(copy.marker, (copy, winner))
+            continue
+        won[copy.marker].append(copy)
+        for record in records:
+            in_record[record].append(copy)
+    return [_choice(ranked, min_coverage)._replace(lost=lost.get(marker)) for marker, ranked in enumerate(won)]
+
+
+def _choice(ranked: list[Copy], min_coverage: float) -> Choice:
+    if not ranked:
+        return Choice("missing")
+    least_bits = min(ranked[0].bits, _DUPLICATE_SCORE * ranked[0].bits)
+    whole = [copy for copy in ranked if copy.coverage >= min_coverage and copy.bits >= least_bits]
+    if not whole:
+        return Choice("partial", ranked[0])
+    best, *duplicates = whole
+    if duplicates:
+        return Choice("duplicated", best, duplicates)
+    return Choice("single" if len(best.pieces) == 1 else "split", best)
+
+
+def _copies(hits: ModelHits, marker: int) -> Iterator[Copy]:
+    runs: list[list[Piece]] = []
+    for piece in sorted(_pieces(hits), key=lambda piece: (piece.record, piece.is_minus, piece.positions[0])):
+        if runs and _continues(runs[-1], piece, hits.has_strands):
+            runs[-1].append(piece)
+        else:
+            runs.append([piece])
+    return (Copy(marker, len(hits.model), sorted(run, key=lambda piece: piece.columns[0])) for run in runs)
+
+
+def _pieces(hits: ModelHits) -> Iterator[Piece]:
+    """The included domains."""
+    paths = hits.domain_paths()
+    assert paths.confidence is not None
+    matches, edges = paths.matches, paths.sequences.offsets
+    domains = hits.domains[hits.domains["included"]][["target", "ali_from", "ali_to", "bits"]].tolist()
+    for index, (target, start, end, bits) in enumerate(domains):
+        matched = edges[index] + np.flatnonzero(matches[edges[index] : edges[index + 1]])
+        if not len(matched):
+            continue
+        step = (abs(end - start) + 1) // paths.sequences.lengths[index]  # 3 in a translation
+        yield Piece(
+            record=int(hits.targets["record"][target]),
+            target=hits.labels[target][0],
+            start=start,
+            end=end,
+            bits=bits,
+            columns=matches[matched] - 1,
+            residues=paths.sequences.residues[matched],
+            confidence=paths.confidence[matched],
+            positions=(start if start <= end else -start) + step * (matched - edges[index]),
+        )
+
+
+def _continues(run: list[Piece], piece: Piece, is_dna: bool) -> bool:
+    """Whether a piece belongs to the same gene as those just before it."""
+    last = run[-1]
+    if not all(_are_complementary(each, piece) for each in run):
+        return False
+    if piece.record != last.record:  # neighbours in a proteome may be in either order, as its genes lie on both strands
+        return not is_dna and piece.record == last.record + 1
+    is_near = piece.is_minus == last.is_minus and piece.positions[0] - last.positions[-1] <= _FARTHEST_BASES
+    return bool(is_near and piece.columns[0] > last.columns[0])
+
+
+def _are_complementary(one: Piece, other: Piece) -> bool:
+    shared = min(one.columns[-1], other.columns[-1]) - max(one.columns[0], other.columns[0]) + 1
+    return bool(shared <= _MOST_SHARED * min(len(one.columns), len(other.columns)))
+
+
+def _compete(one: Copy, other: Copy) -> bool:
+    shared = sum(
+        len(np.intersect1d(mine.positions, theirs.positions, assume_unique=True))
+        for mine in one.pieces
+        for theirs in other.pieces
+        if mine.record == theirs.record
+        and mine.positions[0] <= theirs.positions[-1]
+        and theirs.positions[0] <= mine.positions[-1]
+    )
+    return bool(shared and shared > _CONTESTED * min(one.claims.sum(), other.claims.sum()))
