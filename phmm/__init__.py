@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
+    from phmm.api.concatenating import markers
     from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
     from phmm.api.reporting import write_report
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
+    from phmm.api.substitutions import variants
     from phmm.api.training import Training, train
+    from phmm.api.trimming import trim
     from phmm.core.alignment import Alignment
     from phmm.core.annotation_rows import Architecture, Overlap
     from phmm.core.hits import Domain, DomainAlignment, Hit
@@ -44,6 +47,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
+    "api.substitutions": ["variants"],
+    "api.concatenating": ["markers"],
+    "api.trimming": ["trim"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
     "api.emitting": ["emit"],
@@ -98,6 +104,7 @@ __all__ = [
     "emit",
     "iterate",
     "iterate_each",
+    "markers",
     "overlaps",
     "press",
     "read_alignments",
@@ -107,6 +114,8 @@ __all__ = [
     "suggest_cutoffs",
     "train",
     "train_many",
+    "trim",
+    "variants",
     "write_alignment",
     "write_logo",
     "write_models",
