@@ -1,10 +1,11 @@
-"""`phmm convert`: the same content in another format."""
+"""`phmm convert`: the same content in another format, or with a curator's changes."""
 
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Annotated, TypeVar
+from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
 
 import phmm
-from phmm.cli.options import SkipBad
+from phmm.cli.curation import Curation
+from phmm.cli.options import SkipBad, Threads
 from phmm.cli.parameters import argument, option
 from phmm.errors import InputError, OptionError
 from phmm.support.warnings import warn
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 Named = TypeVar("Named", "Model", "Alignment")
 _DEFAULT_FORMATS = {"model": "phmm", "alignment": "stockholm", "sequences": "fasta"}
+
+
+def _cutoff(flag: str, meaning: str) -> Any:
+    return option(flag, metavar="BITS", help=f"Set the {meaning} cutoff: 25, or 25,20 for domains too; or none.")
 
 
 def convert(
@@ -38,9 +43,23 @@ def convert(
     prior: Annotated[
         str | None, option("--prior", metavar="PRIOR", help="The regularizer for an alignment's scoring matrix.")
     ] = None,
+    rename: Annotated[str | None, option("--rename", metavar="NAME", help="Set the family's name.")] = None,
+    accession: Annotated[str | None, option("--accession", metavar="WORD", help="Set its accession.")] = None,
+    description: Annotated[str | None, option("--description", metavar="TEXT", help="Set its description.")] = None,
+    gathering: Annotated[str | None, _cutoff("--ga", "gathering")] = None,
+    trusted: Annotated[str | None, _cutoff("--tc", "trusted")] = None,
+    noise: Annotated[str | None, _cutoff("--nc", "noise")] = None,
+    database: Annotated[
+        str | None,
+        option("--suggest-cutoffs", metavar="DATABASE", help="Search, and set GA, TC and NC from the scores."),
+    ] = None,
+    plot: Annotated[
+        str | None, option("--plot", metavar="FILE", help="Draw the scores around those: .svg, .png or .pdf.")
+    ] = None,
+    threads: Threads = None,
     skip_bad: SkipBad = False,
 ) -> None:
-    """Write models, alignments or sequences in another format, or as a scoring matrix.
+    """Write models, alignments or sequences in another format; set a family's name and cutoffs.
 
     Example: phmm convert globins.phmm -o globins.hmm
     """
@@ -53,7 +72,9 @@ def convert(
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")
-    check_outputs([output], [source, prior])
+    labels = {"name": rename, "accession": accession, "description": description}
+    curation = Curation.of(labels, {"GA": gathering, "TC": trusted, "NC": noise}, database, plot)
+    check_outputs([output, plot], [source, prior, database])
     with Text(source) as text, open_output(output) as file:
         found = recognise(text, "models, alignments or sequences")
         wanted = wanted or _DEFAULT_FORMATS[found.kind]
@@ -61,7 +82,11 @@ def convert(
             raise OptionError("--prior applies only when an alignment is written as a scoring matrix (--format tsv)")
         if name and found.kind == "sequences" and wanted == "fasta" and set(name) != {source_stem(source, "alignment")}:
             raise OptionError(f"--name chooses among models or alignments, not among the records of {text.name}")
-        if skip_bad and found.kind == "model":
+        if curation.is_given and wanted not in (*MODEL_FORMATS.values(), "stockholm"):
+            raise OptionError(f"a file of format {wanted} holds no name or cutoffs; write .phmm, .hmm or .sto")
+        if database and found.kind != "model":
+            raise OptionError(f"cutoffs are suggested for a model, and {text.name} is none; `phmm build` makes one")
+        if skip_bad and found.kind == "model" and not database:
             warn("--skip-bad does nothing here: it leaves out sequences, never models")
         is_alignment = found.kind == "alignment" or (found is FASTA and (name or is_a3m_with_annotation(text)))
         if wanted == "fasta" and is_alignment and not format:
@@ -69,7 +94,10 @@ def convert(
         if found.kind == "model" or (found is EMPTY and wanted in MODEL_FORMATS.values()):
             if wanted not in (*MODEL_FORMATS.values(), "tsv"):
                 raise InputError(f"{text.name} is a model, and cannot become {wanted}; `phmm emit` makes sequences")
-            _write_models(_chosen(parse_models(text, found), name, text), file, wanted)
+            models = _chosen(parse_models(text, found), name, text)
+            if curation.is_given:
+                models = iter(curation.of_models(list(models), wanted, threads, skip_bad))
+            _write_models(models, file, wanted)
         elif wanted in MODEL_FORMATS.values():
             raise InputError(
                 f"{text.name} is not a model; `phmm {'build' if found.kind == 'alignment' else 'train'}` makes one"
@@ -77,8 +105,10 @@ def convert(
         elif wanted == "fasta" and not name:
             _write_sequences(text, found, skip_bad, file)
         else:
-            alignments = named(parse_alignments(text, found, skip_bad), source)
-            _write_alignments(_chosen(alignments, name, text), file, wanted, prior or "default")
+            alignments = _chosen(named(parse_alignments(text, found, skip_bad), source), name, text)
+            if curation.is_given:
+                alignments = iter(curation.applied(list(alignments)))
+            _write_alignments(alignments, file, wanted, prior or "default")
 
 
 def _chosen(items: Iterator[Named], names: list[str] | None, text: "Text") -> Iterator[Named]:
