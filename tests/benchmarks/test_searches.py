@@ -85,3 +85,12 @@ def test_iteration_is_judged_on_the_included_domains(script, tmp_path):
     evalues = {"q/a.1.1.1": 0, "t1/a.1.1.1": 1e-3, "t2/a.1.1.2": 0.01, "fold/a.1.11.1": 0, "u/a.11.1.1": 0, "other": 0}
     (table := tmp_path / "hits").write_text("".join(f"{name} - q - {evalue} 9\n" for name, evalue in evalues.items()))
     assert script("iterate").judged("q/a.1.1.1", table, set(TARGETS)) == (1, 1)
+
+
+def test_annotation_is_judged_by_the_rule_of_pfam_scan(script):
+    annotation = script("annotation")
+    rows = (1e-9, "a", 1, 50), (1e-5, "mate", 50, 90), (1e-4, "other", 10, 40), (1e-3, "a", 60, 99)
+    domains = [annotation.Domain(evalue, model, "protein", first, last) for evalue, model, first, last in rows]
+    kept = annotation.without_clan_overlaps(domains, {"a": "CL1", "mate": "CL1"})
+    assert sorted(kept) == [domains[0], domains[2], domains[3]]
+    assert (annotation.share_found(kept, domains), annotation.share_found(domains, kept)) == (1, 0.75)

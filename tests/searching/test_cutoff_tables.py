@@ -35,7 +35,9 @@ def test_a_cutoff_for_sequences_counts_all_their_domains(hmmer_model, database, 
 
 
 @pytest.mark.parametrize(
-    "layout", [KO_LIST.format("globin", "{}", "domain"), "globin\t-\t{}\n"], ids=["kofam", "plain"]
+    "layout",
+    [KO_LIST.format("globin", "{}", "domain"), "globin\t-\t{}\n", ",model,domain cutoff\n,globin,{}\n"],
+    ids=["kofam", "plain", "titled"],
 )
 def test_a_cutoff_for_domains_judges_the_best_one(hmmer_model, database, everything, layout):
     best = {name: max(domain.bits for domain in part.domains) for name, part in everything.by_target().items()}
@@ -76,6 +78,7 @@ def test_loci_meet_a_table_too(hmmer_model):
     ("text", "message"),
     [
         ("globin\t25,5\n", "line 1: '25,5' is no score"),
+        ("globin\tNaN\nother\t20\n", "line 1: 'NaN' is no score"),
         ("globin\t20\nother\tlow\n", "line 2: 'low' is no score"),
         ("globin\t20\nglobin\t30\n", "line 2: globin has another cutoff above"),
         ("globin\t0\t12.5\t148\n", "line 1: expected a model, .* not 4 cells"),

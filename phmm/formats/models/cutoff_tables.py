@@ -6,6 +6,7 @@
 """
 
 import math
+import re
 
 from phmm.core.cutoffs import BLANK, Cutoff, CutoffTable
 from phmm.errors import InputError
@@ -14,6 +15,8 @@ from phmm.formats.streams import Source
 from phmm.formats.text import Text
 
 _NO_CUTOFF = "-"
+_TITLE = re.compile(r"[^\W\d][\w ()-]*|\(.*\)")
+_NOT_TITLES = "nan", "inf", "infinity", "na", "null", "none"
 _DOMAIN_TITLES = "dom", "ga2", "tc2", "nc2"  # a third column is for domains if it has no title, or one with such a word
 
 
@@ -24,7 +27,7 @@ def read_cutoff_table(source: Source) -> CutoffTable:
         for line, cells in rows_of(text):
             try:
                 if not table and _is_header(cells):
-                    titles = [cell.lower() for cell in cells]
+                    titles = ["_".join(cell.lower().split()) for cell in cells]
                     continue
                 cutoff = _kofam_cutoff(titles, cells) if "score_type" in titles else _plain_cutoff(titles, cells)
                 if str(table.setdefault(cells[0], cutoff)) != str(cutoff):  # as text, since NaN equals nothing
@@ -37,8 +40,8 @@ def read_cutoff_table(source: Source) -> CutoffTable:
 
 
 def _is_header(cells: list[str]) -> bool:
-    """Or a title above the table."""
-    return len(cells) < 2 or not (cells[1] == _NO_CUTOFF or cells[1].lstrip("+-.")[:1].isdigit())
+    """Or a title above the table. A row whose score is mistyped is neither, and gets its error."""
+    return all(_TITLE.fullmatch(cell) and cell.lower() not in _NOT_TITLES for cell in cells[1:3])
 
 
 def _kofam_cutoff(titles: list[str], cells: list[str]) -> Cutoff:
@@ -59,6 +62,8 @@ def _plain_cutoff(titles: list[str], cells: list[str]) -> Cutoff:
         )
     if len(cells) == 3 and len(titles) == 3 and not any(word in titles[2] for word in _DOMAIN_TITLES):
         raise ValueError(f"a third column is the cutoff for domains, but is titled {titles[2]!r}; call it domain")
+    if len(cells) == 2 == len(titles) and "dom" in titles[1]:
+        cells = [cells[0], _NO_CUTOFF, cells[1]]
     if cells[1] == _NO_CUTOFF:
         return BLANK if cells[2:] in ([], [_NO_CUTOFF]) else Cutoff.for_domains(_bits(cells[2]))
     return Cutoff(*(_bits(cell) for cell in cells[1:] if cell != _NO_CUTOFF))
