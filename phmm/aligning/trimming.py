@@ -65,7 +65,7 @@ def check_share(name: str, share: float | None) -> None:
 
 def mean_confidence(sums: NDArray[np.float64], depths: NDArray[np.number]) -> NDArray[np.float64]:
     """Rounded, so that a column in which every residue has 0.9 reaches 0.9."""
-    return np.round(sums / np.maximum(depths, 1), _CONFIDENCE_DECIMALS)
+    return np.asarray(np.round(sums / np.maximum(depths, 1), _CONFIDENCE_DECIMALS))
 
 
 def trimmed(
@@ -192,7 +192,7 @@ def _column_confidence(alignment: Alignment) -> NDArray[np.float64]:
         return mean_confidence(alignment.depths(weights=confidence), alignment.depths())
     if alignment.annotation and (marks := alignment.annotation.column_marks.get("PP_cons")):
         tenths = CONFIDENCE_MARKS.tobytes().decode()
-        return np.array([max(tenths.find(mark), 0) for mark in marks]) / 10
+        return np.array([max(tenths.find(mark), 0) / 10 for mark in marks])
     raise InputError(
         f"alignment {alignment.name} records no confidence; the .sto files of `phmm align` and `phmm train` do"
     )

@@ -28,7 +28,7 @@ _USUAL_EVALUE = 1e-10
 
 
 class MarkerHit(NamedTuple):
-    """What one genome has of one marker. `location`, `bits` and `coverage` are those of its best copy."""
+    """What one genome has of one marker. `location`, `bits` and `coverage` are those of the copy chosen."""
 
     genome: str
     marker: str
@@ -82,6 +82,7 @@ def markers(
     min_confidence: float = 0.0,
     translate: bool = False,
     genetic_code: int | None = None,
+    alphabet: str | None = None,
     threads: int | None = None,
     skip_bad: bool = False,
     progress: Progress = no_progress,
@@ -94,7 +95,7 @@ def markers(
     A hit must reach `evalue` (by default 1e-10), or `bits`, or the model's `cutoffs`, and fill `min_coverage` of the
     model's columns. `single_copy` leaves a gap where a marker is duplicated. A column is kept if
     `min_occupancy` of the rows that have its marker fill it, and their mean confidence is at least `min_confidence`.
-    `translate` and `genetic_code` are those of `search`. A genome with no marker gets no row, and a warning.
+    The other options are those of `search`. A genome with no marker gets no row, and a warning.
 
     >>> import phmm
     >>> first, second = "MHEAGAWGHEECWKYMFDNPRW", "MCWYHKDFPQWNCEHYTRMWGC"
@@ -128,6 +129,7 @@ def markers(
             genetic_code=genetic_code,
             alignments=True,
             z_scores=False,
+            alphabet=alphabet,
             threads=threads,
             skip_bad=skip_bad,
         )
@@ -161,8 +163,8 @@ def _described(choice: Choice, genome: str, marker: str, is_used: bool, names: l
         notes.append(f"{copy.location} fits {names[winner.marker]} better")
     best = choice.best
     copies = 0 if choice.status in ("missing", "partial") else 1 + len(choice.duplicates)
-    details = (best.bits, best.coverage, best.location) if best else (None, None, "")
-    return MarkerHit(genome, marker, choice.status, is_used, copies, *details, "; ".join(notes))
+    bits, coverage, location = (best.bits, best.coverage, best.location) if best else (None, None, "")
+    return MarkerHit(genome, marker, choice.status, is_used, copies, bits, coverage, location, "; ".join(notes))
 
 
 def _marker_names(models: list[Model]) -> list[str]:

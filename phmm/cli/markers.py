@@ -40,6 +40,7 @@ def markers(
     min_confidence: Annotated[
         float, option("--min-confidence", metavar="X", help="Drop columns of a lower mean confidence.")
     ] = 0.0,
+    alphabet: options.DeclaredAlphabet = None,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
@@ -71,6 +72,7 @@ def markers(
             min_confidence=min_confidence,
             translate=translate,
             genetic_code=genetic_code,
+            alphabet=alphabet,
             threads=threads,
             skip_bad=skip_bad,
             progress=progress,

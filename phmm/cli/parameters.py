@@ -75,10 +75,10 @@ def _read(command: Command, words: list[str]) -> dict[str, Any]:
         name, is_on = flags[word]
         kind = _without_none(kinds[name])
         values[name] = is_on if kind is bool else _converted(kind, remaining.pop())
-    if loose and [kinds[name] for name in places] == [list[str]]:
-        values[places[0]] = loose
-    else:
-        values |= {name: _converted(kinds[name], word) for name, word in zip(places, loose, strict=True)}
+    if places and kinds[places[-1]] == list[str] and len(loose) >= len(places):  # the last takes all that remain
+        last = places.pop()
+        loose, values[last] = loose[: len(places)], loose[len(places) :]
+    values |= {name: _converted(kinds[name], word) for name, word in zip(places, loose, strict=True)}
     if required - values.keys():
         raise ValueError("something is missing")
     return values

@@ -116,9 +116,13 @@ class Alignment:
 
     def _of_residues(self, kept: NDArray[Any], named: Sequences, lengths: NDArray[np.int64]) -> "Alignment":
         """The kept residues, as rows of these lengths under the headers of `named`."""
-        sequences = replace(named, residues=self.sequences.residues[kept], offsets=offsets_of(lengths))
-        parts = {"unaligned": _some(self.unaligned, kept), "confidence": _some(self.confidence, kept)}
-        return Alignment(**plain_fields(self) | parts | {"sequences": sequences, "columns": self.columns[kept]})
+        return replace(
+            Alignment(**plain_fields(self)),
+            sequences=replace(named, residues=self.sequences.residues[kept], offsets=offsets_of(lengths)),
+            columns=self.columns[kept],
+            unaligned=_some(self.unaligned, kept),
+            confidence=_some(self.confidence, kept),
+        )
 
     def count_by_row(self, flags: NDArray[np.bool_]) -> NDArray[np.int64]:
         """For each row, how many of its residues are flagged."""

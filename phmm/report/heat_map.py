@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from numpy.typing import NDArray
 
-from phmm.core.alphabet import PROTEIN
+from phmm.core.alphabet import CODE_OF_LETTER, PROTEIN
 from phmm.core.model import Model
+from phmm.core.pairwise import shown_letters
 from phmm.core.sequences import Record
 from phmm.formats.names import one_line
 from phmm.report.figures import INK, NotebookFigure, even_rows, without_latex
@@ -29,6 +30,7 @@ def heat_map(model: Model, record: Record, scores: NDArray[np.float64], position
     letters = SIMILARITY_ORDER if model.alphabet is PROTEIN else model.alphabet.residues
     cells = scores[:, [model.alphabet.residues.index(letter) for letter in letters]].T
     limit = math.ceil(max(np.nanquantile(abs(cells), 1 - _OUTLIERS), 1))
+    sequence = shown_letters(model.alphabet)[CODE_OF_LETTER[list(record.sequence.encode())]].tobytes().decode()
     rows = even_rows(positions, _WRAP)
     row_height = _ABOVE + _CELL * len(letters) + _BELOW
     width, height = max(_LEFT + _CELL * len(rows[0]) + _RIGHT, _LEAST_WIDTH), _TOP + row_height * len(rows)
@@ -39,11 +41,11 @@ def heat_map(model: Model, record: Record, scores: NDArray[np.float64], position
 
     for number, row in enumerate(rows):
         axes = axes_at(_LEFT, _TOP + row_height * number + _ABOVE, _CELL * len(row), _CELL * len(letters))
-        image = _draw_row(axes, cells, row, record.sequence, letters, limit)
+        image = _draw_row(axes, cells, row, sequence, letters, limit)
     bar = figure.colorbar(
         image, axes_at(width - _RIGHT - _BAR, 0.28, _BAR, 0.1), orientation="horizontal", extend="both"
     )
-    bar.ax.set_title("change in score (bits); grey is in no column", size=7, pad=3)
+    bar.ax.set_title("change in score (bits); grey: not aligned", size=7, pad=3)
     bar.ax.tick_params(labelsize=7, length=2)
     room = int((width - _LEFT - _BAR - 0.5) * 9)  # characters
     for top, text, style in (0.25, record.name, "bold"), (0.45, f"scored by {model.name}", "normal"):

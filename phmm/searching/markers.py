@@ -7,25 +7,31 @@ A marker is a gene that every genome is expected to have once. Its copies are fo
 2. Copies of different markers that claim the same residues compete, and the higher score wins. So a paralog is not
    taken for a marker that is missing, while two markers may still be fused in one protein.
 3. Of the copies that cover enough of the model, the best is taken. The others are duplicates, unless they score so
-   much less that they are only distant relatives.
+   much less that they are only distant relatives. If the best protein has the domain twice, its first is taken, since
+   the scores would pick the first in some genomes and the second in others.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.core.alphabet import NOT_A_CODE
+from phmm.core.alphabet import NOT_A_CODE, PROTEIN
 from phmm.core.hits import ModelHits
+from phmm.core.model import Model
+from phmm.core.profile import emission_odds
 
 _MOST_SHARED = 0.25  # of the columns of the shorter of two pieces
 _FARTHEST_BASES = 20_000  # between two pieces in DNA
+_LONGEST_LINKER = 150  # bases between two domains of one protein, as against two genes
 _CONTESTED = 0.5  # two copies compete if they share more than this of the shorter's residues
 _DUPLICATE_SCORE = 0.5  # of the best copy's
+_TINY = 1e-30  # odds; a model may give a residue no probability at all
 
 
 class Piece(NamedTuple):
@@ -51,7 +57,8 @@ class Copy:
     """One gene that a marker's model found, in one or more pieces."""
 
     marker: int  # its place in the library
-    length: int  # of the model
+    model: Model
+    in_dna: bool
     pieces: list[Piece]
 
     @cached_property
@@ -59,27 +66,45 @@ class Copy:
         return sum(piece.bits for piece in self.pieces)
 
     @cached_property
-    def claims(self) -> NDArray[np.int64]:
-        """For each column, how many pieces have a residue there."""
-        return np.bincount(np.concatenate([piece.columns for piece in self.pieces]), minlength=self.length)
+    def filled(self) -> int:
+        """How many of the model's columns have a residue."""
+        return len(np.unique(np.concatenate([piece.columns for piece in self.pieces])))
 
     @property
     def coverage(self) -> float:
-        return float(np.count_nonzero(self.claims) / self.length)
+        return self.filled / len(self.model)
+
+    @property
+    def is_split(self) -> bool:
+        """Pieces of one protein have only an insertion between them."""
+        return len(self.pieces if self.in_dna else {piece.record for piece in self.pieces}) > 1
 
     @property
     def location(self) -> str:
         return " + ".join(f"{piece.target}/{piece.start}-{piece.end}" for piece in self.pieces)
 
     def row(self) -> tuple[NDArray[np.uint8], NDArray[np.float32]]:
-        """A residue and its confidence for each column. Where two pieces overlap one has run on, so that is a gap."""
-        codes = np.full(self.length, NOT_A_CODE, np.uint8)
-        confidence = np.zeros(self.length, np.float32)
-        for piece in self.pieces:
-            is_alone = self.claims[piece.columns] == 1
-            codes[piece.columns[is_alone]] = piece.residues[is_alone]
-            confidence[piece.columns[is_alone]] = piece.confidence[is_alone]
+        """A residue and its confidence for each column."""
+        codes = np.full(len(self.model), NOT_A_CODE, np.uint8)
+        confidence = np.zeros(len(self.model), np.float32)
+        junctions = [_junction(before, after, self.model) for before, after in pairwise(self.pieces)]
+        for piece, (start, stop) in zip(self.pieces, pairwise([0, *junctions, len(self.model)]), strict=True):
+            is_used = (start <= piece.columns) & (piece.columns < stop)
+            codes[piece.columns[is_used]] = piece.residues[is_used]
+            confidence[piece.columns[is_used]] = piece.confidence[is_used]
         return codes, confidence
+
+
+def _junction(before: Piece, after: Piece, model: Model) -> int:
+    """The column at which one piece takes over from another. Either may have run on past it, into other residues."""
+    first, last = after.columns[0], before.columns[-1]
+    if first > last:
+        return int(first)
+    odds = emission_odds(model, model.match)
+    advantage = np.zeros(len(model))  # of the earlier piece, in each column
+    for piece, sign in (before, 1), (after, -1):
+        advantage[piece.columns] += sign * np.log(odds[piece.residues, piece.columns] + _TINY)
+    return int(first + np.argmax(np.append(0, advantage[first : last + 1].cumsum())))
 
 
 class Choice(NamedTuple):
@@ -117,10 +142,21 @@ def _choice(ranked: list[Copy], min_coverage: float) -> Choice:
     whole = [copy for copy in ranked if copy.coverage >= min_coverage and copy.bits >= least_bits]
     if not whole:
         return Choice("partial", ranked[0])
-    best, *duplicates = whole
-    if duplicates:
-        return Choice("duplicated", best, duplicates)
-    return Choice("single" if len(best.pieces) == 1 else "split", best)
+    best = whole[0]
+    while earlier := next((copy for copy in whole if _precedes_in_protein(copy, best)), None):
+        best = earlier
+    if len(whole) > 1:
+        return Choice("duplicated", best, [copy for copy in whole if copy is not best])
+    return Choice("split" if best.is_split else "single", best)
+
+
+def _precedes_in_protein(one: Copy, other: Copy) -> bool:
+    before, after = one.pieces[0], other.pieces[0]
+    if one.model.alphabet is not PROTEIN or (before.record, before.is_minus) != (after.record, after.is_minus):
+        return False
+    between = after.positions[0] - one.pieces[-1].positions[-1]
+    is_same_protein = not one.in_dna or (between <= _LONGEST_LINKER and between % 3 == 0)
+    return bool(is_same_protein and before.positions[0] < after.positions[0])
 
 
 def _copies(hits: ModelHits, marker: int) -> Iterator[Copy]:
@@ -130,7 +166,8 @@ def _copies(hits: ModelHits, marker: int) -> Iterator[Copy]:
             runs[-1].append(piece)
         else:
             runs.append([piece])
-    return (Copy(marker, len(hits.model), sorted(run, key=lambda piece: piece.columns[0])) for run in runs)
+    for run in runs:
+        yield Copy(marker, hits.model, hits.has_strands, sorted(run, key=lambda piece: piece.columns[0]))
 
 
 def _pieces(hits: ModelHits) -> Iterator[Piece]:
@@ -182,4 +219,4 @@ def _compete(one: Copy, other: Copy) -> bool:
         and mine.positions[0] <= theirs.positions[-1]
         and theirs.positions[0] <= mine.positions[-1]
     )
-    return bool(shared and shared > _CONTESTED * min(one.claims.sum(), other.claims.sum()))
+    return bool(shared and shared > _CONTESTED * min(one.filled, other.filled))

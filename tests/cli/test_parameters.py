@@ -51,3 +51,20 @@ def test_a_small_search_imports_nothing_that_it_can_do_without(run, line):
     loaded = subprocess.check_output([sys.executable, "-c", script, *line.split()], env=ENVIRONMENT, text=True).split()
     by_numpy = subprocess.check_output([sys.executable, "-c", "import numpy, sys; print(*sys.modules)"], text=True)
     assert set(SLOW_IMPORTS.split()) & set(loaded) - set(by_numpy.split()) == set()
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "value"),
+    [("build family.afa", "--match-columns", "1"), ("logo model.phmm -o -", "--column-range", "5-9")],
+)
+def test_the_older_name_columns_still_works_but_is_not_shown(run, line, name, value):
+    assert run(f"{line} {name} {value}").out == run(f"{line} --columns {value}").out != run(line).out
+    assert "older name" in run(f"{line} {name} {value} --columns {value}", 2).err
+    shown = run(f"{line} --help").out
+    assert (name in shown, "--columns" in shown) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["scan", "fetch", "stat"])
+def test_the_main_help_shows_the_short_stand_ins(run, name):
+    assert f"\n  {name} " in run("--help").out
+    assert f"hmm{name}" in run(f"{name} -h").out

@@ -5,10 +5,12 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import phmm
 import priors
+from phmm.api.pictures import logo
 from phmm.core.sampling import random_walks
 from phmm.report.logo import insert_rates, letter_heights
 from phmm.report.mixture import mixture_map
@@ -22,7 +24,10 @@ def pixels(model, **options):
 
 
 @pytest.mark.parametrize(("path", "start"), [("x.svg", b"<?xml"), ("x.png", b"\x89PNG"), ("x.PDF", b"%PDF")])
-@pytest.mark.parametrize("line", ["logo model.phmm --columns 11-30 -o", "prior show blocks9 --plot"])
+@pytest.mark.parametrize(
+    "line",
+    ["logo model.phmm --columns 11-30 -o", "prior show blocks9 --plot", f"variants model.phmm {GLOBIN[:60]} --plot"],
+)
 def test_the_extension_sets_the_format_and_the_bytes_repeat(run, line, path, start):
     run(f"{line} {path}")
     run(f"{line} again{path}")
@@ -94,10 +99,37 @@ def test_only_a_mixture_has_a_map(run):
     assert "not a mixture" in run("prior show add-one --plot x.svg", 1).err
 
 
-@pytest.mark.parametrize("line", ["logo model.phmm -o", "prior show blocks9 --plot", "report model.phmm db.fa -o"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "logo model.phmm -o",
+        "prior show blocks9 --plot",
+        "report model.phmm db.fa -o",
+        f"variants model.phmm {GLOBIN[:60]} --plot",
+    ],
+)
 def test_a_setting_that_asks_for_latex_is_passed_over(run, monkeypatch, line):
     monkeypatch.setitem(matplotlib.rcParams, "text.usetex", True)
     monkeypatch.setattr("matplotlib.texmanager.TexManager.make_dvi", lambda *_: pytest.fail("LaTeX was run"))
     run(f"{line} x.svg")
     assert "svg" in Path("x.svg").read_text()
     assert matplotlib.rcParams["text.usetex"]
+
+
+def test_a_logo_is_a_figure_that_a_notebook_shows(folder):
+    figure = logo("model.phmm", column_range=(11, 30))
+    phmm.write_logo("model.phmm", "x.png", column_range=(11, 30))
+    assert isinstance(figure, Figure)
+    assert figure._repr_png_() == Path("x.png").read_bytes()
+
+
+def test_the_heat_map_shows_each_score_at_its_position_and_residue(folder):
+    found = phmm.variants("model.phmm", "P" * 30 + GLOBIN)
+    scores = found.table()
+    first, second, _ = found.figure((11, 130)).axes
+    assert (first.get_xlim(), second.get_xlim()) == ((10.5, 70.5), (70.5, 130.5))
+    assert first.images[0].get_array().mask[:, :10].all()
+    letters = [label.get_text() for label in second.get_yticklabels()]
+    for letter, cells in zip(letters, second.images[0].get_array().filled(np.nan), strict=True):
+        assert np.array_equal(cells, scores[letter][70:130], equal_nan=True)
+    assert "".join(letters[row] for row in second.lines[0].get_ydata()) == GLOBIN[40:100]

@@ -12,7 +12,7 @@ from phmm.formats.sequences.chromosomes import Piece, stream_chromosomes
 from phmm.formats.sequences.files import parse_sequences
 from phmm.formats.sequences.gaps import letters_for_gaps
 from phmm.formats.streams import Source, path_of, size_of_file
-from phmm.formats.text import Text
+from phmm.formats.text import HEAD_BYTES, Text
 
 
 def read_lengths(
@@ -21,7 +21,9 @@ def read_lengths(
     """The alphabet of the first records of an open input, and the lengths of all in blocks."""
     starts_as_dna = found is FASTA and letters_for_gaps(text, None).startswith(b"N")
     pieces: Iterator[Piece]
-    if starts_as_dna and size_of_file(path_of(source)) > text.least_size:  # a pipe cannot be opened again
+    if (
+        starts_as_dna and len(text.head) == HEAD_BYTES and size_of_file(path_of(source))
+    ):  # a pipe cannot be opened again
         pieces = stream_chromosomes(source, skip_bad, declared=True)
     else:
         pieces = map(Piece, parse_sequences(text, found, None, skip_bad))
