@@ -89,7 +89,7 @@ def trimmed(
 
     counted = is_match[rest.columns] if is_match[rest.columns].any() else np.ones(len(rest.columns), np.bool_)
     if filters.min_identity is not None:  # before the first row can be dropped
-        rest.keep_rows(identities_to(rest.alignment, 0) >= filters.min_identity, "--min-identity")
+        rest.keep_rows(_identities_to_first(rest.alignment) >= filters.min_identity, "--min-identity")
     if filters.min_coverage:
         rest.keep_rows(rest.covered(counted) / counted.sum() >= filters.min_coverage, "--min-coverage")
     if filters.max_identity is not None:
@@ -174,6 +174,12 @@ def _within(alignment: Alignment, ranges: ColumnRanges) -> Flags:
     for first, last in checked_ranges(ranges, alignment.width, f"alignment {alignment.name}"):
         is_within[first - 1 : last] = True
     return is_within
+
+
+def _identities_to_first(alignment: Alignment) -> NDArray[np.float64]:
+    if not alignment.sequences.lengths[0]:
+        raise InputError(f"alignment {alignment.name}: --min-identity needs the first row, which has no residue here")
+    return identities_to(alignment, 0)
 
 
 def _emptied(rest: _Remainder, original: Alignment) -> Flags:

@@ -14,6 +14,7 @@ from phmm.api.searching import search
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.model import Model
+from phmm.core.thresholds import Threshold
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments.files import alignment_format
 from phmm.formats.alignments.partitions import partition_format, taxon_name, write_partitions
@@ -25,6 +26,7 @@ from phmm.support.parallel import Progress, no_progress
 from phmm.support.warnings import Tally, warn
 
 _USUAL_EVALUE = 1e-10
+_PIECE_EVALUE = 1e-3  # a piece of a split gene need reach only this, if the pieces together reach the threshold
 
 
 class MarkerHit(NamedTuple):
@@ -92,7 +94,7 @@ def markers(
     `genomes` are files of proteins or DNA, or folders of them. They are read one at a time, and their stems name the
     rows. A dict gives each row's name and its sequences instead.
 
-    A hit must reach `evalue` (by default 1e-10), or `bits`, or the model's `cutoffs`, and fill `min_coverage` of the
+    A copy must reach `evalue` (by default 1e-10), or `bits`, or the model's `cutoffs`, and fill `min_coverage` of the
     model's columns. `single_copy` leaves a gap where a marker is duplicated. A column is kept if
     `min_occupancy` of the rows that have its marker fill it, and their mean confidence is at least `min_confidence`.
     The other options are those of `search`. A genome with no marker gets no row, and a warning.
@@ -111,6 +113,8 @@ def markers(
     check_share("min_confidence", min_confidence)
     if evalue is None and bits is None and cutoffs is None:
         evalue = _USUAL_EVALUE
+    Threshold(evalue, bits)  # which checks them
+    piece_evalue = evalue and max(evalue, _PIECE_EVALUE)
     named = _named(genomes)
     library = as_models(models)  # in memory, they are prepared only for the first search
     names = _marker_names(library)
@@ -120,8 +124,8 @@ def markers(
         found = search(
             library,
             source,
-            evalue=evalue,
-            include_evalue=evalue,
+            evalue=piece_evalue,
+            include_evalue=piece_evalue,
             bits=bits,
             include_bits=bits,
             cutoffs=cutoffs,
@@ -134,7 +138,7 @@ def markers(
             skip_bad=skip_bad,
         )
         used = {}
-        for marker, choice in enumerate(choose_copies(found.model_hits, min_coverage)):
+        for marker, choice in enumerate(choose_copies(found.model_hits, evalue, min_coverage)):
             if choice.best and choice.status != "partial" and not (single_copy and choice.duplicates):
                 used[marker] = choice.best.row()
             report.append(_described(choice, genome, names[marker], marker in used, names))

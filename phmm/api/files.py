@@ -19,17 +19,17 @@ from phmm.core.alignment import Alignment
 from phmm.core.alphabet import guess_alphabet
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
-from phmm.errors import InputError, OptionError
+from phmm.errors import InputError, OptionError, PhmmError
 from phmm.formats.alignments import files as alignment_files
 from phmm.formats.alignments.losses import Losses
 from phmm.formats.models import files as model_files
 from phmm.formats.recognition import EMPTY, FASTA, recognise
 from phmm.formats.sequences.files import is_a3m_with_annotation
 from phmm.formats.sequences.gaps import has_padding
-from phmm.formats.streams import Source, Target, open_output, source_stem
+from phmm.formats.streams import Source, Target, open_output, path_of, size_of_file, source_stem
 from phmm.formats.text import Text
 from phmm.report import summaries
-from phmm.support.warnings import counted, warn
+from phmm.support.warnings import counted, held_back, warn
 
 
 def read_sequences(source: SequencesLike, *, skip_bad: bool = False) -> Sequences:
@@ -103,13 +103,24 @@ def _contents(given: Any, skip_bad: bool) -> Iterator[Model | Alignment | summar
             raise InputError(f"{text.name} is empty; expected models, alignments or sequences")
         if found.kind == "model":
             yield from model_files.parse_models(text, found)
-        elif found.kind == "alignment" or (
-            found is FASTA and (has_padding(text, found) or is_a3m_with_annotation(text))
-        ):
+        elif found.kind == "alignment" or (found is FASTA and _is_aligned(source, text)):
             yield from alignment_files.named(alignment_files.parse_alignments(text, found, skip_bad), source)
         else:
             alphabet, lengths = read_lengths(source, text, found, skip_bad)
             yield summaries.sequences_summary(source_stem(source, "sequences"), found.title, alphabet, lengths)
+
+
+def _is_aligned(source: Source, text: Text) -> bool:
+    """For FASTA. Its head does not show two whole rows of a supermatrix, so such a file is tried as an alignment."""
+    if has_padding(text, FASTA) or is_a3m_with_annotation(text):
+        return True
+    if text.head.count(b">") > 2 or b"--" not in text.head or not size_of_file(path_of(source)):
+        return False
+    try:
+        with held_back():
+            return len(next(alignment_files.read_alignments(source, skip_bad=True))) > 1
+    except PhmmError:
+        return False
 
 
 def write_models(models: Model | Iterable[Model], target: Target, *, format: str | None = None) -> None:

@@ -24,7 +24,7 @@ def markers(
     translate: options.Translate = False,
     genetic_code: options.GeneticCode = None,
     evalue: Annotated[
-        float | None, option("-E", metavar="X", help="Take hits up to this E-value.  [default: 1e-10]")
+        float | None, option("-E", metavar="X", help="Take copies up to this E-value.  [default: 1e-10]")
     ] = None,
     bits: Annotated[float | None, option("-T", metavar="X", help="Take hits from this score up.")] = None,
     gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,

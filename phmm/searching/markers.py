@@ -11,6 +11,7 @@ A marker is a gene that every genome is expected to have once. Its copies are fo
    the scores would pick the first in some genomes and the second in others.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ class Piece(NamedTuple):
     start: int
     end: int  # less than the start on the minus strand
     bits: float
+    evalue: float
     columns: NDArray[np.int32]  # from 0
     residues: NDArray[np.uint8]
     confidence: NDArray[np.float32]
@@ -64,6 +66,10 @@ class Copy:
     @cached_property
     def bits(self) -> float:
         return sum(piece.bits for piece in self.pieces)
+
+    @property
+    def evalue(self) -> float:
+        return math.prod(min(piece.evalue, 1) for piece in self.pieces)
 
     @cached_property
     def filled(self) -> int:
@@ -116,9 +122,10 @@ class Choice(NamedTuple):
     lost: tuple[Copy, Copy] | None = None  # a copy that would have been the best, and the other marker's that beat it
 
 
-def choose_copies(by_model: Sequence[ModelHits], min_coverage: float) -> list[Choice]:
-    """A choice for each model. The search must have kept its alignments."""
-    copies = [copy for marker, hits in enumerate(by_model) if len(hits) for copy in _copies(hits, marker)]
+def choose_copies(by_model: Sequence[ModelHits], evalue: float | None, min_coverage: float) -> list[Choice]:
+    """A choice for each model, among the copies that reach the `evalue`. The search must have kept its alignments."""
+    found = (copy for marker, hits in enumerate(by_model) if len(hits) for copy in _copies(hits, marker))
+    copies = [copy for copy in found if evalue is None or copy.evalue <= evalue]
     won: list[list[Copy]] = [[] for _ in by_model]
     lost: dict[int, tuple[Copy, Copy]] = {}
     in_record: dict[int, list[Copy]] = defaultdict(list)  # the copies that have won
@@ -175,8 +182,9 @@ def _pieces(hits: ModelHits) -> Iterator[Piece]:
     paths = hits.domain_paths()
     assert paths.confidence is not None
     matches, edges = paths.matches, paths.sequences.offsets
-    domains = hits.domains[hits.domains["included"]][["target", "ali_from", "ali_to", "bits"]].tolist()
-    for index, (target, start, end, bits) in enumerate(domains):
+    domains = hits.domains[hits.domains["included"]]
+    evalues = hits.evalues(domains).tolist()
+    for index, (target, start, end, bits) in enumerate(domains[["target", "ali_from", "ali_to", "bits"]].tolist()):
         matched = edges[index] + np.flatnonzero(matches[edges[index] : edges[index + 1]])
         if not len(matched):
             continue
@@ -187,6 +195,7 @@ def _pieces(hits: ModelHits) -> Iterator[Piece]:
             start=start,
             end=end,
             bits=bits,
+            evalue=evalues[index],
             columns=matches[matched] - 1,
             residues=paths.sequences.residues[matched],
             confidence=paths.confidence[matched],

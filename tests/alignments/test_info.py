@@ -32,6 +32,13 @@ def test_aligned_fasta_is_an_alignment_with_the_columns_of_its_model(folder):
     assert summary["match_columns"] == len(phmm.build("family.afa")) < summary["columns"]
 
 
+@pytest.mark.filterwarnings("ignore:.*not an alignment")
+@pytest.mark.parametrize(("extra", "columns"), [("", 80_000), ("MK", None)])
+def test_long_rows_with_gaps_are_an_alignment_if_they_are_of_one_width(folder, extra, columns):
+    Path("wide.fa").write_text(fasta([("a", "MKVLW---" * 10_000), ("b", "MKVLWHED" * 10_000 + extra)]))
+    assert info("wide.fa")[0].get("columns") == columns
+
+
 @pytest.mark.parametrize("given", ["db.fa", DATABASE], ids=["file", "records"])
 def test_sequences_are_summed_up(folder, given):
     lengths = [len(residues) for _, residues in DATABASE]

@@ -131,6 +131,14 @@ def test_neighbouring_halves_are_joined(models, order):
     assert (a.status, a.copies, row) == ("split", 1, A)
 
 
+def test_the_threshold_is_for_the_pieces_together(models):
+    halves = [A[:60], A[60:]]
+    each = [hit.evalue for hit in phmm.search(models[0], [*halves, B])]
+    strict = min(each) * 1e-5
+    assert one_genome(models, [*halves, B], evalue=strict)[0].status == "split"
+    assert one_genome(models, [halves[0], B, halves[1]], evalue=strict)[0].status == "missing"
+
+
 def test_halves_that_lie_apart_are_not_joined(models):
     a, _, row = one_genome(models, [A[:50], OTHER, A[50:]])
     assert (a.status, row) == ("single", A[50:])
@@ -248,6 +256,7 @@ def test_a_file_with_no_marker_is_reported_and_gets_no_row(run, files):
         ("some.fa -T 9999", 1, "no file has a marker"),
         ("some.fa lost.fa", 1, "there is no file lost.fa"),
         ("some.fa ./some.fa", 2, "given twice"),
+        ("some.fa -E -1", 2, "above zero"),
         ("some.fa --cut_ga", 2, "no GA cutoffs"),
         ("some.fa --cut_ga --cut_tc", 2, "choose one"),
         ("some.fa --min-coverage 50", 2, "give 0.5"),

@@ -146,6 +146,11 @@ def test_refusals(run, options, status, said):
     assert not Path("out").exists()
 
 
+def test_identity_to_an_empty_first_row_is_refused():
+    with pytest.raises(phmm.InputError, match="needs the first row"):
+        phmm.trim(ROWS, column_range=(4, 4), min_identity=0.5)
+
+
 def random_family(count, width, rng):
     """Rows that descend from each other, a third of them fragments."""
     cells = [rng.choice(list("ACDEFGHIKL-"), width)]
