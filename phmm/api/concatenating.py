@@ -95,9 +95,9 @@ def markers(
     rows. A dict gives each row's name and its sequences instead.
 
     A copy must reach `evalue` (by default 1e-10), or `bits`, or the model's `cutoffs`, and fill `min_coverage` of the
-    model's columns. `single_copy` leaves a gap where a marker is duplicated. A column is kept if
-    `min_occupancy` of the rows that have its marker fill it, and their mean confidence is at least `min_confidence`.
-    The other options are those of `search`. A genome with no marker gets no row, and a warning.
+    model's columns. `single_copy` leaves a gap where a marker is duplicated. A column is kept if `min_occupancy` of
+    the rows that have its marker fill it, and their mean confidence is at least `min_confidence`. The other options
+    are those of `search`. A genome with no marker gets no row, and a warning.
 
     >>> import phmm
     >>> first, second = "MHEAGAWGHEECWKYMFDNPRW", "MCWYHKDFPQWNCEHYTRMWGC"

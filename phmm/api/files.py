@@ -48,7 +48,7 @@ def read_models(source: ModelsLike) -> list[Model]:
 
 
 def info(
-    source: Source | bytes | Model | Alignment | Sequences,
+    source: ModelsLike | AlignmentLike | SequencesLike,
     *,
     name: str | None = None,
     details: bool = False,
@@ -90,8 +90,12 @@ def _contents(given: Any, skip_bad: bool) -> Iterator[Model | Alignment | summar
     """Models or alignments, one at a time. Sequences are summed up as they are read."""
     from phmm.formats.sequences.lengths import read_lengths
 
-    if isinstance(given, Model | Alignment):
-        yield given
+    several = given if isinstance(given, list) and given else [given]
+    if all(isinstance(each, Model | Alignment) for each in several):
+        yield from several
+        return
+    if hasattr(given, "column_annotations"):  # it is Biopython's
+        yield from as_alignments(given, skip_bad)
         return
     if (source := as_source(given)) is None:
         packed = read_sequences(given, skip_bad=skip_bad)

@@ -35,7 +35,7 @@ def markers(
     ] = 0.5,
     single_copy: Annotated[bool, option("--single-copy", help="Leave a gap where a marker is duplicated.")] = False,
     min_occupancy: Annotated[
-        float, option("--min-occupancy", metavar="X", help="Drop columns that less of their marker's copies fill.")
+        float, option("--min-occupancy", metavar="X", help="Drop columns that fewer of their marker's copies fill.")
     ] = 0.5,
     min_confidence: Annotated[
         float, option("--min-confidence", metavar="X", help="Drop columns of a lower mean confidence.")

@@ -26,7 +26,7 @@ def model_summary(model: Model, details: bool) -> Summary:
     }
     if details:
         further = {"consensus": model.consensus, **model.cutoffs, **model.provenance}
-        summary |= {title: value for title, value in further.items() if title not in summary}
+        summary |= {f"{title}_option" if title in summary else title: value for title, value in further.items()}
     return summary
 
 

@@ -4,6 +4,7 @@ import gzip
 from pathlib import Path
 
 import pytest
+from Bio import AlignIO
 
 import phmm
 from phmm.api.files import info
@@ -30,6 +31,8 @@ def test_details_of_one_alignment(run):
 def test_aligned_fasta_is_an_alignment_with_the_columns_of_its_model(folder):
     [summary] = info("family.afa")
     assert summary["match_columns"] == len(phmm.build("family.afa")) < summary["columns"]
+    assert info(AlignIO.read("family.afa", "fasta"))[0]["identity"] == summary["identity"]
+    assert info(phmm.read_alignments("family.afa") * 2) == [summary] * 2
 
 
 @pytest.mark.filterwarnings("ignore:.*not an alignment")
@@ -61,3 +64,9 @@ def test_a_chromosome_may_be_of_any_length(run):
 )
 def test_refusals(run, line, status, said):
     assert said in run(line, status).err
+
+
+def test_an_option_that_made_a_model_does_not_hide_its_figure(folder):
+    model = phmm.build("family.afa", columns="first")
+    [summary] = info(model, details=True)
+    assert (summary["columns"], summary["columns_option"]) == (len(model), "first")
