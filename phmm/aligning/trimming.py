@@ -65,7 +65,7 @@ def check_share(name: str, share: float | None) -> None:
 
 def mean_confidence(sums: NDArray[np.float64], depths: NDArray[np.number]) -> NDArray[np.float64]:
     """Rounded, so that a column in which every residue has 0.9 reaches 0.9."""
-    return np.round(sums / np.maximum(depths, 1), _CONFIDENCE_DECIMALS)
+    return np.asarray(np.round(sums / np.maximum(depths, 1), _CONFIDENCE_DECIMALS))
 
 
 def trimmed(
@@ -89,7 +89,7 @@ def trimmed(
 
     counted = is_match[rest.columns] if is_match[rest.columns].any() else np.ones(len(rest.columns), np.bool_)
     if filters.min_identity is not None:  # before the first row can be dropped
-        rest.keep_rows(identities_to(rest.alignment, 0) >= filters.min_identity, "--min-identity")
+        rest.keep_rows(_identities_to_first(rest.alignment) >= filters.min_identity, "--min-identity")
     if filters.min_coverage:
         rest.keep_rows(rest.covered(counted) / counted.sum() >= filters.min_coverage, "--min-coverage")
     if filters.max_identity is not None:
@@ -176,6 +176,12 @@ def _within(alignment: Alignment, ranges: ColumnRanges) -> Flags:
     return is_within
 
 
+def _identities_to_first(alignment: Alignment) -> NDArray[np.float64]:
+    if not alignment.sequences.lengths[0]:
+        raise InputError(f"alignment {alignment.name}: --min-identity needs the first row, which has no residue here")
+    return identities_to(alignment, 0)
+
+
 def _emptied(rest: _Remainder, original: Alignment) -> Flags:
     """The columns that only dropped rows filled. A marked one is a model's, and so stays."""
     is_emptied = (rest.alignment.depths() == 0) & (original.depths()[rest.columns] > 0)
@@ -192,7 +198,7 @@ def _column_confidence(alignment: Alignment) -> NDArray[np.float64]:
         return mean_confidence(alignment.depths(weights=confidence), alignment.depths())
     if alignment.annotation and (marks := alignment.annotation.column_marks.get("PP_cons")):
         tenths = CONFIDENCE_MARKS.tobytes().decode()
-        return np.array([max(tenths.find(mark), 0) for mark in marks]) / 10
+        return np.array([max(tenths.find(mark), 0) / 10 for mark in marks])
     raise InputError(
         f"alignment {alignment.name} records no confidence; the .sto files of `phmm align` and `phmm train` do"
     )

@@ -24,7 +24,7 @@ def markers(
     translate: options.Translate = False,
     genetic_code: options.GeneticCode = None,
     evalue: Annotated[
-        float | None, option("-E", metavar="X", help="Take hits up to this E-value.  [default: 1e-10]")
+        float | None, option("-E", metavar="X", help="Take copies up to this E-value.  [default: 1e-10]")
     ] = None,
     bits: Annotated[float | None, option("-T", metavar="X", help="Take hits from this score up.")] = None,
     gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,
@@ -35,11 +35,12 @@ def markers(
     ] = 0.5,
     single_copy: Annotated[bool, option("--single-copy", help="Leave a gap where a marker is duplicated.")] = False,
     min_occupancy: Annotated[
-        float, option("--min-occupancy", metavar="X", help="Drop columns that less of their marker's copies fill.")
+        float, option("--min-occupancy", metavar="X", help="Drop columns that fewer of their marker's copies fill.")
     ] = 0.5,
     min_confidence: Annotated[
         float, option("--min-confidence", metavar="X", help="Drop columns of a lower mean confidence.")
     ] = 0.0,
+    alphabet: options.DeclaredAlphabet = None,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
     quiet: options.Quiet = False,
@@ -71,6 +72,7 @@ def markers(
             min_confidence=min_confidence,
             translate=translate,
             genetic_code=genetic_code,
+            alphabet=alphabet,
             threads=threads,
             skip_bad=skip_bad,
             progress=progress,
