@@ -22,20 +22,20 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
-    from phmm.api.concatenating import markers
+    from phmm.api.concatenating import MarkerHit, Supermatrix, markers
     from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
-    from phmm.api.files import read_alignments, read_models, read_sequences, write_alignment, write_models
+    from phmm.api.files import info, read_alignments, read_models, read_sequences, write_alignment, write_models
     from phmm.api.iterating import Iteration, iterate, iterate_each
-    from phmm.api.pictures import write_logo
+    from phmm.api.pictures import logo, write_logo
     from phmm.api.pressing import press
     from phmm.api.reporting import write_report
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
-    from phmm.api.substitutions import variants
+    from phmm.api.substitutions import Variants, variants
     from phmm.api.training import Training, train
-    from phmm.api.trimming import trim
+    from phmm.api.trimming import Trimmed, trim
     from phmm.core.alignment import Alignment
     from phmm.core.annotation_rows import Architecture, Overlap
     from phmm.core.hits import Domain, DomainAlignment, Hit
@@ -45,30 +45,30 @@ if TYPE_CHECKING:
     from phmm.searching.stages.pipeline import Stage
 
 _HOMES = {
-    "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
-    "api.substitutions": ["variants"],
-    "api.concatenating": ["markers"],
-    "api.trimming": ["trim"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
+    "api.concatenating": ["MarkerHit", "Supermatrix", "markers"],
+    "api.curating": ["overlaps", "suggest_cutoffs"],
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
-    "api.files": ["read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
+    "api.files": ["info", "read_alignments", "read_models", "read_sequences", "write_alignment", "write_models"],
     "api.iterating": ["Iteration", "iterate", "iterate_each"],
-    "api.pictures": ["write_logo"],
-    "api.reporting": ["write_report"],
-    "api.curating": ["overlaps", "suggest_cutoffs"],
-    "core.annotation_rows": ["Architecture", "Overlap"],
+    "api.pictures": ["logo", "write_logo"],
     "api.pressing": ["press"],
+    "api.reporting": ["write_report"],
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
+    "api.substitutions": ["Variants", "variants"],
     "api.training": ["Training", "train"],
+    "api.trimming": ["Trimmed", "trim"],
+    "core.alignment": ["Alignment"],
+    "core.annotation_rows": ["Architecture", "Overlap"],
     "core.hits": ["Domain", "DomainAlignment", "Hit"],
     "core.model": ["Model"],
+    "core.sequences": ["Record", "Sequences"],
     "searching.iteration": ["Round"],
     "searching.stages.pipeline": ["Stage"],
-    "core.sequences": ["Record", "Sequences"],
 }
 __all__ = [
     "Alignment",
@@ -83,6 +83,7 @@ __all__ = [
     "Hit",
     "InputError",
     "Iteration",
+    "MarkerHit",
     "MissingExtraError",
     "Model",
     "ModelError",
@@ -96,14 +97,19 @@ __all__ = [
     "SearchResult",
     "Sequences",
     "Stage",
+    "Supermatrix",
     "Training",
+    "Trimmed",
+    "Variants",
     "__version__",
     "align",
     "build",
     "cluster",
     "emit",
+    "info",
     "iterate",
     "iterate_each",
+    "logo",
     "markers",
     "overlaps",
     "press",

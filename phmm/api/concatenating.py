@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from phmm.aligning.supermatrix import Matrix
 from phmm.aligning.trimming import check_share
 from phmm.api.files import write_alignment
-from phmm.api.inputs import ModelsLike, SequencesLike, as_models, as_source, stem_of
-from phmm.api.searching import search
+from phmm.api.inputs import ModelsLike, SequencesLike, as_files, as_models, as_source, stem_of
+from phmm.api.searching import CutoffsLike, as_cutoff_table, search
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.model import Model
@@ -20,7 +20,7 @@ from phmm.formats.alignments.files import alignment_format
 from phmm.formats.alignments.partitions import partition_format, taxon_name, write_partitions
 from phmm.formats.names import unique_names
 from phmm.formats.streams import Target, open_output, path_of
-from phmm.formats.tables.plain import write_rows
+from phmm.formats.tables.plain import write_titled
 from phmm.searching.markers import Choice, choose_copies
 from phmm.support.parallel import Progress, no_progress
 from phmm.support.warnings import Tally, warn
@@ -68,7 +68,7 @@ class Supermatrix:
     def write_report(self, target: Target) -> None:
         """Write the report as TSV."""
         with open_output(target, "TSV") as file:
-            write_rows([MarkerHit._fields, *self.report], file)
+            write_titled(MarkerHit._fields, self.report, file)
 
 
 def markers(
@@ -78,6 +78,7 @@ def markers(
     evalue: float | None = None,
     bits: float | None = None,
     cutoffs: str | None = None,
+    cutoff_table: CutoffsLike | None = None,
     min_coverage: float = 0.5,
     single_copy: bool = False,
     min_occupancy: float = 0.5,
@@ -111,10 +112,11 @@ def markers(
     check_share("min_coverage", min_coverage)
     check_share("min_occupancy", min_occupancy)
     check_share("min_confidence", min_confidence)
-    if evalue is None and bits is None and cutoffs is None:
+    if evalue is None and bits is None and cutoffs is None and cutoff_table is None:
         evalue = _USUAL_EVALUE
     Threshold(evalue, bits)  # which checks them
     piece_evalue = evalue and max(evalue, _PIECE_EVALUE)
+    table = None if cutoff_table is None else as_cutoff_table(cutoff_table)
     named = _named(genomes)
     library = as_models(models)  # in memory, they are prepared only for the first search
     names = _marker_names(library)
@@ -129,6 +131,7 @@ def markers(
             bits=bits,
             include_bits=bits,
             cutoffs=cutoffs,
+            cutoff_table=table,
             translate=translate,
             genetic_code=genetic_code,
             alignments=True,
@@ -196,18 +199,8 @@ def _named(genomes: Iterable[SequencesLike] | Mapping[str, SequencesLike]) -> di
 
 
 def files_in(sources: Iterable[Any]) -> list[Any]:
-    """The same sources, with each folder replaced by its visible files in the order of their names."""
-    files = []
-    for source in sources:
-        path = path_of(as_source(source))
-        if path and os.path.isdir(path):
-            inside = (os.path.join(path, name) for name in sorted(os.listdir(path)) if not name.startswith("."))
-            if not (found := list(filter(os.path.isfile, inside))):
-                raise InputError(f"the folder {path} holds no file")
-            files += found
-        else:
-            files.append(source)
-    return files
+    """The same sources, with each folder replaced by its files of sequences."""
+    return [file for source in sources for file in as_files(path_of(as_source(source)), "sequences") or [source]]
 
 
 def _file_names(sources: list[SequencesLike]) -> list[str]:

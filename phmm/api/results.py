@@ -170,6 +170,12 @@ class SearchResult:
             content = _TSVS[format](self._pool, self._by_sequence, values)
         elif columns:
             raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
+        elif format in _ROW_TITLES:
+            from phmm.formats.tables.plain import write_titled
+
+            with open_output(target, "TSV") as file:
+                write_titled(_ROW_TITLES[format], getattr(self, format), file)
+            return
         elif format in _HMMERS_TABLES:
             table = _HMMERS_TABLES[format](self._pool.hit_columns, threads=self._threads)
             content = chain(table, map(str.encode, hmmer.trailer(hmmer.Run())))
@@ -202,8 +208,6 @@ class SearchResult:
         return [name for name in names if has_text or name not in ALIGNED_COLUMNS]
 
     def _lines(self, format: str) -> Iterator[str]:
-        if format in _ROW_TITLES:
-            return tsv.tuple_lines(_ROW_TITLES[format], getattr(self, format))
         if format in ("gff3", "bed"):
             from phmm.formats.tables import features
 

@@ -11,7 +11,7 @@ from phmm.core.alphabet import PROTEIN
 from phmm.core.by_model import models_of, with_hits
 from phmm.core.catalogue import Catalogue
 from phmm.core.clans import Clans
-from phmm.core.cutoffs import CutoffTable, table_of, warn_of_blank_cutoffs
+from phmm.core.cutoffs import Cutoff, CutoffTable, table_of, warn_of_blank_cutoffs
 from phmm.core.profile import Mode
 from phmm.core.thresholds import FROM_TABLE, DomainSpace, Threshold, Thresholds
 from phmm.errors import OptionError
@@ -27,6 +27,8 @@ from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from distributed import Client
+
+CutoffsLike = Source | Mapping[str, float | tuple[float, float] | Cutoff]
 
 
 def search(
@@ -67,7 +69,7 @@ def search(
     skip_lower_case: bool = False,
     as_hmmer: bool = False,
     clans: Source | Mapping[str, str] | None = None,
-    cutoff_table: Source | Mapping[str, float | tuple[float, float]] | None = None,
+    cutoff_table: CutoffsLike | None = None,
 ) -> SearchResult:
     """Search a database, read as a stream, with one model or many. Either may be a folder or a list of files.
 
@@ -105,7 +107,7 @@ def search(
         include=Threshold(include_evalue, include_bits),
         include_domain=Threshold(include_domain_evalue, include_domain_bits),
         cutoffs=cutoffs.upper() if cutoffs else (None if cutoff_table is None else FROM_TABLE),
-        cutoff_table={} if cutoff_table is None else _as_cutoff_table(cutoff_table),
+        cutoff_table={} if cutoff_table is None else as_cutoff_table(cutoff_table),
         min_z=min_z,
         domain_space=domain_space,
     )
@@ -144,7 +146,7 @@ def _finish_models(outcome: engine.Outcome, thresholds: Thresholds, alignments: 
             hits.model.read()  # now, while its file is surely there
 
 
-def _as_cutoff_table(given: Source | Mapping[str, float | tuple[float, float]]) -> CutoffTable:
+def as_cutoff_table(given: CutoffsLike) -> CutoffTable:
     from phmm.formats.models.cutoff_tables import read_cutoff_table
 
     return table_of(given) if isinstance(given, Mapping) else read_cutoff_table(as_source(given) or given)

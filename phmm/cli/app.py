@@ -23,7 +23,7 @@ class _Commands(TyperGroup):
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         super().format_commands(ctx, formatter)
-        with formatter.section("Commands with HMMER's options, which -h lists"):
+        with formatter.section("Commands that take HMMER's options"):
             formatter.write_dl(_STAND_INS)
 
 

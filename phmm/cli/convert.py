@@ -7,6 +7,7 @@ import phmm
 from phmm.cli.curation import Curation
 from phmm.cli.options import SkipBad, Threads
 from phmm.cli.parameters import argument, option
+from phmm.cli.search_options import listed, one_or_many
 from phmm.errors import InputError, OptionError
 from phmm.support.warnings import warn
 
@@ -49,8 +50,8 @@ def convert(
     gathering: Annotated[str | None, _cutoff("--ga", "gathering")] = None,
     trusted: Annotated[str | None, _cutoff("--tc", "trusted")] = None,
     noise: Annotated[str | None, _cutoff("--nc", "noise")] = None,
-    database: Annotated[
-        str | None,
+    databases: Annotated[
+        list[str] | None,
         option("--suggest-cutoffs", metavar="DATABASE", help="Search, and set GA, TC and NC from the scores."),
     ] = None,
     plot: Annotated[
@@ -72,9 +73,10 @@ def convert(
 
     known = MODEL_FORMATS | ALIGNMENT_FORMATS | dict.fromkeys(("fasta", "fa", "faa", "fas", "fna"), "fasta")
     wanted = choose_format(output, format, known | {"tsv": "tsv", "pssm": "tsv"}, "a file")
+    database = one_or_many(databases, "sequences") if databases else ()
     labels = {"name": rename, "accession": accession, "description": description}
     curation = Curation.of(labels, {"GA": gathering, "TC": trusted, "NC": noise}, database, plot)
-    check_outputs([output, plot], [source, prior, database])
+    check_outputs([output, plot], [source, prior, *listed(database)])
     with Text(source) as text, open_output(output) as file:
         found = recognise(text, "models, alignments or sequences")
         wanted = wanted or _DEFAULT_FORMATS[found.kind]

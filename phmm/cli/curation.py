@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import phmm
+from phmm.cli.search_options import Paths
 from phmm.errors import InputError, OptionError
 
 if TYPE_CHECKING:
@@ -18,12 +19,12 @@ Bits = tuple[float, float]  # for sequences, and for domains
 class Curation(NamedTuple):
     labels: dict[str, str]  # new values of name, accession and description
     cutoffs: dict[str, Bits | None]  # None takes one away
-    database: str | None  # to suggest cutoffs from
+    database: Paths  # to suggest cutoffs from
     plot: str | None
 
     @classmethod
     def of(
-        cls, labels: dict[str, str | None], cutoffs: dict[str, str | None], database: str | None, plot: str | None
+        cls, labels: dict[str, str | None], cutoffs: dict[str, str | None], database: Paths, plot: str | None
     ) -> "Curation":
         """From the options as typed, which are None if they were not given."""
         given = {field: text for field, text in labels.items() if text is not None}

@@ -7,13 +7,13 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.search import deliver
-from phmm.cli.search_options import report_format
+from phmm.cli.search_options import listed, one_or_many, report_format
 from phmm.cli.terminal import progress_bar, say
 
 
 def iterate(
     sequences: Annotated[str, argument("SEQUENCES", help="A sequence, a few relatives, or an alignment.")],
-    database: options.Database,
+    databases: options.Databases,
     output: options.HitsOutput = None,
     model: Annotated[str | None, option("--model", metavar="FILE", help="Write the last model: .phmm or .hmm.")] = None,
     alignment: options.HitAlignment = None,
@@ -45,9 +45,10 @@ def iterate(
     from phmm.core.details import further_columns
     from phmm.formats.streams import check_outputs
 
+    database = one_or_many(databases, "sequences")
     tables = {"hits": output, "domains": domains, "tblout": tblout, "domtblout": domtblout}
     tables[report_format(no_alignments)], further = hmmer_report, further_columns(columns)
-    check_outputs([*tables.values(), model, alignment], [sequences, database, prior])
+    check_outputs([*tables.values(), model, alignment], [sequences, *listed(database), prior])
 
     def report(round: phmm.Round) -> None:
         if not quiet:

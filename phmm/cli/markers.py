@@ -27,9 +27,10 @@ def markers(
         float | None, option("-E", metavar="X", help="Take copies up to this E-value.  [default: 1e-10]")
     ] = None,
     bits: Annotated[float | None, option("-T", metavar="X", help="Take hits from this score up.")] = None,
-    gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,
-    trusted: Annotated[bool, option("--cut_tc", help="Use each model's trusted cutoffs.")] = False,
-    noise: Annotated[bool, option("--cut_nc", help="Use each model's noise cutoffs.")] = False,
+    gathering: options.Gathering = False,
+    trusted: options.Trusted = False,
+    noise: options.Noise = False,
+    cutoff_table: options.CutoffTable = None,
     min_coverage: Annotated[
         float, option("--min-coverage", metavar="X", help="The share of its model's columns that a copy must fill.")
     ] = 0.5,
@@ -54,18 +55,16 @@ def markers(
     from phmm.formats.streams import check_outputs
 
     files = files_in(files)
-    check_outputs([output, partitions, report], [models, *files])
+    check_outputs([output, partitions, report], [models, *files, cutoff_table])
     format = alignment_format(output, format, otherwise="afa")
-    cutoffs = {"GA": gathering, "TC": trusted, "NC": noise}
-    if sum(cutoffs.values()) > 1:
-        raise phmm.OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
     with progress_bar("searching", quiet) as progress:
         matrix = phmm.markers(
             models,
             files,
             evalue=evalue,
             bits=bits,
-            cutoffs=next(filter(cutoffs.get, cutoffs), None),
+            cutoffs=options.chosen_cutoffs(gathering, trusted, noise),
+            cutoff_table=cutoff_table,
             min_coverage=min_coverage,
             single_copy=single_copy,
             min_occupancy=min_occupancy,

@@ -3,16 +3,23 @@
 from typing import Annotated, Literal
 
 from phmm.cli.parameters import argument, option
+from phmm.errors import OptionError
 
 ModeName = Literal["local", "glocal", "global"]
 ModelFile = Annotated[str, argument("MODEL", help="A phmm, HMMER 3 or HMMER 2 file.")]
-Database = Annotated[str, argument("DATABASE", help="Sequences, compressed or not; - for a pipe.")]
+Databases = Annotated[list[str], argument("DATABASE...", help="Files or folders of sequences; - for a pipe.")]
 SearchMode = Annotated[ModeName, option("--mode", help="glocal finds whole domains; global, whole sequences.")]
 ReportEvalue = Annotated[
     float | None, option("-E", metavar="X", help="Report sequences up to this E-value.  [default: 10]")
 ]
 IncludeEvalue = Annotated[
     float | None, option("--incE", metavar="X", help="Call sequences significant up to this E-value.  [default: 0.01]")
+]
+Gathering = Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")]
+Trusted = Annotated[bool, option("--cut_tc", help="Use each model's trusted cutoffs.")]
+Noise = Annotated[bool, option("--cut_nc", help="Use each model's noise cutoffs.")]
+CutoffTable = Annotated[
+    str | None, option("--cutoff-table", metavar="FILE", help="Use a table's cutoffs, as in ko_list or scores_cutoff.")
 ]
 SearchSpace = Annotated[
     float | None, option("-Z", metavar="X", help="The number of sequences for E-values; for loci in DNA, of megabases.")
@@ -75,3 +82,10 @@ Scheduler = Annotated[
 ]
 SkipBad = Annotated[bool, option("--skip-bad", help="Leave out records with foreign characters, and count them.")]
 Quiet = Annotated[bool, option("--quiet", "-q", help="Print only warnings and errors on standard error.")]
+
+
+def chosen_cutoffs(gathering: bool, trusted: bool, noise: bool) -> str | None:
+    names = [name for name, is_wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if is_wanted]
+    if len(names) > 1:
+        raise OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
+    return names[0] if names else None

@@ -15,7 +15,7 @@ from phmm.formats.streams import outputs_together
 from phmm.support.warnings import send_notices_to
 
 _PIPE_CLOSED = 141  # as a shell reports the signal
-_TAKE_MODEL_THEN_SEQUENCES = "search", "align", "report"
+_TAKE_MODEL_THEN_SEQUENCES = "search", "align", "report", "markers", "variants"
 
 
 def run_command(arguments: list[str]) -> int:
@@ -72,7 +72,7 @@ def _dispatch(arguments: list[str]) -> int:
     if program := program_named(name):
         from phmm.hmmer.main import run as run_stand_in
 
-        return run_stand_in(program, words)
+        return run_stand_in(program, ["-h"] if words == ["--help"] else words)
     from phmm.cli.app import app
 
     try:

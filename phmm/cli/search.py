@@ -53,11 +53,11 @@ def finish(result: "phmm.SearchResult", request: SearchRequest) -> None:
         phmm.write_alignment(result.alignments, request.alignment)
     if request.overlaps and request.other_library:
         from phmm.formats.streams import open_output
-        from phmm.formats.tables.tsv import tuple_lines
+        from phmm.formats.tables.plain import write_titled
 
         rows = phmm.overlaps(result, request.other_library, threads=request.keywords["threads"])
         with open_output(request.overlaps, "TSV") as file:
-            file.writelines(map(str.encode, tuple_lines(phmm.Overlap._fields, rows)))
+            write_titled(phmm.Overlap._fields, rows, file)
     if is_watched(request.quiet):
         say(_summary(result, request.keywords["strand"]))
     if request.shows_stats:

@@ -2,20 +2,20 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from phmm.cli import options
 from phmm.cli.parameters import Command, argument, option
 from phmm.errors import OptionError
 
-if TYPE_CHECKING:
-    from phmm.api.inputs import ModelsLike, SequencesLike
+Paths = str | tuple[str, ...]
 
 
 class SearchRequest(NamedTuple):
-    models: "ModelsLike"
-    database: "SequencesLike"
+    models: Paths
+    database: Paths
     keywords: dict[str, Any]  # for `phmm.search`
     tables: dict[str, str | None]  # the files to write, by format
     further: list[str]  # the TSVs' further columns
@@ -40,10 +40,8 @@ def _file(*names: str, help: str) -> Any:
 
 
 def _request(
-    inputs: Annotated[
-        list[str],
-        argument("MODELS... DATABASE...", help="Files or folders: of models, and then of sequences; - for a pipe."),
-    ],
+    first: Annotated[str, argument("MODELS", help="A phmm, HMMER 3 or HMMER 2 file, or a folder. More may follow.")],
+    others: options.Databases,
     domains: options.DomainsOutput = None,
     tblout: options.Tblout = None,
     domtblout: options.Domtblout = None,
@@ -71,12 +69,10 @@ def _request(
     include_bits: Annotated[float | None, _number("--incT", "Include sequences from this score up.")] = None,
     include_domain_evalue: Annotated[float | None, _number("--incdomE", "The same as --incE, for domains.")] = None,
     include_domain_bits: Annotated[float | None, _number("--incdomT", "The same as --incT, for domains.")] = None,
-    gathering: Annotated[bool, option("--cut_ga", help="Use each model's gathering cutoffs.")] = False,
-    trusted: Annotated[bool, option("--cut_tc", help="Use each model's trusted cutoffs.")] = False,
-    noise: Annotated[bool, option("--cut_nc", help="Use each model's noise cutoffs.")] = False,
-    cutoff_table: Annotated[
-        str | None, _file("--cutoff-table", help="Use the cutoffs in a table, such as ko_list or scores_cutoff.")
-    ] = None,
+    gathering: options.Gathering = False,
+    trusted: options.Trusted = False,
+    noise: options.Noise = False,
+    cutoff_table: options.CutoffTable = None,
     search_space: options.SearchSpace = None,
     domain_space: Annotated[float | None, _number("--domZ", "The same for conditional E-values.")] = None,
     everything: Annotated[bool, option("--all", help="Score and report every sequence.")] = False,
@@ -114,9 +110,6 @@ def _request(
 ) -> SearchRequest:
     from phmm.core.details import ALIGNED_COLUMNS, further_columns
 
-    cutoffs = [name for name, wanted in (("GA", gathering), ("TC", trusted), ("NC", noise)) if wanted]
-    if len(cutoffs) > 1:
-        raise OptionError("choose one of --cut_ga, --cut_tc and --cut_nc")
     if discarded and not (annotate or clans):
         raise OptionError("--discarded lists what --annotate leaves out; add that option")
     if bool(overlaps) != bool(other_library):
@@ -137,7 +130,7 @@ def _request(
         "include_bits": include_bits,
         "include_domain_evalue": include_domain_evalue,
         "include_domain_bits": include_domain_bits,
-        "cutoffs": cutoffs[0] if cutoffs else None,
+        "cutoffs": options.chosen_cutoffs(gathering, trusted, noise),
         "cutoff_table": cutoff_table,
         "search_space": search_space,
         "domain_space": domain_space,
@@ -159,31 +152,31 @@ def _request(
         "whole_sequences": whole_sequences,
         "skip_lower_case": skip_lower_case,
     }
-    models, database = _library_and_database(inputs)
-    input_files = [*_listed(models), *_listed(database), clans, cutoff_table, other_library]
+    models, database = _library_and_database([first, *others])
+    input_files = [*listed(models), *listed(database), clans, cutoff_table, other_library]
     return SearchRequest(
         models, database, keywords, tables, further, alignment, other_library, overlaps, stats, quiet, input_files
     )
 
 
-def _library_and_database(inputs: list[str]) -> tuple[str | tuple[str, ...], str | tuple[str, ...]]:
+def _library_and_database(inputs: list[str]) -> tuple[Paths, Paths]:
     """The first input is of models and the last of sequences. Those between are told apart by their content."""
-    from phmm.api.inputs import as_files
-    from phmm.formats.folders import files_of, holds_models
+    from phmm.formats.folders import holds_models
 
-    if len(inputs) < 2:
-        raise OptionError("give the models and then the database, as in: globins.phmm proteins.fa")
     count = 1
     while count < len(inputs) - 1 and holds_models(inputs[count]):
         count += 1
-    models, database = inputs[:count], inputs[count:]
-    return (
-        files_of(models, "model") if len(models) > 1 else as_files(models[0], "model") or models[0],
-        files_of(database, "sequences") if len(database) > 1 else as_files(database[0], "sequences") or database[0],
-    )
+    return one_or_many(inputs[:count], "model"), one_or_many(inputs[count:], "sequences")
 
 
-def _listed(paths: str | tuple[str, ...]) -> tuple[str, ...]:
+def one_or_many(paths: list[str], kind: Literal["model", "sequences"]) -> Paths:
+    """A lone file as it is. Several, or a folder, as a list of their files."""
+    from phmm.formats.folders import files_of
+
+    return files_of(paths, kind) if len(paths) > 1 or os.path.isdir(paths[0]) else paths[0]
+
+
+def listed(paths: Paths) -> tuple[str, ...]:
     return (paths,) if isinstance(paths, str) else paths
 
 
@@ -193,7 +186,7 @@ def report_format(no_alignments: bool) -> str:
 
 def with_search_options(command: Callable[..., None]) -> Command:
     """A command whose first parameter is a `SearchRequest` becomes one that declares the parameters of `_request`."""
-    inputs, *shared = inspect.signature(_request).parameters.values()
+    models, database, *shared = inspect.signature(_request).parameters.values()
     _, *own = inspect.signature(command).parameters.values()
 
     @functools.wraps(command)
@@ -201,5 +194,5 @@ def with_search_options(command: Callable[..., None]) -> Command:
         own_values = {each.name: values.pop(each.name) for each in own if each.name in values}
         command(_request(**values), **own_values)
 
-    run.__signature__ = inspect.Signature([inputs, *own, *shared])  # type: ignore[attr-defined]
+    run.__signature__ = inspect.Signature([models, database, *own, *shared])  # type: ignore[attr-defined]
     return run

@@ -56,14 +56,15 @@ def warn_of_blank_cutoffs(models: Iterable[Model], kind: str | None, table: Cuto
         warn(Tally("the table gives no cutoff, and so nothing is reported, for", len(names), "model", names[0]))
 
 
-def table_of(given: Mapping[str, float | tuple[float, float]]) -> CutoffTable:
+def table_of(given: Mapping[str, float | tuple[float, float] | Cutoff]) -> CutoffTable:
     """From a caller's bits for a sequence, or for a sequence and a domain."""
-    table = {}
-    for name, bits in given.items():
-        scores = np.atleast_1d(bits)
-        if scores.dtype.kind not in "iuf" or scores.shape not in ((1,), (2,)) or not np.isfinite(scores).all():
-            raise OptionError(f"a cutoff is one or two finite scores, but that of {name} is {bits!r}")
-        table[name] = Cutoff(*scores.tolist())
-    if not table:
+    if not given:
         raise OptionError("the table of cutoffs is empty")
-    return table
+    return {name: bits if isinstance(bits, Cutoff) else _checked(name, bits) for name, bits in given.items()}
+
+
+def _checked(name: str, bits: float | tuple[float, float]) -> Cutoff:
+    scores = np.atleast_1d(bits)
+    if scores.dtype.kind not in "iuf" or scores.shape not in ((1,), (2,)) or not np.isfinite(scores).all():
+        raise OptionError(f"a cutoff is one or two finite scores, but that of {name} is {bits!r}")
+    return Cutoff(*scores.tolist())

@@ -14,8 +14,10 @@ RECORD = Path(__file__).with_name("surface.txt")
 PROMISED_MEMBERS = {
     "Alignment": "name accession description sequences width match_columns row to_biopython",
     "Model": "name accession description alphabet match insert transitions background cutoffs provenance "
-    "sequence_count effective_count consensus information occupancy with_cutoffs",
+    "sequence_count effective_count consensus information occupancy with_cutoffs renamed table",
     "Sequences": "lengths name accession header letters take to_biopython",
+    "Trimmed": "kept_rows kept_columns",
+    "Variants": "model sequences columns confidence scores table write figure",
 }
 
 

@@ -145,7 +145,7 @@ def test_only_a_misleading_extension_is_warned_of(run, line, warnings):
 
 
 @pytest.mark.parametrize(
-    "line", ["info db.fa", "emit db.fa", "press db.fa", "train model.phmm", "train family.fa --start-model db.fa"]
+    "line", ["emit db.fa", "press db.fa", "train model.phmm", "train family.fa --start-model db.fa"]
 )
 def test_a_command_with_one_argument_does_not_ask_if_they_are_swapped(run, line):
     said = run(line, 1).err

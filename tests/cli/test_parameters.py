@@ -67,4 +67,4 @@ def test_the_older_name_columns_still_works_but_is_not_shown(run, line, name, va
 @pytest.mark.parametrize("name", ["scan", "fetch", "stat"])
 def test_the_main_help_shows_the_short_stand_ins(run, name):
     assert f"\n  {name} " in run("--help").out
-    assert f"hmm{name}" in run(f"{name} -h").out
+    assert f"hmm{name}" in run(f"{name} --help").out

@@ -143,7 +143,7 @@ def test_the_command_writes_architectures_and_the_discarded(run):
     hits = table(run(f"{line} --architectures rows --discarded lost").out)
     assert (hits[0]["target_accession"], hits[0]["clan"], hits[-1]["target_accession"]) == ("P0AFK0", "CL0001", "")
     first, second = table(Path("rows").read_text())
-    assert (first["architecture"], first["coverage"]) == ("long~outsider~orphan~apart", "0.525")
+    assert (first["architecture"], first["coverage"]) == ("long~outsider~orphan~apart", "0.53")
     assert list(second.values())[:6] == ["two", "120", "2", "apart~apart", "PF300360.7,PF300360.7", "1-60,61-120"]
     assert [(row["model"], row["rival"], row["shared"]) for row in table(Path("lost").read_text())] == [
         ("mate", "long", "120")

@@ -128,7 +128,6 @@ def test_the_command_tells_models_from_sequences_and_adds_the_source(run, profil
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        ("search model.phmm", 2, "give the models and then the database"),
         ("search model.phmm db.fa missing.fa", 1, "missing.fa: there is no such file"),
         ("search model.phmm profiles", 1, "the folder profiles holds no file of sequences"),
         ("search model.phmm db.fa model.phmm", 1, "model.phmm is a"),

@@ -1,6 +1,7 @@
 """This module reads a list of names, and writes small tables of Python values as TSV."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import IO
 
 from phmm.formats.streams import Source
@@ -19,6 +20,15 @@ def read_names(source: Source) -> list[str]:
 def write_rows(rows: Iterable[Sequence[object]], file: IO[bytes]) -> None:
     """Reals get two decimals. None and NaN are left empty."""
     file.writelines(("\t".join(map(_cell, row)) + "\n").encode(errors="replace") for row in rows)
+
+
+def write_titled(titles: Sequence[str], rows: Iterable[Sequence[object]], file: IO[bytes]) -> None:
+    """The same under a row of titles. A column whose title ends in "evalue" gets three significant digits."""
+
+    def written(row: Sequence[object]) -> list[object]:
+        return [f"{value:.3g}" if title.endswith("evalue") else value for title, value in zip(titles, row, strict=True)]
+
+    write_rows(chain([titles], map(written, rows)), file)
 
 
 def _cell(value: object) -> str:

@@ -1,6 +1,6 @@
 """This module writes hits and domains as tab-separated values, with one header row."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -32,19 +32,6 @@ def domain_table(pool: Pool, by_sequence: bool, further: Further) -> Iterator[by
     numbers += [pool.evalues(domains["log_p"], rows, conditional) for conditional in (False, True)]
     numbers += [domains[name] for name in ("bias", *COORDINATES, "accuracy")]
     return _table(pool, Domain._fields, _DOMAIN, rows[order], [column[order] for column in numbers], further)
-
-
-def tuple_lines(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    """For the smaller tables, whose rows are named tuples."""
-    yield "\t".join(titles) + "\n"
-    for row in rows:
-        yield "\t".join(map(_titled_cell, titles, row)) + "\n"
-
-
-def _titled_cell(title: str, value: object) -> str:
-    if title.endswith("evalue"):
-        return f"{value:.3g}"
-    return f"{value:.2f}" if title.endswith("bits") else _further_cell(value)
 
 
 def _table(
