@@ -8,10 +8,12 @@ from phmm.api.inputs import ModelsLike, SequencesLike, as_model, as_models, titl
 from phmm.api.pictures import picture_format, write_picture
 from phmm.api.results import SearchResult
 from phmm.api.searching import search
+from phmm.core.alphabet import PROTEIN
 from phmm.core.annotation_rows import Overlap
 from phmm.core.by_model import with_hits
 from phmm.core.hits import NOT_KEPT
 from phmm.core.model import Model
+from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, OptionError
 from phmm.formats.models.files import model_format
 from phmm.formats.streams import Target
@@ -43,6 +45,10 @@ def suggest_cutoffs(
     >>> [hit.target for hit in phmm.search(curated, database, cutoffs="GA")]
     ['kin']
     """
+    if options.get("mode", "local") != "local":
+        raise OptionError(
+            "cutoffs are suggested for local scores alone, since those are what a model is calibrated for"
+        )
     picture = None if plot is None else picture_format(plot, None)
     stored = as_model(model).with_cutoffs(GA=None, TC=None, NC=None)
     if model_format(None, format) == "hmmer3":
@@ -81,7 +87,7 @@ def overlaps(result: SearchResult, library: ModelsLike, *, threads: int | None =
         rivals,
         stretches.sequences,
         cutoffs="GA" if all("GA" in model.cutoffs for model in rivals) else None,
-        search_space=max(result.targets, len(stretches.sequences), 1),
+        search_space=_search_space(result, stretches.sequences),
         whole_sequences=True,
         alphabet=alphabet.name,
         alignments=True,
@@ -90,3 +96,11 @@ def overlaps(result: SearchResult, library: ModelsLike, *, threads: int | None =
     )
     pairs = stretches.overlaps(with_hits(found.model_hits))
     return [domain.overlap_with(rival, result._catalogue) for domain, rival in pairs]
+
+
+def _search_space(result: SearchResult, stretches: Sequences) -> float:
+    """As many targets as the whole database has, so that a rival's E-value is on the scale of the result's."""
+    if not result.model_hits[0].finds_loci or not len(stretches):
+        return max(result.targets, 1)
+    strands = 2 if result.model_hits[0].model.alphabet is PROTEIN else 1  # a search of DNA counts both by itself
+    return max(float(strands * result.residues / stretches.lengths.mean()), 1)

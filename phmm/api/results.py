@@ -202,7 +202,7 @@ class SearchResult:
         names = further_columns(columns)
         has_all = "all" in names
         if has_all:
-            names = [name for name in names if name != "all"] + self._catalogue.telling_columns
+            names = [name for name in names if name != "all"] + self._catalogue.varying_columns
         names = list(dict.fromkeys(names + ["source"] * self._catalogue.has_many_files))
         has_text = kind == "domains" and (not has_all or self._has_alignments)
         return [name for name in names if has_text or name not in ALIGNED_COLUMNS]

@@ -11,7 +11,7 @@ from phmm.core.alphabet import PROTEIN
 from phmm.core.by_model import models_of, with_hits
 from phmm.core.catalogue import Catalogue
 from phmm.core.clans import Clans
-from phmm.core.cutoffs import Cutoff, CutoffTable, table_of, warn_of_blank_cutoffs
+from phmm.core.cutoffs import Cutoff, CutoffTable, table_of, warn_of_gaps_in
 from phmm.core.profile import Mode
 from phmm.core.thresholds import FROM_TABLE, DomainSpace, Threshold, Thresholds
 from phmm.errors import OptionError
@@ -140,7 +140,7 @@ def catalogue_of(database: Database, outcome: engine.Outcome, model_files: Seque
 
 def _finish_models(outcome: engine.Outcome, thresholds: Thresholds, alignments: bool) -> None:
     if thresholds.cutoff_table:
-        warn_of_blank_cutoffs(models_of(outcome.by_model), thresholds.cutoffs, thresholds.cutoff_table)
+        warn_of_gaps_in(thresholds.cutoff_table, models_of(outcome.by_model))
     for hits in with_hits(outcome.by_model) if alignments else ():
         if isinstance(hits.model, DeferredModel):
             hits.model.read()  # now, while its file is surely there

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import phmm
 from phmm.cli.search_options import Paths
 from phmm.errors import InputError, OptionError
+from phmm.support.warnings import warn
 
 if TYPE_CHECKING:
     from phmm.core.alignment import Alignment
@@ -44,9 +45,9 @@ class Curation(NamedTuple):
 
     def of_models(self, models: "list[Model]", format: str, threads: int | None, skip_bad: bool) -> "list[Model]":
         """For a file of this format."""
-        models = self.applied(models)
         if not self.database:
-            return models
+            return self.applied(models)
+        models = self._replace(cutoffs={}).applied(models)
         search: dict[str, Any] = {"threads": threads, "skip_bad": skip_bad}
         suggested = phmm.suggest_cutoffs(
             models[0], self.database, format=format, gathering=self.cutoffs.get("GA"), plot=self.plot, **search
@@ -64,6 +65,9 @@ class Curation(NamedTuple):
 
     def _applied(self, family: Family) -> Family:
         cutoffs = {name: bits for name, bits in {**family.cutoffs, **self.cutoffs}.items() if bits}
+        in_order = [cutoffs[name][0] for name in ("NC", "GA", "TC") if name in cutoffs]
+        if self.cutoffs and in_order != sorted(in_order):
+            warn(f"the cutoffs of {family.name} are not in the order NC, GA, TC; set the others too, or take them away")
         return dataclasses.replace(
             family,
             name=self.labels.get("name", family.name),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import phmm
 from phmm.cli import options
 from phmm.cli.parameters import option
-from phmm.cli.search_options import SearchRequest, with_search_options
+from phmm.cli.search_options import SearchRequest, listed, with_search_options
 from phmm.cli.terminal import is_watched, print_table, progress_bar, say
 from phmm.support.warnings import counted
 
@@ -35,16 +35,19 @@ def search(
 
 def checked_models(request: SearchRequest, output: str | None) -> "ModelsLike":
     """The models to search with, once it is sure that the outputs can be written."""
-    from phmm.formats.streams import check_outputs
+    from phmm.formats.streams import check_outputs, size_of_file
 
     check_outputs([output, *request.output_files], request.input_files)
     if not request.alignment:
         return request.models
     from phmm.api.files import format_for_alignments
+    from phmm.formats.alignments.files import HOLD_SEVERAL
 
+    if format_for_alignments(1, request.alignment, None) in HOLD_SEVERAL:
+        return request.models
     models = phmm.read_models(request.models)
     format_for_alignments(len(models), request.alignment, None)
-    return models
+    return request.models if all(map(size_of_file, listed(request.models))) else models  # a pipe is read only once
 
 
 def finish(result: "phmm.SearchResult", request: SearchRequest) -> None:

@@ -20,10 +20,10 @@ class Catalogue(NamedTuple):
     has_many_files: bool = False  # the database was given as a folder or a list
 
     @property
-    def telling_columns(self) -> list[str]:
+    def varying_columns(self) -> list[str]:
         """Those that can differ between hits."""
         can_differ = self.has_many_files, len(self.model_files) > 1, bool(self.clans)
-        return [name for name, is_telling in zip(CATALOGUE_COLUMNS, can_differ, strict=True) if is_telling]
+        return [name for name, varies in zip(CATALOGUE_COLUMNS, can_differ, strict=True) if varies]
 
     def sources(self, records: Table | Sequence[int]) -> list[str]:
         places = np.searchsorted(self.file_starts, records, "right") - 1

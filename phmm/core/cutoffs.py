@@ -1,7 +1,7 @@
 """A cutoff is the least score of a model's hits, set by a curator. It is in the model's file, or in a table."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -23,7 +23,7 @@ class Cutoff(NamedTuple):
 
     @classmethod
     def for_domains(cls, bits: float) -> "Cutoff":
-        """One that judges a sequence by its best domain alone."""
+        """One that judges a sequence by its best domain. Its score for the sequence only spares work."""
         return cls(bits - _MOST_BELOW_BEST_DOMAIN, bits, bits)
 
 
@@ -38,22 +38,23 @@ def look_up(table: Mapping[str, Value], model: Model) -> Value | None:
 
 
 def cutoff_for(model: Model, kind: str, table: CutoffTable) -> Cutoff:
-    """From the table if it has one, and else the model's own of that `kind`: GA, TC or NC."""
-    listed = look_up(table, model) if table else None
-    if listed and listed != BLANK:
+    """From the table if that lists the model, and else its own of that `kind`: GA, TC or NC."""
+    if table and (listed := look_up(table, model)):
         return listed
     if kind in model.cutoffs:
         return Cutoff(*model.cutoffs[kind])
-    if listed:
-        return listed
     if table:
         raise OptionError(f"the table of cutoffs lacks model {model.name}; add a row for it, with - if it has none")
     raise OptionError(f"model {model.name} has no {kind} cutoffs; use an E-value or score threshold")
 
 
-def warn_of_blank_cutoffs(models: Iterable[Model], kind: str | None, table: CutoffTable) -> None:
-    if names := [model.name for model in models if cutoff_for(model, kind or "", table) == BLANK]:
-        warn(Tally("the table gives no cutoff, and so nothing is reported, for", len(names), "model", names[0]))
+def warn_of_gaps_in(table: CutoffTable, models: Sequence[Model]) -> None:
+    """Of the models that it lacks, and of those that it leaves blank."""
+    listed = [(model.name, look_up(table, model)) for model in models]
+    if lacking := [name for name, cutoff in listed if cutoff is None]:
+        warn(Tally("the table has no row, and so their own cutoffs are used, for", len(lacking), "model", lacking[0]))
+    if blank := [name for name, cutoff in listed if cutoff == BLANK]:
+        warn(Tally("the table gives no cutoff, and so nothing is reported, for", len(blank), "model", blank[0]))
 
 
 def table_of(given: Mapping[str, float | tuple[float, float] | Cutoff]) -> CutoffTable:

@@ -93,14 +93,18 @@ class Thresholds:
         """Without the default E-value to report by. A threshold that was given stays."""
         return self if self.cutoffs or self.report.is_given else replace(self, report=ANY_SCORE)
 
-    def for_loci(self, search_space: float) -> "Thresholds":
-        """A locus is a target with one domain. So it has one E-value, and a domain's threshold counts only if given."""
+    def for_loci(self, search_space: float, bases_per_unit: float) -> "Thresholds":
+        """A locus is a target with one domain. So it has one E-value, and a domain's threshold counts only if given.
+
+        A given domZ is in the unit of Z.
+        """
         is_given = self.cutoffs or self.include_domain.is_given
+        given_space = None if isinstance(self.domain_space, str) else self.domain_space
         return replace(
             self,
             are_for_loci=True,
             include_domain=self.include_domain if is_given else ANY_SCORE,
-            domain_space=search_space if self.domain_space in (None, "reported") else self.domain_space,
+            domain_space=given_space * bases_per_unit if given_space else search_space,
         )
 
     def reports(self, bits: Floats, evalues: Floats, cutoffs: Floats | None = None) -> Flags:
@@ -123,11 +127,7 @@ class Thresholds:
         if self.cutoff_table:
             is_reported &= hits.best_domains()["bits"] >= cutoffs[:, _BEST_DOMAIN]
 
-        if self.domain_space is None or self.domain_space == "reported":
-            is_counted = is_reported if self.cutoffs or self.domain_space else evalues <= REPORTED_EVALUE
-            domain_spaces = np.maximum(np.bincount(places[is_counted], minlength=len(models)), 1.0)
-        else:
-            domain_spaces = np.full(len(models), float(self.domain_space))
+        domain_spaces = self._domain_spaces(places, len(models), is_reported, evalues)
 
         if self.min_z is not None:
             is_reported &= ~(targets["z"] < self.min_z)
@@ -136,6 +136,14 @@ class Thresholds:
         reported = hits.take(kept)
         self.flag(reported, evalues[kept], domain_spaces[places[kept]], cutoffs[kept])
         return ByModel(reported, models, search_space, domain_spaces)
+
+    def _domain_spaces(self, places: NDArray[np.int64], models: int, is_reported: Flags, evalues: Floats) -> Floats:
+        """Each model's domZ. `places` has each target's model."""
+        if self.domain_space is not None and not isinstance(self.domain_space, str):
+            return np.full(models, float(self.domain_space))
+        counts_reported = self.domain_space == "reported" or self.cutoffs is not None
+        is_counted = is_reported if counts_reported else evalues <= REPORTED_EVALUE
+        return np.maximum(np.bincount(places[is_counted], minlength=models), 1.0)
 
     def flag(self, hits: HitTables, evalues: Floats, domain_spaces: Floats, cutoffs: Floats) -> None:
         """Among reported targets, mark the included ones, and the domains that are reported and included."""

@@ -171,7 +171,8 @@ def test_overlaps_of_loci_are_in_the_genomes_coordinates(place, translate):
         gene, new, old = dna.coding(PROTEIN[:150]), model_of("long", 0, 150), model_of("part", 10, 40)
     else:
         gene, new, old = dna.GENE, dna.gene_model(), dna.model_of(reverse_complement(dna.GENE[30:120]), "part")
-    genome, _ = dna.planted(dna.random_dna(3000, 5), gene, [place])
+    genome, _ = dna.planted(dna.random_dna(300_000, 5), gene, [place])
     [expected] = phmm.search(old, [genome], evalue=1e-6, translate=translate).domains
     [overlap] = phmm.overlaps(phmm.search(new, [genome], evalue=1e-6, translate=translate, alignments=True), old)
     assert (overlap.rival_from, overlap.rival_to, overlap.shared) == (expected.ali_from, expected.ali_to, 90)
+    assert np.log10(overlap.rival_evalue) == pytest.approx(np.log10(expected.evalue), abs=1.5)

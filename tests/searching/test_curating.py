@@ -68,6 +68,8 @@ def test_loci_are_judged_one_by_one():
 def test_cutoffs_need_members_and_noise(own_model):
     with pytest.raises(phmm.InputError, match=r"nothing in the input reaches a GA of \d+.*give a lower GA"):
         phmm.suggest_cutoffs(own_model, STRANGERS[:50])
+    with pytest.raises(phmm.OptionError, match="local scores alone"):
+        phmm.suggest_cutoffs(own_model, [GLOBIN], mode="glocal")
     with pytest.warns(phmm.PhmmWarning, match="gets no NC"):
         assert list(phmm.suggest_cutoffs(own_model, [GLOBIN]).cutoffs) == ["GA", "TC"]
 
@@ -83,6 +85,7 @@ def test_the_command_curates_a_model(run):
 
     run("convert new.hmm -o again.hmm --ga 30,20 --nc none")
     assert phmm.read_models("again.hmm")[0].cutoffs == {"GA": (30, 20), "TC": model.cutoffs["TC"]}
+    assert "not in the order NC, GA, TC" in run("convert new.hmm --ga 500").err
 
 
 def test_the_command_curates_a_seed(run):

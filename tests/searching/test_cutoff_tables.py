@@ -54,7 +54,8 @@ def test_a_table_of_both_cutoffs_does_as_the_models_own(hmmer_model, database):
 
 def test_a_model_is_found_by_its_accession_and_else_has_its_own_cutoffs(hmmer_model, database):
     models = [dataclasses.replace(hmmer_model, name="listed", accession="PF00042.24"), hmmer_model]
-    found = phmm.search(models, database, cutoffs="GA", cutoff_table={"PF00042": 9999}).by_model()
+    with pytest.warns(phmm.PhmmWarning, match="their own cutoffs are used, for 1 model; the first: globin"):
+        found = phmm.search(models, database, cutoffs="GA", cutoff_table={"PF00042": 9999}).by_model()
     assert (len(found["listed"]), found["globin"].hits) == (0, phmm.search(hmmer_model, database, cutoffs="GA").hits)
     with pytest.raises(phmm.OptionError, match="the table of cutoffs lacks model globin"):
         phmm.search(models, database, cutoff_table={"PF00042": 20})
@@ -62,7 +63,7 @@ def test_a_model_is_found_by_its_accession_and_else_has_its_own_cutoffs(hmmer_mo
 
 def test_a_model_without_a_cutoff_reports_nothing_and_says_so(model, database):
     with pytest.warns(phmm.PhmmWarning, match="nothing is reported, for 1 model; the first: globin"):
-        assert not len(phmm.search(model, database, cutoff_table=KO_LIST.format("globin", "-", "-")))
+        assert not len(phmm.search(model, database, cutoffs="GA", cutoff_table=KO_LIST.format("globin", "-", "-")))
 
 
 def test_loci_meet_a_table_too(hmmer_model):
@@ -78,6 +79,8 @@ def test_loci_meet_a_table_too(hmmer_model):
     ("text", "message"),
     [
         ("globin\t25,5\n", "line 1: '25,5' is no score"),
+        ("model,evalue\nglobin,1e-20\n", "line 2: '1e-20' looks like an E-value"),
+        ("#model\tdomain\tsequence\nglobin\t20\t25\n", "line 2: a third column .* titled 'sequence'"),
         ("globin\tNaN\nother\t20\n", "line 1: 'NaN' is no score"),
         ("globin\t20\nother\tlow\n", "line 2: 'low' is no score"),
         ("globin\t20\nglobin\t30\n", "line 2: globin has another cutoff above"),

@@ -113,7 +113,9 @@ def test_a_damaged_file_in_a_folder_is_named(profiles, damage):
 def test_the_command_tells_models_from_sequences_and_adds_the_source(run, profiles, proteomes):
     write("profiles/prokaryote.hal", "a.hmm\n")
     write("proteomes/a.fa.fai", "index\n")
-    _, out, err = run("search profiles model.phmm proteomes db.fa -E 1e-9 --gff hits.gff --columns model_source")
+    _, out, err = run(
+        "search profiles model.phmm proteomes db.fa -E 1e-9 --gff hits.gff -A a.sto --columns model_source"
+    )
     assert err == "phmm: warning: profiles: only files of models are read, so skipped 1 other item; " + (
         "the first: profiles/prokaryote.hal\n"
     )

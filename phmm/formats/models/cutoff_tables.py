@@ -15,6 +15,7 @@ from phmm.formats.streams import Source
 from phmm.formats.text import Text
 
 _NO_CUTOFF = "-"
+_LEAST_BITS = 0.1
 _TITLE = re.compile(r"[^\W\d][\w ()-]*|\(.*\)")
 _NOT_TITLES = "nan", "inf", "infinity", "na", "null", "none"
 _DOMAIN_TITLES = "dom", "ga2", "tc2", "nc2"  # a third column is for domains if it has no title, or one with such a word
@@ -76,4 +77,6 @@ def _bits(cell: str) -> float:
         bits = math.nan
     if not math.isfinite(bits):
         raise ValueError(f"{cell!r} is no score in bits; write it as in 25.5, or - for none")
+    if 0 < bits < _LEAST_BITS:
+        raise ValueError(f"{cell!r} looks like an E-value, but a cutoff is a score in bits")
     return bits

@@ -34,8 +34,8 @@ def compete(
     winners: dict[Hashable, list[Footprint]] = defaultdict(list)
     losses = []
     for place, domain in entrants:
-        league = (clans[place] or place) if clans else None
-        bins = [(domain.record, league, number) for number in range(domain.low // _BIN, domain.high // _BIN + 1)]
+        group = (clans[place] or place) if clans else None
+        bins = [(domain.record, group, number) for number in range(domain.low // _BIN, domain.high // _BIN + 1)]
         rivals = [rival for key in bins for rival in winners[key] if _do_compete(domain, rival, nested)]
         if rivals:
             losses.append((domain, min(rivals, key=_rank)))

@@ -107,7 +107,7 @@ class Genome(Targets):
         return self.search_space(given) if given else max(self.size, block.size_so_far)
 
     def thresholds(self, given: Thresholds, search_space: float) -> Thresholds:
-        return given.for_loci(search_space)
+        return given.for_loci(search_space, self.size_of_z)
 
     def in_records(self, reported: ByModel) -> Sequence[ModelHits]:
         return [self._in_records(hits) for hits in reported]

@@ -206,3 +206,8 @@ def test_uncorrected_scores_and_places_are_close_to_nhmmers():
     ours = phmm.search(phmm.read_models(io.BytesIO(file.getvalue())), [genome], evalue=1e-4)
     assert spans_of(ours, 1) == near([(each.target_from, each.target_to) for each, _ in theirs], 5)
     assert [locus.bits + locus.bias for locus in ours.domains] == pytest.approx([score for _, score in theirs], abs=4)
+
+
+def test_both_search_spaces_count_megabases():
+    [locus] = phmm.search(gene_model(), [GENE], search_space=5, domain_space=5).domains
+    assert locus.conditional_evalue == pytest.approx(locus.evalue, rel=1e-9, abs=0)
