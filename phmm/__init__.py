@@ -19,6 +19,7 @@ from phmm.version import __version__
 
 TYPE_CHECKING = False  # `typing` is slow to import, and a command cannot yet catch Ctrl-C while this module loads
 if TYPE_CHECKING:
+    from phmm.api.adding import add
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
+    "api.adding": ["add"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
     "api.emitting": ["emit"],
@@ -84,6 +86,7 @@ __all__ = [
     "Stage",
     "Training",
     "__version__",
+    "add",
     "align",
     "build",
     "cluster",

@@ -12,6 +12,7 @@ COMMANDS = (
     "press",
     "iterate",
     "cluster",
+    "add",
     "emit",
     "info",
     "convert",
