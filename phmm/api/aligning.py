@@ -9,6 +9,7 @@ from phmm.aligning.insertions import with_aligned_insertions
 from phmm.aligning.strands import against_model
 from phmm.aligning.to_profile import accurate_paths, alignment_profile, likeliest_paths
 from phmm.aligning.unplaced import close_end_gaps, fill_unplaced
+from phmm.api.coding import check_protein_model, chosen_code, read_coding
 from phmm.api.inputs import ModelsLike, SequencesLike, as_choice, as_model, as_sequences, is_declared, title_of
 from phmm.api.training import named_turned
 from phmm.core.alignment import Alignment
@@ -32,12 +33,15 @@ def align(
     skip_bad: bool = False,
     progress: Progress = no_progress,
     turn_strands: bool = True,
+    codons: bool = False,
+    genetic_code: int | None = None,
 ) -> Alignment:
     """Align sequences to a model, for maximum expected accuracy or else by their likeliest paths.
 
     `mode` is by default the one that the model was trained in, or "local". `align_insertions` also aligns the
     residues between the model's columns, with each other. `turn_strands` reverse-complements the DNA or RNA that
-    the model finds on the other strand.
+    the model finds on the other strand. `codons` aligns coding DNA to a protein model, codon by codon, by NCBI's
+    table `genetic_code` (1 by default).
 
     >>> import phmm
     >>> model = phmm.build(">a\\nHEAGAWGHEE\\n>b\\nHDAGSWGHKE\\n")
@@ -46,7 +50,13 @@ def align(
     """
     chosen = as_model(model)
     profile = alignment_profile(chosen, as_choice(Mode, mode or chosen.provenance.get("mode", "local")))
-    records = as_sequences(sequences, chosen.alphabet, skip_bad, is_declared(alphabet, chosen), drop_gaps=True)
+    coding = None
+    if (code := chosen_code(codons, genetic_code, alphabet)) is not None:
+        check_protein_model(chosen)
+        coding = read_coding(sequences, code, skip_bad)
+        records = coding.proteins
+    else:
+        records = as_sequences(sequences, chosen.alphabet, skip_bad, is_declared(alphabet, chosen), drop_gaps=True)
     if not len(records):
         raise InputError(f"{title_of(sequences)} holds no sequences to align")
     with Workers(threads) as workers:
@@ -71,4 +81,5 @@ def align(
     stuck = np.flatnonzero(np.isinf(nats) & (records.lengths > 0))
     if profile.mode is not Mode.LOCAL and len(stuck):
         raise InputError(f"no {profile.mode} path through {chosen.name} emits {records.name(stuck[0])}; align locally")
-    return paths.alignment(chosen.name, modelled)
+    alignment = paths.alignment(chosen.name, modelled)
+    return coding.aligned_as(alignment) if coding else alignment

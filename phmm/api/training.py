@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.codons import Coding
 from phmm.aligning.insertions import with_aligned_insertions
 from phmm.api.building import Prior, TransitionPrior, build, check_effective_count, estimator_for, provenance_of
+from phmm.api.coding import check_protein_model, chosen_code, read_coding
 from phmm.api.inputs import (
     AlignmentLike,
     ModelsLike,
@@ -27,7 +29,7 @@ from phmm.api.inputs import (
     title_of,
 )
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import SYMBOLS
+from phmm.core.alphabet import PROTEIN, SYMBOLS
 from phmm.core.model import Model
 from phmm.core.paths import Paths
 from phmm.core.profile import Mode
@@ -58,11 +60,13 @@ class Training:
     _paths: Paths = field(repr=False)
     _modelled: NDArray[np.bool_] = field(repr=False)
     turned: tuple[str, ...] = field(default=(), repr=False)
+    _coding: Coding | None = field(default=None, repr=False)
 
     @cached_property
     def alignment(self) -> Alignment:
         """The training sequences, aligned, in their order."""
-        return self._paths.alignment(self.model.name, self._modelled)
+        alignment = self._paths.alignment(self.model.name, self._modelled)
+        return self._coding.aligned_as(alignment) if self._coding else alignment
 
 
 def train(
@@ -90,6 +94,8 @@ def train(
     progress: Progress = no_progress,
     turn_strands: bool = True,
     soft_tying: bool = False,
+    codons: bool = False,
+    genetic_code: int | None = None,
 ) -> Training:
     """Learn a model, and an alignment, from unaligned sequences.
 
@@ -99,11 +105,15 @@ def train(
     start with that many columns. `align_insertions` also aligns the residues between the model's columns.
     `turn_strands` reverse-complements the members of a DNA or RNA family that are on the other strand.
     `soft_tying` re-estimates the prior, a Dirichlet mixture, from the family's columns whenever a model is made.
+    `codons` takes coding DNA: the model is that of its proteins, by NCBI's table `genetic_code` (1 by default), and
+    the alignment is that of its codons.
 
     >>> import phmm
     >>> trained = phmm.train(["MKVLAAGIWHDEC", "MKVLSAGIWHDEC", "MKVLAAGWHDEC"], name="toy")
     >>> trained.alignment.row(2)
     'MKVLAAG-WHDEC'
+    >>> phmm.train(["ATGTGGCACGAATGCTTCTAA", "ATGTGGCATTGTTTTTGA"], codons=True).alignment.row(1)
+    'ATGTGGCAT---TGTTTTTGA'
     """
     from phmm.training.family import Settings, train_family  # here, since `align` needs none of it
 
@@ -117,12 +127,20 @@ def train(
     transition_prior = recipe.transition_prior if transition_prior is None else transition_prior
 
     start = None if start_model is None else as_model(start_model)
+    code = chosen_code(codons, genetic_code, alphabet)
+    coding = None if code is None else read_coding(sequences, code, skip_bad)
+    if coding:
+        alphabet = PROTEIN.name
+        check_protein_model(start)
     letters = start.alphabet if start else as_alphabet(alphabet)
     if alphabet and as_alphabet(alphabet) is not letters:
         raise OptionError(f"the alphabet {alphabet} is not that of the starting model")
-    everything, family, letters = read_family(sequences, letters, skip_bad, declared=bool(alphabet))
+    given = coding.proteins if coding else sequences
+    everything, family, letters = read_family(given, letters, skip_bad, declared=bool(alphabet))
     if start_alignment is not None:
-        start = build(start_alignment, alphabet=letters.name, prior=prior, transition_prior=transition_prior)
+        named = None if coding else letters.name  # bases must not pass for amino acids
+        start = build(start_alignment, alphabet=named, prior=prior, transition_prior=transition_prior)
+        check_protein_model(start if coding else None)
 
     background = standard_background(letters)
     if recipe.own_background:
@@ -143,26 +161,26 @@ def train(
 
     curve = tuple((np.array(trained.curve) / np.log(2)).tolist())
     record = {"preset": preset, **dataclasses.asdict(recipe), "prior": prior, "transition_prior": transition_prior}
-    record |= {"soft_tying": soft_tying or None, "start": start and start.name}
+    record |= {"soft_tying": soft_tying or None, "start": start and start.name, "genetic_code": code}
     record |= {"seed": seed, "curve": " ".join(f"{bits:.2f}" for bits in curve)}
     provenance = provenance_of("train", family, record)
     model = dataclasses.replace(trained.model, name=name or stem_of(sequences, "family"), provenance=provenance)
     paths = dataclasses.replace(paths, sequences=dataclasses.replace(everything, residues=paths.sequences.residues))
     model = calibrated(model, estimator.uses_context and not effective_count)
-    return Training(model, curve, strangers, paths, modelled, turned)
+    return Training(model, curve, strangers, paths, modelled, turned, coding)
 
 
 def named_strangers(family: Sequences, is_stranger: NDArray[np.bool_], title: str) -> tuple[str, ...]:
-    return _named(family, is_stranger, title, "did not fit the family and had no say in the model")
+    return warn_of(family, is_stranger, title, "did not fit the family and had no say in the model")
 
 
 def named_turned(family: Sequences, is_turned: NDArray[np.bool_], title: str) -> tuple[str, ...]:
-    return _named(
+    return warn_of(
         family, is_turned, title, "on the other strand got reverse-complemented (--no-turn-strands keeps them)"
     )
 
 
-def _named(family: Sequences, chosen: NDArray[np.bool_], title: str, fate: str) -> tuple[str, ...]:
+def warn_of(family: Sequences, chosen: NDArray[np.bool_], title: str, fate: str) -> tuple[str, ...]:
     """Their names, of which a warning gives the first few."""
     names = tuple(map(family.name, np.flatnonzero(chosen).tolist()))
     if names:

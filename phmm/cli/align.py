@@ -6,6 +6,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar
+from phmm.cli.train import Codons, CodonTable
 from phmm.support.warnings import warn
 
 
@@ -19,6 +20,8 @@ def align(
     viterbi: Annotated[bool, option("--viterbi", help="Take the likeliest path, not the most accurate.")] = False,
     align_insertions: options.AlignInsertions = None,
     alphabet: options.DeclaredAlphabet = None,
+    codons: Codons = False,
+    genetic_code: CodonTable = None,
     turn_strands: options.TurnStrands = True,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,
@@ -44,6 +47,8 @@ def align(
             viterbi=viterbi,
             align_insertions=format == "afa" if align_insertions is None else align_insertions,
             alphabet=alphabet,
+            codons=codons,
+            genetic_code=genetic_code,
             turn_strands=turn_strands,
             threads=threads,
             skip_bad=skip_bad,
