@@ -7,7 +7,7 @@ import numpy as np
 
 from phmm.aligning.additions.given import Given
 from phmm.aligning.additions.merging import Dropped, merged, without_new_columns
-from phmm.aligning.additions.placing import place
+from phmm.aligning.additions.placing import Placer
 from phmm.aligning.additions.widening import Added, laid_out
 from phmm.aligning.codons import Coding, translated, tripled
 from phmm.api.building import alphabet_of, estimator_for
@@ -80,9 +80,10 @@ def add(
     given = Given.of(old, letters)
     estimator = estimator_for(letters, standard_background(letters), "default", "default")
     with Workers(threads) as workers:
-        placed = place(given, new, estimator, turn_strands, workers, progress)
+        placed = Placer(given, new, estimator, workers, progress).run(turn_strands)
         added = laid_out(old, given, placed, not keep_length, workers)
     named_turned(new, placed.is_turned, title)
+    warn_of(new, placed.is_doubtful, title, "fitted hardly better than chance, and may be misplaced")
     is_stranger = placed.is_stranger
     del placed, given, new  # with many reads, these would double the memory of what follows
     fate = "got only gaps" if keep_length else "stayed unaligned, in lower case after the last column"

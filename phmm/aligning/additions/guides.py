@@ -5,16 +5,14 @@ other counts what the pair HMM finds in its homologs, the new ones too (`../homo
 profiles of the new sequences. Each is compared with both profiles of its nearest guides.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from phmm.aligning.additions.given import Given, evenly, layout_of, some_rows
 from phmm.aligning.additions.support import sorted_pairs
-from phmm.aligning.column_support import Comparisons, Layout, column_support
+from phmm.aligning.column_support import Comparisons, column_support
 from phmm.aligning.homology_extension import HomologCounts, count_homologs
-from phmm.aligning.pair_profiles import WHOLE_PAIR, compare_pairs, of_models
+from phmm.aligning.pair_profiles import compare_pairs, of_models
 from phmm.aligning.pairs import PairPosteriors, PairProfiles
 from phmm.aligning.representatives import Representatives, choose_representatives
 from phmm.aligning.similarity import local_bits, own_bits
@@ -22,15 +20,13 @@ from phmm.aligning.sparse import Sparse
 from phmm.core.alignment import Alignment
 from phmm.core.model import DELETE, INSERT, MATCH
 from phmm.core.paths import Paths
-from phmm.core.sequences import Sequences, offsets_of
+from phmm.core.sequences import Sequences
 from phmm.estimating.counts import count_paths
 from phmm.estimating.estimation import Estimator
 from phmm.support.parallel import SERIAL, Workers
-import os
-X = lambda k, d: float(os.environ.get(k, d))
 
 _MOST_CANDIDATES, _MOST_CANDIDATE_RESIDUES = 1000, 500_000  # of the given rows, to be guides or homologs
-_NEARNESS = X("POW", 2)  # the power of a guide's score, in its weight
+_NEARNESS = 2  # the power of a guide's score, in its weight
 
 
 class Guides:
@@ -55,7 +51,7 @@ class Guides:
         self._estimator = estimator.roughened()
         count = len(self._rows)
         similarity = np.minimum(bits / np.minimum.outer(self._own_bits, self._own_bits), 1)
-        seen = _counted_in_columns(self._rows, self._weights * (1 - similarity) * similarity ** X("SIM", 0))
+        seen = _counted_in_columns(self._rows, self._weights * (1 - similarity))
         aligned = HomologCounts(self._rows.sequences, seen, self._extended.truncation[:count])
         self._profiles = [self._of_counts(counts, slice(0, count), workers) for counts in (aligned, self._extended)]
 

@@ -100,7 +100,9 @@ def _moved_annotation(annotation: Annotation, moved: NDArray[np.int32], joined: 
     column_marks = {tag: widened(marks) for tag, marks in annotation.column_marks.items()}
     if "PP_cons" in column_marks and joined.confidence is not None:
         column_marks["PP_cons"] = joined.mean_confidence()
-    row_marks = {tag: {row: widened(marks) for row, marks in rows.items()} for tag, rows in annotation.row_marks.items()}
+    row_marks = {
+        tag: {row: widened(marks) for row, marks in rows.items()} for tag, rows in annotation.row_marks.items()
+    }
     features = [(tag, str(len(joined)) if tag == "SQ" else text) for tag, text in annotation.features]
     return replace(annotation, features=features, column_marks=column_marks, row_marks=row_marks)
 

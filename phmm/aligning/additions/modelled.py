@@ -1,7 +1,5 @@
 """Makes a profile HMM of the given rows, which says whether a new sequence belongs with them, and where it fits."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,9 +19,7 @@ from phmm.estimating.estimation import Estimator
 from phmm.kernels.cell_odds import CellVectors
 from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
-from phmm.support.parallel import SERIAL, Workers, batches
-import os
-X = lambda k, d: float(os.environ.get(k, d))
+from phmm.support.parallel import SERIAL, batches
 
 _GAPS_BESIDE_ENVIRONMENTS = 1.65  # as in `../to_profile.py`
 _BATCH_CELLS = 2_500_000
@@ -40,10 +36,13 @@ class AlignmentModel:
         self._columns = np.flatnonzero(given.is_node)[is_modelled].astype(np.int32)
         model = search_model(counted, estimator, "")
         self._judge = Profile.of(model, Mode.LOCAL)
-        self._environments = of_model(model) * np.float32(X("ENV", 1)) if estimator.uses_context and X("ENV", 1) else None
-        profile = alignment_profile(model if self._environments is not None else aligning_model(counted, estimator), Mode.LOCAL)
-        if self._environments is not None:
+        self._environments = None
+        if estimator.uses_context:
+            self._environments = of_model(model)
+            profile = alignment_profile(model, Mode.LOCAL)
             profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
+        else:
+            profile = alignment_profile(aligning_model(counted, estimator), Mode.LOCAL)
         self._scorer = Scorer(profile)
         self._odds = np.ones((len(SYMBOLS), given.nodes))
         self._odds[:, is_modelled] = profile.match_odds

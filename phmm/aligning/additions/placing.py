@@ -3,13 +3,15 @@
 1. A near copy of a given row, or of part of one, takes that row's columns. Most reads end here.
 2. A sequence that has no seeds with any row is scored by the model, on both strands of DNA. One that does not fit is a
    stranger, and stays unaligned.
-3. The rest are placed by the model, the guides and their nearest row together. If that would take too long, only the
-   most remote are. The model is then made again with those, and may clear some strangers, which take this step too.
-4. Whatever is left is placed by that model and its nearest row. Where the model would be slow, a few guides stand in.
+3. The most remote of the rest become profiles, and are placed by the model, many guides and their nearest row together.
+   The model is then made again with those, and may clear some strangers, which take this step too.
+4. If step 3 could not afford them all, the others are placed as plain sequences, with fewer guides or none.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,181 +31,198 @@ from phmm.core.sequences import Sequences, positions_in
 from phmm.estimating.estimation import Estimator
 from phmm.support.limits import MAX_MODEL_LENGTH
 from phmm.support.parallel import Progress, Workers, batches
-import os
-X = lambda k, d: float(os.environ.get(k, d))
 
-_NEAR_COPY = X("NEAR", 0.75)  # a nearness: about 80% identity in proteins, and 86% in DNA
-_TRUST = X("TRUST", 3)  # the power of the nearness, in the nearest row's share of the support
-_MODEL_SHARE = X("MS", 1 / 3)  # beside the guides, which have two profiles each
-_MEMBER_BITS = X("MB", 3)  # the score that clears a stranger, as in `train`
+Numbers = NDArray[np.int64]  # of some of the new sequences
+
+_NEAR_COPY = 0.75  # a nearness: about 80% identity in proteins, and 86% in DNA
+_TRUST = 4  # below that, the nearest row's share of the support falls by this power
+_MODEL_SHARE = 1 / 3  # beside the guides, which have two profiles each
+_CLEAR_BITS = 6  # about one unrelated sequence in a hundred scores more
+_STRANGERS_LET_IN = 0.01  # as a share of the members
+_CHANCE_ODDS = 0.4  # for each unrelated sequence below 0 bits, so many are above; each further bit about halves them
 _ROUNDS = 3
-_MOST_THOROUGH, _THOROUGH_CELLS = int(X("MT", 500)), 6e7  # for step 3: sequences, and the cells of one comparison of each
-_THOROUGH_GUIDES, _QUICK_GUIDES = int(X("TG", 12)), 2
+_MOST_THOROUGH, _THOROUGH_CELLS = 500, 6e7  # for step 3: sequences, and the cells of one comparison of each
+_THOROUGH_GUIDES, _QUICK_GUIDES = 12, 2
 _MOST_MODEL_CELLS = 25_000_000  # for one sequence
 _MOST_COUNTED = 2000  # given rows, in the model
-_BATCH_RESIDUES = 150_000
-_THOROUGH_BATCH_RESIDUES = 3000
+_BATCH_RESIDUES, _THOROUGH_BATCH_RESIDUES = 100_000, 3000
 
 
 class Placed(NamedTuple):
+    """The masks are per sequence."""
+
     paths: Paths  # through the given nodes, of the sequences as they were turned; a stranger matches none
     is_stranger: NDArray[np.bool_]
+    is_doubtful: NDArray[np.bool_]  # it is placed, but an unrelated sequence might score as well
     is_turned: NDArray[np.bool_]
 
 
-def place(
-    given: Given, sequences: Sequences, estimator: Estimator, turn_strands: bool, workers: Workers, progress: Progress
-) -> Placed:
-    """An empty sequence is no stranger."""
-    return _Placer(given, sequences, estimator, turn_strands, workers, progress).run()
-
-
-class _Placer:
-    """Its steps take the numbers of the sequences to work on. Threads write the results of different ones in place."""
+class Placer:
+    """Threads work on different sequences, and write their results into its arrays. An empty sequence is left alone."""
 
     def __init__(
-        self,
-        given: Given,
-        sequences: Sequences,
-        estimator: Estimator,
-        turn_strands: bool,
-        workers: Workers,
-        progress: Progress,
+        self, given: Given, sequences: Sequences, estimator: Estimator, workers: Workers, progress: Progress
     ) -> None:
-        self.given, self.estimator, self.workers, self.progress = given, estimator, workers, progress
-        self.both_strands = turn_strands and given.alphabet is not PROTEIN
-        self.finder = RowFinder(given)
-        self.sequences = replace(sequences, residues=sequences.residues.copy())
-        size = len(sequences.residues)
-        self.paths = Paths(self.sequences, given.nodes, np.zeros(size, np.int32), np.zeros(size, np.float32))
-        self.rows = np.full(len(sequences), -1)
-        self.nearness = np.zeros(len(sequences), np.float32)
-        self.is_turned, self.is_member = np.zeros((2, len(sequences)), np.bool_)
-        self.is_waiting = sequences.lengths > 0
-        self.model_cells = sequences.lengths * len(given.usual)
-        self.suits_model = (self.model_cells <= _MOST_MODEL_CELLS) & (len(given.usual) <= MAX_MODEL_LENGTH // 2)
+        self._given, self._estimator, self._workers, self._progress = given, estimator, workers, progress
+        self._finder = RowFinder(given)
+        self._sequences = replace(sequences, residues=sequences.residues.copy())
+        self._places = np.zeros(len(sequences.residues), np.int32)
+        self._confidence = np.zeros(len(sequences.residues), np.float32)
+        self._rows = np.full(len(sequences), -1)  # the nearest
+        self._nearness = np.zeros(len(sequences), np.float32)
+        self._bits = np.full(len(sequences), np.nan)  # if the model has judged it
+        self._is_turned, self._is_member = np.zeros((2, len(sequences)), np.bool_)
+        self._is_waiting = sequences.lengths > 0
+        self._model_cells = sequences.lengths * len(given.usual)
+        self._suits_model = (self._model_cells <= _MOST_MODEL_CELLS) & (2 * len(given.usual) <= MAX_MODEL_LENGTH)
+        self._row_length = np.median(given.rows.sequences.lengths).astype(np.int64)
 
-    def run(self) -> Placed:
-        self.in_batches(self.follow_nearest_rows, self.is_waiting)
+    def run(self, turn_strands: bool) -> Placed:
+        both_strands = turn_strands and self._given.alphabet is not PROTEIN
+        self._in_batches(partial(self._follow_nearest_rows, both_strands), self._is_waiting)
         thorough = np.empty(0, np.int64)
-        model = self.model_with(thorough)
+        model = self._model_with(thorough)
         guides = None
         for _ in range(_ROUNDS):
-            self.judge(model)
-            chosen = self.most_remote(thorough)
+            if model:
+                self._admit(model, both_strands)
+            chosen = self._most_remote(thorough)
             if not len(chosen):
                 break
-            guides = self.place_thoroughly(chosen, model)
+            guides = self._place_thoroughly(chosen, model)
             thorough = np.append(thorough, chosen)
-            model = self.model_with(thorough)
+            model = self._model_with(thorough[~self._is_doubtful[thorough]])
         if guides:
-            self.place_quickly(model, guides)
-        return Placed(self.paths, self.is_waiting, self.is_turned)
+            self._place_quickly(model, guides)
+        paths = Paths(self._sequences, self._given.nodes, self._places, self._confidence)
+        return Placed(paths, self._is_waiting, self._is_doubtful, self._is_turned)
 
-    def follow_nearest_rows(self, numbers: NDArray[np.int64]) -> None:
-        nearest = self.finder.nearest(self.sequences.take(numbers), self.both_strands)
-        self.rows[numbers], self.nearness[numbers] = nearest.rows, nearest.nearness
-        self.is_member[numbers] = nearest.rows >= 0
-        self.turn(numbers[nearest.is_turned])
-        if len(numbers := numbers[nearest.nearness >= _NEAR_COPY]):
-            part = self.sequences.take(numbers)
-            paths = self.given.best_paths(part, self.finder.support(part, self.rows[numbers]))
-            self.keep(numbers, paths)
-            self.is_waiting[numbers[_passes_free_nodes(paths)]] = True
+    @property
+    def _is_doubtful(self) -> NDArray[np.bool_]:
+        return self._is_member & (self._bits < _CLEAR_BITS)
 
-    def model_with(self, placed: NDArray[np.int64]) -> AlignmentModel | None:
+    def _follow_nearest_rows(self, both_strands: bool, numbers: Numbers) -> None:
+        nearest = self._finder.nearest(self._sequences.take(numbers), both_strands)
+        self._rows[numbers], self._nearness[numbers] = nearest.rows, nearest.nearness
+        self._is_member[numbers] = nearest.rows >= 0
+        self._turn(numbers[nearest.is_turned])
+        copies = numbers[nearest.nearness >= _NEAR_COPY]
+        if len(copies):
+            part = self._sequences.take(copies)
+            paths = self._given.best_paths(part, self._finder.support(part, self._rows[copies]))
+            self._keep(copies, paths)
+            self._is_waiting[copies[_passes_free_nodes(paths)]] = True
+
+    def _model_with(self, placed: Numbers) -> AlignmentModel | None:
         """Of the given rows and some new ones, unless no sequence is left that it could serve."""
-        if not (self.is_waiting & self.suits_model).any():
+        if not (self._is_waiting & self._suits_model).any():
             return None
-        rows = some_rows(self.given.rows, evenly(len(self.given.rows), _MOST_COUNTED))
-        parts = [Paths.through(rows, self.given.is_node), replace(self.paths, confidence=None).take(placed)]
+        given = self._given
+        rows = some_rows(given.rows, evenly(len(given.rows), _MOST_COUNTED))
+        parts = [Paths.through(rows, given.is_node), Paths(self._sequences, given.nodes, self._places).take(placed)]
         together = Sequences.concatenate([part.sequences for part in parts])
-        return AlignmentModel(self.given, Paths.concatenate(together, self.given.nodes, parts), self.estimator)
+        return AlignmentModel(given, Paths.concatenate(together, given.nodes, parts), self._estimator)
 
-    def judge(self, model: AlignmentModel | None) -> None:
-        def score(numbers: NDArray[np.int64]) -> None:
-            assert model
-            part = self.sequences.take(numbers)
+    def _admit(self, model: AlignmentModel, both_strands: bool) -> None:
+        """The more of the sequences are plainly unrelated, the more bits it takes to be a member."""
+        is_judged = self._is_waiting & self._suits_model & ~self._is_member
+        is_better_turned = np.zeros(len(is_judged), np.bool_)
+
+        def score(numbers: Numbers) -> None:
+            part = self._sequences.take(numbers)
             bits = model.bits(part)
-            other_bits = model.bits(turned(part, np.ones(len(part), np.bool_))) if self.both_strands else bits
-            fits = np.maximum(bits, other_bits) > _MEMBER_BITS
-            self.is_member[numbers] = fits
-            self.turn(numbers[fits & (other_bits > bits)])
+            if both_strands:
+                other_bits = model.bits(turned(part, np.ones(len(part), np.bool_)))
+                is_better_turned[numbers] = other_bits > bits
+                bits = np.logaddexp2(bits, other_bits) - 1  # each strand is as likely
+            self._bits[numbers] = bits
 
-        self.in_batches(score, self.is_waiting & self.suits_model & ~self.is_member)
+        self._in_batches(score, is_judged)
+        members = np.count_nonzero(self._is_member | (self._bits >= _CLEAR_BITS))
+        by_chance = _CHANCE_ODDS * np.count_nonzero(self._bits < 0)
+        least_bits = math.log2(max(by_chance / (_STRANGERS_LET_IN * max(members, 1)), 1))
+        is_admitted = is_judged & (self._bits > least_bits)
+        self._is_member |= is_admitted
+        self._in_batches(self._turn, is_admitted & is_better_turned)
 
-    def most_remote(self, done: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _most_remote(self, done: Numbers) -> Numbers:
         """The waiting members that step 3 can afford, after those that it has `done`. The first time, at least one."""
-        typical = np.median(self.given.rows.sequences.lengths).astype(np.int64)
-        cells = np.maximum(costs(self.sequences.lengths, typical), self.model_cells * self.suits_model)
-        waiting = np.flatnonzero(self.is_waiting & self.is_member)
-        waiting = waiting[np.argsort(self.nearness[waiting], kind="stable")][: _MOST_THOROUGH - len(done)]
+        cells = np.maximum(costs(self._sequences.lengths, self._row_length), self._model_cells * self._suits_model)
+        waiting = np.flatnonzero(self._is_waiting & self._is_member)
+        waiting = waiting[np.argsort(self._nearness[waiting], kind="stable")][: _MOST_THOROUGH - len(done)]
         affordable = int(np.searchsorted(cells[waiting].cumsum(), _THOROUGH_CELLS - cells[done].sum()))
         return np.sort(waiting[: affordable if len(done) else max(affordable, 1)])
 
-    def place_thoroughly(self, chosen: NDArray[np.int64], model: AlignmentModel | None) -> Guides:
-        new = self.sequences.take(chosen)
-        guides = Guides(self.given, new, self.estimator, self.workers)
+    def _place_thoroughly(self, chosen: Numbers, model: AlignmentModel | None) -> Guides:
+        new = self._sequences.take(chosen)
+        guides = Guides(self._given, new, self._estimator, self._workers)
 
-        def work(records: slice) -> None:
+        def place(records: slice) -> None:
             numbers, part = chosen[records], new.part(records)
             support = guides.support(part, guides.profiles_of_new(records), _THOROUGH_GUIDES)
-            if model:
-                is_scored = self.suits_model[numbers]
-                share = _MODEL_SHARE * is_scored[part.owners]
-                support = blended(model.support(part, is_scored), support, share, 1 - share, self.given.rows.width)
-            self.finish(numbers, part, support, model)
+            self._finish(numbers, part, self._with_model(part, support, model, self._suits_model[numbers]), model)
 
-        for _ in self.workers.map(work, batches(new.lengths, _THOROUGH_BATCH_RESIDUES)):
-            self.report()
+        for _ in self._workers.map(place, batches(new.lengths, _THOROUGH_BATCH_RESIDUES)):
+            self._report()
         return guides
 
-    def place_quickly(self, model: AlignmentModel | None, guides: Guides) -> None:
-        def by_model(numbers: NDArray[np.int64]) -> None:
+    def _place_quickly(self, model: AlignmentModel | None, guides: Guides) -> None:
+        """Guides add little to the model for a fragment. A long alignment's model is slow, so seeds come first."""
+        is_left = self._is_waiting & self._is_member
+        uses_model = self._suits_model & ((self._model_cells <= WHOLE_PAIR) | (self._rows < 0))
+        needs_only_model = uses_model & (2 * self._sequences.lengths < self._row_length)
+
+        def by_model(numbers: Numbers) -> None:
             assert model
-            part = self.sequences.take(numbers)
-            self.finish(numbers, part, model.support(part, np.ones(len(part), np.bool_)), model)
+            part = self._sequences.take(numbers)
+            self._finish(numbers, part, model.support(part, uses_model[numbers]), model)
 
-        def by_guides(numbers: NDArray[np.int64]) -> None:
-            part = self.sequences.take(numbers)
-            support = guides.support(part, against_profiles(part, self.given.alphabet), _QUICK_GUIDES)
-            self.finish(numbers, part, support, None)
+        def by_guides(numbers: Numbers) -> None:
+            part = self._sequences.take(numbers)
+            support = guides.support(part, against_profiles(part, self._given.alphabet), _QUICK_GUIDES)
+            self._finish(numbers, part, self._with_model(part, support, model, uses_model[numbers]), model)
 
-        is_left = self.is_waiting & self.is_member
-        is_for_model = self.suits_model & ((self.model_cells <= WHOLE_PAIR * X("QM", 1)) | (self.rows < 0) & bool(X("QM", 1)))
-        self.in_batches(by_model, is_left & is_for_model)
-        self.in_batches(by_guides, is_left & ~is_for_model)
+        self._in_batches(by_model, is_left & needs_only_model)
+        self._in_batches(by_guides, is_left & ~needs_only_model)
 
-    def finish(self, numbers: NDArray[np.int64], part: Sequences, support: Sparse, model: AlignmentModel | None) -> None:
+    def _with_model(
+        self, part: Sequences, support: Sparse, model: AlignmentModel | None, uses_model: NDArray[np.bool_]
+    ) -> Sparse:
+        if not model:
+            return support
+        share = _MODEL_SHARE * uses_model[part.owners]
+        return blended(model.support(part, uses_model), share, support, 1 - share, self._given.rows.width)
+
+    def _finish(self, numbers: Numbers, part: Sequences, support: Sparse, model: AlignmentModel | None) -> None:
         """The nearest row has the first say, as far as it is near. The other `support` shares what that leaves."""
-        nearest = self.finder.support(part, self.rows[numbers])
-        trust = (np.minimum(self.nearness[numbers] / min(_NEAR_COPY, X("FULL", .75)), 1) ** _TRUST)[part.owners]
-        support = blended(nearest, support, trust, 1 - trust * totals(nearest), self.given.rows.width)
-        paths = self.given.best_paths(part, support)
-        self.keep(numbers, model.without_end_gaps(paths) if model and X("CE", 1) else paths)
+        nearest = self._finder.support(part, self._rows[numbers])
+        trust = (np.minimum(self._nearness[numbers] / _NEAR_COPY, 1) ** _TRUST)[part.owners]
+        support = blended(nearest, trust, support, 1 - trust * totals(nearest), self._given.rows.width)
+        paths = self._given.best_paths(part, support)
+        self._keep(numbers, model.without_end_gaps(paths) if model else paths)
 
-    def in_batches(self, work: Callable[[NDArray[np.int64]], None], is_chosen: NDArray[np.bool_]) -> None:
+    def _in_batches(self, work: Callable[[Numbers], None], is_chosen: NDArray[np.bool_]) -> None:
         numbers = np.flatnonzero(is_chosen)
-        for _ in self.workers.map(work, [numbers[run] for run in batches(self.sequences.lengths[numbers], _BATCH_RESIDUES)]):
-            self.report()
+        runs = batches(self._sequences.lengths[numbers], _BATCH_RESIDUES)
+        for _ in self._workers.map(work, [numbers[run] for run in runs]):
+            self._report()
 
-    def report(self) -> None:
-        self.progress("sequences", int(np.count_nonzero(~self.is_waiting)), len(self.sequences))
+    def _report(self) -> None:
+        self._progress("sequences", int(np.count_nonzero(~self._is_waiting)), len(self._sequences))
 
-    def positions(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
-        return positions_in(self.sequences.offsets[numbers], self.sequences.offsets[numbers + 1])
+    def _positions(self, numbers: Numbers) -> NDArray[np.int64]:
+        return positions_in(self._sequences.offsets[numbers], self._sequences.offsets[numbers + 1])
 
-    def turn(self, numbers: NDArray[np.int64]) -> None:
-        part = turned(self.sequences.take(numbers), np.ones(len(numbers), np.bool_))
-        self.sequences.residues[self.positions(numbers)] = part.residues
-        self.is_turned[numbers] = True
+    def _turn(self, numbers: Numbers) -> None:
+        part = turned(self._sequences.take(numbers), np.ones(len(numbers), np.bool_))
+        self._sequences.residues[self._positions(numbers)] = part.residues
+        self._is_turned[numbers] = True
 
-    def keep(self, numbers: NDArray[np.int64], paths: Paths) -> None:
-        assert self.paths.confidence is not None
-        positions = self.positions(numbers)
-        self.paths.places[positions] = paths.places
-        self.paths.confidence[positions] = paths.confidence
-        self.is_waiting[numbers] = False
+    def _keep(self, numbers: Numbers, paths: Paths) -> None:
+        positions = self._positions(numbers)
+        self._places[positions] = paths.places
+        self._confidence[positions] = paths.confidence
+        self._is_waiting[numbers] = False
 
 
 def _passes_free_nodes(paths: Paths) -> NDArray[np.bool_]:

@@ -38,7 +38,9 @@ def totals(support: Sparse) -> NDArray[np.float64]:
     return np.diff(sums[support.offsets])
 
 
-def blended(first: Sparse, second: Sparse, share: NDArray[np.floating], rest: NDArray[np.floating], width: int) -> Sparse:
+def blended(
+    first: Sparse, share: NDArray[np.floating], second: Sparse, rest: NDArray[np.floating], width: int
+) -> Sparse:
     """The sum of two, each times a factor for each residue."""
     parts = []
     for support, factors in (first, share), (second, rest):

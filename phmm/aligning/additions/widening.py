@@ -56,7 +56,9 @@ def laid_out(alignment: Alignment, given: Given, placed: Placed, aligns_insertio
     # The first state is flush right, so that a flank stays next to its sequence.
     indents = insertions.indents + np.where(insertions.states == 0, widths[0] - needed[0], 0)
     extra = widths - spare
-    moved = np.arange(alignment.width) + np.where(given.is_node, extra.cumsum()[state_of_column], (extra.cumsum() - extra)[state_of_column])
+    moved = np.arange(alignment.width) + np.where(
+        given.is_node, extra.cumsum()[state_of_column], (extra.cumsum() - extra)[state_of_column]
+    )
     moved[(state_of_column == 0) & ~given.is_node] += extra[0]
 
     column_of_place = np.zeros(2 * paths.nodes + 1, np.int32)
@@ -90,7 +92,9 @@ def _arranged(
 ) -> _Insertions:
     """Some insertions, each taken as a sequence of its own, so that the matched residues cost nothing here."""
     positions = positions_in(starts, starts + lengths)
-    pieces = Paths(Sequences.from_codes(paths.sequences.residues[positions], lengths), paths.nodes, paths.places[positions])
+    pieces = Paths(
+        Sequences.from_codes(paths.sequences.residues[positions], lengths), paths.nodes, paths.places[positions]
+    )
     states = pieces.places >> 1
     is_given = np.ones(paths.nodes, np.bool_)
     if aligns:
