@@ -1,4 +1,7 @@
-"""`add` puts new sequences or fragments into an alignment, as `mafft --add` does. `aligning/additions/` does the work."""
+"""`add` puts new sequences or fragments into an alignment, as `mafft --add` does.
+
+It reads and checks the input, has `aligning/additions/` do the work, and warns of what happened to some sequences.
+"""
 
 from collections import Counter
 from itertools import islice

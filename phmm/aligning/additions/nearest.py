@@ -29,6 +29,7 @@ from phmm.simd.jit import helper, kernel
 _WORDS_A_RESIDUE = 16  # possible words for each residue of the rows, so that few are shared by chance
 _FEWEST_WORDS, _MOST_WORDS = 1 << 16, 1 << 22
 _COMMON = 32  # a word that more rows have is not rare, and votes only for the first so many
+_BEYOND_CHANCE = 8  # bits above the logarithm of the cells against all rows, since the best of them was chosen
 _MARGIN = 20  # columns that the band leaves for gaps beyond the outermost anchors
 
 
@@ -46,6 +47,7 @@ class Nearest(NamedTuple):
     rows: NDArray[np.int64]  # -1 if no row has a chain of seeds with it that is beyond chance
     nearness: NDArray[np.float32]  # the share of its own score that the chain reaches
     is_turned: NDArray[np.bool_]
+    reaches: NDArray[np.int64]  # (sequences, 2): the columns that the chain puts it between
 
 
 class RowFinder:
@@ -69,11 +71,25 @@ class RowFinder:
         is_wanted[:, 1] &= candidates[:, 1] != candidates[:, 0]
         pairs, numbers = sorted_pairs(candidates, is_wanted)
         anchors, bits = self._chains(sequences, pairs)
-        bits = np.append(bits * (np.diff(anchors.offsets) > 0), np.float32(0))[numbers]
-        best = bits.max(axis=1)
-        rows = np.where(best > 0, candidates[np.arange(len(bits)), bits.argmax(axis=1)], -1)
-        nearness = np.minimum(best / own_bits(sequences, self._given.alphabet), np.float32(1))
-        return Nearest(rows, nearness, is_turned & (rows >= 0))
+        bits = np.append(bits * (np.diff(anchors.offsets) > 0), np.float32(0))  # the last is for the pair -1
+        best = numbers[np.arange(len(numbers)), bits[numbers].argmax(axis=1)]
+        cells = sequences.lengths * len(self._given.rows.columns)
+        is_found = bits[best] > np.log2(cells) + _BEYOND_CHANCE
+        rows = np.full(len(sequences), -1)
+        rows[is_found] = pairs[best[is_found], 1]
+        reaches = np.tile([0, self._given.rows.width], (len(sequences), 1))
+        reaches[is_found] = self._reaches(anchors, best[is_found], rows[is_found])
+        nearness = np.minimum(is_found * bits[best] / own_bits(sequences, self._given.alphabet), np.float32(1))
+        return Nearest(rows, nearness, is_turned & is_found, reaches)
+
+    def _reaches(self, anchors: Anchors, pairs: NDArray[np.int64], rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """A sequence that may go beyond its row's end may reach the end of the alignment."""
+        _narrow(anchors)
+        given = self._given.rows
+        starts, stops = anchors.boxes[pairs, 1], anchors.boxes[pairs, 3]
+        firsts, lasts = given.columns[given.sequences.offsets[rows] + [starts, stops - 1]]
+        goes_on = stops == given.sequences.lengths[rows]
+        return np.column_stack([np.where(starts == 0, 0, firsts), np.where(goes_on, given.width, lasts)])
 
     def support(self, sequences: Sequences, rows: NDArray[np.int64]) -> Sparse:
         """From each sequence's row, unless that is -1."""
@@ -92,7 +108,7 @@ class RowFinder:
         return chain_seeds(Spans.of(sequences), rows, pairs, self._scores, np.ones(len(pairs), np.bool_))
 
     def _candidates(self, sequences: Sequences) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """(sequences, 2): the row with the most words and that with the most rare ones, or -1. Then the first's votes."""
+        """(sequences, 2): the rows with the most words and the most rare ones, or -1. Then the first's votes."""
         words = _words_of(sequences, self._scores, self._index.length)
         candidates, votes = np.full((len(sequences), 2), -1), np.zeros((len(sequences), 2), np.int64)
         tallies = np.zeros((len(self._given.rows), 2), np.int32)

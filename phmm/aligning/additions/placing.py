@@ -70,12 +70,14 @@ class Placer:
         self._confidence = np.zeros(len(sequences.residues), np.float32)
         self._rows = np.full(len(sequences), -1)  # the nearest
         self._nearness = np.zeros(len(sequences), np.float32)
+        self._reaches = np.zeros((len(sequences), 2), np.int64)
         self._bits = np.full(len(sequences), np.nan)  # if the model has judged it
         self._is_turned, self._is_member = np.zeros((2, len(sequences)), np.bool_)
         self._is_waiting = sequences.lengths > 0
         self._model_cells = sequences.lengths * len(given.usual)
         self._suits_model = (self._model_cells <= _MOST_MODEL_CELLS) & (2 * len(given.usual) <= MAX_MODEL_LENGTH)
         self._row_length = np.median(given.rows.sequences.lengths).astype(np.int64)
+        self._is_fragment = 2 * sequences.lengths < self._row_length
 
     def run(self, turn_strands: bool) -> Placed:
         both_strands = turn_strands and self._given.alphabet is not PROTEIN
@@ -92,8 +94,7 @@ class Placer:
             guides = self._place_thoroughly(chosen, model)
             thorough = np.append(thorough, chosen)
             model = self._model_with(thorough[~self._is_doubtful[thorough]])
-        if guides:
-            self._place_quickly(model, guides)
+        self._place_quickly(model, guides)
         paths = Paths(self._sequences, self._given.nodes, self._places, self._confidence)
         return Placed(paths, self._is_waiting, self._is_doubtful, self._is_turned)
 
@@ -105,6 +106,8 @@ class Placer:
         nearest = self._finder.nearest(self._sequences.take(numbers), both_strands)
         self._rows[numbers], self._nearness[numbers] = nearest.rows, nearest.nearness
         self._is_member[numbers] = nearest.rows >= 0
+        is_fragment = self._is_fragment[numbers, None]
+        self._reaches[numbers] = np.where(is_fragment, nearest.reaches, [0, self._given.rows.width])
         self._turn(numbers[nearest.is_turned])
         copies = numbers[nearest.nearness >= _NEAR_COPY]
         if len(copies):
@@ -146,12 +149,12 @@ class Placer:
         self._in_batches(self._turn, is_admitted & is_better_turned)
 
     def _most_remote(self, done: Numbers) -> Numbers:
-        """The waiting members that step 3 can afford, after those that it has `done`. The first time, at least one."""
+        """The waiting members that step 3 can afford, after those that it has `done`. A near copy has no need of it."""
         cells = np.maximum(costs(self._sequences.lengths, self._row_length), self._model_cells * self._suits_model)
-        waiting = np.flatnonzero(self._is_waiting & self._is_member)
+        waiting = np.flatnonzero(self._is_waiting & self._is_member & (self._nearness < _NEAR_COPY))
         waiting = waiting[np.argsort(self._nearness[waiting], kind="stable")][: _MOST_THOROUGH - len(done)]
         affordable = int(np.searchsorted(cells[waiting].cumsum(), _THOROUGH_CELLS - cells[done].sum()))
-        return np.sort(waiting[: affordable if len(done) else max(affordable, 1)])
+        return np.sort(waiting[:affordable])
 
     def _place_thoroughly(self, chosen: Numbers, model: AlignmentModel | None) -> Guides:
         new = self._sequences.take(chosen)
@@ -160,38 +163,47 @@ class Placer:
         def place(records: slice) -> None:
             numbers, part = chosen[records], new.part(records)
             support = guides.support(part, guides.profiles_of_new(records), _THOROUGH_GUIDES)
-            self._finish(numbers, part, self._with_model(part, support, model, self._suits_model[numbers]), model)
+            self._finish(numbers, part, self._with_model(numbers, part, support, model, self._suits_model), model)
 
         for _ in self._workers.map(place, batches(new.lengths, _THOROUGH_BATCH_RESIDUES)):
             self._report()
         return guides
 
-    def _place_quickly(self, model: AlignmentModel | None, guides: Guides) -> None:
-        """Guides add little to the model for a fragment. A long alignment's model is slow, so seeds come first."""
+    def _place_quickly(self, model: AlignmentModel | None, guides: Guides | None) -> None:
+        """Guides add little to the model for a fragment. For long sequences that have seeds, the model is too slow."""
         is_left = self._is_waiting & self._is_member
-        uses_model = self._suits_model & ((self._model_cells <= WHOLE_PAIR) | (self._rows < 0))
-        needs_only_model = uses_model & (2 * self._sequences.lengths < self._row_length)
+        uses_model = self._suits_model & (self._is_fragment | (self._model_cells <= WHOLE_PAIR) | (self._rows < 0))
+        needs_only_model = uses_model & self._is_fragment
+        if not guides and (is_left & ~needs_only_model).any():
+            guides = Guides(self._given, self._sequences[:0], self._estimator, self._workers)
 
         def by_model(numbers: Numbers) -> None:
             assert model
             part = self._sequences.take(numbers)
-            self._finish(numbers, part, model.support(part, uses_model[numbers]), model)
+            self._finish(numbers, part, model.support(part, self._reaches[numbers], uses_model[numbers]), model)
 
         def by_guides(numbers: Numbers) -> None:
+            assert guides
             part = self._sequences.take(numbers)
             support = guides.support(part, against_profiles(part, self._given.alphabet), _QUICK_GUIDES)
-            self._finish(numbers, part, self._with_model(part, support, model, uses_model[numbers]), model)
+            self._finish(numbers, part, self._with_model(numbers, part, support, model, uses_model), model)
 
         self._in_batches(by_model, is_left & needs_only_model)
         self._in_batches(by_guides, is_left & ~needs_only_model)
 
     def _with_model(
-        self, part: Sequences, support: Sparse, model: AlignmentModel | None, uses_model: NDArray[np.bool_]
+        self,
+        numbers: Numbers,
+        part: Sequences,
+        support: Sparse,
+        model: AlignmentModel | None,
+        uses_model: NDArray[np.bool_],
     ) -> Sparse:
         if not model:
             return support
-        share = _MODEL_SHARE * uses_model[part.owners]
-        return blended(model.support(part, uses_model), share, support, 1 - share, self._given.rows.width)
+        modelled = model.support(part, self._reaches[numbers], uses_model[numbers])
+        share = _MODEL_SHARE * uses_model[numbers][part.owners]
+        return blended(modelled, share, support, 1 - share, self._given.rows.width)
 
     def _finish(self, numbers: Numbers, part: Sequences, support: Sparse, model: AlignmentModel | None) -> None:
         """The nearest row has the first say, as far as it is near. The other `support` shares what that leaves."""
@@ -203,6 +215,7 @@ class Placer:
 
     def _in_batches(self, work: Callable[[Numbers], None], is_chosen: NDArray[np.bool_]) -> None:
         numbers = np.flatnonzero(is_chosen)
+        numbers = numbers[np.argsort(self._reaches[numbers, 0], kind="stable")]  # neighbours share a stretch of model
         runs = batches(self._sequences.lengths[numbers], _BATCH_RESIDUES)
         for _ in self._workers.map(work, [numbers[run] for run in runs]):
             self._report()

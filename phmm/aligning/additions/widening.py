@@ -56,10 +56,10 @@ def laid_out(alignment: Alignment, given: Given, placed: Placed, aligns_insertio
     # The first state is flush right, so that a flank stays next to its sequence.
     indents = insertions.indents + np.where(insertions.states == 0, widths[0] - needed[0], 0)
     extra = widths - spare
-    moved = np.arange(alignment.width) + np.where(
-        given.is_node, extra.cumsum()[state_of_column], (extra.cumsum() - extra)[state_of_column]
-    )
-    moved[(state_of_column == 0) & ~given.is_node] += extra[0]
+    # New columns follow a state's spare ones, but for the first state's, which come before all.
+    before = extra.cumsum()[state_of_column]
+    is_inner_spare = ~given.is_node & (state_of_column > 0)
+    moved = np.arange(alignment.width) + before - extra[state_of_column] * is_inner_spare
 
     column_of_place = np.zeros(2 * paths.nodes + 1, np.int32)
     column_of_place[1::2] = moved[given.is_node]
