@@ -6,7 +6,7 @@ alignment is exactly that of the proteins. A stop within a sequence is aligned a
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,7 @@ class Coding:
         tail_width = max(-(-int(tails.max()) // 3) * 3, least_tail)
         in_tail = positions_in(np.zeros_like(tails), tails)
 
-        def spread(values: NDArray[np.generic], in_tails: object) -> NDArray[np.generic]:
+        def spread(values: NDArray[Any], in_tails: object) -> NDArray[Any]:
             of_bases = np.empty(len(is_coded), values.dtype)
             of_bases[is_coded] = values
             of_bases[~is_coded] = in_tails

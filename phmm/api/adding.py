@@ -4,6 +4,7 @@ It reads and checks the input, has `aligning/additions/` do the work, and warns 
 """
 
 from collections import Counter
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -84,6 +85,8 @@ def add(
     estimator = estimator_for(letters, standard_background(letters), "default", "default")
     with Workers(threads) as workers:
         placed = Placer(given, new, estimator, workers, progress).run(turn_strands)
+        if original.confidence is None:  # then the result has none, and it takes four bytes a residue
+            placed = placed._replace(paths=replace(placed.paths, confidence=None))
         added = laid_out(old, given, placed, not keep_length, workers)
     named_turned(new, placed.is_turned, title)
     warn_of(new, placed.is_doubtful, title, "fitted hardly better than chance, and may be misplaced")

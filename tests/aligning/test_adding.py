@@ -90,6 +90,14 @@ def test_a_copy_of_a_fragment_goes_on_in_the_columns_of_other_rows():
     assert added.row(2) == LEFT + RIGHT + "WCHMW"
 
 
+def test_flanks_are_aligned_only_where_they_go_on_from_the_end():
+    tail = "PPGSPPNGSP"
+    added = rows(phmm.add(PAIR, [LEFT + RIGHT + tail, RIGHT + tail, LEFT + tail]))
+    assert [row.rstrip("-") for row in added[2:4]] == [LEFT + RIGHT + tail, "-" * 18 + RIGHT + tail]
+    assert added[4][46:].endswith(tail[3:].lower())
+    assert added[4][36:46] == "-" * 10
+
+
 def test_keeping_the_length_lists_what_it_drops(run):
     Path("pair.afa").write_text(PAIR)
     Path("new.fa").write_text(fasta([("loop", LEFT + "PPG" + RIGHT), ("same", RIGHT), ("flank", "PP" + LEFT + RIGHT)]))

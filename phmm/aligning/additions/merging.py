@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.additions.widening import Added
+from phmm.aligning.additions.widening import Added, runs_of
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import LETTER_OF_CODE
 from phmm.core.annotation import Annotation, Spelling
-from phmm.core.sequences import Sequences
+from phmm.core.sequences import Sequences, offsets_of
 
 
 class Dropped(NamedTuple):
@@ -43,14 +43,11 @@ def without_new_columns(added: Added, is_stranger: NDArray[np.bool_]) -> tuple[A
     column_of[added.moved] = given_columns
     is_kept = (column_of >= 0)[rows.columns] & np.repeat(~is_stranger, sequences.lengths)
 
-    lost = np.flatnonzero(~is_kept)
-    owners = np.searchsorted(sequences.offsets, lost, "right") - 1
-    firsts = np.flatnonzero((np.diff(lost, prepend=-2) > 1) | (np.diff(owners, prepend=-1) > 0))
-    starts, owners = lost[firsts], owners[firsts]
+    starts, stops, owners = runs_of(~is_kept, sequences.offsets)
     after = np.where(starts > sequences.offsets[owners], column_of[rows.columns[starts - 1]] + 1, 0)
-    dropped = Dropped(sequences, owners, starts, np.diff(firsts, append=len(lost)), after)
+    dropped = Dropped(sequences, owners, starts, stops - starts, after)
 
-    offsets = sequences.offsets - np.searchsorted(lost, sequences.offsets)
+    offsets = sequences.offsets - offsets_of(np.bincount(owners, stops - starts, len(sequences)))
     kept = Alignment(
         replace(sequences, residues=sequences.residues[is_kept], offsets=offsets),
         column_of[rows.columns[is_kept]],

@@ -76,7 +76,7 @@ class Placer:
         self._is_waiting = sequences.lengths > 0
         self._model_cells = sequences.lengths * len(given.usual)
         self._suits_model = (self._model_cells <= _MOST_MODEL_CELLS) & (2 * len(given.usual) <= MAX_MODEL_LENGTH)
-        self._row_length = np.median(given.rows.sequences.lengths).astype(np.int64)
+        self._row_length = np.array(np.median(given.rows.sequences.lengths), np.int64)
         self._is_fragment = 2 * sequences.lengths < self._row_length
 
     def run(self, turn_strands: bool) -> Placed:
@@ -141,7 +141,7 @@ class Placer:
             self._bits[numbers] = bits
 
         self._in_batches(score, is_judged)
-        members = np.count_nonzero(self._is_member | (self._bits >= _CLEAR_BITS))
+        members = int(np.count_nonzero(self._is_member | (self._bits >= _CLEAR_BITS)))
         by_chance = _CHANCE_ODDS * np.count_nonzero(self._bits < 0)
         least_bits = math.log2(max(by_chance / (_STRANGERS_LET_IN * max(members, 1)), 1))
         is_admitted = is_judged & (self._bits > least_bits)

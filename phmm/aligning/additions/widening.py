@@ -1,8 +1,11 @@
 """Lays placed sequences out as rows, and makes the columns that their insertions need.
 
 An insertion first takes the spare columns between its two nodes, and new ones follow those. The insertions in one place
-are aligned with each other (`../insertions.py`), unless the given rows leave theirs unaligned there. Strangers share
-new columns of their own at the end.
+are aligned with each other (`../insertions.py`), unless the given rows leave theirs unaligned there.
+
+What a sequence has beyond its outermost match is a flank, and stands before the first node or after the last. The flank
+of a fragment from the middle has nothing to do with the others there, so it stays unaligned. Strangers share new
+columns of their own at the very end.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,8 @@ from phmm.core.paths import Paths
 from phmm.core.sequences import Sequences, offsets_of, positions_in
 from phmm.support.parallel import Workers
 
+_NEAR_END = 15  # usual nodes that a sequence may lack at an end, for its flank to be aligned
+
 
 class Added(NamedTuple):
     """The new rows, in the columns of the result."""
@@ -27,79 +32,89 @@ class Added(NamedTuple):
 
 
 class _Insertions(NamedTuple):
-    positions: NDArray[np.int64]  # of their residues, among those of all the new sequences
-    states: NDArray[np.int32]  # per residue: the number of nodes before it
-    indents: NDArray[np.int64]  # per residue: its column, from the first of its insert state
-    is_aligned: NDArray[np.bool_]  # per residue
+    """The residues of some insertions. An insert state is numbered by the nodes before it."""
+
+    positions: NDArray[np.int64]  # among the residues of all the new sequences
+    states: NDArray[np.int32]
+    indents: NDArray[np.int64]  # the column, from the first that these insertions have in that state
+    is_aligned: NDArray[np.bool_]
+    widths: NDArray[np.int64]  # per state: the columns that they need
 
 
 def laid_out(alignment: Alignment, given: Given, placed: Placed, aligns_insertions: bool, workers: Workers) -> Added:
     """`given` was made from the `alignment`."""
-    paths, offsets = placed.paths, placed.paths.sequences.offsets
-    state_of_column = np.cumsum(given.is_node) - given.is_node  # a node counts as the end of the state before it
-    spare = np.bincount(state_of_column[~given.is_node], minlength=paths.nodes + 1)
+    paths = placed.paths
+    nodes_before: NDArray[np.int64] = np.cumsum(given.is_node) - given.is_node  # per column
     is_lower_case = (alignment.depths() > 0) & (aligned_depths(alignment) == 0)
     may_align = np.full(paths.nodes + 1, aligns_insertions)
-    may_align[state_of_column[is_lower_case & ~given.is_node]] = False
+    may_align[nodes_before[is_lower_case & ~given.is_node]] = False
+    aligned, unaligned = _insertions(placed, given, may_align, workers)
 
-    starts, lengths = _insertions_of_members(placed)
-    is_chosen = may_align[paths.places[starts] >> 1]
-    groups = [
-        _arranged(paths, starts[is_chosen], lengths[is_chosen], given, True, workers),
-        _arranged(paths, starts[~is_chosen], lengths[~is_chosen], given, False, workers),
-    ]
-    insertions = _Insertions._make(map(np.concatenate, zip(*groups, strict=True)))
-    needed = np.zeros(paths.nodes + 1, np.int64)
-    np.maximum.at(needed, insertions.states, insertions.indents + 1)
-    widths = np.maximum(needed, spare)
-    firsts = offsets_of(widths + 1)  # of each insert state; a node stands just before the next
-    # The first state is flush right, so that a flank stays next to its sequence.
-    indents = insertions.indents + np.where(insertions.states == 0, widths[0] - needed[0], 0)
-    extra = widths - spare
-    # New columns follow a state's spare ones, but for the first state's, which come before all.
-    before = extra.cumsum()[state_of_column]
-    is_inner_spare = ~given.is_node & (state_of_column > 0)
-    moved = np.arange(alignment.width) + before - extra[state_of_column] * is_inner_spare
+    spare = np.bincount(nodes_before[~given.is_node], minlength=paths.nodes + 1)
+    widths = np.maximum(aligned.widths + unaligned.widths, spare)  # of the insert states
+    # Aligned insertions come first in a state. The first state is the mirror image, so that flanks adjoin the nodes.
+    aligned_starts = offsets_of(widths + 1)[:-1]
+    unaligned_starts = aligned_starts + aligned.widths
+    aligned_starts[0] = widths[0] - aligned.widths[0]
+    unaligned_starts[0] = aligned_starts[0] - unaligned.widths[0]
+    new = widths - spare
+    precedes_new = ~given.is_node & (nodes_before > 0)
+    moved = np.arange(alignment.width) + new.cumsum()[nodes_before] - new[nodes_before] * precedes_new
 
     column_of_place = np.zeros(2 * paths.nodes + 1, np.int32)
     column_of_place[1::2] = moved[given.is_node]
     columns = column_of_place[paths.places]
-    columns[insertions.positions] = firsts[insertions.states] + indents
-    width = int(firsts[-1]) - 1
+    for insertions, starts in (aligned, aligned_starts), (unaligned, unaligned_starts):
+        columns[insertions.positions] = starts[insertions.states] + insertions.indents
+    width = alignment.width + int(new.sum())
+    starts, lengths = paths.sequences.offsets[:-1][placed.is_stranger], paths.sequences.lengths[placed.is_stranger]
+    strangers = positions_in(starts, starts + lengths)
+    columns[strangers] = width + positions_in(np.zeros_like(lengths), lengths)
+    width += int(lengths.max(initial=0))
 
-    stranger_lengths = paths.sequences.lengths[placed.is_stranger]
-    strangers = positions_in(offsets[:-1][placed.is_stranger], offsets[1:][placed.is_stranger])
-    columns[strangers] = width + positions_in(np.zeros_like(stranger_lengths), stranger_lengths)
-    width += int(stranger_lengths.max(initial=0))
-
-    is_lower_column = np.zeros(width, np.bool_)
-    is_lower_column[moved[is_lower_case]] = True
-    unaligned = is_lower_column[columns]
-    unaligned[insertions.positions[~insertions.is_aligned]] = True
-    unaligned[strangers] = True
-    rows = Alignment(paths.sequences, columns, width, unaligned=unaligned, confidence=paths.confidence)
+    is_unaligned = np.isin(np.arange(width), moved[is_lower_case])[columns]
+    for positions in aligned.positions[~aligned.is_aligned], unaligned.positions, strangers:
+        is_unaligned[positions] = True
+    rows = Alignment(paths.sequences, columns, width, unaligned=is_unaligned, confidence=paths.confidence)
     return Added(rows, moved.astype(np.int32))
 
 
-def _insertions_of_members(placed: Placed) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    starts, lengths = placed.paths.insertions()
-    is_kept = ~placed.is_stranger[placed.paths.sequences.owners[starts]]
-    return starts[is_kept], lengths[is_kept]
+def runs_of(is_marked: NDArray[np.bool_], offsets: NDArray[np.int64]) -> tuple[NDArray[np.int64], ...]:
+    """The starts, the stops and the sequences of the runs of marked residues. Only those residues take memory."""
+    marked = np.flatnonzero(is_marked)
+    owners = np.searchsorted(offsets, marked, "right") - 1
+    is_first = (np.diff(marked, prepend=-2) > 1) | (np.diff(owners, prepend=-1) > 0)
+    return marked[is_first], marked[np.roll(is_first, -1)] + 1, owners[is_first]
 
 
-def _arranged(
-    paths: Paths, starts: NDArray[np.int64], lengths: NDArray[np.int64], given: Given, aligns: bool, workers: Workers
-) -> _Insertions:
-    """Some insertions, each taken as a sequence of its own, so that the matched residues cost nothing here."""
-    positions = positions_in(starts, starts + lengths)
-    pieces = Paths(
-        Sequences.from_codes(paths.sequences.residues[positions], lengths), paths.nodes, paths.places[positions]
-    )
-    states = pieces.places >> 1
-    is_given = np.ones(paths.nodes, np.bool_)
-    if aligns:
-        pieces, is_given = with_aligned_insertions(pieces, is_given, given.alphabet, workers)
-    arranged = pieces.alignment(modelled=is_given)
-    assert arranged.match_columns is not None
-    firsts = np.append(0, np.flatnonzero(arranged.match_columns) + 1)
-    return _Insertions(positions, states, arranged.columns - firsts[states], pieces.places & 1 == 1)
+def _insertions(
+    placed: Placed, given: Given, may_align: NDArray[np.bool_], workers: Workers
+) -> tuple[_Insertions, _Insertions]:
+    """Those that are aligned with each other, and those that are not. `may_align` is per insert state."""
+    paths, offsets = placed.paths, placed.paths.sequences.offsets
+    starts, stops, owners = runs_of(paths.places & 1 == 0, offsets)
+    lengths = stops - starts
+    is_first, is_last = starts == offsets[owners], stops == offsets[owners + 1]
+    beside = np.where(is_first, stops % max(len(paths.places), 1), starts - 1)
+    usual_before = np.searchsorted(given.usual, (paths.places[beside] + 1) >> 1)
+    is_stray = (is_first & (usual_before > _NEAR_END)) | (is_last & (usual_before < len(given.usual) - _NEAR_END))
+    is_chosen = may_align[paths.places[starts] >> 1] & ~is_stray & ~(is_first & is_last)
+
+    def arranged(are_aligned: bool) -> _Insertions:
+        """Each is taken as a sequence of its own, so that the matched residues cost nothing here."""
+        own = (is_chosen == are_aligned) & ~placed.is_stranger[owners]
+        positions = positions_in(starts[own], stops[own])
+        residues = Sequences.from_codes(paths.sequences.residues[positions], lengths[own])
+        pieces = Paths(residues, paths.nodes, paths.places[positions])
+        states = pieces.places >> 1
+        is_given = np.ones(paths.nodes, np.bool_)
+        if are_aligned:
+            pieces, is_given = with_aligned_insertions(pieces, is_given, given.alphabet, workers)
+        rows = pieces.alignment(modelled=is_given)
+        assert rows.match_columns is not None
+        firsts = np.flatnonzero(np.pad(rows.match_columns, 1, constant_values=True))  # of each state, and one more
+        return _Insertions(
+            positions, states, rows.columns - firsts[states], pieces.places & 1 == 1, np.diff(firsts) - 1
+        )
+
+    return arranged(True), arranged(False)
