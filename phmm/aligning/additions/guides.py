@@ -33,7 +33,7 @@ class Guides:
     """Threads may share them. No sequence may be empty."""
 
     def __init__(self, given: Given, new: Sequences, estimator: Estimator, workers: Workers) -> None:
-        """The `new` sequences serve as homologs, and get profiles of their own: `new_profiles`."""
+        """The `new` sequences serve as homologs, and get profiles of their own: `profiles_of_new`."""
         self._alphabet = alphabet = given.alphabet
         most = min(_MOST_CANDIDATES, max(2, int(_MOST_CANDIDATE_RESIDUES / given.rows.sequences.lengths.mean())))
         candidates = some_rows(given.rows, evenly(len(given.rows), most))
