@@ -8,6 +8,7 @@ COMMANDS = (
     "train",
     "build",
     "align",
+    "add",
     "search",
     "press",
     "iterate",
