@@ -178,7 +178,7 @@ class Database:
         return records
 
     def _genome(self, model_alphabet: Alphabet, readers: list[_Reader]) -> Targets:
-        from phmm.searching.targets.frames import codon_table  # a search of proteins does without these
+        from phmm.core.genetic_codes import codon_table  # a search of proteins does without these
         from phmm.searching.targets.genome import Genome
 
         files = (read(SERIAL) for read in readers)

@@ -6,7 +6,6 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
-from phmm.cli.train import Codons, CodonTable
 
 
 def add(
@@ -21,8 +20,8 @@ def add(
         str | None, option("--dropped", metavar="FILE", help="List the residues that --keep-length drops, as TSV.")
     ] = None,
     alphabet: options.AlphabetName = None,
-    codons: Codons = False,
-    genetic_code: CodonTable = None,
+    codons: options.Codons = False,
+    genetic_code: options.CodonTable = None,
     turn_strands: options.TurnStrands = True,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,

@@ -6,7 +6,6 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar
-from phmm.cli.train import Codons, CodonTable
 from phmm.support.warnings import warn
 
 
@@ -20,8 +19,8 @@ def align(
     viterbi: Annotated[bool, option("--viterbi", help="Take the likeliest path, not the most accurate.")] = False,
     align_insertions: options.AlignInsertions = None,
     alphabet: options.DeclaredAlphabet = None,
-    codons: Codons = False,
-    genetic_code: CodonTable = None,
+    codons: options.Codons = False,
+    genetic_code: options.CodonTable = None,
     turn_strands: options.TurnStrands = True,
     threads: options.Threads = None,
     skip_bad: options.SkipBad = False,

@@ -74,6 +74,10 @@ Translate = Annotated[bool, option("--translate", help="Search DNA with protein 
 GeneticCode = Annotated[
     int | None, option("--genetic-code", metavar="N", help="NCBI's table for --translate.  [default: 1]")
 ]
+Codons = Annotated[bool, option("--codons", help="Take coding DNA, and align it by its protein.")]
+CodonTable = Annotated[
+    int | None, option("--genetic-code", metavar="N", help="NCBI's table for --codons.  [default: 1]")
+]
 SkipLowerCase = Annotated[bool, option("--skip-lower-case", help="Do not search soft-masked DNA.")]
 Seed = Annotated[int, option("--seed", metavar="S", help="The same seed gives the same output.")]
 Threads = Annotated[int | None, option("--threads", "--cpu", metavar="N", help="By default, every usable core.")]

@@ -7,11 +7,6 @@ from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import progress_bar, summarise
 
-Codons = Annotated[bool, option("--codons", help="Take coding DNA, and align it by its protein.")]
-CodonTable = Annotated[
-    int | None, option("--genetic-code", metavar="N", help="NCBI's table for --codons.  [default: 1]")
-]
-
 
 def train(
     files: Annotated[list[str], argument("FASTA", help="Unaligned sequences, one file a family.")],
@@ -23,8 +18,8 @@ def train(
     format: options.ModelFormat = None,
     name: options.NewName = None,
     alphabet: options.AlphabetName = None,
-    codons: Codons = False,
-    genetic_code: CodonTable = None,
+    codons: options.Codons = False,
+    genetic_code: options.CodonTable = None,
     preset: Annotated[
         Literal["default", "paper"], option(help="paper: the appendix of Haussler et al. (1993).")
     ] = "default",

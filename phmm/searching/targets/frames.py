@@ -15,8 +15,6 @@ from phmm.searching.targets.strands import Strands
 from phmm.simd.jit import kernel
 from phmm.support.lazy import lazy
 
-__all__ = ["SHORTEST_FRAME", "Frames", "Translation", "codon_table"]
-
 SHORTEST_FRAME = 8  # codons
 _GAP = 10  # this many unknown codons in a row are a gap in the assembly, and end a frame as a stop does
 
