@@ -13,8 +13,11 @@ from phmm.simd.vector import Vectors
 
 Kind = tuple[Any, ...]
 
-# Where an array object points to its data and to its shape, in bytes. This is part of numpy's stable C interface.
-DATA_OFFSET, SHAPE_OFFSET = object.__basicsize__, object.__basicsize__ + 16
+# Where an array object has its pointer to the data, its number of axes and its pointer to the shape, in bytes.
+# This is part of numpy's stable C interface, and `loader.py` checks it.
+DATA_OFFSET = object.__basicsize__
+AXES_OFFSET = DATA_OFFSET + 8
+SHAPE_OFFSET = DATA_OFFSET + 16
 
 
 def flatten(values: Iterable[Any], words: list[Any], signature: list[Any]) -> None:

@@ -1,4 +1,4 @@
-"""Machine code is kept in two places: beside the package, where `phmm compile` puts it, and in the user's cache.
+"""Machine code is kept in two places: beside the package, where installing puts it, and in the user's cache.
 
 Either is only ever a shortcut: a file that is missing or damaged costs time alone. Whoever can write machine code
 there can run anything as the user. The package's folder is trusted like the Python files beside it, and the cache
@@ -10,10 +10,11 @@ import functools
 import os
 import stat
 from importlib.machinery import PathFinder
-from importlib.util import source_hash
+
+from phmm.simd.digest import DIGEST_BYTES, digest
 
 PREPARED = os.path.join(os.path.dirname(__file__), "prepared")
-_CHECK_BYTES = len(source_hash(b""))
+FAILURE_NOTE = "failure.txt"  # in that folder: why compiling failed while pip built the package
 
 
 def folder() -> str | None:
@@ -30,6 +31,20 @@ def fetch_prepared(name: str) -> bytes | None:
     """The code of that name beside the package, if it is there and whole."""
     with contextlib.suppress(OSError), open(os.path.join(PREPARED, name), "rb", buffering=0) as file:
         return _checked(name, file.read())
+    return None
+
+
+def prepared_levels() -> list[str]:
+    """The names of the levels for which there is code beside the package."""
+    with contextlib.suppress(OSError):
+        return sorted({name.split("-")[1] for name in os.listdir(PREPARED) if name.count("-") == 2})
+    return []
+
+
+def failure_at_install() -> str | None:
+    """Why compiling failed while pip built the package, if it did."""
+    with contextlib.suppress(OSError), open(os.path.join(PREPARED, FAILURE_NOTE), "rb") as file:
+        return file.read().decode(errors="replace").strip()
     return None
 
 
@@ -79,8 +94,8 @@ def _exposure(status: os.stat_result) -> str | None:
 
 
 def _checked(name: str, stored: bytes) -> bytes | None:
-    check, code = stored[:_CHECK_BYTES], stored[_CHECK_BYTES:]
-    return code if check == source_hash(name.encode() + code) else None
+    check, code = stored[:DIGEST_BYTES], stored[DIGEST_BYTES:]
+    return code if check == digest(name.encode() + code) else None
 
 
 def _write(place: str, name: str, code: bytes, mode: int) -> None:
@@ -88,7 +103,7 @@ def _write(place: str, name: str, code: bytes, mode: int) -> None:
     partial = os.path.join(place, f"{name}.{os.urandom(6).hex()}.partial")
     try:
         with open(partial, "xb", opener=functools.partial(os.open, mode=mode)) as file:
-            file.write(source_hash(name.encode() + code) + code)
+            file.write(digest(name.encode() + code) + code)
         os.replace(partial, os.path.join(place, name))
     finally:
         with contextlib.suppress(OSError):
@@ -104,4 +119,4 @@ def _toolchain() -> str:
             path = os.path.join(os.path.dirname(found.origin), "_version.py")
             with contextlib.suppress(OSError), open(path, "rb", buffering=0) as file:
                 versions += file.read()
-    return f"-{source_hash(versions).hex()}"
+    return f"-{digest(versions).hex()}"

@@ -5,28 +5,26 @@ It is imported only when the cache lacks a kernel, since importing numba takes l
 
 import contextlib
 import functools
-import marshal
-import re
 from collections.abc import Callable, Iterator
 from itertools import count
 from typing import Any
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, config
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from phmm.simd.arguments import DATA_OFFSET, SHAPE_OFFSET, Kind
 from phmm.simd.linker import link
 from phmm.simd.lowering import GridType, VectorType
-from phmm.simd.target import ARCHITECTURE, ENTRY_POINT, IS_PRELINKED, VECTOR_BYTES, Level
+from phmm.simd.optimiser import object_file
+from phmm.simd.target import ARCHITECTURE, IS_PRELINKED, Level
+from phmm.simd.translation import declare_helper, translate
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _WORD = ir.IntType(64)
 _FLUSH_DENORMALS = 0x8040  # MXCSR's flush-to-zero and denormals-are-zero bits
 
@@ -37,9 +35,10 @@ def machine_code(
     """Code for `loader.py`, whose entry point takes the words of arguments of these kinds. Empties `new_helpers`."""
     with global_compiler_lock, _jit_enabled():
         while new_helpers:
-            register_jitable(forceinline=True, **_OPTIONS)(new_helpers.pop())
-        code = _emit(*_translate(function, kinds), level)
-    return marshal.dumps(tuple(link(code))) if IS_PRELINKED else code
+            declare_helper(new_helpers.pop())
+        entry = _entry_point(function, kinds)
+        code = object_file(entry.library.linked(), entry.fndesc.mangled_name, level)
+    return link(code).as_bytes() if IS_PRELINKED else code
 
 
 @contextlib.contextmanager
@@ -54,23 +53,21 @@ def _jit_enabled() -> Iterator[None]:
 
 
 @functools.cache
-def _translate(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> tuple[str, str]:
-    """Portable LLVM assembly, and the name of its entry point."""
-    body = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    arguments = types.Tuple([_numba_type(kind) for kind in kinds])
+def _entry_point(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> Any:
+    """The translation of a function that unpacks the words at an address, and calls the kernel with them."""
+    arguments = tuple(_numba_type(kind) for kind in kinds)
+    body = translate(function, arguments)
+    signature = body.signature
 
     @intrinsic  # type: ignore[untyped-decorator]
     def invoke(typing_context: Any, address: Any) -> Any:
-        signature = typing_context.resolve_function_type(types.Dispatcher(body), tuple(arguments), {})
-
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
             base = builder.inttoptr(values[0], _WORD.as_pointer())
             words = (builder.load(builder.gep(base, [_WORD(place)])) for place in count())
             unpacked = [_unpack(context, builder, kind, words) for kind in arguments]
             saved = _swap_float_flags(builder, lambda flags: builder.or_(flags, flags.type(_FLUSH_DENORMALS)))
-            inner = body.overloads[signature.args]
-            context.add_linking_libs([inner.library])
-            status, returned = context.call_internal_no_propagate(builder, inner.fndesc, signature, unpacked)
+            context.add_linking_libs([body.library])
+            status, returned = context.call_internal_no_propagate(builder, body.fndesc, signature, unpacked)
             _swap_float_flags(builder, lambda _: saved)  # after an exception too
             with builder.if_then(status.is_error, likely=False):
                 context.call_conv.return_status_propagate(builder, status)
@@ -80,36 +77,7 @@ def _translate(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> tuple[s
 
         return types.int64(address), generate
 
-    entry = numba.njit((types.int64,), no_cpython_wrapper=True, **_OPTIONS)(lambda address: invoke(address))
-    compiled = entry.overloads[entry.signatures[0]]
-    return compiled.library.get_llvm_str(), compiled.fndesc.mangled_name
-
-
-@functools.cache
-def _emit(assembly: str, entry_name: str, level: Level) -> bytes:
-    # Without this LLVM splits 512-bit vectors in two on processors whose tuning prefers 256.
-    widths = f'"prefer-vector-width"="{8 * VECTOR_BYTES}" "min-legal-vector-width"="{8 * VECTOR_BYTES}"'
-    # A level's own tuning is for its oldest Intel processor, and made the first filter up to 13% slower on Zen 2.
-    attributes = widths + ' "tune-cpu"="generic"' * (ARCHITECTURE == "x86_64")
-    module = llvm.parse_assembly(re.sub(r"(?m)^(attributes #\d+ = \{)", rf"\1 {attributes}", assembly))
-    entry = module.get_function(entry_name)
-    entry.name, entry.linkage = ENTRY_POINT, "external"
-    for symbol in (*module.functions, *module.global_variables):
-        if not symbol.is_declaration and symbol.name != ENTRY_POINT:
-            symbol.linkage = "internal"
-    machine = _machine(level)
-    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
-    passes.getModulePassManager().run(module, passes)
-    return bytes(machine.emit_object(module))
-
-
-def _machine(level: Level) -> llvm.TargetMachine:
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    if IS_PRELINKED:
-        return target.create_target_machine(level.cpu, opt=3, reloc="pic", codemodel="small")
-    # As numba has it for MCJIT: any part of the code may lie anywhere in memory.
-    relocation = "static" if ARCHITECTURE == "x86_64" else "pic" if ARCHITECTURE.startswith("ppc") else "default"
-    return target.create_target_machine(level.cpu, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
+    return translate(lambda address: invoke(address), (types.int64,), is_inlined=False)
 
 
 def _numba_type(kind: Kind) -> Any:

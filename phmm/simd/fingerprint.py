@@ -1,7 +1,8 @@
 """This module names the file in which a kernel's machine code is cached.
 
 The name is a hash of all that could change the code: the types of the arguments, the set of instructions, and the text
-of the kernel's module and of the project's modules that it imports.
+of the kernel's module and of the project's modules that it imports. It does not cover the version of Python, which
+the code never calls, so one wheel serves every version.
 """
 
 import functools
@@ -9,10 +10,10 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from importlib.util import source_hash
 from typing import Any
 
 from phmm.simd.arguments import DATA_OFFSET, Kind
+from phmm.simd.digest import digest
 from phmm.simd.target import ARCHITECTURE, IS_PRELINKED, VECTOR_BYTES, Level
 from phmm.version import __version__
 
@@ -26,7 +27,7 @@ def fingerprint(function: Callable[..., Any], kinds: tuple[Kind, ...], level: Le
     sources = _digest_with_imports(function.__code__.co_filename), _digest_with_imports(_path_of(b"phmm.simd.compiler"))
     machine = sys.platform, ARCHITECTURE, IS_PRELINKED, level.cpu, VECTOR_BYTES, DATA_OFFSET
     identity = function.__qualname__, kinds, sources, machine, os.environ.get("NUMBA_BOUNDSCHECK"), __version__
-    return f"{function.__name__}-{level.name}-{source_hash(repr(identity).encode()).hex()}"
+    return f"{function.__name__}-{level.name}-{digest(repr(identity).encode()).hex()}"
 
 
 @functools.cache
@@ -43,7 +44,7 @@ def _digest_with_imports(path: str) -> bytes:
             modules += [source + b"." + name for name in re.findall(rb"\w+", names)]
         elif source != _RUNS_KERNELS:
             modules.append(source)
-    return source_hash(b"".join([text, *(_digest_with_imports(_path_of(module)) for module in modules)]))
+    return digest(b"".join([text, *(_digest_with_imports(_path_of(module)) for module in modules)]))
 
 
 @functools.cache

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from phmm.simd import cache
 from phmm.simd.arguments import Kind, flatten, kinds_of, word_formats
 from phmm.simd.fingerprint import fingerprint
-from phmm.simd.loader import load_image, load_object
-from phmm.simd.target import IS_PRELINKED, RUNNING_LEVEL, Level
-from phmm.support.warnings import notify
+from phmm.simd.loader import load
+from phmm.simd.notices import Notices, explain
+from phmm.simd.target import RUNNING_LEVEL, Level
 
 Arguments = ParamSpec("Arguments")
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,7 +42,9 @@ class Variant(NamedTuple):
 kernels: list[Callable[..., Any]] = []
 loaded: dict[Variant, Any] = {}
 _helpers: list[Callable[..., Any]] = []
-_loading = threading.Lock()
+_loading: dict[Variant, threading.Lock] = {}
+_compiling = threading.Lock()
+_notices = Notices()
 _Outcome = ctypes.c_int64 * 1
 _Native = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_char_p)
 _unread_exception = _Outcome()  # numba describes a failure here
@@ -84,27 +86,29 @@ def _native_and_packer(function: Callable[..., Any], arguments: tuple[Any, ...])
     if len(arguments) != len(names):
         raise TypeError(f"{function.__name__} takes {len(names)} arguments, not {len(arguments)}")
     variant = Variant(function, kinds_of(arguments, names, function.__annotations__))
-    with _loading:
+    with _loading.setdefault(variant, threading.Lock()):
         if variant not in loaded:
-            loaded[variant] = _Native((load_image if IS_PRELINKED else load_object)(_code_of(variant)))
+            loaded[variant] = _Native(load(_supplier(variant)))
     return loaded[variant], struct.Struct("".join(word_formats(variant.kinds))).pack
 
 
-def _code_of(variant: Variant) -> bytes:
+def _kept_or_compiled(variant: Variant) -> bytes:
     name = variant.name(RUNNING_LEVEL)
     if code := cache.fetch_prepared(name) or cache.fetch_cached(name):
         return code
-    _announce(obstacle := cache.obstacle())
-    code = variant.compile(RUNNING_LEVEL)
-    if not obstacle:
-        _announce(cache.keep_cached(name, code))
+    with _compiling:
+        obstacle = cache.obstacle()
+        _notices.before_compiling(obstacle)
+        code = variant.compile(RUNNING_LEVEL)
+        if not obstacle:
+            explain(cache.keep_cached(name, code))
     return code
 
 
-@functools.cache
-def _announce(obstacle: str | None) -> None:
-    if obstacle:
-        cure = "run `phmm compile` once, or set PHMM_CACHE to a private folder"
-        notify(f"compiling kernels, as every run must: {obstacle}; {cure}", is_urgent=True)
-    else:
-        notify("compiling kernels for this processor; later runs will not need to")
+_supplier: Callable[[Variant], bytes] = _kept_or_compiled
+
+
+def take_code_from(supplier: Callable[[Variant], bytes]) -> None:
+    """From now on, ask this function for the code of each new variant. Several threads may ask at once."""
+    global _supplier
+    _supplier = supplier

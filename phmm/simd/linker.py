@@ -20,6 +20,11 @@ class Image(NamedTuple):
     entry: int  # where execution starts
     addresses: list[tuple[int, str]]  # 8-byte words to add an address to: a C function's, or for "" the block's own
 
+    def as_bytes(self) -> bytes:
+        """A line of text with the entry and each `place:name`, and then the code. `loader.py` reads this."""
+        fields = [str(self.entry), *(f"{place}:{name}" for place, name in self.addresses)]
+        return " ".join(fields).encode() + b"\n" + self.code
+
 
 class _Section(NamedTuple):
     name: int

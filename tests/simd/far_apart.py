@@ -48,7 +48,7 @@ def scatter_before(load):
     return lambda code: scatter() or load(code)
 
 
-jit.load_image, jit.load_object = scatter_before(jit.load_image), scatter_before(jit.load_object)
+jit.load = scatter_before(jit.load)
 numbers = np.arange(5.0)
 needs_constants_and_the_c_library(numbers)
 np.testing.assert_allclose(numbers, np.exp(np.arange(5) * 1.25 + 0.375))

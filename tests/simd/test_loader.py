@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from phmm.errors import PhmmError
+from phmm.simd import loader
 from phmm.simd.jit import kernel
 from tests.examples import ENVIRONMENT
 
@@ -50,3 +52,11 @@ def test_an_exception_in_a_kernel_is_raised_and_leaves_tiny_numbers_working():
     with pytest.raises(IndexError, match="_branching raised"):
         _branching(5, np.zeros(2))
     assert np.float64(1e-308) / 100 > 0
+
+
+@pytest.mark.parametrize(("field", "shift"), [("DATA_OFFSET", 8), ("AXES_OFFSET", 32), ("SHAPE_OFFSET", 8)])
+def test_no_kernel_is_loaded_if_a_field_of_numpys_arrays_has_moved(monkeypatch, field, shift):
+    monkeypatch.setattr(loader, field, getattr(loader, field) + shift)
+    loader._check_array_layout.cache_clear()
+    with pytest.raises(PhmmError, match=f"numpy {np.__version__} lays out its arrays .* upgrade phmm"):
+        kernel(_branching.__wrapped__)(0, np.zeros(2, np.float32))

@@ -56,12 +56,13 @@ def triplets_of(bases: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 @kernel
 def _fill_triplets(bases: NDArray[np.uint8], digits: NDArray[np.int64], triplets: NDArray[np.uint8]) -> None:
-    second = third = UNKNOWN_TRIPLET
     for at in range(len(bases)):
-        start = np.uint64(len(bases) - 1 - at)
-        first = digits[bases[start]]
-        triplets[start] = min(16 * first + 4 * second + third, UNKNOWN_TRIPLET)
-        second, third = first, second
+        triplets[at] = digits[bases[at]]
+    whole = max(len(bases) - 2, 0)
+    for at in range(whole):  # a loop of its own, which LLVM can then vectorise
+        number = 16 * triplets[at] + 4 * triplets[np.uint64(at + 1)] + triplets[np.uint64(at + 2)]
+        triplets[at] = min(np.int16(number), np.int16(UNKNOWN_TRIPLET))
+    triplets[whole:] = UNKNOWN_TRIPLET
 
 
 def rows_for(lengths: Sequence[int]) -> list[list[int]]:
