@@ -1,13 +1,18 @@
 """Small jobs on made-up sequences that between them call every variant of every kernel.
 
-A kernel is compiled for the types of its arguments, and those are known only when it is called. So `phmm compile`
-runs these jobs and keeps what they needed. A new kernel or variant needs a line here unless one already reaches it;
-tests/compiling/test_warm_up.py names any that is missed.
+A kernel is compiled for the types of its arguments, and those are known only when it is called. So building a wheel,
+or `phmm compile`, runs these jobs and keeps what they needed. A new kernel or variant needs a job here unless one
+already reaches it; tests/compiling/test_warm_up.py names any that is missed.
+
+The jobs run side by side, on threads. Each waits for one kernel at a time, so many short jobs keep more cores busy
+than a few long ones.
 """
 
 import io
 import tempfile
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +22,7 @@ from phmm.formats.sequences.shards import shards_of, stream_shard
 from phmm.kernels.filters import triplets as seeds
 from phmm.kernels.filters import ungapped
 from phmm.simd.target import VECTOR_BYTES
+from phmm.support.parallel import Workers
 
 _PROTEIN, _DNA = "ACDEFGHIKLMNPQRSTVWY", "ACGT"
 _MODES = "local", "glocal", "global"
@@ -25,16 +31,24 @@ _LONG_SEQUENCE = 1100  # residues; two such are compared along anchors
 _LARGE_FAMILY = 400  # more than are aligned all against all
 
 
-def run_warm_up_jobs() -> None:
-    """Run them all, on one thread."""
-    rng = np.random.default_rng(0)
-    with warnings.catch_warnings():
+def run_warm_up_jobs(all_at_once: bool = False) -> None:
+    """Run them one after another, or each on a thread of its own."""
+    jobs = _jobs()
+    with warnings.catch_warnings(), Workers(len(jobs) if all_at_once else 1) as workers:
         warnings.simplefilter("ignore", phmm.PhmmWarning)
-        for letters in (_PROTEIN, _DNA):
-            _everyday_work(letters, rng)
-        _every_length_of_model(rng)
-        _genomes(rng)
-        _scores_beyond_the_range_of_floats(rng)
+        list(workers.map(lambda job: job(np.random.default_rng(0)), jobs))
+
+
+def _jobs() -> list[Callable[[np.random.Generator], None]]:
+    """Each takes a generator of random numbers."""
+    everyday = _small_family, _large_family, _long_sequences, _aligning, _searching
+    return [
+        *(partial(job, letters) for job in everyday for letters in (_PROTEIN, _DNA)),
+        *(partial(_shape_of_first_filter, lanes, stripes) for lanes, stripes in ungapped.SHAPES),
+        _large_files,
+        _genomes,
+        _scores_beyond_the_range_of_floats,
+    ]
 
 
 def _random(letters: str, length: int, rng: np.random.Generator) -> str:
@@ -56,23 +70,47 @@ def _written(models: list[phmm.Model], format: str) -> io.BytesIO:
     return io.BytesIO(file.getvalue())
 
 
-def _everyday_work(letters: str, rng: np.random.Generator) -> None:
+def _family_and_database(letters: str, rng: np.random.Generator) -> tuple[list[str], list[str]]:
     root = _random(letters, 60, rng)
     family = _relatives(root, 12, rng)
-    database = [*_relatives(root, 3, rng), root + _random(letters, 30, rng) + root, _random(letters, 200, rng)]
+    return family, [*_relatives(root, 3, rng), root + _random(letters, 30, rng) + root, _random(letters, 200, rng)]
+
+
+def _as_read_from_files(model: phmm.Model) -> list[phmm.Model]:
+    return [phmm.read_models(_written([model], format))[0] for format in ("phmm", "hmm")]
+
+
+def _small_family(letters: str, rng: np.random.Generator) -> None:
+    family, database = _family_and_database(letters, rng)
     trained = phmm.train(family, threads=1)
-    phmm.train(_relatives(root, _LARGE_FAMILY, rng), threads=1)
-    long = _relatives(_random(letters, _LONG_SEQUENCE, rng), 3, rng)
-    phmm.train([*long, long[0][:300] + long[0]], threads=1, align_insertions=True)
+    phmm.write_alignment(trained.alignment, io.BytesIO(), format="afa")
     phmm.train(family, start_model=trained.model, threads=1)
     phmm.cluster(family, 2, threads=1)
     phmm.iterate(family[:1], database, threads=1)
-    phmm.write_alignment(trained.alignment, io.BytesIO(), format="afa")
-    for format in ("phmm", "hmm"):
-        (model,) = phmm.read_models(_written([phmm.build(trained.alignment)], format))
+
+
+def _large_family(letters: str, rng: np.random.Generator) -> None:
+    phmm.train(_relatives(_random(letters, 60, rng), _LARGE_FAMILY, rng), threads=1)
+
+
+def _long_sequences(letters: str, rng: np.random.Generator) -> None:
+    long = _relatives(_random(letters, _LONG_SEQUENCE, rng), 3, rng)
+    phmm.train([*long, long[0][:300] + long[0]], threads=1, align_insertions=True)
+
+
+def _aligning(letters: str, rng: np.random.Generator) -> None:
+    family, database = _family_and_database(letters, rng)
+    for model in _as_read_from_files(phmm.build(family[:1])):
         for mode in _MODES:
             phmm.align(model, database, mode=mode, threads=1)
             phmm.align(model, database, mode=mode, viterbi=True, threads=1)
+
+
+def _searching(letters: str, rng: np.random.Generator) -> None:
+    family, database = _family_and_database(letters, rng)
+    trained = phmm.train(family, threads=1)
+    for model in _as_read_from_files(phmm.build(trained.alignment)):
+        for mode in _MODES:
             result = phmm.search(model, database, mode=mode, alignments=True, threads=1)
             for table in ("hits", "domains", "tblout", "domtblout"):
                 result.write(io.BytesIO(), table)
@@ -80,13 +118,17 @@ def _everyday_work(letters: str, rng: np.random.Generator) -> None:
         phmm.search(model, database, everything=True, threads=1)
 
 
-def _every_length_of_model(rng: np.random.Generator) -> None:
+def _shape_of_first_filter(lanes: int, stripes: int, rng: np.random.Generator) -> None:
+    """The first filter has a variant for each shape of row, which these models fill."""
+    sequence = _random(_PROTEIN, _LONG_MODEL, rng)
+    copies = 1 if lanes < 64 else 2
+    model = _last_nodes(phmm.build([sequence]), lanes * stripes // copies - ungapped.SPACER)
+    phmm.search([model] * copies, [sequence[:30]], z_scores=False, threads=1)
+
+
+def _large_files(rng: np.random.Generator) -> None:
     sequence = _random(_PROTEIN, _LONG_MODEL, rng)
     whole = phmm.build([sequence])
-    for lanes, stripes in ungapped.SHAPES:  # the first filter has a variant for each, whose row these models fill
-        copies = 1 if lanes < 64 else 2
-        model = _last_nodes(whole, lanes * stripes // copies - ungapped.SPACER)
-        phmm.search([model] * copies, [sequence[:30]], z_scores=False, threads=1)
     for format in ("phmm", "hmm"):  # a large file has a reader of its own
         phmm.search(_written([whole] * 4, format), [sequence[:30]], z_scores=False, threads=1)
     with tempfile.TemporaryDirectory() as folder:  # and so have a library file, a pressed one, and a database's shard

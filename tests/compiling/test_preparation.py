@@ -1,32 +1,33 @@
 """`phmm compile` on a copy of the package, whose warm-up jobs are cut down to the one kernel that reads FASTA."""
 
-import os
-import shutil
-
 import pytest
 
 from phmm.simd import cache
-from phmm.simd.target import LEVELS, RUNNING_LEVEL
-from tests.examples import ENVIRONMENT, ROOT, finish, start
+from phmm.simd.target import LEVEL, LEVELS, RUNNING_LEVEL
+from tests.compiling.copies import HOMELESS, OUT_OF_MEMORY, copy_of_project
+from tests.examples import finish, start
 
-SHORT_WARM_UP = "import phmm\n\ndef run_warm_up_jobs():\n    phmm.read_sequences(b'>a\\nMKVLA\\n')\n"
+BAD_KERNEL = """
+import os
+from phmm.simd.jit import kernel
+
+@kernel
+def unfit(number):
+    return open(number)
+
+def run_warm_up_jobs(all_at_once):
+    unfit(1)
+"""
+DYING_COMPILER = BAD_KERNEL + "\nif 'serve' in __import__('sys').orig_argv[2]:\n    os._exit(9)\n"
 
 
 @pytest.fixture
 def install(folder):
-    for package in ("phmm", "priors"):
-        shutil.copytree(
-            ROOT / package, folder / "install" / package, ignore=shutil.ignore_patterns("prepared", "*.pyc")
-        )
-    (folder / "install/phmm/compiling/warm_up.py").write_text(SHORT_WARM_UP)
-    return folder / "install"
+    return copy_of_project(folder / "install")
 
 
 def homeless(install, line, **settings):
-    """Run a command with nowhere to keep kernels."""
-    nowhere = {"PYTHONPATH": str(install), "HOME": os.devnull, "XDG_CACHE_HOME": ""}
-    environment = {name: value for name, value in ENVIRONMENT.items() if name != "PHMM_CACHE"}
-    return finish(start(line, env=environment | nowhere | settings))
+    return finish(start(line, env=HOMELESS | {"PYTHONPATH": str(install)} | settings))
 
 
 def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, install):
@@ -45,13 +46,24 @@ def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, 
     with open(install / "phmm/simd/vector.py", "a") as imported_by_the_kernel:
         imported_by_the_kernel.write("# changed\n")
     outcome = homeless(install, "convert family.fa")
-    assert (outcome.out, "as every run must" in outcome.err) == (expected, True)
+    assert outcome.out == expected
+    assert "as every run must" in outcome.err
+    assert "made from other sources" in outcome.err
 
 
-def test_a_failure_names_the_level_and_the_cause(install):
-    (install / "phmm/compiling/warm_up.py").write_text("def run_warm_up_jobs():\n    raise MemoryError('too little')\n")
-    outcome = homeless(install, f"compile -q --instructions {LEVELS[0].name}")
-    assert outcome == (1, "", f"phmm: error: compiling for {LEVELS[0].name} failed: MemoryError: too little\n")
+@pytest.mark.parametrize(
+    ("warm_up", "cause"),
+    [
+        (OUT_OF_MEMORY, "MemoryError: too little\n"),
+        (BAD_KERNEL, "kernel unfit: TypingError: "),
+        (DYING_COMPILER, "kernel unfit: the compiler's process died"),
+    ],
+    ids=["job", "kernel", "compiler"],
+)
+def test_a_failure_names_the_level_and_the_cause_in_one_line(folder, warm_up, cause):
+    outcome = homeless(copy_of_project(folder / "install", warm_up), "compile -q --instructions native")
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (1, "", 1)
+    assert outcome.err.startswith(f"phmm: error: compiling for {LEVEL.name} failed: {cause}")
 
 
 def test_a_package_that_cannot_be_written_to(run, monkeypatch):
