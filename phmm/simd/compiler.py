@@ -77,7 +77,7 @@ def _entry_point(function: Callable[..., Any], kinds: tuple[Kind, ...]) -> Any:
 
         return types.int64(address), generate
 
-    return translate(lambda address: invoke(address), (types.int64,), is_inlined=False)
+    return translate(lambda address: invoke(address), (types.int64,))
 
 
 def _numba_type(kind: Kind) -> Any:

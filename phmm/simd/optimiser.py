@@ -6,6 +6,9 @@ import llvmlite.binding as llvm
 
 from phmm.simd.target import ARCHITECTURE, ENTRY_POINT, IS_PRELINKED, LEVEL, VECTOR_BYTES, Level
 
+# Loops are unrolled as far as suits this processor. With the level's own, short ones took up to 8% longer on Zen 5.
+_LOOPS_TUNED_FOR = {"avx512": "znver4"}
+
 
 def simplify(module: llvm.ModuleRef) -> None:
     """Tidy each function before it is inlined anywhere.
@@ -22,11 +25,13 @@ def simplify(module: llvm.ModuleRef) -> None:
 
 def object_file(program: llvm.ModuleRef, entry_name: str, level: Level) -> bytes:
     """Inline everything into the function of that name, which becomes the entry point."""
-    # Without this LLVM splits 512-bit vectors in two on processors whose tuning prefers 256.
-    widths = f'"prefer-vector-width"="{8 * VECTOR_BYTES}" "min-legal-vector-width"="{8 * VECTOR_BYTES}"'
-    # A level's own tuning is for its oldest Intel processor, and made the first filter up to 13% slower on Zen 2.
-    attributes = widths + ' "tune-cpu"="generic"' * (ARCHITECTURE == "x86_64")
-    module = llvm.parse_assembly(re.sub(r"(?m)^(attributes #\d+ = \{)", rf"\1 {attributes}", str(program)))
+    bits = 8 * VECTOR_BYTES
+    # Without these widths LLVM splits 512-bit vectors in two on processors whose tuning prefers 256.
+    widths = f'"prefer-vector-width"="{bits}" "min-legal-vector-width"="{bits}"'
+    loop_tuning = f'"tune-cpu"="{_LOOPS_TUNED_FOR.get(level.name, level.cpu)}"'
+    # llvmlite can add attributes only to the text. Every function has a group of them, since all are marked to inline.
+    text = re.sub(r"(?m)^(attributes #\d+ = \{)", rf"\1 {widths} {loop_tuning}", str(program))
+    module = llvm.parse_assembly(text)
     entry = module.get_function(entry_name)
     entry.name, entry.linkage = ENTRY_POINT, "external"
     for symbol in (*module.functions, *module.global_variables):
@@ -35,6 +40,8 @@ def object_file(program: llvm.ModuleRef, entry_name: str, level: Level) -> bytes
     machine = _machine(level)
     passes = _passes(machine)
     passes.getModulePassManager().run(module, passes)
+    # A level's own choice of instructions suits its oldest Intel processor, and slows the first filter 13% on Zen 2.
+    module = llvm.parse_assembly(str(module).replace(loop_tuning, '"tune-cpu"="generic"'))
     return bytes(machine.emit_object(module))
 
 

@@ -92,13 +92,13 @@ class _FrontEnd(compiler.CompilerBase):  # type: ignore[misc]
 
 
 @functools.cache
-def translate(function: Callable[..., Any], arguments: tuple[Any, ...], is_inlined: bool = True) -> Any:
+def translate(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """numba's `CompileResult` for arguments of these types. Its `library` is a `Translation`."""
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.enable_ssa = True
     flags.nrt = False  # nothing is allocated, so no references are counted
     flags.error_model = "numpy"  # dividing by zero raises nothing
-    flags.forceinline = is_inlined
+    flags.forceinline = True
     contexts = cpu_target.typing_context, cpu_target.target_context
     return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, Translation(), _FrontEnd)
 
