@@ -49,6 +49,7 @@ def _unraisable(lost: "sys.UnraisableHookArgs") -> None:
 
 
 def _end() -> NoReturn:
+    """`sys.exit` only raises an exception, which from a thread, an import or a finalizer would end nothing."""
     if os.isatty(2):
         os.write(2, b"\x1b[?25h\n")  # a progress bar hides the cursor
     os._exit(INTERRUPTED)

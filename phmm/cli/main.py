@@ -17,7 +17,7 @@ def main() -> None:
         # A normal exit would wait for threads that are inside a kernel, and take 0.1 s to free what the system frees.
         os._exit(run(sys.argv[1:]))
     except KeyboardInterrupt:
-        os._exit(130)
+        sys.exit(130)
 
 
 def run(arguments: list[str]) -> int:
