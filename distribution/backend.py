@@ -61,7 +61,7 @@ def prepare_metadata_for_build_wheel(metadata_directory: str, config_settings: d
     return folder.name
 
 
-class CompilingHook(BuildHookInterface):  # type: ignore[misc]
+class CompilingHook(BuildHookInterface):
     """Runs `phmm compile` in a copy of the packages, so that the source folder is left as it was."""
 
     _copy: tempfile.TemporaryDirectory[str] | None = None
@@ -71,8 +71,9 @@ class CompilingHook(BuildHookInterface):  # type: ignore[misc]
             return
         self._copy = tempfile.TemporaryDirectory()
         copy = Path(self._copy.name)
+        leftovers = shutil.ignore_patterns("prepared", "__pycache__")
         for package in ("phmm", "priors"):
-            shutil.copytree(Path(self.root, package), copy / package, ignore=shutil.ignore_patterns("prepared"))
+            shutil.copytree(Path(self.root, package), copy / package, ignore=leftovers)
         (copy / _PREPARED).mkdir()
         if failure := _compile_in(copy):
             if _choice():
