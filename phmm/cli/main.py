@@ -14,7 +14,8 @@ def main() -> None:
 
         prepare_process(is_brief=sys.argv[1:2] in (["search"], ["iterate"]))
         _prepare_streams()
-        # A normal exit would wait for threads that are inside a kernel, and take 0.1 s to free what the system frees.
+        # A normal exit frees every object, which the system would do anyway. A search of 40 globins with one model
+        # then takes 653 million instructions in place of 601 (valgrind's count), and 0.22 s of a core in place of 0.17.
         os._exit(run(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(130)

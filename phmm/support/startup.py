@@ -5,6 +5,8 @@ import os
 import sys
 from types import ModuleType
 
+# These only attach docstrings. Without them, a search of 40 globins with one model takes 601 million instructions in
+# place of 651 (valgrind's count; Python 3.11, numpy 2.4). If numpy renames them, only that saving is lost.
 _NUMPYS_HELP = "numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"
 
 
