@@ -1,5 +1,7 @@
 """`phmm compile` on a copy of the package, whose warm-up jobs are cut down to the one kernel that reads FASTA."""
 
+import os
+
 import pytest
 
 from phmm.simd import cache
@@ -19,6 +21,7 @@ def run_warm_up_jobs(all_at_once):
     unfit(1)
 """
 DYING_COMPILER = BAD_KERNEL + "\nif 'serve' in __import__('sys').orig_argv[2]:\n    os._exit(9)\n"
+WITHOUT_SSE4_OR_AVX = "import numpy; numpy._core._multiarray_umath.__cpu_features__.update(SSE42=False, AVX2=False)"
 
 
 @pytest.fixture
@@ -49,6 +52,17 @@ def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, 
     assert outcome.out == expected
     assert "as every run must" in outcome.err
     assert "made from other sources" in outcome.err
+
+
+@pytest.mark.skipif(RUNNING_LEVEL == LEVELS[0], reason="there is no lower level to pretend to")
+def test_a_level_can_be_compiled_on_a_processor_that_lacks_it(install):
+    (weaker := install / "weaker").mkdir()
+    (weaker / "sitecustomize.py").write_text(WITHOUT_SSE4_OR_AVX)
+    paths = os.pathsep.join([str(install), str(weaker)])
+    assert homeless(install, f"compile -q --instructions {RUNNING_LEVEL.name}", PYTHONPATH=paths) == (0, "", "")
+    assert [path.name.split("-")[-2] for path in install.glob("phmm/simd/prepared/*")] == [RUNNING_LEVEL.name]
+    assert homeless(install, "convert family.fa").err == ""
+    assert f"but not for {LEVELS[0].name}" in homeless(install, "convert family.fa", PYTHONPATH=paths).err
 
 
 @pytest.mark.parametrize(
