@@ -29,6 +29,7 @@ _MODES = "local", "glocal", "global"
 _LONG_MODEL = 400  # nodes; the first filter cuts up such a model
 _LONG_SEQUENCE = 1100  # residues; two such are compared along anchors
 _LARGE_FAMILY = 400  # more than are aligned all against all
+_DEEP_ALIGNMENT = 600  # more rows than the identity filter holds at once
 
 
 def run_warm_up_jobs(all_at_once: bool = False) -> None:
@@ -41,10 +42,11 @@ def run_warm_up_jobs(all_at_once: bool = False) -> None:
 
 def _jobs() -> list[Callable[[np.random.Generator], None]]:
     """Each takes a generator of random numbers."""
-    everyday = _small_family, _large_family, _long_sequences, _aligning, _searching
+    everyday = _small_family, _large_family, _long_sequences, _aligning, _adding, _searching
     return [
         *(partial(job, letters) for job in everyday for letters in (_PROTEIN, _DNA)),
         *(partial(_shape_of_first_filter, lanes, stripes) for lanes, stripes in ungapped.SHAPES),
+        _trimming,
         _large_files,
         _genomes,
         _scores_beyond_the_range_of_floats,
@@ -104,6 +106,17 @@ def _aligning(letters: str, rng: np.random.Generator) -> None:
         for mode in _MODES:
             phmm.align(model, database, mode=mode, threads=1)
             phmm.align(model, database, mode=mode, viterbi=True, threads=1)
+
+
+def _adding(letters: str, rng: np.random.Generator) -> None:
+    family, database = _family_and_database(letters, rng)
+    phmm.add(phmm.train(family, threads=1).alignment, database, threads=1)
+
+
+def _trimming(rng: np.random.Generator) -> None:
+    root = _random(_PROTEIN, 60, rng)
+    deep = phmm.align(phmm.build([root]), _relatives(root, _DEEP_ALIGNMENT, rng), threads=1)
+    phmm.trim(deep, max_identity=0.99, threads=1)
 
 
 def _searching(letters: str, rng: np.random.Generator) -> None:

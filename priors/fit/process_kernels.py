@@ -1,7 +1,6 @@
 """The serial inner loops of the Dirichlet-process sampler."""
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -17,12 +16,8 @@ SMALLEST_CONCENTRATION, LARGEST_CONCENTRATION = 1e-2, 1e3
 
 
 def _compiled(function: Function) -> Function:
-    options = {"nogil": True, "fastmath": {"reassoc"}, "error_model": "numpy"}
-    has_home = os.path.isabs(os.path.expanduser("~"))  # or else numba could make a folder named ~ in the working one
-    try:
-        return cast(Function, numba.njit(cache=has_home, **options)(function))
-    except RuntimeError:  # there is nowhere to write the cache
-        return cast(Function, numba.njit(**options)(function))
+    """numba's cache is not used: it writes into the installed package, where `pip uninstall` would leave it."""
+    return cast(Function, numba.njit(nogil=True, fastmath={"reassoc"}, error_model="numpy")(function))
 
 
 @_compiled

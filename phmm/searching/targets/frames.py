@@ -62,10 +62,12 @@ def _translate(
             for at in range(offsets[record] + frame, stop + 1, 3):
                 amino_acid = STOP
                 if at + 2 < stop:
-                    amino_acid = table[sets[bases[at]] << 8 | sets[bases[at + 1]] << 4 | sets[bases[at + 2]]]
-                    is_masked = masked[at] != bases[at] or masked[at + 1] != bases[at + 1]
-                    into.residues[used] = amino_acid
-                    into.masked[used] = UNKNOWN if is_masked or masked[at + 2] != bases[at + 2] else amino_acid
+                    # Unsigned places spare numba's test for a negative index.
+                    one, two, three, place = np.uint64(at), np.uint64(at + 1), np.uint64(at + 2), np.uint64(used)
+                    amino_acid = table[np.uint64(sets[bases[one]] << 8 | sets[bases[two]] << 4 | sets[bases[three]])]
+                    is_masked = masked[one] != bases[one] or masked[two] != bases[two] or masked[three] != bases[three]
+                    into.residues[place] = amino_acid
+                    into.masked[place] = UNKNOWN if is_masked else amino_acid
                 if amino_acid != STOP and (amino_acid != UNKNOWN or unknown < _GAP - 1):
                     unknown = unknown + 1 if amino_acid == UNKNOWN else 0
                     used += 1
