@@ -5,8 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from phmm.cli import prior
-from phmm.cli.commands import COMMANDS, command_named
+from phmm.cli.commands import COMMANDS, command_named, prior
 from phmm.cli.parameters import for_typer
 from phmm.version import __version__
 

@@ -67,7 +67,7 @@ def _dispatch(arguments: list[str]) -> int:
     if name in COMMANDS and (values := read_plainly(command := command_named(name), words)) is not None:
         command(**values)
         return 0
-    from phmm.cli.stand_in import pointer_for, program_named
+    from phmm.cli.commands.stand_in import pointer_for, program_named
 
     if program := program_named(name):
         from phmm.hmmer.main import run as run_stand_in

@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from scipy.stats import binom
 
 import priors
-from phmm.cli.prior.columns import ColumnSource
-from phmm.cli.prior.shared import tsv
+from phmm.cli.commands.prior.columns import ColumnSource
+from phmm.cli.commands.prior.shared import tsv
 from priors import columns
 from priors.arrays import Floats, Integers
 from priors.columns import Codes

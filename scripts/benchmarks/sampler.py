@@ -10,7 +10,7 @@ import time
 import numpy as np
 from scipy.special import gammaln
 
-from phmm.cli.prior.columns import ColumnSource
+from phmm.cli.commands.prior.columns import ColumnSource
 from priors.arrays import Floats
 from priors.evidence import with_totals
 from priors.fit.sampler import Sampler

@@ -9,7 +9,7 @@ more on distant ones, which are what a prior is needed for.
 import argparse
 from pathlib import Path
 
-from phmm.cli.prior.columns import ColumnSource
+from phmm.cli.commands.prior.columns import ColumnSource
 from priors import format_prior
 from priors.fit.em import fit_mixture, fit_transitions
 

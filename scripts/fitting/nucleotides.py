@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phmm.cli.prior.columns import ColumnSource
+from phmm.cli.commands.prior.columns import ColumnSource
 from priors import DirichletMixture, columns, format_prior
 from priors.fit.em import fit_mixture, fit_transitions
 

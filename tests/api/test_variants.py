@@ -60,7 +60,7 @@ def test_a_gene_on_the_minus_strand_is_scored_as_it_is_written():
 
 
 def test_the_command_writes_what_python_does_however_the_file_is_cut(run, model, monkeypatch):
-    monkeypatch.setattr("phmm.cli.variants._BLOCK_RESIDUES", 200)
+    monkeypatch.setattr("phmm.cli.commands.variants._BLOCK_RESIDUES", 200)
     for option in "", "--long":
         phmm.variants(model, FAMILY).write(file := io.StringIO(), long=bool(option))
         assert run(f"variants model.phmm family.fa {option}").out == file.getvalue()

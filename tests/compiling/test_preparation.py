@@ -54,7 +54,7 @@ def test_nothing_compiles_afterwards_at_any_level_until_the_source_changes(run, 
     assert "made from other sources" in outcome.err
 
 
-@pytest.mark.skipif(RUNNING_LEVEL == LEVELS[0], reason="there is no lower level to pretend to")
+@pytest.mark.skipif(LEVELS[0] == RUNNING_LEVEL, reason="there is no lower level to pretend to")
 def test_a_level_can_be_compiled_on_a_processor_that_lacks_it(install):
     (weaker := install / "weaker").mkdir()
     (weaker / "sitecustomize.py").write_text(WITHOUT_SSE4_OR_AVX)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phmm.cli.convert import convert
+from phmm.cli.commands.convert import convert
 from phmm.errors import FormatError, InputError, OptionError, OutputError, PhmmWarning
 from phmm.formats.models.files import read_models
 from priors import AMINO_ACIDS, AMINO_BACKGROUND

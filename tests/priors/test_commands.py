@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import priors
-from phmm.cli.prior import app
+from phmm.cli.commands.prior import app
 from phmm.errors import PhmmError
 from priors.evaluation import gain
 
@@ -122,6 +122,6 @@ def test_bad_input_is_explained_and_writes_nothing(inputs, arguments, message):
 
 
 def test_help_needs_no_numpy():
-    code = "import sys, phmm.cli.prior; print('numpy' in sys.modules)"
+    code = "import sys, phmm.cli.commands.prior; print('numpy' in sys.modules)"
     result = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert result.stdout == "False\n"

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from phmm.cli.commands.prior.shared import tsv, write_prior, write_table
 from phmm.cli.parameters import argument, option
-from phmm.cli.prior.shared import tsv, write_prior, write_table
 
 if TYPE_CHECKING:
     from priors import Regularizer

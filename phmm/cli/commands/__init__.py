@@ -28,4 +28,4 @@ COMMANDS = (
 
 def command_named(name: str) -> Command:
     identifier = name.replace("-", "_")
-    return getattr(import_module(f"phmm.cli.{identifier}"), identifier)  # type: ignore[no-any-return]
+    return getattr(import_module(f"{__name__}.{identifier}"), identifier)  # type: ignore[no-any-return]

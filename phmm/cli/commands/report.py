@@ -4,8 +4,8 @@ from typing import Annotated
 
 import phmm
 from phmm.cli import options
+from phmm.cli.commands.search import checked_models, finish, write_tables
 from phmm.cli.parameters import option
-from phmm.cli.search import checked_models, finish, write_tables
 from phmm.cli.search_options import SearchRequest, with_search_options
 from phmm.cli.terminal import progress_bar
 

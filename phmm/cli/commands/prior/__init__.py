@@ -2,10 +2,10 @@
 
 import typer
 
+from phmm.cli.commands.prior.browse import estimate, list_priors, show
+from phmm.cli.commands.prior.evaluate import evaluate
+from phmm.cli.commands.prior.fit import fit
 from phmm.cli.parameters import for_typer
-from phmm.cli.prior.browse import estimate, list_priors, show
-from phmm.cli.prior.evaluate import evaluate
-from phmm.cli.prior.fit import fit
 
 app = typer.Typer(help="List, inspect, fit and judge priors.", no_args_is_help=True, rich_markup_mode=None)
 app.command("list")(for_typer(list_priors))

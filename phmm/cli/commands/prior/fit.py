@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from phmm.cli import options
+from phmm.cli.commands.prior import shared
 from phmm.cli.parameters import option
-from phmm.cli.prior import shared
 from phmm.cli.terminal import progress_bar, summarise
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def fit(
     wanted = shared.parse_sizes(sizes)
 
     import priors
-    from phmm.cli.prior.columns import ColumnSource
+    from phmm.cli.commands.prior.columns import ColumnSource
     from phmm.formats.streams import check_outputs, source_stem
     from phmm.support.parallel import Workers
     from priors.fit.em import fit_mixture, fit_transitions

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import phmm
 from phmm.cli import options
+from phmm.cli.commands.search import deliver
 from phmm.cli.parameters import argument, option
-from phmm.cli.search import deliver
 from phmm.cli.search_options import listed, one_or_many, report_format
 from phmm.cli.terminal import progress_bar, say
 

@@ -3,8 +3,8 @@
 from typing import Annotated
 
 from phmm.cli import options
+from phmm.cli.commands.prior import shared
 from phmm.cli.parameters import option
-from phmm.cli.prior import shared
 from phmm.cli.terminal import progress_bar
 
 
@@ -30,7 +30,7 @@ def evaluate(
     Example: phmm prior evaluate families.sto -p default -p blocks9 -p mine.mix
     """
     import priors
-    from phmm.cli.prior.columns import ColumnSource
+    from phmm.cli.commands.prior.columns import ColumnSource
     from phmm.formats.streams import check_outputs
     from priors.evaluation import Samples, gain
     from priors.registry import names_for
