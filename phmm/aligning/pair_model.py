@@ -30,7 +30,18 @@ class PairModel(NamedTuple):
 
 # Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened.
 _PROTEIN = PairModel(
-    Gaps(0.015, 0.5, 0.0025, 0.9, unrelated=1e-6, unrelated_if_truncated=1.0, local_end=0.1, least_peak=0.2),
+    Gaps(
+        short_open=0.015,
+        short_extend=0.5,
+        long_open=0.0025,
+        long_extend=0.9,
+        huge_open=5e-5,
+        huge_extend=0.998,
+        unrelated=1e-6,
+        unrelated_if_truncated=1.0,
+        local_end=0.1,
+        least_peak=0.2,
+    ),
     match_to_match=0.88,
     overhang=0.05,
     overhang_extend=0.95,

@@ -1,9 +1,10 @@
 """Computes the posterior probabilities of a pair HMM, between two profiles or sequences.
 
-The HMM has a short and a long kind of gap, as in ProbCons (Do et al., 2005). The left profile gives the rows, and the
-right one the columns. Both have free ends: an alignment may start and stop at any cell, with a weight for each of its
-two positions. It may also be empty, so that profiles which do not overlap are not forced to. Forward and Backward
-visit only the rectangles that `windows.py` plans, in single precision, and again in double if that overflows.
+The HMM has a short and a long kind of gap, as in ProbCons (Do et al., 2005), and a huge kind for an inserted domain or
+intron, which costs about the same at any length. The left profile gives the rows, and the right one the columns.
+Both have free ends: an alignment may start and stop at any cell, with a weight for each of its two positions. It may
+also be empty, so that profiles which do not overlap are not forced to. Forward and Backward visit only the rectangles
+that `windows.py` plans, in single precision, and again in double if that overflows.
 
 A window's columns are striped across the lanes (Farrar, 2007). A gap along a row is followed within each lane, joined
 across lanes by a prefix scan when the row is done, and added in when the next row reads it.
@@ -46,7 +47,12 @@ from phmm.simd.vector import (
 )
 
 Floats = NDArray[np.floating[Any]]
+_ByKind = tuple[Vector, Vector, Vector]  # of gap: short, long and huge
 ENTRY, EXIT, OPENING = range(3)
+_SHORT, _LONG, _HUGE = range(3)
+_GAP_KINDS = 3
+_ROW_VECTORS = _GAP_KINDS + 2  # for each stripe: a gap of each kind down its columns, and then these two
+_ONWARD, _GAPPED = range(_GAP_KINDS, _ROW_VECTORS)
 _MOST_LANES = VECTOR_BYTES // 4
 _LARGEST_ROW = 2.0**20
 _UNEVEN = 0.4  # a difference in length, as a share of the longer, at which the ends say nothing
@@ -73,6 +79,8 @@ class Gaps(NamedTuple):
     short_extend: float
     long_open: float
     long_extend: float
+    huge_open: float
+    huge_extend: float
     unrelated: float  # the weight of the empty alignment, for a pair without anchors
     unrelated_if_truncated: float  # if both ends are truncated, it also weighs so many times a match at any cell
     local_end: float  # added to the weight of every first or last match, times the probability of truncation there
@@ -116,8 +124,8 @@ class _Workspace(NamedTuple):
     weights: Floats  # its three rows of weights
     odds: Floats
     forward: Floats
-    rows: Floats  # for each stripe, the four vectors of a recurrence
-    decays: Floats  # for each stripe, the weight of a short and of a long gap that came from the lane before
+    rows: Floats  # for each stripe, the vectors of a recurrence
+    decays: Floats  # for each stripe, the weight of each kind of gap that came from the lane before
     likely: NDArray[np.int64]  # the stripes of a row that have a likely match
     levels: NDArray[np.float64]  # per row: the nats scaled away
 
@@ -133,6 +141,7 @@ class _Window(NamedTuple):
     loose_exit: float
     short_across: float  # the weight of extending a gap across a whole lane
     long_across: float
+    huge_across: float
 
 
 def pair_posteriors(
@@ -178,8 +187,8 @@ def _workspace(dtype: type, heights: NDArray[np.int64], widths: NDArray[np.int64
         weights=aligned_empty((3 * width,), dtype),
         odds=aligned_empty((area,), dtype),
         forward=aligned_empty((area,), dtype),
-        rows=aligned_empty((4 * width,), dtype),
-        decays=aligned_empty((2 * width,), dtype),
+        rows=aligned_empty((_ROW_VECTORS * width,), dtype),
+        decays=aligned_empty((_GAP_KINDS * width,), dtype),
         likely=np.empty(width, np.int64),
         levels=np.empty(heights.max()),
     )
@@ -209,6 +218,42 @@ def _from_lanes_above(values: Vector, across: float) -> Vector:
 
 
 @helper
+def _load_gaps(table: Floats, at: int) -> _ByKind:
+    lanes = len(load(table, 0))
+    return load(table, at), load(table, at + lanes), load(table, at + 2 * lanes)
+
+
+@helper
+def _store_gaps(table: Floats, at: int, values: _ByKind) -> None:
+    lanes = len(values[_SHORT])
+    store(table, at, values[_SHORT])
+    store(table, at + lanes, values[_LONG])
+    store(table, at + 2 * lanes, values[_HUGE])
+
+
+@helper
+def _extended(values: _ByKind, new: Vector, gaps: Gaps) -> _ByKind:
+    """The gaps one position further on, joined by a new one of each kind."""
+    short, long, huge = values
+    return new + short * gaps.short_extend, new + long * gaps.long_extend, new + huge * gaps.huge_extend
+
+
+@helper
+def _closed(down: _ByKind, across: _ByKind, gaps: Gaps) -> Vector:
+    """The weight of all the gaps that end at a cell."""
+    return (
+        (down[_SHORT] + across[_SHORT]) * gaps.short_open
+        + (down[_LONG] + across[_LONG]) * gaps.long_open
+        + (down[_HUGE] + across[_HUGE]) * gaps.huge_open
+    )
+
+
+@helper
+def _scaled(values: _ByKind, factor: float) -> _ByKind:
+    return values[_SHORT] * factor, values[_LONG] * factor, values[_HUGE] * factor
+
+
+@helper
 def _scale(values: Floats, count: int, factor: float) -> None:
     for at in range(0, count, len(load(values, 0))):
         store(values, at, load(values, at) * factor)
@@ -226,13 +271,12 @@ def _lay_out(right: PairProfiles, start: int, stop: int, stripes: int, gaps: Gap
     """Stripe some positions of the right profile. The padding matches nothing."""
     one = constant(load(work.rows, 0), 1)
     lanes, residues = len(one), right.vectors.shape[1]
-    short, long = one * gaps.short_open, one * gaps.long_open
+    decays = one * gaps.short_open, one * gaps.long_open, one * gaps.huge_open
     _clear(work.vectors, residues * stripes * lanes)
     _clear(work.weights, 3 * stripes * lanes)
     for stripe in range(stripes):
-        store(work.decays, 2 * stripe * lanes, short)
-        store(work.decays, (2 * stripe + 1) * lanes, long)
-        short, long = short * gaps.short_extend, long * gaps.long_extend
+        _store_gaps(work.decays, _GAP_KINDS * stripe * lanes, decays)
+        decays = _extended(decays, constant(one, 0), gaps)
         for lane in range(lanes):
             at = start + lane * stripes + stripe
             if at < stop:
@@ -301,53 +345,58 @@ def _end_weights(left: PairProfiles, window: _Window, i: int) -> tuple[float, fl
 
 
 @helper
-def _with_gaps(value: Vector, short: Vector, long: Vector, decays: Floats, distance: int) -> Vector:
+def _with_gaps(value: Vector, incoming: _ByKind, decays: Floats, distance: int) -> Vector:
     """Add the gaps that entered the lanes, `distance` stripes ago."""
-    at = 2 * distance * len(value)
-    return value + short * load(decays, at) + long * load(decays, at + len(value))
+    short, long, huge = _load_gaps(decays, _GAP_KINDS * distance * len(value))
+    return value + incoming[_SHORT] * short + incoming[_LONG] * long + incoming[_HUGE] * huge
 
 
 @helper
 def _forward(left: PairProfiles, window: _Window, gaps: Gaps, work: _Workspace) -> float:
     """Keeps each cell's match value, and returns the total in nats.
 
-    `rows` holds the ways on to the next match, and the short and the long gaps down each column.
+    In `rows`, `_ONWARD` is the ways on to the next match.
     """
     rows, stripes, top = work.rows, window.stripes, window.fields[TOP]
-    nothing = ended = short_in = long_in = constant(load(rows, 0), 0)
+    nothing = ended = constant(load(rows, 0), 0)
+    no_gaps = incoming = nothing, nothing, nothing
     lanes = len(nothing)
     level, unit = 0.0, 1.0  # the nats scaled away so far, and what they leave of 1
-    _clear(rows, 4 * stripes * lanes)
+    _clear(rows, _ROW_VECTORS * stripes * lanes)
     for i in range(top, window.fields[BOTTOM]):
         entry, exit_weight = _end_weights(left, window, i)
         entry *= unit
         opening = left.weights[OPENING, window.start + i]
         odds = _odds_row(left, window, i) * stripes * lanes
         cell = (i - top) * stripes * lanes
-        peak = leaving = short = long = nothing
-        corner = _with_gaps(load(rows, 4 * (stripes - 1) * lanes), short_in, long_in, work.decays, stripes - 1)
-        diagonal = shift_up(corner, nothing, 1)
+        peak = leaving = nothing
+        across = no_gaps
+        corner = load(rows, (_ROW_VECTORS * (stripes - 1) + _ONWARD) * lanes)
+        diagonal = shift_up(_with_gaps(corner, incoming, work.decays, stripes - 1), nothing, 1)
         for stripe in range(stripes):
-            j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
+            j, at, weights = stripe * lanes, _ROW_VECTORS * stripe * lanes, 3 * stripe * lanes
             match = diagonal + (load(work.weights, weights + ENTRY * lanes) + window.loose_entry) * entry
             match *= load(work.odds, odds + j)
-            diagonal = _with_gaps(load(rows, at), short_in, long_in, work.decays, stripe)
+            diagonal = _with_gaps(load(rows, at + _ONWARD * lanes), incoming, work.decays, stripe)
             opened = match * (load(work.weights, weights + OPENING * lanes) * opening)
-            short_down, long_down = load(rows, at + lanes), load(rows, at + 2 * lanes)
-            store(rows, at, match + (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
-            store(rows, at + lanes, opened + short_down * gaps.short_extend)
-            store(rows, at + 2 * lanes, opened + long_down * gaps.long_extend)
+            down = _load_gaps(rows, at)
+            store(rows, at + _ONWARD * lanes, match + _closed(down, across, gaps))
+            _store_gaps(rows, at, _extended(down, opened, gaps))
             store(work.forward, cell + j, match)
-            short, long = opened + short * gaps.short_extend, opened + long * gaps.long_extend
+            across = _extended(across, opened, gaps)
             leaving += match * (load(work.weights, weights + EXIT * lanes) + window.loose_exit)
             peak = maximum(peak, match)
-        short_in, long_in = _from_lanes_below(short, window.short_across), _from_lanes_below(long, window.long_across)
+        incoming = (
+            _from_lanes_below(across[_SHORT], window.short_across),
+            _from_lanes_below(across[_LONG], window.long_across),
+            _from_lanes_below(across[_HUGE], window.huge_across),
+        )
         ended += leaving * exit_weight
         work.levels[i - top] = level
         if peak > _LARGEST_ROW:
             factor = 1 / np.float64(largest(peak))
-            _scale(rows, 4 * stripes * lanes, factor)
-            ended, short_in, long_in = ended * factor, short_in * factor, long_in * factor
+            _scale(rows, _ROW_VECTORS * stripes * lanes, factor)
+            ended, incoming = ended * factor, _scaled(incoming, factor)
             unit, level = unit * factor, level - math.log(factor)
     return level + math.log(np.float64(total(ended)[0]) + window.unrelated * unit)
 
@@ -376,51 +425,56 @@ def _backward(
 ) -> int:
     """Takes Forward's scale, so that products are probabilities. Returns the count of cells, or -1 if out of range.
 
-    `rows` holds the ways on from a match, those from a gap before it, and the short and the long gaps down a column.
+    In `rows`, `_ONWARD` is the ways on from a match, and `_GAPPED` those from a gap before it.
     """
     rows, stripes, top, bottom = work.rows, window.stripes, window.fields[TOP], window.fields[BOTTOM]
-    nothing = entered = short_in = long_in = constant(load(rows, 0), 0)
+    nothing = entered = constant(load(rows, 0), 0)
+    no_gaps = incoming = nothing, nothing, nothing
     lanes = len(nothing)
     level = work.levels[bottom - 1 - top]
     unit, entry_unit = math.exp(level - nats), math.exp(-level)
-    _clear(rows, 4 * stripes * lanes)
+    _clear(rows, _ROW_VECTORS * stripes * lanes)
     for i in range(bottom - 1, top - 1, -1):
         if work.levels[i - top] != level:
             factor = math.exp(work.levels[i - top] - level)
             level = work.levels[i - top]
-            _scale(rows, 4 * stripes * lanes, factor)
-            short_in, long_in = short_in * factor, long_in * factor
+            _scale(rows, _ROW_VECTORS * stripes * lanes, factor)
+            incoming = _scaled(incoming, factor)
             unit, entry_unit = math.exp(level - nats), math.exp(-level)
         entry, leaving = _end_weights(left, window, i)
         leaving *= unit
         opening = left.weights[OPENING, window.start + i]
         odds = _odds_row(left, window, i) * stripes * lanes
         cell = (i - top) * stripes * lanes
-        entering = peak = short = long = nothing
+        entering = peak = nothing
+        across = no_gaps
         found = 0
-        diagonal = shift_down(load(rows, 0), nothing, 1)
-        gapped = shift_down(_with_gaps(load(rows, lanes), short_in, long_in, work.decays, stripes - 1), nothing, 1)
+        diagonal = shift_down(load(rows, _ONWARD * lanes), nothing, 1)
+        gapped = shift_down(_with_gaps(load(rows, _GAPPED * lanes), incoming, work.decays, stripes - 1), nothing, 1)
         for distance in range(stripes):
             stripe = stripes - 1 - distance
-            j, at, weights = stripe * lanes, 4 * stripe * lanes, 3 * stripe * lanes
+            j, at, weights = stripe * lanes, _ROW_VECTORS * stripe * lanes, 3 * stripe * lanes
             back = diagonal + (load(work.weights, weights + EXIT * lanes) + window.loose_exit) * leaving
             back += gapped * (load(work.weights, weights + OPENING * lanes) * opening)
-            diagonal = load(rows, at)
-            gapped = _with_gaps(load(rows, at + lanes), short_in, long_in, work.decays, distance)
+            diagonal = load(rows, at + _ONWARD * lanes)
+            gapped = _with_gaps(load(rows, at + _GAPPED * lanes), incoming, work.decays, distance)
             emitted = back * load(work.odds, odds + j)
             posterior = back * load(work.forward, cell + j)
-            short_down, long_down = load(rows, at + 2 * lanes), load(rows, at + 3 * lanes)
-            store(rows, at, emitted)
-            store(rows, at + lanes, (short_down + short) * gaps.short_open + (long_down + long) * gaps.long_open)
-            store(rows, at + 2 * lanes, emitted + short_down * gaps.short_extend)
-            store(rows, at + 3 * lanes, emitted + long_down * gaps.long_extend)
-            short, long = emitted + short * gaps.short_extend, emitted + long * gaps.long_extend
+            down = _load_gaps(rows, at)
+            store(rows, at + _ONWARD * lanes, emitted)
+            store(rows, at + _GAPPED * lanes, _closed(down, across, gaps))
+            _store_gaps(rows, at, _extended(down, emitted, gaps))
+            across = _extended(across, emitted, gaps)
             entering += emitted * (load(work.weights, weights + ENTRY * lanes) + window.loose_entry)
             store(work.forward, cell + j, posterior)
             work.likely[np.uint64(found)] = stripe
             found += int((posterior > _THRESHOLD) != 0)
             peak = maximum(peak, posterior)
-        short_in, long_in = _from_lanes_above(short, window.short_across), _from_lanes_above(long, window.long_across)
+        incoming = (
+            _from_lanes_above(across[_SHORT], window.short_across),
+            _from_lanes_above(across[_LONG], window.long_across),
+            _from_lanes_above(across[_HUGE], window.huge_across),
+        )
         entered += entering * (entry * entry_unit)
         if window.fields[KEPT_TOP] <= i < window.fields[KEPT_BOTTOM] and peak > gaps.least_peak:
             count = _keep_likely(window, i, found, work, cells, count)
@@ -461,8 +515,8 @@ def _decode_windows(
         unrelated = (
             0.0 if fields[IS_ANCHORED] else gaps.unrelated + gaps.unrelated_if_truncated * entry * leaving * area
         )
-        short, long = gaps.short_extend**stripes, gaps.long_extend**stripes
-        window = _Window(fields, start, stripes, unrelated, entry, leaving, short, long)
+        short, long, huge = gaps.short_extend**stripes, gaps.long_extend**stripes, gaps.huge_extend**stripes
+        window = _Window(fields, start, stripes, unrelated, entry, leaving, short, long, huge)
         nats = _forward(left, window, gaps, work)
         cells.offsets[index + 1] = _backward(left, window, gaps, work, nats, cells, cells.offsets[index])
         if not 0 <= cells.offsets[index + 1] <= len(cells.probabilities):

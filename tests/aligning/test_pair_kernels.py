@@ -13,7 +13,7 @@ from phmm.aligning.windows import no_anchors, windows_of
 from phmm.core.sequences import Sequences, offsets_of
 from phmm.kernels.stripes import Spans
 
-GAPS = Gaps(0.05, 0.5, 0.01, 0.9, unrelated=2.0, unrelated_if_truncated=0.5, local_end=0.1, least_peak=0.0)
+GAPS = Gaps(0.05, 0.5, 0.01, 0.9, 0.002, 0.99, unrelated=2.0, unrelated_if_truncated=0.5, local_end=0.1, least_peak=0.0)
 
 
 def random_profiles(rng, lengths, kinds=None):
@@ -47,7 +47,8 @@ def tables(left, right, pair):
 
 
 def gap_odds(lengths):
-    return GAPS.short_open * GAPS.short_extend ** (lengths - 1) + GAPS.long_open * GAPS.long_extend ** (lengths - 1)
+    kinds = (GAPS.short_open, GAPS.short_extend), (GAPS.long_open, GAPS.long_extend), (GAPS.huge_open, GAPS.huge_extend)
+    return sum(opening * extension ** (lengths - 1) for opening, extension in kinds)
 
 
 def plain_posteriors(odds, entry, leaving, opening):
