@@ -23,6 +23,7 @@ class PairModel(NamedTuple):
     overhang: float  # the weight of an alignment that leaves out the end of a profile
     overhang_extend: float  # a factor for each residue left out
     long_overhang: float  # the least that those factors come to
+    end_zone: int  # residues; nearer to an end than this, a gap costs more
     softness: float  # the power of the substitution odds between two sequences
     smoothing: float  # the share of a residue that is spread over its substitutes when it meets a profile
     sharpness: float  # the power of a profile's odds
@@ -46,6 +47,7 @@ _PROTEIN = PairModel(
     overhang=0.05,
     overhang_extend=0.95,
     long_overhang=0.01,
+    end_zone=3,
     softness=0.95,
     smoothing=0.8,
     sharpness=1.15,
@@ -56,6 +58,7 @@ _NUCLEIC = _PROTEIN._replace(
     gaps=_PROTEIN.gaps._replace(short_open=0.02, short_extend=0.433, long_open=0.003, long_extend=0.88, least_peak=0.1),
     match_to_match=0.9,
     overhang=0.01,
+    end_zone=8,
     softness=1.0,
     sharpness=1.0,
 )

@@ -26,6 +26,7 @@ _BAND = 350  # columns that a row of such a pair costs, with its share of that s
 _BATCH_CELLS = 8_000_000
 _USUAL_GAP, _GAP_RANGE = 0.03, (1e-4, 0.5)  # the probability of one after a column
 _UNKNOWN_OPENING = 0.01  # within a run of N or X, where nothing could say where a gap lies
+_END_POWER = 2
 _LOOP_RESIDUES = np.array([symbol in "DEGKNPQRS" for symbol in SYMBOLS])
 _LOOP_WINDOW, _LOOP_SHARE, _LOOP_NATS = np.array([1, 2, 3, 3, 2, 1]) / 12, 0.53, 2.5
 
@@ -87,6 +88,8 @@ def _weights(sequences: Sequences, alphabet: Alphabet, openings: NDArray[np.floa
     is_unknown = np.asarray(alphabet.meanings.all(axis=1))[sequences.residues]
     openings[:-1][is_unknown[:-1] & is_unknown[1:]] = _UNKNOWN_OPENING
     after = np.repeat(lengths - 1, lengths) - before
+    beside_gap = np.minimum(before + 1, after)  # the residues on the shorter side of a gap that opens here
+    openings *= np.minimum(beside_gap / model.end_zone, 1) ** _END_POWER
     return np.array([overhangs[before], overhangs[after], openings], np.float32)
 
 
