@@ -21,6 +21,8 @@ _LARGE_GAP = 100  # residues, which cost about as much as a local alignment's tw
 _FAR = 1500  # rows without an anchor that one alignment is trusted to cross
 _REACH = 1000  # rows or columns beyond a run's last anchor
 _SLACK = 100  # by which one side may reach further than the other
+_LOOSE_END = 12  # residues beyond a pair's outermost anchor, which may belong on the far side of an insertion
+_FAR_END = 2000  # rows or columns that are then searched, if they take in the other profile's end
 
 
 class Anchors(NamedTuple):
@@ -50,8 +52,10 @@ def _is_break(positions: NDArray[np.int32], at: int) -> bool:
 
 
 @helper
-def _reach(own: int, other: int) -> int:
+def _reach(own: int, other: int, is_outermost: bool) -> int:
     """How far a free end goes, if its own side has so much space and the other side so much."""
+    if is_outermost and _LOOSE_END <= other <= _REACH and own <= _FAR_END:
+        return own
     return min(own, other + _SLACK, _REACH)
 
 
@@ -104,8 +108,10 @@ def _plan(anchors: Anchors, windows: NDArray[np.int64]) -> int:
                 bottom, right = int(positions[end + 1, 0]), int(positions[end + 1, 1])
             i, j = positions[start, 0], positions[start, 1]
             last_i, last_j = positions[end, 0], positions[end, 1]
-            top, left = i - _reach(i - top, j - left), j - _reach(j - left, i - top)
-            down, across = _reach(bottom - last_i, right - last_j), _reach(right - last_j, bottom - last_i)
+            is_first, is_last = start == anchors.offsets[pair], end + 1 == stop
+            top, left = i - _reach(i - top, j - left, is_first), j - _reach(j - left, i - top, is_first)
+            down = _reach(bottom - last_i, right - last_j, is_last)
+            across = _reach(right - last_j, bottom - last_i, is_last)
             _set(windows[count], pair, top, left, last_i + down, last_j + across, True)
             count = _cut_run(positions[start : end + 1], windows, count + 1)
             start = end + 1
