@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.aligning.similarity import local_bits, own_bits
+from phmm.aligning.similarity import best_strand_bits, is_beyond_chance, own_bits
 from phmm.core.alphabet import Alphabet
-from phmm.core.complements import turned
 from phmm.core.sequences import Sequences
 from phmm.support.parallel import Workers
 
@@ -26,7 +25,6 @@ _LONGEST_POOLED = 1000  # residues; longer candidates would cost more to compare
 _ROWS = 3e6  # to compare all of them with each other; the memory for their posteriors is about 100 bytes a row
 _REMOTENESS = 20  # the power of a sequence's distance from those chosen, in its odds of being next
 _LONG, _LENGTH_POWER = 1.3, 16  # beyond this many median lengths, a sequence's odds grow by this power
-_RELATED_BITS = 12  # above the logarithm of a pair's cells
 _RELATED_SIMILARITY = 0.6  # enough, however short the sequences are
 _FIRM_OVERLAP = 0.25  # tiles are joined up until they overlap so much
 _TOGETHER = 0.9  # the share of the sequences that one group must hold
@@ -47,10 +45,9 @@ class Representatives:
     @cached_property
     def related(self) -> NDArray[np.bool_]:
         """(sequences, chosen): whether the score is beyond chance."""
-        logs = np.log2(self.lengths).astype(np.float32)
         roots = np.sqrt(self.self_bits)
         is_alike = self.bits > _RELATED_SIMILARITY * np.outer(roots, roots[self.chosen])
-        return np.asarray(is_alike | (self.bits > logs[:, None] + logs[self.chosen] + _RELATED_BITS))
+        return np.asarray(is_alike | is_beyond_chance(self.bits, self.lengths[:, None], self.lengths[self.chosen]))
 
     @property
     def nearness(self) -> NDArray[np.float32]:
@@ -158,11 +155,7 @@ class _Chooser:
         return pool[drawn]
 
     def _scores(self, many: Sequences, few: Sequences) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-        given = local_bits(many, few, self.alphabet, self.workers)
-        if not self.both_strands:
-            return given, given[:, :0]
-        other = local_bits(many, turned(few, np.ones(len(few), np.bool_)), self.alphabet, self.workers)
-        return np.maximum(given, other), given - other
+        return best_strand_bits(many, few, self.alphabet, self.both_strands, self.workers)
 
 
 def _remoteness(nearness: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -7,11 +7,12 @@ sequences, so one sweep scores against all of them. Against a very long sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from phmm.aligning.pair_model import substitution_scores
 from phmm.aligning.seeds import chain_seeds
 from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.complements import turned
 from phmm.core.sequences import Sequences
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
@@ -24,6 +25,7 @@ _UNITS_PER_BIT = 3
 _FLOOR = -(2**15)  # the score of an empty path, so that saturation restarts it
 _LONGEST_LANE = 1500  # residues; the chain of seeds scores against a longer sequence
 _BATCH_RESIDUES = 20_000
+_RELATED_BITS = 12  # above the logarithm of a pair's cells
 
 
 def own_bits(sequences: Sequences, alphabet: Alphabet) -> NDArray[np.float32]:
@@ -50,6 +52,22 @@ def local_bits(sequences: Sequences, few: Sequences, alphabet: Alphabet, workers
         return bits
 
     return np.vstack(list(workers.map(score, batches(sequences.lengths, _BATCH_RESIDUES))))
+
+
+def best_strand_bits(
+    sequences: Sequences, few: Sequences, alphabet: Alphabet, both_strands: bool, workers: Workers
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """`local_bits` on the better strand, and the given strand's less the other's, which is empty for one strand."""
+    given = local_bits(sequences, few, alphabet, workers)
+    if not both_strands:
+        return given, given[:, :0]
+    other = local_bits(sequences, turned(few, np.ones(len(few), np.bool_)), alphabet, workers)
+    return np.maximum(given, other), given - other
+
+
+def is_beyond_chance(bits: NDArray[np.float32], heights: ArrayLike, widths: ArrayLike) -> NDArray[np.bool_]:
+    """Whether local scores show that sequences of these lengths are related."""
+    return np.asarray(bits > np.log2(heights).astype(np.float32) + np.log2(widths).astype(np.float32) + _RELATED_BITS)
 
 
 class Panel:

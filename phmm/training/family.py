@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from phmm.aligning.contigs import matched_stretches, refuse_genomes
 from phmm.aligning.family import align_family
 from phmm.aligning.representatives import choose_representatives
 from phmm.aligning.strands import against_each_other, against_model
@@ -62,23 +63,31 @@ def train_family(sequences: Sequences, settings: Settings, workers: Workers, pro
     is_stranger = np.zeros(len(sequences), np.bool_)
     is_turned = np.zeros(len(sequences), np.bool_)
 
+    if not (settings.start or recipe.length):
+        refuse_genomes(sequences, estimator.alphabet, workers)
     if aligns_first or (may_turn and not settings.start):
-        representatives = choose_representatives(sequences, estimator.alphabet, may_turn, rngs[0], workers)
+        stretches = matched_stretches(sequences, estimator.alphabet, may_turn, rngs[0], workers)
+        representatives = choose_representatives(
+            stretches.of(sequences), estimator.alphabet, may_turn, rngs[0], workers
+        )
     if may_turn:
         if settings.start:
             is_turned = against_model(settings.start, sequences, workers)
         else:
             is_turned, representatives = against_each_other(representatives)
+            stretches = stretches.turned(is_turned)
         sequences = turned(sequences, is_turned)
 
     if aligns_first:
-        first, paths = align_family(sequences, representatives, estimator, workers, progress)
+        first, paths = align_family(stretches.of(sequences), representatives, estimator, workers, progress)
+        paths = stretches.without_margins(paths)
         is_stranger = find_strangers(paths, representatives, estimator, workers)
         modelled, counted = modelled_part(paths, np.flatnonzero(~is_stranger), estimator.alphabet)
         starts[0] = counted  # later restarts each begin from one sequence
         if recipe.method is Method.CONSISTENCY:
             curve = _scores((first, aligning_model(counted, estimator)), counted.sequences, rngs[0], workers)
             paths, modelled = _without_lone_nodes(paths, modelled)
+            paths = stretches.with_flanks(paths, sequences)
             model = _final(counted, recipe, estimator, is_stranger)
             return Trained(model, paths, modelled, curve, is_stranger, is_turned)
 
