@@ -16,6 +16,7 @@ from phmm.aligning.column_support import Comparisons, Layout, anchors_by_columns
 from phmm.aligning.pair_model import pair_model
 from phmm.aligning.pair_profiles import anchors_by_seeds
 from phmm.aligning.pairs import PairPosteriors, PairProfiles, pair_posteriors
+from phmm.aligning.reliability import confidence_in
 from phmm.aligning.sparse import best_chains
 from phmm.core.alphabet import Alphabet
 
@@ -29,6 +30,7 @@ class Backbone(NamedTuple):
 
     profiles: PairProfiles
     layout: Layout
+    agreement: NDArray[np.float64] | None = None  # per position, with the rest of its column; None for no doubt
 
 
 def assign_columns(
@@ -39,7 +41,7 @@ def assign_columns(
     least: float,
     alphabet: Alphabet,
 ) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
-    """Each position's column, or -1 if none has more support than `least`, and the support for that choice.
+    """Each position's column, or -1 if none has more support than `least`, and the confidence in that choice.
 
     `neighbours` and their `weights` are (profiles, neighbours of each). One of weight 0 is not compared.
     """
@@ -62,15 +64,18 @@ def assign_columns(
 
     pairs = new_pairs(np.arange(neighbours.shape[1]) < _FIRST_NEIGHBOURS)
     anchors = anchors_by_seeds(profiles, backbone.profiles, pairs, alphabet)
-    first_cells = pair_posteriors(profiles, backbone.profiles, pairs, anchors, gaps)
-    columns, support = best_columns(first_cells)
+    cells = pair_posteriors(profiles, backbone.profiles, pairs, anchors, gaps)
+    columns, support = best_columns(cells)
 
     lacking = np.where(columns < 0, 1, 1 - support)
     uncertainty = np.add.reduceat(lacking, profiles.offsets[:-1]) / np.diff(profiles.offsets)
     pairs = new_pairs(uncertainty[:, None] > _MOST_UNCERTAINTY)
-    if not len(pairs):
+    if len(pairs):
+        sure_columns = np.where(support > _ANCHOR_SUPPORT, columns, -1)
+        anchors = anchors_by_columns(profiles.offsets, sure_columns, backbone.layout, pairs)
+        cells = PairPosteriors.concatenate([cells, pair_posteriors(profiles, backbone.profiles, pairs, anchors, gaps)])
+        columns, support = best_columns(cells)
+    if backbone.agreement is None:
         return columns, support
-    sure_columns = np.where(support > _ANCHOR_SUPPORT, columns, -1)
-    anchors = anchors_by_columns(profiles.offsets, sure_columns, backbone.layout, pairs)
-    more_cells = pair_posteriors(profiles, backbone.profiles, pairs, anchors, gaps)
-    return best_columns(PairPosteriors.concatenate([first_cells, more_cells]))
+    comparisons = Comparisons(cells, numbers, neighbours, weights)
+    return columns, confidence_in(columns, support, profiles.offsets, comparisons, backbone.layout, backbone.agreement)

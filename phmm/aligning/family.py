@@ -49,8 +49,8 @@ def align_family(
         weights = np.maximum(np.take_along_axis(suitability, nearest, axis=1), 1e-3, dtype=np.float64) ** _NEARNESS
         weights *= np.arange(weights.shape[1]) < counts[records, None]
         profiles = against_profiles(part, estimator.alphabet)
-        columns, support = assign_columns(profiles, backbone, nearest, weights, _LEAST_SUPPORT, estimator.alphabet)
-        return Paths.from_matches(part, backbone.layout.width, columns + 1, support)
+        columns, confidence = assign_columns(profiles, backbone, nearest, weights, _LEAST_SUPPORT, estimator.alphabet)
+        return Paths.from_matches(part, backbone.layout.width, columns + 1, confidence)
 
     runs = batches(cells * counts + 100 * sequences.lengths, _BATCH_CELLS)
     parts = []
@@ -72,10 +72,10 @@ def _backbone(
     profiles = of_models(models, extended.sequences, extended.truncation)
     shares = representatives.bits[chosen] / representatives.self_bits[chosen, None]
     weights = 1 / np.maximum(np.square(shares, dtype=np.float64).sum(axis=1), 1)  # near copies share theirs
-    layout = align_profiles(profiles, weights, representatives.bits[chosen], estimator.alphabet, workers)
+    layout, agreement = align_profiles(profiles, weights, representatives.bits[chosen], estimator.alphabet, workers)
     paths = Paths(extended.sequences, layout.width, 2 * layout.columns + 1)
     _, modelled = modelled_part(paths, np.arange(len(chosen)), estimator.alphabet)
-    return Backbone(profiles, layout), aligning_model(modelled, estimator)
+    return Backbone(profiles, layout, agreement), aligning_model(modelled, estimator)
 
 
 def _neighbour_counts(nearness: NDArray[np.float32], cells: NDArray[np.int64]) -> NDArray[np.int64]:

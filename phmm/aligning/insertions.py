@@ -62,18 +62,22 @@ def _round(
     # An old match state comes just before its insert state, whose new nodes come after both.
     renumbered = np.repeat(2 * nodes_before, 2)[1:-2] - np.arange(2 * paths.nodes + 1) % 2
     places = renumbered.astype(np.int32)[paths.places]
+    confidence = None if paths.confidence is None else paths.confidence.copy()
 
     def place(runs: slice) -> None:
         positions, part = pieces(runs)
         own = state_of[runs]
         queries = against_sequences(part, alphabet)
-        columns, _ = assign_columns(queries, backbone, own[:, None], np.ones((len(own), 1)), _LEAST_POSTERIOR, alphabet)
+        weights = np.ones((len(own), 1))
+        columns, support = assign_columns(queries, backbone, own[:, None], weights, _LEAST_POSTERIOR, alphabet)
         is_centre = (centres[own] == np.arange(runs.start, runs.stop))[part.owners]
         columns[is_centre] = (positions - starts[runs][part.owners])[is_centre]
+        if confidence is not None:  # a residue must be inserted here, and then match the centre
+            confidence[positions] *= np.where((columns < 0) | is_centre, 1, support)
         within = Paths.from_matches(part, backbone.layout.width, columns + 1).places
         places[positions] += np.minimum(within, 2 * lengths[centres][own][part.owners]).astype(np.int32)
 
     cells = costs(lengths, lengths[centres][state_of])
     for _ in workers.map(place, batches(cells + 100 * lengths, _BATCH_CELLS)):
         pass
-    return Paths(paths.sequences, int(nodes_before[-1]) - 1, places, paths.confidence), nodes_before[1:-1] - 1
+    return Paths(paths.sequences, int(nodes_before[-1]) - 1, places, confidence), nodes_before[1:-1] - 1

@@ -21,6 +21,7 @@ from phmm.aligning.column_support import Layout, anchors_by_columns
 from phmm.aligning.consistency import Part, consistency_scores, merged_posteriors, posterior_matrix
 from phmm.aligning.pair_profiles import WHOLE_PAIR, compare_pairs
 from phmm.aligning.pairs import PairPosteriors, PairProfiles
+from phmm.aligning.reliability import column_agreement
 from phmm.aligning.sparse import Sparse, Sums, best_chains
 from phmm.core.alphabet import Alphabet
 from phmm.core.sequences import positions_in
@@ -81,8 +82,8 @@ def align_profiles(
     bits: NDArray[np.float32],
     alphabet: Alphabet,
     workers: Workers,
-) -> Layout:
-    """`bits` is (profiles, profiles): the scores of their sequences."""
+) -> tuple[Layout, NDArray[np.float64]]:
+    """The alignment, and each position's agreement with its column. `bits` scores every two profiles' sequences."""
     lengths = np.diff(profiles.offsets)
     pairs = np.column_stack(np.tril_indices(len(weights), -1)[::-1])
     anchors_of = None
@@ -92,7 +93,8 @@ def align_profiles(
         draft = _merged(profiles, near, near_cells, weights, _LEAST_DRAFT_SCORE)
         anchors_of = partial(anchors_by_columns, draft.offsets, draft.columns, draft, small=WHOLE_PAIR)
     cells = compare_pairs(profiles, profiles, pairs, alphabet, workers, anchors_of)
-    return _merged(profiles, pairs, cells, weights, _LEAST_SCORE)
+    layout = _merged(profiles, pairs, cells, weights, _LEAST_SCORE)
+    return layout, column_agreement(layout, cells, pairs, weights)
 
 
 def _nearest_pairs(bits: NDArray[np.float64]) -> NDArray[np.int64]:

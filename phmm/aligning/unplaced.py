@@ -83,7 +83,10 @@ def close_end_gaps(paths: Paths, usual: NDArray[np.int64], odds: NDArray[np.floa
             lost = (fit_now[codes, now - 1] - fit_moved[codes, near - 1]).sum(axis=1)
             is_moved = is_apart & (lost < _GAP_NATS)
             matches[strays[is_moved]] = near[is_moved]
-    return Paths.from_matches(sequences, paths.nodes, matches, paths.confidence)
+    confidence = paths.confidence
+    if confidence is not None:  # a new place can have only what the old one lacked
+        confidence = np.where(matches == paths.matches, confidence, np.minimum(confidence, 1 - confidence))
+    return Paths.from_matches(sequences, paths.nodes, matches, confidence)
 
 
 def _log_frequencies(seen: NDArray[np.int64], left_out: int) -> NDArray[np.float64]:
