@@ -32,6 +32,16 @@ def test_an_aligner_that_drops_a_residue_is_not_scored(script):
         script("alignment").q_and_tc([(script("uneven_families").Member.from_row("ACD"), "A-D")])
 
 
+def test_a_pair_has_the_lower_of_its_two_marks(script):
+    members = map(script("uneven_families").Member.from_row, REFERENCE)
+    rows, marks = ["ACDKE", "ACD-E", "AD-Re"], ["****9", "8**9", "*9**"]
+    pairs = script("pair_confidence").count_pairs(zip(members, rows, marks, strict=True))
+    # Three pairs of A, three in the second column of which two are wrong, one of D and one of E. Nobody judges K and R.
+    assert (pairs.aligned[8:], pairs.right[8:]) == ([8, 6, 3], [6, 4, 3])
+    assert script("pair_confidence").summary([pairs]) == "sure_right=0.667 sure_share=0.750"
+    assert script("pair_confidence").by_mark([pairs]) == "8=1.000 9=0.333 *=1.000"
+
+
 @pytest.fixture
 def family(script, tmp_path):
     (tmp_path / "f.ref").write_text(fasta([("a", GLOBIN[:100]), ("b", "-" * 10 + GLOBIN[10:100])]))
@@ -68,6 +78,11 @@ def test_the_script_runs_phmm_on_balifams_layout(tmp_path):
     for part, records in ("ref", rows), ("in", [("c", GLOBIN[:90])]):
         (tmp_path / part).mkdir()
         (tmp_path / part / "f.1000").write_text(fasta(records))
-    line = [sys.executable, ROOT / "scripts/benchmarks/alignment.py", tmp_path]
+    line = [sys.executable, ROOT / "scripts/benchmarks/alignment.py", tmp_path, "--tools", "phmm", "phmm-align"]
+    line += ["--confidence", "--keep", tmp_path / "kept"]
     printed = subprocess.check_output(line, env=ENVIRONMENT | {"PHMM": shlex.join(COMMAND)}, text=True)
-    assert printed.splitlines()[-1].split()[:5] == ["all", "1", "phmm", "Q=1.000", "TC=1.000"]
+    totals = [line.split()[2:] for line in printed.splitlines() if line.startswith("all 1 ")]
+    assert [words[:3] + words[4:5] for words in totals] == [
+        [tool, "Q=1.000", "TC=1.000", "sure_right=1.000"] for tool in ("phmm", "phmm-align")
+    ]
+    assert (tmp_path / "kept/f/phmm.sto").exists()
