@@ -29,14 +29,15 @@ class PairModel(NamedTuple):
     sharpness: float  # the power of a profile's odds
 
 
-# Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened.
+# Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened. The huge gaps and
+# `end_zone` were chosen on simulated families; likelier huge gaps let one repeat straddle two tandem copies.
 _PROTEIN = PairModel(
     Gaps(
         short_open=0.015,
         short_extend=0.5,
         long_open=0.0025,
         long_extend=0.9,
-        huge_open=5e-5,
+        huge_open=1e-5,
         huge_extend=0.998,
         unrelated=1e-6,
         unrelated_if_truncated=1.0,
