@@ -17,7 +17,7 @@ from phmm.core.alignment import Alignment
 from phmm.core.alphabet import Alphabet
 from phmm.core.paths import Paths
 from phmm.estimating.tallies import add_by_key, count_chosen
-from phmm.estimating.weights import position_weights
+from phmm.estimating.weights import position_weights, weights_by_columns
 from phmm.support.limits import MAX_MODEL_LENGTH, check_model_length
 
 HALF = 0.5
@@ -105,10 +105,13 @@ def _rough_weights(alignment: Alignment, alphabet: Alphabet, is_match: NDArray[n
     """The rows' weights, by a first guess at the match columns."""
     if (count := int(is_match.sum())) > MAX_MODEL_LENGTH:  # each column costs a table of its residues
         is_match = is_match & (np.cumsum(is_match) % (count // MAX_MODEL_LENGTH + 1) == 0)
-    rough = Paths.through(alignment, is_match)
-    if alignment.unaligned is not None:
-        rough.places[alignment.unaligned] &= ~1
-    weights = position_weights(rough, alphabet)
+    if alignment.unaligned is None and alignment.width <= MAX_MODEL_LENGTH:  # this spares a deep alignment a copy
+        weights = weights_by_columns(alignment.sequences, alignment.columns, is_match, alphabet)
+    else:
+        rough = Paths.through(alignment, is_match)
+        if alignment.unaligned is not None:
+            rough.places[alignment.unaligned] &= ~1
+        weights = position_weights(rough, alphabet)
     return np.where(weights > 0, weights, weights[weights > 0].min())  # a row outside those columns counts too
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from phmm.core.alphabet import SYMBOLS, Alphabet
 from phmm.core.paths import Paths
+from phmm.core.sequences import Sequences
 from phmm.estimating.tallies import add_by_key_and_code, sum_by_sequence
 
 # In a large family one round leaves the crowd too much weight. Further ones raise the remote members, and leave alone
@@ -23,9 +24,16 @@ def position_weights(paths: Paths, alphabet: Alphabet, rounds: int = 1) -> NDArr
     A sequence's weight is the mean share of its matched residues. In a further round, copies share by their weights.
     """
     is_match_state = np.arange(2 * paths.nodes + 1) % 2 == 1
-    is_counted = np.isin(np.arange(len(SYMBOLS)), alphabet.codes) & is_match_state[:, None]
-    residues = paths.sequences.offsets, np.ascontiguousarray(paths.places, np.int32), paths.sequences.residues
-    weights, matched, earned = np.ones((3, len(paths.sequences)))
+    return weights_by_columns(paths.sequences, paths.places, is_match_state, alphabet, rounds)
+
+
+def weights_by_columns(
+    sequences: Sequences, columns: NDArray[np.int32], is_match: NDArray[np.bool_], alphabet: Alphabet, rounds: int = 1
+) -> NDArray[np.float64]:
+    """`position_weights`, from each residue's column. Only the columns marked in `is_match` count."""
+    is_counted = np.isin(np.arange(len(SYMBOLS)), alphabet.codes) & is_match[:, None]
+    residues = sequences.offsets, np.ascontiguousarray(columns, np.int32), sequences.residues
+    weights, matched, earned = np.ones((3, len(sequences)))
     sum_by_sequence(*residues, is_counted.astype(np.float64), matched)
     if not matched.any():
         return weights
