@@ -124,7 +124,7 @@ def matched_stretches(
     lengths, median = sequences.lengths, _median_length(sequences)
     stretches = Stretches(np.zeros_like(lengths), np.zeros_like(lengths))
     is_contig = lengths > np.clip(_CONTIG_LENGTHS * median, _SHORTEST_CONTIG, MAX_MODEL_LENGTH)
-    if lengths[is_contig].sum() <= _AFFORDABLE:
+    if lengths[is_contig].sum() <= _AFFORDABLE or is_contig.all():
         return stretches
     members = sequences.take(~is_contig)
     members = members.take(choose_representatives(members, alphabet, both_strands, rng, workers).chosen)

@@ -26,7 +26,7 @@ _BAND = 350  # columns that a row of such a pair costs, with its share of that s
 _BATCH_CELLS = 8_000_000
 _USUAL_GAP, _GAP_RANGE = 0.03, (1e-4, 0.5)  # the probability of one after a column
 _UNKNOWN_OPENING = 0.01  # within a run of N or X, where nothing could say where a gap lies
-_END_POWER = 2
+_END_POWER = 2  # of the share of the end zone that lies beyond a gap, in its weight
 _LOOP_RESIDUES = np.array([symbol in "DEGKNPQRS" for symbol in SYMBOLS])
 _LOOP_WINDOW, _LOOP_SHARE, _LOOP_NATS = np.array([1, 2, 3, 3, 2, 1]) / 12, 0.53, 2.5
 
