@@ -112,12 +112,16 @@ def compare_pairs(
     alphabet: Alphabet,
     workers: Workers,
     anchors_of: Callable[[NDArray[np.int64]], Anchors] | None = None,
+    huge_gaps: bool = True,
 ) -> PairPosteriors:
     """The posteriors of (n, 2) pairs, in batches across threads. By default, seeds give their anchors."""
+    gaps = pair_model(alphabet).gaps
+    if not huge_gaps:
+        gaps = gaps._replace(huge_open=0.0)
 
     def compare(part: slice) -> PairPosteriors:
         anchors = anchors_of(pairs[part]) if anchors_of else anchors_by_seeds(left, right, pairs[part], alphabet)
-        return pair_posteriors(left, right, pairs[part], anchors, pair_model(alphabet).gaps)
+        return pair_posteriors(left, right, pairs[part], anchors, gaps)
 
     cells = costs(np.diff(left.offsets)[pairs[:, 0]], np.diff(right.offsets)[pairs[:, 1]])
     return PairPosteriors.concatenate(workers.map(compare, batches(cells, _BATCH_CELLS)))

@@ -22,6 +22,7 @@ from phmm.aligning.consistency import Part, consistency_scores, merged_posterior
 from phmm.aligning.pair_profiles import WHOLE_PAIR, compare_pairs
 from phmm.aligning.pairs import PairPosteriors, PairProfiles
 from phmm.aligning.reliability import column_agreement
+from phmm.aligning.similarity import is_beyond_chance
 from phmm.aligning.sparse import Sparse, Sums, best_chains
 from phmm.core.alphabet import Alphabet
 from phmm.core.sequences import positions_in
@@ -92,7 +93,12 @@ def align_profiles(
         near_cells = compare_pairs(profiles, profiles, near, alphabet, workers)
         draft = _merged(profiles, near, near_cells, weights, _LEAST_DRAFT_SCORE)
         anchors_of = partial(anchors_by_columns, draft.offsets, draft.columns, draft, small=WHOLE_PAIR)
-    cells = compare_pairs(profiles, profiles, pairs, alphabet, workers, anchors_of)
+    # Between remote profiles, what lies beyond a huge gap is likelier to match by chance. Nearer ones can link them.
+    is_related = is_beyond_chance(bits[pairs[:, 0], pairs[:, 1]], *lengths[pairs].T)
+    related, remote = pairs[is_related], pairs[~is_related]
+    compare = partial(compare_pairs, profiles, profiles, alphabet=alphabet, workers=workers, anchors_of=anchors_of)
+    cells = PairPosteriors.concatenate([compare(related), compare(remote, huge_gaps=False)])
+    pairs = np.vstack([related, remote])
     layout = _merged(profiles, pairs, cells, weights, _LEAST_SCORE)
     return layout, column_agreement(layout, cells, pairs, weights)
 
