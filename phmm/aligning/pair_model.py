@@ -23,18 +23,32 @@ class PairModel(NamedTuple):
     overhang: float  # the weight of an alignment that leaves out the end of a profile
     overhang_extend: float  # a factor for each residue left out
     long_overhang: float  # the least that those factors come to
+    end_zone: int  # residues; nearer to an end than this, a gap costs more
     softness: float  # the power of the substitution odds between two sequences
     smoothing: float  # the share of a residue that is spread over its substitutes when it meets a profile
     sharpness: float  # the power of a profile's odds
 
 
-# Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened.
+# Chosen by accuracy on balifam: on whole sequences, and with their ends cut off or lengthened. The huge gaps and
+# `end_zone` were chosen on simulated families; likelier huge gaps let one repeat straddle two tandem copies.
 _PROTEIN = PairModel(
-    Gaps(0.015, 0.5, 0.0025, 0.9, unrelated=1e-6, unrelated_if_truncated=1.0, local_end=0.1, least_peak=0.2),
+    Gaps(
+        short_open=0.015,
+        short_extend=0.5,
+        long_open=0.0025,
+        long_extend=0.9,
+        huge_open=1e-5,
+        huge_extend=0.998,
+        unrelated=1e-6,
+        unrelated_if_truncated=1.0,
+        local_end=0.1,
+        least_peak=0.2,
+    ),
     match_to_match=0.88,
     overhang=0.05,
     overhang_extend=0.95,
     long_overhang=0.01,
+    end_zone=2,
     softness=0.95,
     smoothing=0.8,
     sharpness=1.15,
@@ -45,6 +59,7 @@ _NUCLEIC = _PROTEIN._replace(
     gaps=_PROTEIN.gaps._replace(short_open=0.02, short_extend=0.433, long_open=0.003, long_extend=0.88, least_peak=0.1),
     match_to_match=0.9,
     overhang=0.01,
+    end_zone=8,
     softness=1.0,
     sharpness=1.0,
 )
