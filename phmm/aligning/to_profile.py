@@ -31,7 +31,7 @@ from phmm.support.parallel import Progress, Result, Workers, batches, no_progres
 _WHOLE = 0.6  # most members of a family reach both ends of its model, but a fragment must not be forced to
 _CAUTION = 0.1  # what a residue gains by being left unmatched, times the probability that it is
 # The networks learned with gaps about so many times likelier. For aligning, one factor does better than their own.
-_GAPS_BESIDE_ENVIRONMENTS = 1.65
+GAPS_BESIDE_ENVIRONMENTS = 1.65
 _BATCH_CELLS = 2_500_000
 _MOST_VARIED_CELLS = 25_000_000  # of four bytes; a larger pair is aligned without environments
 _EMISSION_DEPTH, _TRANSITION_DEPTH = 30, 200  # sequences' worth of counts
@@ -72,7 +72,7 @@ def accurate_paths(
     """
     if columns is not None:
         profile = replace(profile, transitions=profile.transitions.copy())
-        profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
+        profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= GAPS_BESIDE_ENVIRONMENTS
 
     def decode(scorer: Scorer, part: Sequences, _: slice) -> tuple[NDArray[np.float64], Paths]:
         vectors = None

@@ -46,11 +46,13 @@ def build(
     skip_bad: bool = False,
     columns: str | float | None = None,
     information: float | None = None,
+    match_columns: str | float | None = None,
 ) -> Model:
     """Make a model of one alignment.
 
-    `columns` is "marked" for those that the alignment marks as matches, "first" for those of its first row, or the
-    least occupancy, from 0 to 1. By default they are the marked ones if any are, and else those half occupied.
+    `match_columns` is "marked" for those that the alignment marks, "first" for those of its first row, or the least
+    occupancy, from 0 to 1. By default they are the marked ones if any are, and else those half occupied. `columns` is
+    its older name.
     `effective_count` is the sequences' total weight; by default it is lowered until the model is general.
     `information` says how general: the mean bits a column to aim at, which a short model exceeds.
 
@@ -61,7 +63,9 @@ def build(
     check_effective_count(effective_count)
     if information is not None and not 0 < information < math.inf:
         raise OptionError(f"the information must be above 0 bits a column, not {information}")
-    columns = column_choice(columns)
+    if columns is not None and match_columns is not None:
+        raise OptionError("--columns is the older name of --match-columns; give only one")
+    columns = column_choice(columns if match_columns is None else match_columns)
     found, *others = islice(as_alignments(alignment, skip_bad), 2)
     if others:
         raise InputError(f"{title_of(alignment)} holds several alignments; build each of phmm.read_alignments()")

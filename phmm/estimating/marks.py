@@ -37,7 +37,7 @@ def column_choice(columns: str | float | None) -> str | float | None:
             return float(columns)
     except (TypeError, ValueError):
         pass
-    raise OptionError(f"columns must be marked, first, or an occupancy from 0 to 1, not {columns!r}")
+    raise OptionError(f"match columns must be marked, first, or an occupancy from 0 to 1, not {columns!r}")
 
 
 def paths_of(alignment: Alignment, alphabet: Alphabet, columns: str | float | None = None) -> Marked:
@@ -106,5 +106,5 @@ def _warn_of_lower_case(alignment: Alignment, is_lost: NDArray[np.bool_]) -> Non
     if (lost := int(is_lost.sum())) >= max(_MANY_COLUMNS, _MANY_SHARE * alignment.width):
         warn(
             f"alignment {alignment.name}: lower case means not aligned, which keeps {lost:,} well-filled columns "
-            f"out of the model; if it only marks repeats, build with --columns {HALF}"
+            f"out of the model; if it only marks repeats, build with --match-columns {HALF}"
         )

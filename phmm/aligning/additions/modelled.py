@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from phmm.aligning.additions.given import Given
 from phmm.aligning.sparse import Sparse
-from phmm.aligning.to_profile import aligning_model, alignment_profile, forward_nats
+from phmm.aligning.to_profile import GAPS_BESIDE_ENVIRONMENTS, aligning_model, alignment_profile, forward_nats
 from phmm.aligning.unplaced import close_end_gaps
 from phmm.core.alphabet import SYMBOLS
 from phmm.core.model import DELETE, INSERT, MATCH
@@ -26,7 +26,6 @@ from phmm.kernels.general.scorer import Scorer
 from phmm.kernels.stripes import Spans
 from phmm.support.parallel import SERIAL, batches
 
-_GAPS_BESIDE_ENVIRONMENTS = 1.65  # as in `../to_profile.py`
 _STEP = 64  # nodes; stretches start and stop at multiples, so that fragments share them
 _MARGIN = 32  # nodes to each side of a rough place
 _BATCH_CELLS = 2_500_000
@@ -47,7 +46,7 @@ class AlignmentModel:
             model = aligning_model(counted, estimator)
         self._profile = alignment_profile(model, Mode.LOCAL)
         if estimator.uses_context:
-            self._profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= _GAPS_BESIDE_ENVIRONMENTS
+            self._profile.transitions[1:-1, [MATCH, INSERT], [DELETE, MATCH]] *= GAPS_BESIDE_ENVIRONMENTS
         self._odds = np.ones((len(SYMBOLS), given.nodes))
         self._odds[:, is_modelled] = self._profile.match_odds
 

@@ -40,15 +40,14 @@ def build(
     from phmm.support.parallel import Workers
 
     check_outputs([output], [*files, prior, transition_prior])
-    if columns is not None and match_columns is not None:
-        raise phmm.OptionError("--columns is the older name of --match-columns; give only one")
     format = model_format(output, format)
 
     def build_one(alignment: phmm.Alignment) -> phmm.Model:
         return phmm.build(
             alignment,
             name=name,
-            columns=columns if match_columns is None else match_columns,
+            match_columns=match_columns,
+            columns=columns,
             alphabet=alphabet,
             prior=prior or "default",
             transition_prior=transition_prior or "default",

@@ -31,7 +31,9 @@ def read(text: Text, bad: BadRecords) -> Iterator[Alignment]:
     number = 0
     for number, indented in text.lines():
         line = indented.lstrip()
-        if line.startswith(b"#") and _HEADER.match(line):
+        if entry and line[:1].isalnum():  # the commonest by far
+            entry.add_row(line, number)
+        elif line.startswith(b"#") and _HEADER.match(line):
             if entry and entry.rows.all:
                 raise text.error(number, "a new alignment starts before the last one's //")
             entry, started = _Entry(text, bad), True
@@ -67,12 +69,15 @@ class _Entry:
         if not line:
             self.rows.end_block()
         elif not line.startswith(b"#"):
-            name, *cells = line.split(None, 1)
-            self.rows.extend(self.rows.next_named(name, number), b"".join(cells), number)
+            self.add_row(line, number)
         elif line.startswith(b"#=G"):
             self._add_markup(line, number)
         else:
             self._comments.append(decode(line))
+
+    def add_row(self, line: bytes, number: int) -> None:
+        words = line.split(None, 1)
+        self.rows.extend(self.rows.next_named(words[0], number), words[1] if len(words) > 1 else b"", number)
 
     def _add_markup(self, line: bytes, number: int) -> None:
         words = line.split()
@@ -136,6 +141,8 @@ class _Entry:
 
     def _order_of_mention(self, rows: list[Row]) -> NDArray[np.int64]:
         """The places of the rows, in the order in which the file first names them."""
+        if not self._rows_before:
+            return np.arange(len(rows))
         mentions = {
             row: (rows_before, self._mentioned[name])
             for name, rows_before in self._rows_before.items()
