@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
-    from phmm.api.concatenating import MarkerHit, Supermatrix, markers
     from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
@@ -34,9 +33,10 @@ if TYPE_CHECKING:
     from phmm.api.reporting import write_report
     from phmm.api.results import SearchResult
     from phmm.api.searching import search
-    from phmm.api.substitutions import Variants, variants
+    from phmm.api.supermatrices import MarkerHit, Supermatrix, markers
     from phmm.api.training import Training, train
     from phmm.api.trimming import Trimmed, trim
+    from phmm.api.variant_scores import Variants, variants
     from phmm.core.alignment import Alignment
     from phmm.core.annotation_rows import Architecture, Overlap
     from phmm.core.hits import Domain, DomainAlignment, Hit
@@ -50,7 +50,7 @@ _HOMES = {
     "api.adding": ["add"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
-    "api.concatenating": ["MarkerHit", "Supermatrix", "markers"],
+    "api.supermatrices": ["MarkerHit", "Supermatrix", "markers"],
     "api.curating": ["overlaps", "suggest_cutoffs"],
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
@@ -61,7 +61,7 @@ _HOMES = {
     "api.reporting": ["write_report"],
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
-    "api.substitutions": ["Variants", "variants"],
+    "api.variant_scores": ["Variants", "variants"],
     "api.training": ["Training", "train"],
     "api.trimming": ["Trimmed", "trim"],
     "core.alignment": ["Alignment"],

@@ -32,11 +32,7 @@ class Coding:
         counts = bases.lengths // 3
         codons = bases.residues[_is_within(bases, 3 * counts)].reshape(-1, 3)
         whole = replace(bases, residues=amino_acids_of(codons, genetic_code), offsets=offsets_of(counts))
-        lengths = counts.copy()
-        ending = np.flatnonzero(lengths)
-        while len(ending := ending[whole.residues[whole.offsets[ending] + lengths[ending] - 1] == STOP]):
-            lengths[ending] -= 1
-            ending = ending[lengths[ending] > 0]
+        lengths = _lengths_without_final_stops(whole)
         residues = whole.residues[_is_within(whole, lengths)]
         return cls(bases, replace(bases, residues=residues, offsets=offsets_of(lengths)))
 
@@ -68,6 +64,17 @@ class Coding:
         )
 
 
+def _lengths_without_final_stops(proteins: Sequences) -> NDArray[np.int64]:
+    lengths = proteins.lengths.copy()
+    unsettled = np.flatnonzero(lengths)
+    while len(unsettled):
+        last_residues = proteins.residues[proteins.offsets[unsettled] + lengths[unsettled] - 1]
+        stopped = unsettled[last_residues == STOP]
+        lengths[stopped] -= 1
+        unsettled = stopped[lengths[stopped] > 0]
+    return lengths
+
+
 def tripled(columns: NDArray[np.int32]) -> NDArray[np.int32]:
     """The three columns of bases for each column of amino acids."""
     return (3 * columns[:, None] + _WITHIN_CODON).astype(np.int32).ravel()
@@ -83,8 +90,11 @@ def translated(codons: Alignment, genetic_code: int, title: str) -> Alignment:
     bases, columns = codons.sequences, codons.columns // 3
     starts = np.flatnonzero((np.diff(columns, prepend=-1) != 0) | (np.diff(bases.owners, prepend=-1) != 0))
     sizes, owners = np.diff(starts, append=len(columns)), bases.owners[starts]
-    is_inner = (starts > bases.offsets[owners]) & (starts + sizes < bases.offsets[owners + 1])
-    if len(broken := np.flatnonzero(is_inner & (sizes < 3))):
+    has_before = starts > bases.offsets[owners]  # in its row
+    has_after = starts + sizes < bases.offsets[owners + 1]
+    first, last = codons.columns[starts] % 3, codons.columns[starts + sizes - 1] % 3
+    has_gap = (last - first + 1 > sizes) | (has_before & (first > 0)) | (has_after & (last < 2))
+    if len(broken := np.flatnonzero(has_gap)):
         where = f"row {bases.name(owners[broken[0]])}, column {3 * columns[starts[broken[0]]] + 1}"
         raise InputError(f"{title}, {where}: a gap breaks the frame; `phmm train --codons` aligns by codons")
     residues = np.full(len(starts), UNKNOWN, np.uint8)

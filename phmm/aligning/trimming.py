@@ -7,7 +7,7 @@ have no say in a column's occupancy.
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import translate
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from phmm.aligning.identity import distinct_rows, identities_to
 from phmm.core.alignment import Alignment, plain_fields
-from phmm.core.alphabet import Alphabet
+from phmm.core.alphabet import PROTEIN, SYMBOLS, Alphabet
 from phmm.core.confidence import CONFIDENCE_MARKS
 from phmm.core.ranges import ColumnRanges, checked_ranges
 from phmm.errors import InputError, OptionError
@@ -89,12 +89,16 @@ def trimmed(
 
     counted = is_match[rest.columns] if is_match[rest.columns].any() else np.ones(len(rest.columns), np.bool_)
     if filters.min_identity is not None:  # before the first row can be dropped
-        rest.keep_rows(_identities_to_first(rest.alignment) >= filters.min_identity, "--min-identity")
+        identities = _identities_to_first(_spelled_alike(rest.alignment, alphabet))
+        rest.keep_rows(identities >= filters.min_identity, "--min-identity")
     if filters.min_coverage:
         rest.keep_rows(rest.covered(counted) / counted.sum() >= filters.min_coverage, "--min-coverage")
     if filters.max_identity is not None:
-        order = np.argsort(-rest.covered(counted), kind="stable")
-        rest.keep_rows(distinct_rows(rest.alignment, order, filters.max_identity, workers, progress), "--max-identity")
+        rows = _spelled_alike(rest.alignment, alphabet)
+        # Outside marked columns a residue is an insertion, and no reason to displace the query of an A3M file.
+        lengths = rows.sequences.lengths * (alignment.match_columns is None)
+        order = np.lexsort((-lengths, -rest.covered(counted)))
+        rest.keep_rows(distinct_rows(rows, order, filters.max_identity, workers, progress), "--max-identity")
 
     if filters.min_occupancy is not None:
         rest.keep_columns(rest.alignment.depths() / len(rest.rows) >= filters.min_occupancy, "--min-occupancy")
@@ -105,6 +109,15 @@ def trimmed(
     if filters.min_coverage != 0:
         rest.drop_empty_rows()
     return Trimmed(**plain_fields(rest.alignment), kept_rows=rest.rows, kept_columns=rest.columns)
+
+
+def _spelled_alike(alignment: Alignment, alphabet: Alphabet) -> Alignment:
+    """With T for U, if it is of nucleotides."""
+    if alphabet is PROTEIN:
+        return alignment
+    residues = alignment.sequences.residues.copy()
+    residues[residues == SYMBOLS.index("U")] = SYMBOLS.index("T")
+    return replace(alignment, sequences=replace(alignment.sequences, residues=residues))
 
 
 def match_columns(alignment: Alignment, alphabet: Alphabet) -> Flags:

@@ -4,7 +4,7 @@ A marker is a gene that every genome is expected to have once. Its copies are fo
 
 1. Domains that lie next to each other and cover different parts of the model are pieces of one copy. A frameshift, a
    stop or an intron cuts a gene so, and a gene caller then makes two proteins of it.
-2. Copies of different markers that claim the same residues compete, and the higher score wins. So a paralog is not
+2. Copies that claim the same residues compete, and the higher score wins. So a paralog is not
    taken for a marker that is missing, while two markers may still be fused in one protein.
 3. Of the copies that cover enough of the model, the best is taken. The others are duplicates, unless they score so
    much less that they are only distant relatives. If the best protein has the domain twice, its first is taken, since
@@ -12,6 +12,7 @@ A marker is a gene that every genome is expected to have once. Its copies are fo
 """
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ _FARTHEST_BASES = 20_000  # between two pieces in DNA
 _LONGEST_LINKER = 150  # bases between two domains of one protein, as against two genes
 _CONTESTED = 0.5  # two copies compete if they share more than this of the shorter's residues
 _DUPLICATE_SCORE = 0.5  # of the best copy's
+_NUMBERED = re.compile(r"(.+)_\d+")
 _TINY = 1e-30  # odds; a model may give a residue no probability at all
 
 
@@ -131,9 +133,9 @@ def choose_copies(by_model: Sequence[ModelHits], evalue: float | None, min_cover
     in_record: dict[int, list[Copy]] = defaultdict(list)  # the copies that have won
     for copy in sorted(copies, key=lambda copy: -copy.bits):
         records = dict.fromkeys(piece.record for piece in copy.pieces)
-        rivals = (rival for record in records for rival in in_record[record] if rival.marker != copy.marker)
+        rivals = (rival for record in records for rival in in_record[record])
         if winner := next((rival for rival in rivals if _compete(copy, rival)), None):
-            if not won[copy.marker]:
+            if not won[copy.marker] and winner.marker != copy.marker:
                 lost.setdefault(copy.marker, (copy, winner))
             continue
         won[copy.marker].append(copy)
@@ -209,9 +211,15 @@ def _continues(run: list[Piece], piece: Piece, is_dna: bool) -> bool:
     if not all(_are_complementary(each, piece) for each in run):
         return False
     if piece.record != last.record:  # neighbours in a proteome may be in either order, as its genes lie on both strands
-        return not is_dna and piece.record == last.record + 1
+        return not is_dna and piece.record == last.record + 1 and not _are_of_two_contigs(last.target, piece.target)
     is_near = piece.is_minus == last.is_minus and piece.positions[0] - last.positions[-1] <= _FARTHEST_BASES
     return bool(is_near and piece.columns[0] > last.columns[0])
+
+
+def _are_of_two_contigs(one: str, other: str) -> bool:
+    """As far as their names tell. Prodigal names a protein by its contig and a number."""
+    first, second = _NUMBERED.fullmatch(one), _NUMBERED.fullmatch(other)
+    return bool(first and second and first[1] != second[1])
 
 
 def _are_complementary(one: Piece, other: Piece) -> bool:
@@ -221,11 +229,20 @@ def _are_complementary(one: Piece, other: Piece) -> bool:
 
 def _compete(one: Copy, other: Copy) -> bool:
     shared = sum(
-        len(np.intersect1d(mine.positions, theirs.positions, assume_unique=True))
+        len(np.intersect1d(_claimed(mine, one.model), _claimed(theirs, other.model), assume_unique=True))
         for mine in one.pieces
         for theirs in other.pieces
-        if mine.record == theirs.record
-        and mine.positions[0] <= theirs.positions[-1]
-        and theirs.positions[0] <= mine.positions[-1]
+        if mine.record == theirs.record and _spans_meet(mine, theirs)
     )
     return bool(shared and shared > _CONTESTED * min(one.filled, other.filled))
+
+
+def _spans_meet(one: Piece, other: Piece) -> bool:
+    return min(one.start, one.end) <= max(other.start, other.end) and min(other.start, other.end) <= max(
+        one.start, one.end
+    )
+
+
+def _claimed(piece: Piece, model: Model) -> NDArray[np.int64]:
+    """A nucleotide model claims both strands, or it would find a hairpin twice."""
+    return piece.positions if model.alphabet is PROTEIN else np.abs(piece.positions)

@@ -55,7 +55,7 @@ def fetch_cached(name: str) -> bytes | None:
     name += _toolchain()
     with contextlib.suppress(OSError), open(os.path.join(place, name), "rb", buffering=0) as file:
         # The open file is looked at too, since the folder could be swapped for another in between.
-        if not (_exposure(os.stat(place)) or _exposure(os.fstat(file.fileno()))):
+        if not (_why_untrusted(os.stat(place)) or _why_untrusted(os.fstat(file.fileno()))):
             return _checked(name, file.read())
     return None
 
@@ -71,7 +71,7 @@ def keep_cached(name: str, code: bytes) -> str | None:
         return "there is no home folder to keep them in"
     try:
         os.makedirs(place, 0o700, exist_ok=True)
-        if exposure := _exposure(os.stat(place)):
+        if exposure := _why_untrusted(os.stat(place)):
             return f"the cache {place} is refused, since {exposure}"
         _write(place, name + _toolchain(), code, 0o600)
     except OSError as error:
@@ -84,7 +84,7 @@ def obstacle() -> str | None:
     return keep_cached("trial", b"")
 
 
-def _exposure(status: os.stat_result) -> str | None:
+def _why_untrusted(status: os.stat_result) -> str | None:
     """Why a file or folder could hold someone else's code."""
     if not hasattr(os, "geteuid"):
         return None

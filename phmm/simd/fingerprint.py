@@ -9,6 +9,7 @@ import functools
 import os
 import re
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ from phmm.simd.target import ARCHITECTURE, IS_PRELINKED, VECTOR_BYTES, Level
 from phmm.version import __version__
 
 _ROOT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+_STARTED = time.time()
 _IMPORT = re.compile(rb"\nfrom ((?:phmm|priors)[\w.]*) import (\([^)]*\)|.*)")
 _RUNS_KERNELS = b"phmm.simd.jit"  # every kernel imports it, and none of its code ends up in one
 
@@ -26,7 +28,8 @@ def fingerprint(function: Callable[..., Any], kinds: tuple[Kind, ...], level: Le
     """A file name for one variant at one level."""
     sources = _digest_with_imports(function.__code__.co_filename), _digest_with_imports(_path_of(b"phmm.simd.compiler"))
     machine = sys.platform, ARCHITECTURE, IS_PRELINKED, level.cpu, VECTOR_BYTES, DATA_OFFSET
-    identity = function.__qualname__, kinds, sources, machine, os.environ.get("NUMBA_BOUNDSCHECK"), __version__
+    checks_bounds = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+    identity = function.__qualname__, kinds, sources, machine, checks_bounds, __version__
     return f"{function.__name__}-{level.name}-{digest(repr(identity).encode()).hex()}"
 
 
@@ -36,8 +39,11 @@ def _digest_with_imports(path: str) -> bytes:
     try:
         with open(path, "rb", buffering=0) as file:
             text = file.read()
+            was_edited = _STARTED < os.fstat(file.fileno()).st_mtime <= time.time()
     except OSError:
         return b""
+    if was_edited:  # this process may have imported the old text, so no other may take its code for the new
+        text += b"\n" + os.urandom(8).hex().encode()
     modules = []
     for source, names in _IMPORT.findall(b"\n" + text):
         if _is_package(source):

@@ -101,7 +101,8 @@ def _kept_or_compiled(variant: Variant) -> bytes:
         _notices.before_compiling(obstacle)
         code = variant.compile(RUNNING_LEVEL)
         if not obstacle:
-            explain(cache.keep_cached(name, code))
+            failure = cache.keep_cached(name, code)
+            explain(failure)
     return code
 
 

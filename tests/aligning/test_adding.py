@@ -238,3 +238,21 @@ def test_bad_input_is_named(run, line, status, message):
     Path("gaps.afa").write_text(">a\n---\n")
     Path("two.sto").write_text("# STOCKHOLM 1.0\na MKV\n//\n" * 2)
     assert message in run(f"add {line}", status).err
+
+
+def test_an_empty_match_column_takes_no_insertion():
+    row = "-" * 10 + LEFT + RIGHT
+    given = f"# STOCKHOLM 1.0\na {row}\nb {row}\n#=GC RF {'x' * len(row)}\n//\n"
+    with pytest.warns(phmm.PhmmWarning, match="8 residues"):
+        assert phmm.add(given, ["GGSGGSGG" + LEFT + RIGHT], keep_length=True).row(2) == row
+
+
+@pytest.mark.parametrize(("first", "is_in_frame"), [("-TG", True), ("--G", True), ("A-G", False), ("AT-", False)])
+def test_a_partial_codon_must_adjoin_its_row(first, is_in_frame):
+    gene = "ATGAAAGTTCTGGCTGCTGGTATTTGGCATGATGAATGTTTTTAT"
+    given = fasta([("a", gene), ("b", first + gene[3:])])
+    if is_in_frame:
+        assert phmm.add(given, [gene], codons=True).row(2) == gene
+    else:
+        with pytest.raises(phmm.InputError, match="row b, column 1: a gap breaks the frame"):
+            phmm.add(given, [gene], codons=True)

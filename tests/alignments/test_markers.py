@@ -275,3 +275,16 @@ def test_the_library_is_prepared_once(run, files, monkeypatch):
     monkeypatch.setattr(ProfileBlock, "of", lambda *given: prepared.append(given) or prepare(*given))
     run(f"markers markers.phmm {files('a.fa', 'b.fa', 'c.fa')}")
     assert len(prepared) == 1
+
+
+def test_a_hairpin_is_one_copy():
+    arm = random_letters(40, 7, "ACGT")
+    hairpin = arm + "GAAATC" + reverse_complement(arm)
+    [hit] = phmm.markers(phmm.build([hairpin]), {"genome": [SPACER[:200] + hairpin + SPACER[200:400]]}).report
+    assert (hit.status, hit.copies) == ("single", 1)
+
+
+@pytest.mark.parametrize(("second", "is_joined"), [("c1_10", True), ("c2_1", False)])
+def test_proteins_are_joined_only_within_a_contig(second, is_joined):
+    [hit] = phmm.markers(phmm.build([A]), {"genome": {"c1_9": A[:70], second: A[70:]}}).report
+    assert (hit.status, "+" in hit.location) == ("split" if is_joined else "single", is_joined)

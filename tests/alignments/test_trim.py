@@ -190,3 +190,15 @@ def test_mean_identity(count, tolerance):
     expected = np.concatenate([identities(cells, row, rows[rows > row]) for row in rows]).mean()
     [alignment] = phmm.read_alignments(["".join(row) for row in cells])
     assert mean_identity(alignment) == pytest.approx(expected, abs=tolerance)
+
+
+def test_a_fragment_of_all_the_match_columns_does_not_displace_its_whole():
+    rows = {"piece": "----ACDEFGHIK", "whole": "MKLVACDEFGHIK", "one": "----WWYYPPNNQ", "two": "----RRSSTTVVM"}
+    assert [row.name for row in phmm.trim(rows, max_identity=1)] == ["whole", "one", "two"]
+    assert [row.name for row in phmm.trim(">query\nACDEFGHIK\n>longer\nACwwDEFGHIK\n", max_identity=1)] == ["query"]
+
+
+def test_t_and_u_are_identical():
+    rows = {"rna": "ACGUUGCAUU", "dna": "ACGTTGCATT"}
+    assert [row.sequence for row in phmm.trim(rows, max_identity=0.9)] == [rows["rna"]]
+    assert len(phmm.trim(rows, min_identity=1)) == 2

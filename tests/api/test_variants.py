@@ -118,3 +118,14 @@ def test_a_renamed_model_is_otherwise_the_same(model):
     for name in "", "two words":
         with pytest.raises(phmm.OptionError, match="one word"):
             model.renamed(name)
+
+
+def test_a_hairpin_is_read_along_one_strand():
+    arm = "GCATTCGGATCCAAGTCTGACCTAGGTTACGCAAT"
+    hairpin = arm + "GAAATC" + reverse_complement(arm).replace("GTC", "GAC", 1)
+    assert phmm.variants(phmm.build([hairpin]), hairpin).columns.tolist() == list(range(1, len(hairpin) + 1))
+
+
+def test_selenocysteine_may_become_threonine():
+    protein = "MKVLAAGIWHDECFYNQRSTPLK"
+    assert "U13T" in phmm.variants(phmm.build([protein]), protein.replace("C", "U")).table(long=True)["variant"]

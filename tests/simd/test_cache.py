@@ -2,6 +2,8 @@
 
 import os
 import stat
+import subprocess
+import sys
 
 import pytest
 
@@ -73,3 +75,15 @@ def test_a_run_compiles_with_numba_turned_off_and_says_that_the_cache_is_refused
     assert (status, out.count(">"), err.count("\n")) == (0, len(FAMILY), 1)
     assert "as every run must: the cache open is refused" in err
     assert os.listdir("open") == []
+
+
+def test_a_kernel_that_is_edited_after_its_import_leaves_no_stale_code(place, tmp_path):
+    source = "from phmm.simd.jit import kernel\n@kernel\ndef plus(x):\n    return x + 1\n"
+    (tmp_path / "edited.py").write_text(source)
+    edit = f"time.sleep(0.05); open('edited.py', 'w').write({source.replace('+ 1', '+ 100')!r})"
+
+    def result(between):
+        line = [sys.executable, "-B", "-c", f"import edited, time; {between}; print(edited.plus(1))"]
+        return int(subprocess.check_output(line, cwd=tmp_path, env=ENVIRONMENT | {"PHMM_CACHE": str(place)}))
+
+    assert (result(edit), result("pass")) == (2, 101)

@@ -1,6 +1,7 @@
 """Holds what the other steps need to know of the alignment that sequences are added to.
 
 A column is spare if no residue is aligned in it: it is all gaps, or it holds the lower-case insertions of a few rows.
+A marked match column never is.
 Spare columns are only room for insertions. Every other column is a node, to which a new residue can be matched.
 """
 
@@ -40,6 +41,8 @@ class Given:
             # Lower case that most rows have in a column marks a repeat, or doubt, and is aligned all the same.
             is_aligned = (aligned_depths(alignment) > 0) | (2 * depths > len(filled))
             is_node = is_aligned if is_aligned.any() else is_node
+        if alignment.match_columns is not None:  # an empty one is still no place for an insertion
+            is_node = is_node | alignment.match_columns
         rows = some_rows(alignment, filled[:: math.ceil(len(alignment.columns) / _MOST_RESIDUES)])
         is_usual = usual_nodes(Paths.through(rows, is_node))
         return cls(alphabet, is_node, rows, np.flatnonzero(is_usual) + 1)

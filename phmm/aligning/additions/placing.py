@@ -38,7 +38,7 @@ _NEAR_COPY = 0.75  # a nearness: about 80% identity in proteins, and 86% in DNA
 _TRUST = 4  # below that, the nearest row's share of the support falls by this power
 _MODEL_SHARE = 1 / 3  # beside the guides, which have two profiles each
 _CLEAR_BITS = 6  # about one unrelated sequence in a hundred scores more
-_STRANGERS_LET_IN = 0.01  # as a share of the members
+_FALSE_DISCOVERY_RATE = 0.01  # unrelated sequences that are placed, as a share of all that are
 _CHANCE_ODDS = 0.4  # for each unrelated sequence below 0 bits, so many are above; each further bit about halves them
 _ROUNDS = 3
 _MOST_THOROUGH, _THOROUGH_CELLS = 500, 6e7  # for step 3: sequences, and the cells of one comparison of each
@@ -96,7 +96,8 @@ class Placer:
             model = self._model_with(thorough[~self._is_doubtful[thorough]])
         self._place_quickly(model, guides)
         paths = Paths(self._sequences, self._given.nodes, self._places, self._confidence)
-        return Placed(paths, self._is_waiting, self._is_doubtful, self._is_turned)
+        is_stranger = self._is_waiting  # whatever still waits is unrelated
+        return Placed(paths, is_stranger, self._is_doubtful, self._is_turned)
 
     @property
     def _is_doubtful(self) -> NDArray[np.bool_]:
@@ -114,7 +115,7 @@ class Placer:
             part = self._sequences.take(copies)
             paths = self._given.best_paths(part, self._finder.support(part, self._rows[copies]))
             self._keep(copies, paths)
-            self._is_waiting[copies[_passes_free_nodes(paths)]] = True
+            self._is_waiting[copies[_has_insertion_beside_deletion(paths)]] = True
 
     def _model_with(self, placed: Numbers) -> AlignmentModel | None:
         """Of the given rows and some new ones, unless no sequence is left that it could serve."""
@@ -143,7 +144,8 @@ class Placer:
         self._in_batches(score, is_judged)
         members = int(np.count_nonzero(self._is_member | (self._bits >= _CLEAR_BITS)))
         by_chance = _CHANCE_ODDS * np.count_nonzero(self._bits < 0)
-        least_bits = math.log2(max(by_chance / (_STRANGERS_LET_IN * max(members, 1)), 1))
+        allowed_by_chance = _FALSE_DISCOVERY_RATE * max(members, 1)
+        least_bits = math.log2(max(by_chance / allowed_by_chance, 1))
         is_admitted = is_judged & (self._bits > least_bits)
         self._is_member |= is_admitted
         self._in_batches(self._turn, is_admitted & is_better_turned)
@@ -238,7 +240,7 @@ class Placer:
         self._is_waiting[numbers] = False
 
 
-def _passes_free_nodes(paths: Paths) -> NDArray[np.bool_]:
+def _has_insertion_beside_deletion(paths: Paths) -> NDArray[np.bool_]:
     """Per sequence: whether it has an insertion beside nodes that it skips, which other rows might match it to."""
     starts, lengths = paths.insertions()
     stops = starts + lengths

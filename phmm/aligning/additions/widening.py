@@ -57,16 +57,17 @@ def laid_out(alignment: Alignment, given: Given, placed: Placed, aligns_insertio
     unaligned_starts = aligned_starts + aligned.widths
     aligned_starts[0] = widths[0] - aligned.widths[0]
     unaligned_starts[0] = aligned_starts[0] - unaligned.widths[0]
-    new = widths - spare
-    precedes_new = ~given.is_node & (nodes_before > 0)
-    moved = np.arange(alignment.width) + new.cumsum()[nodes_before] - new[nodes_before] * precedes_new
+    added_per_state = widths - spare
+    is_before_added = ~given.is_node & (nodes_before > 0)  # a spare column comes before those that its state gains
+    added_before = added_per_state.cumsum()[nodes_before] - added_per_state[nodes_before] * is_before_added
+    moved = np.arange(alignment.width) + added_before
 
     column_of_place = np.zeros(2 * paths.nodes + 1, np.int32)
     column_of_place[1::2] = moved[given.is_node]
     columns = column_of_place[paths.places]
     for insertions, starts in (aligned, aligned_starts), (unaligned, unaligned_starts):
         columns[insertions.positions] = starts[insertions.states] + insertions.indents
-    width = alignment.width + int(new.sum())
+    width = alignment.width + int(added_per_state.sum())
     starts, lengths = paths.sequences.offsets[:-1][placed.is_stranger], paths.sequences.lengths[placed.is_stranger]
     strangers = positions_in(starts, starts + lengths)
     columns[strangers] = width + positions_in(np.zeros_like(lengths), lengths)

@@ -50,7 +50,7 @@ def markers(
 
     Example: phmm markers ribosomal.hmm proteomes/*.faa -o matrix.afa --partitions partitions.txt
     """
-    from phmm.api.concatenating import files_in
+    from phmm.api.supermatrices import files_in
     from phmm.formats.alignments.files import alignment_format
     from phmm.formats.streams import check_outputs
 

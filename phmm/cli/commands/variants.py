@@ -30,7 +30,7 @@ def variants(
     """
     from phmm.api.inputs import as_model, is_declared, sequence_blocks
     from phmm.api.pictures import picture_format, write_picture
-    from phmm.api.substitutions import with_bare_residues
+    from phmm.api.variant_scores import with_bare_residues
     from phmm.formats.streams import check_outputs, open_output, source_name
     from phmm.formats.tables.plain import write_rows
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from phmm.api.aligning import align
 from phmm.api.inputs import ModelsLike, SequencesLike, as_model, as_sequences, is_declared, title_of
 from phmm.api.searching import search
+from phmm.core.alphabet import PROTEIN
 from phmm.core.complements import turned
 from phmm.core.model import Model
 from phmm.core.paths import Paths
@@ -59,6 +60,7 @@ class Variants:
     def rows(self, long: bool = False) -> Iterator[tuple[Any, ...]]:
         """The table's titles, and then its rows."""
         letters = self.model.alphabet.residues
+        synonyms = set() if self.model.alphabet is PROTEIN else {"T", "U"}
         leading = "sequence", "position", "residue", "column", "confidence"
         yield (*leading, "substitute", "variant", "bits") if long else (*leading, *letters)
         for record, start in zip(self.sequences, self.sequences.offsets.tolist(), strict=False):
@@ -69,7 +71,7 @@ class Variants:
                     yield *lead, *self.scores[at].tolist()
                 elif self.columns[at]:
                     for letter, bits in zip(letters, self.scores[at].tolist(), strict=True):
-                        if letter != residue and {letter, residue} != {"T", "U"}:
+                        if letter != residue and {letter, residue} != synonyms:
                             yield *lead, letter, f"{residue}{position}{letter}", bits
 
     def write(self, target: Target, *, long: bool = False) -> None:
@@ -162,8 +164,14 @@ def _around_domains(model: Model, records: Sequences, threads: int | None) -> tu
         threads=threads,
     ).model_hits
     domains_of: dict[int, list[tuple[int, int, bool]]] = defaultdict(list)
-    for target, start, end in hits.domains[hits.domains["included"]][["target", "ali_from", "ali_to"]].tolist():
-        domains_of[hits.targets["record"][target]].append((min(start, end), max(start, end), end < start))
+    included = hits.domains[hits.domains["included"]]
+    best_first = included[np.argsort(-included["bits"], kind="stable")]
+    for target, start, end in best_first[["target", "ali_from", "ali_to"]].tolist():
+        kept = domains_of[hits.targets["record"][target]]
+        low, high = sorted((start, end))
+        shared = (min(high, other[1]) - max(low, other[0]) + 1 for other in kept)
+        if all(2 * count <= high - low + 1 for count in shared):  # a hairpin is found on both strands
+            kept.append((low, high, end < start))
     if strangers := [index for index in range(len(records)) if index not in domains_of]:
         lead = f"the scores may mean nothing, as {model.name} has no significant hit in"
         warn(Tally(lead, len(strangers), "sequence", records.name(strangers[0])))

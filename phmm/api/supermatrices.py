@@ -115,7 +115,7 @@ def markers(
     if evalue is None and bits is None and cutoffs is None and cutoff_table is None:
         evalue = _USUAL_EVALUE
     Threshold(evalue, bits)  # which checks them
-    piece_evalue = evalue and max(evalue, _PIECE_EVALUE)
+    piece_evalue = None if evalue is None else max(evalue, _PIECE_EVALUE)
     table = None if cutoff_table is None else as_cutoff_table(cutoff_table)
     named = _named(genomes)
     library = as_models(models)  # in memory, they are prepared only for the first search
