@@ -1,13 +1,14 @@
 """Makes a model of one sequence that scores as a substitution matrix with affine gaps does, as in phmmer.
 
 Each match state emits the probabilities that the matrix implies, given the query's residue. Every node has the same
-probabilities of opening and of extending a gap.
+probabilities of opening and of extending a gap. The column of a stop has a `*` in the MM line, and a search lets
+nothing match it.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phmm.core.alphabet import PROTEIN, Alphabet
+from phmm.core.alphabet import PROTEIN, STOP, Alphabet
 from phmm.core.model import DELETE, INSERT, MATCH, Model
 from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
@@ -35,11 +36,14 @@ def substitution_model(
     if len(scores) != len(alphabet):
         raise OptionError(f"the matrix {matrix} is not one for {alphabet.name}")
     background = standard_background(alphabet)
-    meanings = alphabet.meanings | ~alphabet.meanings.any(axis=1, keepdims=True)  # a stop may be any residue
+    meanings = alphabet.meanings | ~alphabet.meanings.any(axis=1, keepdims=True)  # so that a stop's row has a sum
     match = normalised(meanings @ implied_joint(scores, background))[sequence.residues]
     transitions = with_fixed_gaps(np.zeros((nodes + 1, 3, 3)), opening, extension)
     insert = np.tile(background, (nodes + 1, 1))
-    return Model(sequence.name(0), alphabet, match, insert, transitions, background, sequence_count=1)
+    is_stop = sequence.residues == STOP
+    match[is_stop] = background
+    marks = {"MM": "".join(np.where(is_stop, "*", "-"))} if is_stop.any() else {}
+    return Model(sequence.name(0), alphabet, match, insert, transitions, background, sequence_count=1, marks=marks)
 
 
 def with_fixed_gaps(

@@ -62,6 +62,9 @@ class ProfileBlock:
         transitions = np.concatenate([model.transitions for model in models])
         backgrounds = np.array([model.background for model in models])
         odds = match / np.repeat(backgrounds, np.diff(starts), axis=0)
+        for model, start in zip(models, starts.tolist(), strict=False):
+            if "*" in (mask := model.marks.get("MM", "")):  # the stops of a query sequence, which nothing matches
+                odds[start + np.flatnonzero(np.array(list(mask)) == "*")] = np.exp(_IMPOSSIBLE_NATS)
         packed = pack(alphabet, starts, odds, None, transitions, backgrounds)
         statistics = np.array([calibration[:4] for calibration in calibrations], np.float64)
         return cls.of_packed(models, scorings, packed, statistics)
@@ -97,6 +100,12 @@ class ProfileBlock:
     def scoring(self) -> Table:
         """`scorings`, as a table with named columns."""
         return scoring_table(self.scorings)
+
+    @lazy
+    def is_masked(self) -> NDArray[np.bool_]:
+        """For each column, whether its model's MM line masks it."""
+        marks = "".join(model.marks.get("MM", "-" * len(model)) for model in self.models)
+        return np.equal(np.frombuffer(marks.encode(), np.uint8), ord("m"))
 
     @lazy
     def environments(self) -> NDArray[np.float32]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alphabet import STOP
-from phmm.core.hits import Table
+from phmm.core.hits import HitTables, Table
 from phmm.core.profile import Mode, null_nats
 from phmm.core.sequences import offsets_of, positions_in
 from phmm.kernels.local.backgrounds import forward_against
@@ -53,16 +53,21 @@ def microsatellite_bits(
 class Envelopes:
     """Nucleotide loci, to be scored against other backgrounds. It lasts until this thread runs local Forward again."""
 
-    def __init__(self, profiles: ProfileBlock, scoring: Table, models: Integers, spans: Spans, masked: Codes) -> None:
-        """`scoring` has a row for each locus. Bases that differ in `masked` are paid for already."""
+    def __init__(self, profiles: ProfileBlock, scoring: Table, loci: HitTables, spans: Spans, masked: Codes) -> None:
+        """`scoring` and `spans` have a row for each locus. Bases that differ in `masked` are paid for already."""
+        models = loci.targets["model"].copy()
         self._tables = profiles.local_tables(models)
         self._scoring = scoring
         self._models = models
-        self._masked = masked
         self._is_one_hit = scoring["scores_loci_as_nhmmer"].copy()
         self._nominal_lengths = spans.lengths
         self._widths = spans.stops - spans.starts
-        self._spans = spans._replace(lengths=np.where(self._is_one_hit, self._widths, spans.lengths))
+        # Each locus gets a copy of its bases, since loci may overlap, and a base may count in one and not in another.
+        places, offsets = positions_in(spans.starts, spans.stops), offsets_of(self._widths)
+        lengths = np.where(self._is_one_hit, self._widths, spans.lengths)
+        self._spans = Spans(spans.residues[places], offsets[:-1], offsets[1:], lengths)
+        self._masked = masked[places]
+        self._masked[_in_masked_columns(profiles, loci, offsets)] = _MISSING
         self._background = np.array([model.background for model in profiles.models])[models]
         self._counts = base_counts(masked, spans.starts, spans.stops)
         self._plain_nats = self._nats_against(self._background)
@@ -113,6 +118,14 @@ class Envelopes:
     def _nats_against(self, backgrounds: Floats) -> Floats:
         factors = by_code(self._background / backgrounds, otherwise=1)
         return forward_against(self._tables, self._models, self._spans, self._is_one_hit, self._masked, factors)
+
+
+def _in_masked_columns(profiles: ProfileBlock, loci: HitTables, offsets: Integers) -> Integers:
+    """Where, in envelopes that start at these offsets, a base matches a column that scores 0 against any background."""
+    starts = offsets[:-1] + loci.domains["ali_from"] - loci.domains["env_from"]
+    places = positions_in(starts, starts + loci.sequences.lengths)
+    columns = profiles.packed.starts[loci.targets["model"]][loci.sequences.owners] + loci.matches - 1
+    return np.asarray(places[(loci.matches > 0) & profiles.is_masked[columns]])
 
 
 def _frequencies(counts: Floats) -> Floats:

@@ -35,6 +35,7 @@ _LONGEST_REACH = 5000
 _SHORTEST_MASKED = 40  # columns; the mask needs a longer stretch to see a repeat, so such a consensus is repeated
 _ONE_HIT_BITS = 2.0  # more than a locus gains by the flanks of `nhmmer`, over those of its window
 _LEAST_GLOCAL_BIAS = 3.0  # bits; with more, a glocal locus is no more significant than its local score
+_NHMMER_REACH = 20  # bases; nhmmer cuts an envelope that goes further beyond its alignment
 _SURE = 0.5  # the posterior probability of a match
 _BLOCKS_KEPT_READY = 16  # a larger library's other tables, at some 600 bytes a column, are made afresh for each tile
 
@@ -170,9 +171,21 @@ class NucleotideStages(LocusStages):
         return np.where(self.scoring["scores_loci_as_nhmmer"][models], _ONE_HIT_BITS, 0.0)
 
     def trim(self, hits: HitTables) -> None:
+        if self.settings.mode is Mode.LOCAL:
+            self._cut_envelopes(hits)
+            self._drop_unsure_ends(hits)
+
+    def _cut_envelopes(self, hits: HitTables) -> None:
+        """An envelope that is scored as by `nhmmer` is cut as there, since its width changes its score."""
+        domains = hits.domains
+        is_cut = self.scoring["scores_loci_as_nhmmer"][hits.targets["model"][domains["target"]]]
+        # An alignment that had to leave bases to the one before it does not show how far its locus goes.
+        is_cut[1:] &= (np.diff(domains["target"]) != 0) | (domains["env_from"][1:] > domains["ali_to"][:-1])
+        np.maximum(domains["env_from"], domains["ali_from"] - _NHMMER_REACH, out=domains["env_from"], where=is_cut)
+        np.minimum(domains["env_to"], domains["ali_to"] + _NHMMER_REACH, out=domains["env_to"], where=is_cut)
+
+    def _drop_unsure_ends(self, hits: HitTables) -> None:
         """A few bases beyond a gap often fit by chance. So drop an outer run of matches in which none is sure."""
-        if self.settings.mode is not Mode.LOCAL:
-            return
         domains = hits.domains
         origins = hits.sequences.offsets[domains["target"]]
         starts, stops = origins + domains["ali_from"] - 1, origins + domains["ali_to"]
@@ -195,33 +208,31 @@ class NucleotideStages(LocusStages):
 
     def correct(self, loci: HitTables) -> Floats:
         """Each envelope is scored alone, less what it owes to microsatellites and to its composition."""
-        models, spans, domains = loci.targets["model"].copy(), self.envelopes(loci), loci.domains
+        models, domains = loci.targets["model"], loci.domains
         log_p = np.empty(len(loci))
         for masks in False, True:
             rows = np.flatnonzero(self._masks[models] == masks)
             if len(rows):
-                masked = self.masked if masks else self.residues
-                corrected = self._corrected(models[rows], spans.take(rows), loci.sequences.lengths[rows], masked)
+                corrected = self._corrected(loci.take(rows), self.masked if masks else self.residues)
                 domains["bits"][rows], domains["bias"][rows], log_p[rows] = corrected
         loci.targets["bits"] = domains["bits"]
         return log_p
 
-    def _corrected(
-        self, models: Integers, spans: Spans, aligned: Integers, masked: NDArray[np.uint8]
-    ) -> tuple[Floats, Floats, Floats]:
-        """The bits, the bias and the log P-values of some envelopes, which have so many `aligned` bases."""
+    def _corrected(self, loci: HitTables, masked: NDArray[np.uint8]) -> tuple[Floats, Floats, Floats]:
+        """The bits, the bias and the log P-values of some loci."""
+        models, spans = loci.targets["model"].copy(), self.envelopes(loci)
         scoring, is_local = self.scoring.take(models), self.settings.mode is Mode.LOCAL
         bits = self.bits_alone(models, spans)
         repeats = microsatellite_bits(self.profiles, self.settings.mode, models, spans, masked)
         firsts, lasts = self.strands.surroundings.widened(spans.starts, spans.stops)
         scoring["scores_loci_as_nhmmer"] &= is_local  # it has no other mode
-        envelopes = Envelopes(self.profiles, scoring, models, spans, masked)
+        envelopes = Envelopes(self.profiles, scoring, loci, spans, masked)
         composition = envelopes.composition_bits(base_counts(masked, firsts, lasts))
 
         shown = composition  # the correction in the score, which may be less than that in the P-value
         as_nhmmer = scoring["scores_loci_as_nhmmer"]
         if as_nhmmer.any():
-            bits = np.where(as_nhmmer, envelopes.nhmmer_bits(aligned), bits)
+            bits = np.where(as_nhmmer, envelopes.nhmmer_bits(loci.sequences.lengths), bits)
             shown = np.where(as_nhmmer, envelopes.nhmmer_bias(lasts - firsts), composition)
         bias = (repeats + shown) * scoring["second_null"]
         full_bias = (repeats + np.maximum(shown, composition)) * scoring["second_null"]
