@@ -24,6 +24,15 @@ def scored_as_hmmer(model: Model) -> Model:
     return calibrated_for_hmmer(model)
 
 
+def with_calibration(model: Model) -> Model:
+    """A model that has none, such as one of HMMER 2, gets the one that HMMER 3 gives it on reading."""
+    if model.calibration:
+        return model
+    from phmm.searching.library.hmmer_calibration import Sample, calibrated_as_by_hmmer
+
+    return calibrated_as_by_hmmer(model, Sample())
+
+
 def model_of_one(
     sequence: Sequences,
     alphabet: Alphabet,

@@ -1,7 +1,8 @@
 """This module chooses match columns by `hmmbuild`'s own rule, so that its stand-in gives HMMER's length and map.
 
 A column is a match column if enough of the rows' weight has a residue there. A row with residues in at most half of the
-columns is a fragment, and counts only between its ends. `columns.py` has phmm's rule, which knows fragments better.
+columns is a fragment, and counts only between its ends. No row counts where it has a stop, or a `~` for missing data.
+`columns.py` has phmm's rule, which knows fragments better.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
-from phmm.core.alphabet import PROTEIN, SYMBOLS, Alphabet
+from phmm.core.alphabet import PROTEIN, STOP, SYMBOLS, Alphabet
 from phmm.support.parallel import batches
 
 _HALF = 0.5
@@ -40,9 +41,24 @@ def _occupancy(
     """Per column: the weight of its residues, over that of the rows that count there."""
     width = alignment.width
     starts, stops = np.where(is_fragment, _spans(alignment), [[0], [width]])
-    counted = (np.bincount(starts, weights, width + 1) - np.bincount(stops, weights, width + 1)).cumsum()[:-1]
-    filled = sum(np.bincount(columns, weights[owners], width) for owners, columns, _ in _in_batches(alignment))
+    counted = _coverage(starts, stops, weights, width)
+    if alignment.spelling:
+        rows, firsts, lasts, _ = alignment.spelling.odd_gaps.T
+        firsts, lasts = np.clip([firsts, lasts], starts[rows], stops[rows])
+        counted -= _coverage(firsts, lasts, weights[rows], width)
+    filled = np.zeros(width)
+    for owners, columns, codes in _in_batches(alignment):
+        is_stop = codes == STOP
+        counted -= np.bincount(columns[is_stop], weights[owners[is_stop]], width)
+        filled += np.bincount(columns, weights[owners] * ~is_stop, width)
     return np.asarray(filled / np.maximum(counted, _ROUNDING))
+
+
+def _coverage(
+    starts: NDArray[np.int64], stops: NDArray[np.int64], weights: NDArray[np.float64], width: int
+) -> NDArray[np.float64]:
+    """Per column: the weight of the spans that cover it."""
+    return (np.bincount(starts, weights, width + 1) - np.bincount(stops, weights, width + 1)).cumsum()[:-1]
 
 
 def _position_weights(alignment: Alignment, alphabet: Alphabet) -> NDArray[np.float64]:

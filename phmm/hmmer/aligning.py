@@ -43,6 +43,7 @@ def hmmalign(call: Call) -> None:
     if "--mapali" in call.flags:
         paths = hmmer_style.joined(_source_of(model, call.flags["--mapali"]), paths)
     alignment = hmmer_style.laid_out(_trimmed(paths) if "--trim" in call.flags else paths)
+    alignment = hmmer_style.with_mask(alignment, model.marks.get("MM"))
     with main_output(call) as file:
         if format in ("stockholm", "pfam"):
             given = len(alignment) - len(sequences)

@@ -10,18 +10,20 @@ import numpy as np
 from phmm.api.as_hmmer import model_of_one, scored_as_hmmer, with_gap_probabilities, with_match_columns
 from phmm.api.building import alphabet_of, build
 from phmm.api.files import write_alignment, write_models
-from phmm.api.inputs import as_alignments
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.lengths import max_length_of
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import OptionError
+from phmm.formats.alignments.files import named, parse_alignments
+from phmm.formats.recognition import Format
 from phmm.formats.streams import check_outputs
 from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label
+from phmm.formats.text import Text
 from phmm.hmmer.calls import Call
-from phmm.hmmer.files import main_output, opened
+from phmm.hmmer.files import format_of, main_output, opened
 from phmm.hmmer.judging import declared_alphabet
 from phmm.support.parallel import Workers
 from phmm.support.warnings import held_back
@@ -46,12 +48,23 @@ class _Built(NamedTuple):
 
 
 def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:
+    """As in HMMER, it has the sequence's name, but not its accession or description."""
     matrix = call.flags.get("--mxfile") or call.flags.get("--mx")
     gaps = call.flags.get("--popen"), call.flags.get("--pextend")
     sample = {field: call.flags[flag] for flag, field in _CALIBRATION.items() if flag in call.flags}
     model = model_of_one(sequence, alphabet, matrix, *gaps, **sample)
-    name, accession, description, _ = Label.of_sequence(sequence, 0, 0)
-    return dataclasses.replace(model, name=name, accession=accession, description=description)
+    return dataclasses.replace(model, name=Label.of_sequence(sequence, 0, 0).name)
+
+
+def named_alignments(text: Text, found: Format) -> Iterator[Alignment]:
+    """One without a name takes the file's, less its last extension: in HMMER, that of `a.sto.gz` is `a.sto`."""
+    as_uncompressed = text.name.removesuffix(".gz") + ".plain" if text.name.endswith(".gz") else text.name
+    return named(parse_alignments(text, found, False), as_uncompressed)
+
+
+def _alignments_in(call: Call, path: str) -> Iterator[Alignment]:
+    with Text(path) as text:
+        yield from named_alignments(text, format_of(call, text, "an alignment"))
 
 
 def marked_for(call: Call, alignment: Alignment, alphabet: Alphabet) -> Alignment:
@@ -70,7 +83,7 @@ def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet) -> 
     """Its match columns are the marked ones."""
     if _is_one_sequence(call, alignment):
         model = model_of_sequence(call, alignment.sequences, alphabet)
-        return dataclasses.replace(model, accession="", description="", effective_count=1.0)
+        return dataclasses.replace(model, effective_count=1.0)
     model = build(
         alignment,
         alphabet=alphabet.name,
@@ -81,19 +94,28 @@ def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet) -> 
     )
     if call.program.name == "hmmbuild" and call.one_of("--popen --pextend"):
         model = with_gap_probabilities(model, call.flags.get("--popen"), call.flags.get("--pextend"))
+    if mask := model.marks.get("MM"):
+        model = dataclasses.replace(model, marks={**model.marks, "MM": mask.replace(".", "-")})
+    if alphabet is not PROTEIN:  # HMMER keeps one number of each cutoff
+        model = model.with_cutoffs(**{name: bits for name, (bits, _) in model.cutoffs.items()})
     return scored_as_hmmer(model)
 
 
 def save_models(models: Iterable[Model], file: IO[bytes]) -> None:
     """Without the warning that two transitions are folded into HMMER's: callers take any message for a failure."""
     with held_back():
-        write_models(models, file, format="hmm")
+        write_models(list(map(_without_marks_of_stops, models)), file, format="hmm")
+
+
+def _without_marks_of_stops(model: Model) -> Model:
+    """They would be taken for a mask."""
+    return dataclasses.replace(model, marks={}) if "*" in model.marks.get("MM", "") else model
 
 
 def hmmbuild(call: Call) -> None:
     target, source = call.operands
     check_outputs([target], [source])
-    alignments = as_alignments(source, False)
+    alignments = _alignments_in(call, source)
     firsts = list(islice(alignments, 2))
     if "-n" in call.flags:
         if len(firsts) > 1:
@@ -115,15 +137,23 @@ def hmmbuild(call: Call) -> None:
 def _built(call: Call, alignment: Alignment, alphabet: Alphabet) -> _Built:
     marked = marked_for(call, alignment, alphabet)
     model = model_of_alignment(call, marked, alphabet)
-    if alignment.match_columns is not None and not _is_one_sequence(call, alignment):  # A2M has no RF line to copy
+    has_marks = alignment.match_columns is not None and call.flags.get("--informat", "").lower() != "afa"
+    if has_marks and not _is_one_sequence(call, alignment):  # A2M has no RF line to copy
+        assert alignment.match_columns is not None
         reference = "".join(np.where(alignment.match_columns[marked.match_columns], "x", "."))
         model = dataclasses.replace(model, marks={"RF": reference, **model.marks})
     window = None if alphabet is PROTEIN else call.flags.get("--w_length")
     model = dataclasses.replace(model, name=call.flags.get("-n", model.name), max_length=window)
-    if alphabet is not PROTEIN:  # HMMER keeps one number of each cutoff
-        model = model.with_cutoffs(**{name: bits for name, (bits, _) in model.cutoffs.items()})
     label = Label.of_model(dataclasses.replace(model, name=alignment.name, description=alignment.description))
-    return _Built(model, label._replace(length=alignment.width), marked if "-O" in call.flags else None)
+    return _Built(model, label._replace(length=alignment.width), _as_saved(marked) if "-O" in call.flags else None)
+
+
+def _as_saved(marked: Alignment) -> Alignment:
+    """Without the RF line that it came with, so that its insertions are written in lower case, as HMMER's are."""
+    if marked.annotation is None:
+        return marked
+    others = {tag: marks for tag, marks in marked.annotation.column_marks.items() if tag != "RF"}
+    return dataclasses.replace(marked, annotation=dataclasses.replace(marked.annotation, column_marks=others))
 
 
 def _summary(built: list[_Built]) -> Iterator[str]:

@@ -5,8 +5,10 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from phmm.errors import OutputError
+from phmm.errors import FormatError, OutputError
+from phmm.formats.recognition import SELEX, Format, recognise
 from phmm.formats.streams import open_output
+from phmm.formats.text import Text
 from phmm.hmmer.calls import Call
 
 
@@ -14,6 +16,17 @@ def library_path(path: str) -> str:
     """Packages often ship only what hmmpress made. The text is preferred, since it cannot be stale."""
     has_text = path == "-" or (os.path.exists(path) and not (os.path.isfile(path) and not os.path.getsize(path)))
     return path if has_text or not os.path.isfile(f"{path}.h3m") else f"{path}.h3m"
+
+
+def format_of(call: Call, text: Text, wanted: str) -> Format:
+    """The content tells, whatever a flag asserts. Only SELEX may have nothing to tell it by."""
+    asserted = call.flags.get("--informat") or call.flags.get("--qformat", "")
+    try:
+        return recognise(text, wanted)
+    except FormatError:
+        if asserted.lower() != "selex":
+            raise
+        return SELEX
 
 
 @contextlib.contextmanager

@@ -1,31 +1,33 @@
 """`nhmmer` and `nhmmscan`. Each locus on either strand is a hit of its own, and E-values count bases."""
 
 import dataclasses
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from phmm.api.as_hmmer import with_calibration
 from phmm.api.files import read_models
-from phmm.api.inputs import SequencesLike, as_sequences, check_alphabet
+from phmm.api.inputs import SequencesLike, check_alphabet
 from phmm.api.results import SearchResult
 from phmm.core.alphabet import PROTEIN, Alphabet, guess_alphabet
+from phmm.core.lengths import max_length_of
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError
-from phmm.formats.alignments.files import named, parse_alignments
 from phmm.formats.models.files import parse_models
-from phmm.formats.recognition import FASTA, recognise
+from phmm.formats.recognition import FASTA
 from phmm.formats.sequences.files import parse_sequences
 from phmm.formats.tables import nhmmer as tables
 from phmm.formats.tables.hmmer_text import Totals, query_lines
-from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
+from phmm.formats.tables.listing import Entry, Label, Listing
 from phmm.formats.text import Text
 from phmm.hmmer.calls import Call
-from phmm.hmmer.files import library_path, opened
+from phmm.hmmer.files import format_of, library_path, opened
 from phmm.hmmer.judging import declared_alphabet, ranked, searched, thresholds_of
 from phmm.hmmer.outputs import Outputs, open_outputs
-from phmm.hmmer.searches import query_blocks, turned_round
+from phmm.hmmer.searches import listed, query_blocks, turned_round
 
 _TABLES = {"--tblout": tables.target_lines, "--dfamtblout": tables.dfam_lines}
 _STRANDS = {"--watson": "plus", "--crick": "minus", None: "both"}
@@ -38,7 +40,7 @@ def nhmmer(call: Call) -> None:
     with open_outputs(call, _TABLES) as outputs:
         result = _loci(call, models, call.operands[1], outputs.needs_alignments, call.flags.get("-Z"))
         for hits in result.model_hits:
-            entries = _one_for_each_locus(call, entries_of(hits, outputs.style.alignments))
+            entries = _one_for_each_locus(call, listed(hits, outputs.style.alignments))
             listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.search_space)
             _write(outputs, listing, Totals(result.targets, result.residues), result.residues * _sides(call))
             outputs.save_alignment(listing.query, hits)
@@ -54,7 +56,7 @@ def nhmmscan(call: Call) -> None:
 
     The search is made for the shortest query, and the hits of longer ones are then judged again.
     """
-    models = read_models(library_path(call.operands[0]))
+    models = list(map(with_calibration, read_models(library_path(call.operands[0]))))
     totals = Totals(len(models), sum(map(len, models)))
     _check_nucleotides(models[0].alphabet, call.operands[0])
     with open_outputs(call, _TABLES) as outputs:
@@ -65,7 +67,7 @@ def nhmmscan(call: Call) -> None:
             for record, (length, space) in enumerate(zip(block.lengths.tolist(), spaces * _sides(call), strict=True)):
                 found = _judged_again(call, _one_for_each_locus(call, entries.get(record, ())), space)
                 listing = Listing(Label.of_sequence(block, record, length), found, space, space, is_scan=True)
-                _write(outputs, listing, totals, length * _sides(call))
+                _write(outputs, listing, totals, length * (1 if "--watson" in call.flags else 2))  # as HMMER counts
 
 
 def _sides(call: Call) -> int:
@@ -75,8 +77,8 @@ def _sides(call: Call) -> int:
 def _loci(
     call: Call, models: Sequence[Model], database: SequencesLike, alignments: bool, megabases: float | None
 ) -> SearchResult:
-    if "--w_length" in call.flags:
-        models = [dataclasses.replace(model, max_length=call.flags["--w_length"]) for model in models]
+    window = call.flags.get("--w_length")
+    models = [dataclasses.replace(model, max_length=window or max_length_of(model)) for model in models]
     return searched(
         call,
         models,
@@ -120,17 +122,17 @@ def _queries(call: Call) -> Iterator[Model]:
     """A file of models, of alignments or of sequences. FASTA is taken as sequences, unless it may be aligned."""
     path = library_path(call.operands[0])
     with Text(path) as text:
-        found = recognise(text, "models, alignments or sequences")
+        found = format_of(call, text, "models, alignments or sequences")
         if found.kind == "model":
             for model in parse_models(text, found):
                 _check_nucleotides(model.alphabet, path)
-                yield model
+                yield with_calibration(model)
             return
-        from phmm.hmmer.building import marked_for, model_of_alignment, model_of_sequence
+        from phmm.hmmer.building import marked_for, model_of_alignment, model_of_sequence, named_alignments
 
         is_aligned = found.kind == "alignment" or call.flags.get("--qformat", "").lower() in _ALIGNED_FASTA
         if is_aligned and "--qsingle_seqs" not in call.flags:
-            for alignment in named(parse_alignments(text, found, False), path):
+            for alignment in named_alignments(text, found):
                 alphabet = _alphabet_of(call, alignment.sequences)
                 yield model_of_alignment(call, marked_for(call, alignment, alphabet), alphabet)
             return
@@ -150,7 +152,9 @@ def _surely_unaligned(text: Text) -> Sequences:
     widths = [len(b"".join(record.partition(b"\n")[2].split())) for record in re.split(rb"(?m)^>", content)[1:]]
     if len(widths) > 1 and len(set(widths)) == 1:
         raise InputError(f"{text.name} may be aligned or not; say which by --qformat afa or --qformat fasta")
-    return as_sequences(content, None, False)
+    with Text(io.BytesIO(content)) as again:
+        again.reads_as_easel = True
+        return Sequences.concatenate(list(parse_sequences(again, FASTA, None, False)))
 
 
 def _alphabet_of(call: Call, sequences: Sequences) -> Alphabet:

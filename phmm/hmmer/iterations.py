@@ -98,11 +98,8 @@ def _inputs(call: Call) -> tuple[Sequences, SequencesLike]:
 
 
 def _query(queries: Sequences, index: int) -> _Query:
-    """Its final stops count in its length, but are left out of its model: in HMMER nothing can match their nodes."""
-    whole = queries[index : index + 1]
-    length = int(np.flatnonzero(whole.residues != STOP)[-1]) + 1
-    trimmed = Sequences(whole.residues[:length], np.array([0, length]), whole.headers, whole.header_offsets)
-    return _Query(_label(whole), trimmed)
+    sequence = queries[index : index + 1]
+    return _Query(_label(sequence), sequence)
 
 
 def _label(query: Sequences) -> Label:
@@ -155,4 +152,4 @@ def _save_checkpoints(
                 if flag == "--chkhmm":
                     save_models([round.hits.model], file)
                 else:
-                    outputs.write_alignment(family, included_paths(round.hits, query), round.hits, file, True)
+                    outputs.write_alignment(family, round.hits, query, file, wrapped=False)

@@ -23,7 +23,9 @@ from phmm.hmmer.calls import Call
 from phmm.hmmer.refusals import empty_database
 
 _FILTERS = {"--F1": 0.02, "--F2": 1e-3, "--F3": 1e-5}  # HMMER's, so that the same weak hits are listed
-_LOCUS_FILTERS = {"--F1": 0.14, "--F2": 3e-3, "--F3": 1.0}  # about phmm's own, whose seeds are unlike nhmmer's
+# The first two are about phmm's own, whose seeds are unlike nhmmer's. The third is ten times nhmmer's, since the
+# windows differ too. Of its 59 loci below 20 bits in made-up DNA, its own value lost 9, and this one none.
+_LOCUS_FILTERS = {"--F1": 0.14, "--F2": 3e-3, "--F3": 3e-4}
 # The first filter scores one diagonal, where HMMER's adds several. With ITSxpress's 1e-6 it lost a tenth of the rows.
 _STRICTEST = 1e-3, 1e-4
 _INCLUDED_IN_ROUNDS = 0.001
@@ -54,11 +56,8 @@ def thresholds_of(call: Call) -> Thresholds:
     )
 
 
-def _filter_thresholds(call: Call) -> tuple[float, float, float] | None:
-    finds_loci = call.program.name in ("nhmmer", "nhmmscan")
-    if finds_loci and not any(flag in call.flags for flag in _FILTERS):
-        return None
-    defaults = _LOCUS_FILTERS if finds_loci else _FILTERS
+def _filter_thresholds(call: Call) -> tuple[float, float, float]:
+    defaults = _LOCUS_FILTERS if call.program.name in ("nhmmer", "nhmmscan") else _FILTERS
     first, second, third = (call.flags.get(flag, default) for flag, default in defaults.items())
     return max(first, _STRICTEST[0]), max(second, _STRICTEST[1]), third
 
@@ -108,6 +107,14 @@ def ranked(call: Call, entries: list[Entry]) -> list[Entry]:
         return *rank_of(call, entry, entry.target), places
 
     return sorted(entries, key=rank)
+
+
+def order_of_included_loci(call: Call, hits: ModelHits) -> NDArray[np.int64]:
+    """The order of `ranked`, whichever records they are in."""
+    loci = hits.domains[hits.domains["included"]]
+    keys = -loci["bits"] if call.one_of(_RANKING_BY_SCORE) else loci["log_p"]
+    names = [Label.of_sequence(hits.sequences, row, 0).name for row in loci["target"].tolist()]
+    return np.lexsort((loci["ali_from"], loci["ali_from"] > loci["ali_to"], names, keys))
 
 
 def _in_rank_order(call: Call, hits: ModelHits) -> ModelHits:

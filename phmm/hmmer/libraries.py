@@ -37,7 +37,7 @@ _BACKGROUND_STAY = 350 / 351  # the probability that HMMER's background state em
 
 def hmmpress(call: Call) -> None:
     """The four files are HMMER's own, so that it can use them too. phmm adds a fifth, which it opens faster."""
-    from phmm.api.as_hmmer import scored_as_hmmer
+    from phmm.api.as_hmmer import scored_as_hmmer, with_calibration
     from phmm.api.pressing import press
 
     (path,) = call.operands
@@ -48,7 +48,7 @@ def hmmpress(call: Call) -> None:
     keys, sizes = [], [0, 0, 0]
     with contextlib.ExitStack() as stack:
         whole, index, first, rest = (stack.enter_context(open_output(f"{path}.{each}")) for each in _PRESSED)
-        for model in map(scored_as_hmmer, read_models(path)):
+        for model in map(scored_as_hmmer, map(with_calibration, read_models(path))):
             keys.append(ssi.Key(*Label.of_model(model)[:2], sizes[0]))
             parts = hmmer3_binary.packed(model), *hmmer3_pressed.packed(model, sizes)
             sizes = [

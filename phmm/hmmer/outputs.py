@@ -19,7 +19,7 @@ from phmm.formats.tables.banner import heading
 from phmm.formats.tables.listing import Label, Listing
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import opened
-from phmm.hmmer.judging import rank_of
+from phmm.hmmer.judging import order_of_included_loci, rank_of
 
 TableLines = Callable[[Listing, bool], Iterator[str]]
 _COLUMN_TABLES = {"--tblout": tblout.target_table, "--domtblout": tblout.domain_table}
@@ -73,19 +73,24 @@ class Outputs:
         if "-A" not in self._files:
             return
         if count := int(hits.domains["included"].sum()) + (start is not None):
-            self.write_alignment(query, included_paths(hits, start), hits, self._files["-A"], start is not None)
+            self.write_alignment(query, hits, start, self._files["-A"], wrapped=self.style.width is not None)
             path = self._call.flags["-A"]
             self.report([f"# Alignment of {count} hits satisfying inclusion thresholds saved to: {path}\n"])
         else:
             self.report(["# No hits satisfy inclusion thresholds; no alignment saved\n"])
 
-    def write_alignment(self, query: Label, paths: Paths, hits: ModelHits, file: IO[bytes], has_query: bool) -> None:
+    def write_alignment(
+        self, query: Label, hits: ModelHits, start: Sequences | None, file: IO[bytes], wrapped: bool
+    ) -> None:
+        paths, has_query = included_paths(hits, start), start is not None
+        if hits.finds_loci:
+            is_used = np.bincount(paths.matches, minlength=paths.nodes + 1)[1:] > 0  # nhmmer leaves out other columns
+            paths = paths.restricted(is_used).take(order_of_included_loci(self._call, hits))
         features = {"ID": query.name, "AC": query.accession, "DE": query.description}
         features["AU"] = f"{self._call.program.name} (phmm)"
         alignment = hmmer_style.laid_out(paths)
         if has_query:  # AlphaFold takes only `-` for a gap in jackhmmer's first row
             alignment = dataclasses.replace(alignment, unaligned=None)
-        wrapped = self.style.width is not None
         hmmer_style.write_stockholm(alignment, hits.model.alphabet, file, wrapped, features, int(has_query))
 
     def finish(self) -> None:
@@ -132,6 +137,4 @@ def included_paths(hits: ModelHits, start: Sequences | None) -> Paths:
         headers.append(f"{name}/{first}-{last} {accession}[subseq from] {description or name}")
     pieces = Sequences.from_codes(found.sequences.residues, found.sequences.lengths, headers)
     found = Paths(pieces, found.nodes, found.places, found.confidence)
-    if hits.finds_loci:  # best first, whichever record they are in
-        found = found.take(np.argsort(hits.domains["log_p"][hits.domains["included"]], kind="stable"))
     return found if start is None else hmmer_style.joined(Paths.of_one(start), found)

@@ -153,6 +153,8 @@ _IDLE_IN_GENOMES = tuple(
     Flag(name, _a_number, _NO_EFFECT, is_idle=True)
     for name in ("--domE", "--domT", "--incdomE", "--incdomT", "--domZ", "--B1", "--B2", "--B3")
 )
+# nhmmscan takes the window from each model, whatever these say.
+_IDLE_IN_GENOME_SCANS = tuple(Flag(name, _a_number, _NO_EFFECT, is_idle=True) for name in ("--w_length", "--w_beta"))
 _FOR_FM_INDEXES = tuple(
     Flag(f"--seed_{name}", _a_number, _NO_EFFECT)
     for names in ("max_depth sc_thresh sc_density drop_max_len", "drop_lim req_pos consens_match ssv_length")
@@ -172,7 +174,7 @@ _ANY_SEARCH = (
     "-o --tblout --acc --noali --notextw --textw -E -T --incE --incT --max --F1 --F2 --F3 --nobias -Z --seed --cpu"
 )
 _DOMAINS = f"{_ANY_SEARCH} --domtblout --domE --domT --incdomE --incdomT --domZ --nonull2"
-_GENOMES = f"{_ANY_SEARCH} {_CUTOFFS} --dfamtblout --qformat --w_length --watson --crick"
+_GENOMES = f"{_ANY_SEARCH} {_CUTOFFS} --dfamtblout --qformat --nonull2 --watson --crick"
 _CALIBRATION = "--EmL --EmN --EvL --EvN --EfL --EfN --Eft"
 _SEQUENCE_QUERY = f"{_DOMAINS} {_CALIBRATION} -A --popen --pextend --mx --mxfile --qformat --tformat"
 _ESTIMATION = "--wpb --wnone --eent --enone --eset --ere"
@@ -226,19 +228,19 @@ _PROGRAMS = (
         (("queryfile", "query file"), _DATABASE),
         _flags(
             f"{_GENOMES} -A --hmmout --singlemx --popen --pextend --mx --mxfile --dna --rna --qsingle_seqs --tformat"
-            " --block_length",
+            " --block_length --w_length",
             *_IDLE_IN_GENOMES,
             *_FOR_FM_INDEXES,
         ),
-        f"--aliscoresout --nonull2 --w_beta --bgfile {_PART_OF_DATABASE}",
+        f"--aliscoresout --w_beta --bgfile {_PART_OF_DATABASE}",
     ),
     Program(
         "nhmmscan",
         "genomes",
         "search DNA sequence(s) against a DNA profile database",
         (_LIBRARY, _QUERIES),
-        _flags(_GENOMES, *_IDLE_IN_GENOMES),
-        "--nonull2 --w_beta --bgfile",
+        _flags(_GENOMES, *_IDLE_IN_GENOMES, *_IDLE_IN_GENOME_SCANS),
+        "--bgfile",
         folders_variable="PFAMDB",
     ),
     Program(

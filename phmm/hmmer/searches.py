@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from phmm.api.as_hmmer import count_models, is_streamed
+from phmm.api.as_hmmer import count_models, is_streamed, with_calibration
 from phmm.api.files import read_models
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.hits import ModelHits
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
+from phmm.formats.models.consensus import hmmers_consensus
 from phmm.formats.sequences.files import stream_sequences
 from phmm.formats.tables.hmmer_text import Totals, query_lines, result_lines
 from phmm.formats.tables.listing import Entry, Label, Listing, entries_of
@@ -34,10 +35,19 @@ def hmmsearch(call: Call) -> None:
 
 def write_query(outputs: Outputs, query: Label, hits: ModelHits, totals: Totals, letters: str = "") -> None:
     """`letters` are the query's residues, if it is a sequence."""
-    listing = Listing(query, entries_of(hits, outputs.style.alignments, letters), hits.search_space, hits.domain_space)
+    listing = Listing(query, listed(hits, outputs.style.alignments, letters), hits.search_space, hits.domain_space)
     outputs.tabulate(listing)
+    if letters:  # its model has no accession for --acc to show
+        listing = listing._replace(query=query._replace(accession=""))
     outputs.report(query_lines(query, not letters), result_lines(listing, outputs.style, totals), ["//\n"])
     outputs.save_alignment(query, hits)
+
+
+def listed(hits: ModelHits, alignments: bool, letters: str = "") -> list[Entry]:
+    """A model's targets. Their alignments show the `letters` for the model, or else its consensus."""
+    if alignments and len(hits) and not letters:
+        letters = hmmers_consensus(hits.model)
+    return entries_of(hits, alignments, letters)
 
 
 def hmmscan(call: Call) -> None:
@@ -64,7 +74,7 @@ def hmmscan(call: Call) -> None:
 def _library(call: Call) -> list[Model] | str:
     """The models, or their path if the search has a quicker way to read them."""
     path = library_path(call.operands[0])
-    return path if is_streamed(path) else read_models(path)
+    return path if is_streamed(path) else list(map(with_calibration, read_models(path)))
 
 
 def query_blocks(path: str, alphabet: Alphabet) -> Iterator[Sequences]:
@@ -80,6 +90,6 @@ def turned_round(call: Call, found: Sequence[ModelHits], alignments: bool) -> di
     entries = defaultdict(list)
     for hits in found:
         model = Label.of_model(hits.model)
-        for record, entry in zip(hits.targets["record"].tolist(), entries_of(hits, alignments), strict=True):
+        for record, entry in zip(hits.targets["record"].tolist(), listed(hits, alignments), strict=True):
             entries[record].append(Entry(model, *entry[1:]))
     return {record: ranked(call, group) for record, group in entries.items()}

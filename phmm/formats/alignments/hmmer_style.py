@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import Alphabet
+from phmm.core.annotation import Annotation
 from phmm.core.confidence import confidence_marks
 from phmm.core.pairwise import shown_letters
 from phmm.core.paths import Paths
@@ -44,6 +45,15 @@ def laid_out(paths: Paths) -> Alignment:
     return alignment
 
 
+def with_mask(alignment: Alignment, marks: str | None) -> Alignment:
+    """With a model's MM line, if it has one, spread over the match columns."""
+    if marks is None:
+        return alignment
+    line = np.full(alignment.width, ".")
+    line[alignment.match_columns] = list(marks)
+    return dataclasses.replace(alignment, annotation=Annotation(column_marks={"MM": "".join(line)}))
+
+
 def write_stockholm(
     alignment: Alignment, alphabet: Alphabet, file: IO[bytes], wrapped: bool, features: Mapping[str, str], given: int
 ) -> None:
@@ -57,9 +67,11 @@ def write_stockholm(
     width = max(len(name.decode()) for name in names)
     tags = [b"#=GR %bPP" % name for name in labels_of(names, width + 1)[given:]]
     has_confidence = bool(tags)
-    mean_label, reference_label, *labels = labels_of([b"#=GC PP_cons" * has_confidence, b"#=GC RF", *names, *tags], 0)
+    column_tags = [b"#=GC PP_cons" * has_confidence, b"#=GC RF", b"#=GC MM"]
+    mean_label, reference_label, mask_label, *labels = labels_of([*column_tags, *names, *tags], 0)
     mean = alignment.mean_confidence(given).encode()
     reference = np.where(alignment.match_columns, b"x", b".")
+    mask = (alignment.annotation.column_marks if alignment.annotation else {}).get("MM", "").encode()
     dots = np.full(alignment.width, ord("."), np.uint8)
     marks = confidence_marks(alignment.confidence)
     step = _STOCKHOLM_WIDTH if wrapped else alignment.width
@@ -73,6 +85,8 @@ def write_stockholm(
         if has_confidence:
             file.write(b"%b%b\n" % (mean_label, mean[start : start + step]))
         file.write(b"%b%b\n" % (reference_label, reference[start : start + step].tobytes()))
+        if mask:
+            file.write(b"%b%b\n" % (mask_label, mask[start : start + step]))
     file.write(b"//\n")
 
 

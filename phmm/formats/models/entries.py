@@ -156,6 +156,11 @@ class Table:
         is_whole = (np.abs(values) < 2**31) & (values == np.floor(values))
         return tuple(values.astype(np.int64).tolist()) if is_whole.all() else None
 
+    def first_letters(self, rows: NDArray[Any]) -> bytes:
+        """The first letter of each row."""
+        lines = self._content.split(b"\n")
+        return bytes(lines[line].translate(_CONTROLS_AS_BLANKS).lstrip()[0] for line in self._lines[rows])
+
     def last_letters(self, rows: NDArray[Any], count: int) -> list[bytes]:
         """For each of the last `count` words of a row, its first letter in all the rows."""
         letters = np.frombuffer(self._content, np.uint8)

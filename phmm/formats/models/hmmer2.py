@@ -3,10 +3,13 @@
 Their values are thousandths of a bit, and their emissions are odds against the file's null model.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from phmm.core.model import MATCH, Model
-from phmm.formats.models.entries import Entry, Floats
+from phmm.formats.models.entries import Entry, Floats, Table
 from phmm.formats.models.hmmer3 import alphabet_and_length, described_model
 from phmm.formats.models.plan7 import nine_transitions
 
@@ -38,7 +41,18 @@ def read(entry: Entry) -> Model:
         unnormalised = nine_transitions(np.vstack([first, nine[:, :7], [1, 0, 0, 1, 0, 1, 0]]))
         unnormalised[1:-1, MATCH] /= 1 - nine[:, _EXIT, None]
     transitions = table.normalised(np.append(1, rows + 2), unnormalised, _TOLERANCE)
-    return described_model(entry, alphabet, match, np.vstack([outer, insert, outer]), transitions, None)
+    annotation = _annotation(entry, table, rows, size)
+    return described_model(entry, alphabet, match, np.vstack([outer, insert, outer]), transitions, None, **annotation)
+
+
+def _annotation(entry: Entry, table: Table, rows: NDArray[Any], size: int) -> dict[str, Any]:
+    """A node's first line ends in its MAP column. Its second starts with its RF mark, and its third with its CS."""
+    given = [tag for tag in ("MAP", "RF", "CS") if entry.value(tag, "").lower() == "yes"]
+    lines = {tag: table.first_letters(rows + below) for below, tag in enumerate(("RF", "CS"), 1) if tag in given}
+    found: dict[str, Any] = {"marks": {tag: marks.decode() for tag, marks in lines.items() if max(marks) <= ord("~")}}
+    if "MAP" in given and (table.widths[rows] == 2 + size).all():
+        found["source_columns"] = table.whole_numbers(rows, 1 + size)
+    return found
 
 
 def _odds(scores: Floats) -> Floats:

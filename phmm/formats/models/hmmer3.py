@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.lengths import max_length_of
 from phmm.core.model import DELETE, INSERT, MARK_TAGS, MATCH, Calibration, Model
-from phmm.core.pairwise import shown_consensus
 from phmm.errors import ModelError
+from phmm.formats.models.consensus import hmmers_consensus
 from phmm.formats.models.entries import Entry, Floats, Header, Table, finite_numbers
 from phmm.formats.models.plan7 import CUTOFF_TAGS, MOST_ANNOTATIONS, TOLERANCE, nine_transitions
 from phmm.formats.names import one_line, one_word
@@ -213,7 +213,7 @@ def _nodes(model: Model) -> Iterator[str]:
 
 def _notes(model: Model) -> Iterator[str]:
     """MAP CONS RF MM CS, for each node."""
-    consensus = shown_consensus(model)
+    consensus = hmmers_consensus(model)
     unused = "-" * len(model)
     marks = (model.marks.get(tag, unused) for tag in MARK_TAGS)
     for column, *letters in zip(model.source_columns or unused, consensus, *marks, strict=True):

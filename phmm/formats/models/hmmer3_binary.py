@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from phmm.core.alphabet import DNA, PROTEIN, RNA
 from phmm.core.lengths import max_length_of
 from phmm.core.model import Calibration, Model
-from phmm.core.pairwise import shown_consensus
 from phmm.errors import FormatError, ModelError
+from phmm.formats.models.consensus import hmmers_consensus
 from phmm.formats.models.hmmer3 import emitted_composition, plan7_rows, standard_background
 from phmm.formats.models.plan7 import CUTOFF_TAGS, TOLERANCE, nine_transitions
 from phmm.formats.names import one_line, one_word
@@ -131,7 +131,7 @@ def _read(reader: _Reader) -> Model:
 def packed(model: Model) -> bytes:
     """The model must be calibrated for HMMER."""
     texts = {"ACC": model.accession and one_word(model.accession), "DESC": one_line(model.description)}
-    lines = {**model.marks, "CONS": shown_consensus(model)}
+    lines = {**model.marks, "CONS": hmmers_consensus(model)}
     given = {**texts, **lines, **model.cutoffs, "MAP": model.source_columns, "CKSUM": model.checksum is not None}
     flags = sum(_Has[tag] for tag, value in given.items() if value) | _Has.STATS | _Has.COMPO
     parts = [struct.pack("<I3i", max(_VERSIONS), flags, len(model), alphabet_number(model))]

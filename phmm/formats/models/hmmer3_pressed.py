@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from phmm.core.alphabet import PROTEIN, SYMBOLS
 from phmm.core.model import Model
-from phmm.core.pairwise import shown_consensus
 from phmm.core.profile import emission_odds
+from phmm.formats.models.consensus import hmmers_consensus
 from phmm.formats.models.hmmer3 import emitted_composition, plan7_rows
 from phmm.formats.models.hmmer3_binary import alphabet_number, cutoffs, longest_hit, singles, statistics
 from phmm.formats.names import one_line, one_word
@@ -38,7 +38,7 @@ def packed(model: Model, offsets: Sequence[int]) -> tuple[bytes, bytes]:
     first = [struct.pack("<i", longest_hit(model)), _in_bytes(emissions, len(model.alphabet)), statistics(model)]
     first += struct.pack("<3q", *offsets), singles(emitted_composition(model)).ljust(4 * len(PROTEIN), b"\0")
     rest = [_string(model.accession and one_word(model.accession)), _string(one_line(model.description))]
-    for line in (*(model.marks.get(tag) for tag in ("RF", "MM", "CS")), shown_consensus(model)):
+    for line in (*(model.marks.get(tag) for tag in ("RF", "MM", "CS")), hmmers_consensus(model)):
         rest.append((f" {line}" if line else "").encode().ljust(len(model) + 2, b"\0"))
     rest += _in_words(emissions, transitions), _in_odds(emissions, transitions), cutoffs(model)
     rest.append(struct.pack("<f2i", 1, _LOCAL_MODE, _TARGET_LENGTH))

@@ -13,6 +13,7 @@ from phmm.errors import PhmmError
 from phmm.formats.names import header_line
 from phmm.formats.residues import GAP_CHARACTERS, IGNORED_CHARACTERS, check_molecule, foreign_character, record_label
 from phmm.formats.sequences import fasta_kernel as parser
+from phmm.formats.sequences.easel import with_first_headers
 from phmm.formats.sequences.gaps import letters_for_gaps
 from phmm.formats.text import CHUNK_BYTES, BadRecords, LongLineError, Text, character_at
 from phmm.simd.target import VECTOR_BYTES
@@ -126,12 +127,13 @@ class FastaParser:
         self._state[parser.RECORDS] = 0
         self._block = self._block._replace(residues=np.empty_like(residues))  # cheaper than copying them out
         self._check_molecule(residues[: offsets[ends - 1]])
-        return Sequences(
+        block = Sequences(
             residues[: offsets[ends - 1]],
             offsets[:ends].copy(),
             headers[: header_offsets[ends - 1]].copy(),
             header_offsets[:ends].copy(),
         )
+        return with_first_headers(block) if self._text.reads_as_easel else block
 
     def _check_molecule(self, residues: NDArray[np.uint8]) -> None:
         if self._alphabet and not self._molecule_checked:

@@ -13,6 +13,7 @@ from phmm.errors import SWAPPING_HINT, FormatError
 from phmm.formats.recognition import EMPTY, FASTA, Format, recognise
 from phmm.formats.residues import check_molecule, foreign_character
 from phmm.formats.sequences import fasta
+from phmm.formats.sequences.easel import with_final_stops
 from phmm.formats.sequences.gaps import has_padding
 from phmm.formats.streams import Source
 from phmm.formats.text import CHUNK_BYTES, BadRecords, Text
@@ -75,11 +76,15 @@ def is_a3m_with_annotation(text: Text) -> bool:
 def _rows_of_alignments(
     text: Text, found: Format, alphabet: Alphabet | None, skip_bad: bool, declared: bool
 ) -> Iterator[Sequences]:
+    from phmm.formats.alignments.checksum import hmmers_row_order
     from phmm.formats.alignments.files import parse_alignments
 
     bad = BadRecords(skip_bad)
     for alignment in parse_alignments(text, found, skip_bad):
+        if text.reads_as_easel:
+            alignment = with_final_stops(alignment)
         rows = alignment.sequences
+        order = hmmers_row_order(alignment) if text.reads_as_easel else np.arange(len(rows))
         if alphabet:
             if not declared:
                 check_molecule(rows.residues, alphabet, text.name)
@@ -89,8 +94,8 @@ def _rows_of_alignments(
                 where = f"{text.name}, column {alignment.columns[at] + 1}"
                 character = repr(SYMBOLS[rows.residues[at]])
                 bad.found(foreign_character(where, rows.header(row).encode(), character, alphabet))
-            rows = rows.take(np.setdiff1d(np.arange(len(rows)), faulty)) if len(faulty) else rows
-        yield rows
+            order = order[~np.isin(order, faulty)]
+        yield rows if np.array_equal(order, np.arange(len(rows))) else rows.take(order)
     bad.report()
 
 

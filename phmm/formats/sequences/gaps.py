@@ -39,10 +39,11 @@ def letters_for_gaps(text: Text, alphabet: Alphabet | None) -> bytes:
     if alphabet is None:
         codes = CODE_OF_LETTER[np.frombuffer(b"".join(_rows_in(text.head)), np.uint8)]
         alphabet = guess_alphabet(codes[codes != NOT_A_CODE])
-    if alphabet is not PROTEIN:
+    if alphabet is not PROTEIN and not text.reads_as_easel:
         return b"N" * len(GAP_CHARACTERS)
     # HMMER can match none of the others to a column, as it cannot a stop. It refuses a dash.
-    return bytes(ord("X" if gap == ord("-") else "*") for gap in GAP_CHARACTERS)
+    unknown = "X" if alphabet is PROTEIN else "N"
+    return bytes(ord(unknown if gap == ord("-") else "*") for gap in GAP_CHARACTERS)
 
 
 def _rows_in(head: bytes) -> list[bytes]:

@@ -27,5 +27,5 @@ def _easels_header(annotation: bytes) -> bytes:
     """The locus, the version as its accession, and the definition's first line."""
     name = field(rb"\nLOCUS +(\S+)", annotation)
     accession = field(rb"\nVERSION +(\S+)", annotation)
-    description = field(rb"\nDEFINITION(.*)", annotation)
+    description = b"".join(re.findall(rb"\nDEFINITION(.*)", annotation)[:1]).strip()
     return b" ".join(filter(None, [name, accession and ACCESSION_MARK + accession, description]))

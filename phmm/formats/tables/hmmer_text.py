@@ -141,11 +141,11 @@ def alignment_lines(domain: ListedDomain, labels: tuple[Label, Label], style: St
     residues = max(total - text.target.count("-"), 1)
     stride = direction * (span // residues)  # three bases a residue, if the target was translated
     for start in range(0, total, step):
-        model, middle, target, confidence, reference, structure, mask = (line[start : start + step] for line in text)
+        model, middle, target, confidence, reference, structure, _ = (line[start : start + step] for line in text)
         next_node = node + len(model) - model.count(".")
         next_place = place + stride * (len(target) - target.count("-"))
         first, last = (place, next_place - direction) if next_place != place else ("-", "-")
-        marks = (structure, "CS"), (reference, "RF"), (mask, "MM")
+        marks = (structure, "CS"), (reference, "RF")  # HMMER does not show a model's mask
         yield (
             "".join(f"{indent}{line} {tag}\n" for line, tag in marks if line)
             + f"  {model_name:>{names}} {node:{digits}} {model} {next_node - 1:<{digits}}\n{indent}{middle}\n"
