@@ -1,0 +1,178 @@
+"""This module judges a trial: first by the two exit statuses, and then by every output."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from scripts.differential import tolerances
+from scripts.differential.alignments import file_differences, match_rows, report_differences
+from scripts.differential.hits import hit_differences, locus_differences
+from scripts.differential.lines import line_differences, plain, rows_of
+from scripts.differential.models import model_differences, summary_differences
+from scripts.differential.running import Outcome, run_both, run_hmmer
+from scripts.differential.tolerances import Difference
+from scripts.differential.trials import Trial
+
+Outputs = dict[str, str]
+_HIT_THRESHOLDS = "-T", "-E", "-E1e-20", "--incT", "--incE"
+_FILTER_FLAGS = "--F1", "--F2", "--F3", "--nobias"
+
+
+def differences(trial: Trial, folder: Path) -> list[Difference]:
+    """Run a trial in an empty folder. If the filters let other hits through, it is run again without them."""
+    ours, theirs = run_both(trial, folder)
+    if ours.status or theirs.status or "fault in phmm" in ours.errors:
+        return list(_status_differences(ours, theirs))
+    if _has_empty_targets(trial):
+        return [Difference(tolerances.EMPTY_RECORDS)]
+    ours, theirs = (each._replace(outputs=_evened(trial, each.outputs)) for each in (ours, theirs))
+    if list(ours.outputs) != list(theirs.outputs) and not _is_iterated(trial):
+        return [Difference.of("the files written", list(ours.outputs), list(theirs.outputs))]
+    if trial.program == "hmmpress" or trial.has("--index"):
+        return [*_plain_differences(ours.outputs, theirs.outputs), *_index_differences(trial, folder)]
+    try:
+        found = list(_OUTPUT_DIFFERENCES[trial.program](trial, ours.outputs, theirs.outputs))
+    except (ValueError, LookupError) as error:
+        return [Difference("an output cannot be parsed", repr(error))]
+    if any(each.kind == tolerances.FILTERS for each in found):
+        if trial.has("--max"):
+            return [each._replace(kind="another hit with --max") for each in found if each.kind == tolerances.FILTERS]
+        flags = [flag for flag in trial.flags if flag.split()[0] not in _FILTER_FLAGS]
+        found += differences(replace(trial, flags=["--max", *flags]), folder / "unfiltered")
+    return found
+
+
+def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
+    """Callers only ask whether a status is 0. HMMER has several others, and the stand-ins have 1."""
+    their_message = (theirs.errors or theirs.outputs.get("-", "")).strip()
+    if "fault in phmm" in ours.errors:
+        yield Difference("phmm crashes", ours.errors)
+    elif theirs.status < 0:
+        yield Difference(tolerances.CRASH, their_message)
+    elif not theirs.status:
+        kind = tolerances.REFUSED if "is not supported" in ours.errors else "phmm refuses what HMMER takes"
+        yield Difference(kind, ours.errors.strip())
+    elif not ours.status:
+        is_known = any(words in their_message for words in tolerances.NEEDLESS_REFUSALS)
+        yield Difference(tolerances.LENIENT if is_known else "HMMER refuses what phmm takes", their_message[:200])
+
+
+def _has_empty_targets(trial: Trial) -> bool:
+    is_search = trial.program in ("hmmsearch", "phmmer", "jackhmmer", "nhmmer")
+    return is_search and any("empty record" in trait for trait in trial.traits)
+
+
+def _evened(trial: Trial, outputs: Outputs) -> Outputs:
+    """Without the details that are known to differ in every call of this kind."""
+    changes = [*tolerances.UNMASKED_COLUMNS]
+    if {"tabs in headers", "spaces after headers", "spaces among residues"} & set(trial.traits):
+        changes += tolerances.SPACES_IN_DESCRIPTIONS
+    if "an empty record first" in trial.traits and trial.program in ("phmmer", "jackhmmer"):
+        changes += tolerances.TABLE_TITLES
+    if "masked columns" in trial.traits:
+        changes += tolerances.LIKELY_RESIDUES + tolerances.COMPOSITION
+    if trial.program.startswith("nhmm"):
+        changes += tolerances.LIKELY_RESIDUES + tolerances.DETAILS_OF_LOCI
+    if trial.program.startswith("nhmm") or trial.has("-E", "-E1e-20"):
+        changes += tolerances.PADDING
+    for pattern, replacement in changes:
+        outputs = {name: re.sub(pattern, replacement, text) for name, text in outputs.items()}
+    return outputs
+
+
+def _is_iterated(trial: Trial) -> bool:
+    return trial.program == "jackhmmer" and "-N 1" not in trial.flags
+
+
+def _plain_differences(ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    for name, text in theirs.items():
+        yield from line_differences(name, plain(ours[name]), plain(text))
+
+
+def _index_differences(trial: Trial, folder: Path) -> Iterator[Difference]:
+    """The real `hmmfetch` must get the same from the files that each side made."""
+    name = rows_of(run_hmmer(["hmmstat", "models.hmm"], folder / "hmmer").outputs["-"], 3)[-1][1]
+    ours, theirs = (run_hmmer(["hmmfetch", "models.hmm", name], folder / side) for side in ("phmm", "hmmer"))
+    if ours.status != theirs.status:
+        yield Difference.of("HMMER cannot use an index", ours.errors, theirs.errors)
+    else:
+        yield from model_differences(ours.outputs["-"], theirs.outputs["-"], is_estimated=False)
+
+
+def _search_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    """The tables come first. All else is compared for the queries in whose tables nothing differs."""
+    if _is_iterated(trial):
+        yield Difference(tolerances.ESTIMATED)
+        if not trial.has(*_HIT_THRESHOLDS):  # a hit that only one side takes in at a threshold may then grow strong
+            yield from _later_round_differences(ours, theirs)
+        return
+    is_estimated = "an estimated model" in trial.traits
+    if trial.program.startswith("nhmm"):
+        found = list(locus_differences(ours["out.tbl"], theirs["out.tbl"], is_estimated))
+    else:
+        found = list(hit_differences(ours, theirs, "odd letters" in trial.traits))
+    yield from (difference for _, difference in found)
+    unlike = {query for query, _ in found}
+    for name, text in theirs.items():
+        if name in ("-", "out.report"):
+            yield from _query_differences(ours[name], text, unlike)
+        elif name.endswith(".hmm"):
+            yield from model_differences(ours[name], text, is_estimated)
+        elif not unlike and name.endswith(".sto"):
+            yield from file_differences(name, ours[name], text)
+        elif not unlike:
+            yield from line_differences(name, plain(ours[name]), plain(text))
+
+
+def _query_differences(ours: str, theirs: str, skipped: set[str]) -> Iterator[Difference]:
+    our_parts, parts = (re.split(r"(?m)^(?=Query: )", plain(text)) for text in (ours, theirs))
+    if len(our_parts) != len(parts):
+        yield Difference.of("the number of queries", len(our_parts) - 1, len(parts) - 1)
+        return
+    for our_part, part in zip(our_parts, parts, strict=True):
+        if skipped.isdisjoint(re.findall(r"Query: +(\S+)", part)):
+            yield from report_differences(our_part, part)
+
+
+def _later_round_differences(ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    """Later rounds use phmm's estimate of the model, so they need only keep the clear hits."""
+    our_hits = {(row[2], row[0]) for row in rows_of(ours["out.tbl"], 19)}
+    for row in rows_of(theirs["out.tbl"], 19):
+        if (row[2], row[0]) not in our_hits and float(row[5]) >= tolerances.CLEAR_ITERATED_BITS:
+            yield Difference.of("a hit lost in later rounds", None, " ".join(row))
+
+
+def _build_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    is_estimated = not (trial.has("--singlemx") and "\nNSEQ  1\n" in theirs["out.hmm"])
+    yield from model_differences(ours["out.hmm"], theirs["out.hmm"], is_estimated)
+    summary = "out.summary" if trial.has("-o") else "-"
+    yield from summary_differences(ours[summary], theirs[summary])
+    if trial.has("-O"):
+        our_rows, rows = match_rows(ours["out.sto"]), match_rows(theirs["out.sto"])
+        if rows and our_rows.keys() != rows.keys():
+            yield Difference.of("the rows that are saved again", list(our_rows), list(rows))
+        elif list(our_rows.items()) != list(rows.items()):
+            yield Difference.of(tolerances.SAVED_AGAIN, our_rows, rows)
+
+
+def _align_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    if "dots among residues" in trial.traits:
+        yield Difference(tolerances.DOTS)
+        return
+    name = "out.aligned" if trial.has("-o") else "-"
+    shows_columns = not {"--outformat PSIBLAST", "--outformat phylip"} & set(trial.flags)
+    yield from file_differences("hmmalign's output", ours[name], theirs[name], shows_columns)
+
+
+def _library_differences(_trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
+    return _plain_differences(ours, theirs)
+
+
+_OUTPUT_DIFFERENCES = {
+    **dict.fromkeys(("hmmsearch", "hmmscan", "phmmer", "jackhmmer", "nhmmer", "nhmmscan"), _search_differences),
+    "hmmbuild": _build_differences,
+    "hmmalign": _align_differences,
+    "hmmfetch": _library_differences,
+    "hmmstat": _library_differences,
+}
