@@ -13,7 +13,7 @@ from unittest import mock
 from phmm.hmmer import main
 from scripts.differential.trials import Trial
 
-_PATIENCE = 60  # seconds; some bad inputs make HMMER loop
+_PATIENCE = 10  # seconds; a call takes under one, but nhmmer can loop for ever with --tformat stockholm
 
 
 class Outcome(NamedTuple):
