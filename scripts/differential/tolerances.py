@@ -103,6 +103,7 @@ NEEDLESS_REFUSALS = (
     "must be a normal file, not gzipped",
     "msa has no name",
     "--max is incompatible",
+    "has already been set on cmdline",  # the stand-ins take the last value
     "--domE,--domT,--in\nUsage: nhmm",  # cutoffs, together with a threshold for domains that does nothing
 )
 
