@@ -81,7 +81,8 @@ def search(
     `min_z` reports by z-score, and `z_scores=False` leaves z as NaN. `domain_space="reported"` counts the reported
     sequences, as HMMER does. The next three are its --F1 to --F3, and, if false, its --nobias and --nonull2.
     `as_hmmer` leaves out phmm's two guards against false hits, as the stand-ins do: the mask of microsatellites, and
-    the higher E-values of weak, biased hits. `seed` has no effect, since nothing in a search depends on it.
+    the higher E-values of weak, biased hits. It also counts empty records in the size of the search, as HMMER does.
+    `seed` has no effect, since nothing in a search depends on it.
 
     `clans` is Pfam's file of them, or maps models to clans. It implies `annotate`, and only domains of one clan then
     compete. `cutoff_table` is a file such as KofamScan's ko_list or BUSCO's scores_cutoff, or maps models to the bits
@@ -125,6 +126,7 @@ def search(
     library = _library(models, can_defer=settings.mode is Mode.LOCAL and client is None)
     thresholds.cutoffs_of(library.held_models or ())  # a missing one is refused before any work
     targets = given.targets(library.alphabet, settings, on_cluster=client is not None)
+    targets.counts_empty_records = as_hmmer
     with dispatch_on(threads, client) as dispatch:
         outcome = engine.search(library, targets, settings, dispatch, progress)
     _finish_models(outcome, thresholds, alignments)

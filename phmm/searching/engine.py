@@ -57,5 +57,4 @@ def conclude(findings: Findings, targets: Targets, settings: Settings, workers: 
     thresholds = targets.thresholds(settings.thresholds, search_space)
     by_model = targets.in_records(thresholds.apply(hits, findings.models, search_space))
     counts = targets.counts
-    searched_records = counts.records - counts.empty_records
-    return Outcome(searched_records, counts.residues, by_model, findings.tally.stages(), counts.file_starts)
+    return Outcome(targets.searched_records, counts.residues, by_model, findings.tally.stages(), counts.file_starts)

@@ -238,9 +238,8 @@ def _compete(one: Copy, other: Copy) -> bool:
 
 
 def _spans_meet(one: Piece, other: Piece) -> bool:
-    return min(one.start, one.end) <= max(other.start, other.end) and min(other.start, other.end) <= max(
-        one.start, one.end
-    )
+    (low, high), (other_low, other_high) = sorted((one.start, one.end)), sorted((other.start, other.end))
+    return low <= other_high and other_low <= high
 
 
 def _claimed(piece: Piece, model: Model) -> NDArray[np.int64]:

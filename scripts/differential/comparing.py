@@ -24,8 +24,6 @@ def differences(trial: Trial, folder: Path) -> list[Difference]:
     ours, theirs = run_both(trial, folder)
     if ours.status or theirs.status or "fault in phmm" in ours.errors:
         return list(_status_differences(ours, theirs))
-    if _has_empty_targets(trial):
-        return [Difference(tolerances.EMPTY_RECORDS)]
     ours, theirs = (each._replace(outputs=_evened(trial, each.outputs)) for each in (ours, theirs))
     if list(ours.outputs) != list(theirs.outputs) and not _is_iterated(trial):
         return [Difference.of("the files written", list(ours.outputs), list(theirs.outputs))]
@@ -56,11 +54,6 @@ def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
     elif not ours.status:
         is_known = any(words in their_message for words in tolerances.NEEDLESS_REFUSALS)
         yield Difference(tolerances.LENIENT if is_known else "HMMER refuses what phmm takes", their_message[:200])
-
-
-def _has_empty_targets(trial: Trial) -> bool:
-    is_search = trial.program in ("hmmsearch", "phmmer", "jackhmmer", "nhmmer")
-    return is_search and any("empty record" in trait for trait in trial.traits)
 
 
 def _evened(trial: Trial, outputs: Outputs) -> Outputs:

@@ -50,7 +50,6 @@ NO_DOMAIN = "a target without a likely domain is listed"
 SAMPLING = "sampled paths split a region otherwise"
 PATH = "some residues are aligned otherwise"
 AMBIGUITY = "ambiguous letters add nothing to a bias correction"
-EMPTY_RECORDS = "E-values do not count empty records"
 ESTIMATED = "the model is estimated by phmm, so its numbers are not compared"
 DOTS = "hmmalign drops the dots in a sequence"
 SAVED_AGAIN = "hmmbuild -O saves the rows as they were given"
@@ -70,7 +69,6 @@ KNOWN = {
     SAMPLING: 0.015,
     PATH: 0.06,
     AMBIGUITY: 0.02,
-    EMPTY_RECORDS: 0.05,
     ESTIMATED: 0.18,
     DOTS: 0.01,
     SAVED_AGAIN: 0.015,

@@ -84,6 +84,11 @@ def test_a_querys_model_has_only_its_name(kinds, program):
     assert not kinds(f"{program} {TABLES} --acc q t", q=genbank(GENE), t=f">t\n{RELATIVE}\n")
 
 
+def test_an_empty_record_counts_in_evalues(kinds):
+    assert not kinds(f"hmmsearch {TABLES} m t", m=model_of(GENE, PROTEIN), t=f">empty\n>t\n{RELATIVE}\n>last\n")
+    assert our_rows(kinds)
+
+
 def test_masked_columns_are_shown_as_by_hmmer(kinds):
     mask = f"#=GC MM {'.' * 20}mmm{'.' * 47}"
     files = {"m": model_of(GENE, PROTEIN, mask), "t": f">t\n{RELATIVE}\n"}

@@ -98,7 +98,7 @@ def _streamed_texts(path: str, batch_bytes: int) -> Iterator[tuple[int, Callable
 def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes]) -> Batch:
     text = np.frombuffer(text_of(), np.uint8)
     with contextlib.suppress(PhmmError):  # the plain reader will report it
-        if batch := _deferred_batch(file, start, text):
+        if batch := deferred_batch(file, start, text):
             return batch
     try:
         return Batch(read_models(io.BytesIO(text.tobytes())))
@@ -107,7 +107,7 @@ def _batch(path: str, file: ModelFile, start: int, text_of: Callable[[], Bytes])
         raise
 
 
-def _deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Batch | None:
+def deferred_batch(file: ModelFile, start: int, text: NDArray[np.uint8]) -> Batch | None:
     """The fast path: a kernel reads the numbers, and `hmmer3` the headers. None if any model is unusual."""
     scanned = scan_models(text, hmmer3.standard_background(PROTEIN))
     if scanned is None:

@@ -8,7 +8,7 @@ import numpy as np
 from phmm.core.model import Model
 from phmm.core.sequences import offsets_of
 from phmm.errors import PhmmError
-from phmm.formats.models.batches import Batch, _deferred_batch
+from phmm.formats.models.batches import Batch, deferred_batch
 from phmm.formats.models.deferred import DeferredModel, ModelFile
 from phmm.formats.models.files import read_models
 from phmm.formats.text import Text
@@ -28,7 +28,7 @@ def _by_fast_path(paths: Sequence[str]) -> tuple[Batch, list[str]] | None:
     if not all(text.startswith(b"HMMER3/") and text.endswith(b"\n//\n") for text in texts):
         return None
     files = [ModelFile(path, is_plain=False) for path in paths]
-    batch = _deferred_batch(files[0], 0, np.frombuffer(b"".join(texts), np.uint8))
+    batch = deferred_batch(files[0], 0, np.frombuffer(b"".join(texts), np.uint8))
     if batch is None:
         return None
 

@@ -59,6 +59,7 @@ class Targets(ABC):
     targets_a_record = 1  # a hit's `record` counts these, until `in_records`
     size_of_z = 1.0  # the `size` that -Z 1 stands for
     counts = Counts()
+    counts_empty_records = False  # as HMMER does, in the size of a search
     known_size = 0.0  # if these are part of a larger search: the size that it is known to reach
 
     @abstractmethod
@@ -73,6 +74,10 @@ class Targets(ABC):
     @abstractmethod
     def size(self) -> float:
         """The number that a P-value is multiplied by to give an E-value, as far as the database has been read."""
+
+    @property
+    def searched_records(self) -> int:
+        return self.counts.records - (0 if self.counts_empty_records else self.counts.empty_records)
 
     def count(self, more: Counts) -> None:
         self.counts = self.counts.plus(more)

@@ -67,7 +67,7 @@ class Records(Targets):
 
     @property
     def size(self) -> float:
-        return (self.counts.records - self.counts.empty_records) * self._strand.sides
+        return self.searched_records * self._strand.sides
 
     def blocks(self, library: Library, workers: Workers) -> Iterator[RecordBlock]:
         first_target = 0
