@@ -27,3 +27,15 @@ use_environment() {
     fi
     PATH="$PWD/.venv/bin:$PATH"
 }
+
+# Some tests compare with the real HMMER, and some open a page in a browser. Without these programs they are skipped.
+install_programs() {
+    missing=
+    command -v hmmsearch >/dev/null || missing=hmmer
+    command -v chromium >/dev/null || missing="$missing chromium"
+    if [ -n "$missing" ] && [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then
+        echo "Installing $missing for the tests" >&2
+        apt-get update -qq
+        DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $missing >/dev/null
+    fi
+}

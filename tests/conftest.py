@@ -8,6 +8,7 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PHMM_TRACEBACK", None)
+NEED_HMMER = "test_differential.py", "test_beside_hmmer.py"
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -17,6 +18,10 @@ def pytest_make_parametrize_id(val, argname):
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.get_closest_marker("last") is not None)
+    if not shutil.which("hmmsearch"):
+        for item in items:
+            if item.path.name in NEED_HMMER:
+                item.add_marker(pytest.mark.skip(reason="needs the real HMMER on PATH"))
 
 
 @pytest.fixture(scope="session", autouse=True)
