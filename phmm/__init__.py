@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
+    from phmm.api.comparing import compare
     from phmm.api.concatenating import markers
     from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "core.alignment": ["Alignment"],
     "api.aligning": ["align"],
+    "api.comparing": ["compare"],
     "api.substitutions": ["variants"],
     "api.concatenating": ["markers"],
     "api.trimming": ["trim"],
@@ -101,6 +103,7 @@ __all__ = [
     "align",
     "build",
     "cluster",
+    "compare",
     "emit",
     "iterate",
     "iterate_each",

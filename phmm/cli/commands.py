@@ -15,6 +15,7 @@ COMMANDS = (
     "trim",
     "markers",
     "variants",
+    "compare",
     "emit",
     "info",
     "convert",
