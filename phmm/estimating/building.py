@@ -55,12 +55,24 @@ def search_model(
 
     The `masked` nodes emit the background, so that they score nothing.
     """
-    depth = len(paths.sequences)
     counts = weighted_counts(paths, estimator.alphabet, weighting.relative)
+    return model_of_counts(counts, len(paths.sequences), estimator, name, weighting, masked)
+
+
+def model_of_counts(
+    counts: Counts,
+    depth: int,
+    estimator: Estimator,
+    name: str,
+    weighting: Weighting = _DEFAULT_WEIGHTING,
+    masked: NDArray[np.bool_] | None = None,
+) -> Model:
+    """`search_model`, from counts of total weight 1 that stand for `depth` sequences."""
+    nodes = len(counts.match)
     effective_count = weighting.effective_count
-    is_scored = np.ones(paths.nodes, np.bool_) if masked is None else ~masked
+    is_scored = np.ones(nodes, np.bool_) if masked is None else ~masked
     floor = weighting.information or (_PROTEIN_BITS if estimator.alphabet is PROTEIN else _NUCLEIC_BITS)
-    least_bits = _BITS_A_MODEL + math.log2(paths.nodes * (paths.nodes + 1) / 2)
+    least_bits = _BITS_A_MODEL + math.log2(nodes * (nodes + 1) / 2)
     target = max(floor, least_bits / int(is_scored.sum()))
 
     def excess(emissions: NDArray[np.float64]) -> float:
