@@ -1,4 +1,4 @@
-"""This is the one search engine. `search`, `iterate`, `report` and the stand-ins all come here.
+"""This is the one search engine. `search`, `iterate`, `compare`, `report` and the stand-ins all come here.
 
 A search has five parts:
 

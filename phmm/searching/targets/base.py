@@ -1,7 +1,8 @@
 """A kind of target says what the engine searches, and what a hit in it means.
 
 It yields blocks to score, each of which knows the stages that suit it. It tells the size of the search, for E-values.
-And it maps the hits back to the user's records. records.py and genome.py have the kinds that there are.
+And it maps the hits back to the user's records. records.py, genome.py and models.py have the kinds
+that there are.
 """
 
 from abc import ABC, abstractmethod
