@@ -1,7 +1,6 @@
 """`compare` searches a library of models with models, on the engine that `search` uses."""
 
 import dataclasses
-import os
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +23,7 @@ from phmm.searching import engine
 from phmm.searching.library.files import prepared_library
 from phmm.searching.library.models import Library
 from phmm.searching.settings import Settings
+from phmm.searching.stages.mirror import MOST_MIRRORED, Mirror
 from phmm.searching.stages.models import Comparing
 from phmm.searching.targets.models import Models, uncalibrated_library
 from phmm.support.parallel import SERIAL, Progress, Workers, no_progress
@@ -80,11 +80,11 @@ def compare(
     )
     with dispatch_on(threads, client) as dispatch:
         read = partial(families_of, progress=progress, columns=columns, alphabet=alphabet)
-        prepared = None if client or save_library else _prepared(library)
+        is_own_library = queries is library or (isinstance(queries, str) and queries == library)
+        prepared = None if client or save_library or is_own_library else _prepared(library)
         known = [] if prepared else read(library, dispatch.workers)
         if relatives is None:
-            is_library = known and isinstance(queries, str | os.PathLike) and queries == library
-            asked = known if is_library else read(queries, dispatch.workers)
+            asked = known if is_own_library else read(queries, dispatch.workers)
         else:
             gatherer = _Gatherer(relatives, rounds, threads, progress)
             asked = read(queries, SERIAL, of_sequence=gatherer.family_of)
@@ -92,9 +92,12 @@ def compare(
                 raise OptionError(f"relatives are gathered for sequences, and {title_of(queries)} holds only families")
         if save_library:
             _save(known, save_library, dispatch.workers)
-        targets = Models(prepared or [made.model for made in known], Comparing())
-        searched = uncalibrated_library([made.model for made in asked])
-        outcome = engine.search(searched, targets, settings, dispatch, progress)
+        models = [made.model for made in asked]
+        is_mirrored = asked is known and len(set(models)) == len(models) <= MOST_MIRRORED
+        targets = Models(
+            prepared or [made.model for made in known], Comparing(), Mirror(models) if is_mirrored else None
+        )
+        outcome = engine.search(uncalibrated_library(models), targets, settings, dispatch, progress)
     assert isinstance(outcome.by_model, ByModel)
     for place in set(outcome.by_model.tables.targets["record"].tolist()) if alignments else ():
         if isinstance(model := targets.models[place], DeferredModel):

@@ -21,10 +21,10 @@ PARAMETERS = os.path.join(os.path.dirname(__file__), "comparisons.npz")
 _ROOTS = np.sqrt(AMINO_BACKGROUND)
 _LONGEST = 1000  # columns; the network has seen few longer models
 _STRETCH, _HEPTAD = 16, 7  # columns
-_FREE_REVERSAL = 2.5  # scales; chance often gives as much
+_FREE_REVERSAL = 2.0  # a standard score that about one reversed pair in ten reaches by chance
 _REVERSAL_WEIGHT = 1.1  # above 1, since the better two unrelated coils score, the more their two directions differ
 _SMALLEST_LIBRARY = 1000  # models; the choice of fewer is no evidence that one is a relative
-_TAIL_START, _TAIL_POWER, _WIDEST_BULK = 1.0, 0.3, 3.0  # in scales, a power, and nats; tuned on half of SCOP40's folds
+_TAIL_START, _TAIL_POWER, _WIDEST_BULK = 1.0, 0.35, 4.5  # in scales, a power, and nats; tuned on half of SCOP40's folds
 _OWN = 5  # the traits that are single numbers
 _RESIDUES = ENVIRONMENT - EMISSIONS
 LEAST_SCALE = 0.5  # nats
@@ -35,14 +35,23 @@ class Chance(NamedTuple):
 
     lowest: Reals  # per term of `pair_terms`: the range that was fitted, beyond which a term is not trusted
     highest: Reals
-    hidden: Reals  # (units, terms)
+    kinds: Reals  # (kinds, 1 + traits): how far a model is of each of a few learned kinds, such as alternating folds
+    hidden: Reals  # (units, terms + 2 * kinds)
     output: Reals  # (2, units): for the location, and for the scale
     knots: Reals  # scores in those units,
     log_p: Reals  # and their P-values. The last stretch goes on for ever
 
-    def of_pairs(self, terms: Reals) -> tuple[Reals, Reals]:
-        """Each pair's location and scale, in nats. Unlike a matrix product, einsum sums each pair in one order."""
-        units = np.maximum(np.einsum("it,ut->iu", np.clip(terms, self.lowest, self.highest), self.hidden), 0)
+    def of_pairs(self, queries: Reals, targets: Reals) -> tuple[Reals, Reals]:
+        """Each pair's location and scale in nats, from the traits of its query and of its target.
+
+        Unlike a matrix product, einsum sums a pair's numbers in one order whatever the other pairs are.
+        """
+        terms = pair_terms(queries, targets)
+        one, other = (
+            np.tanh(np.einsum("it,kt->ik", each, self.kinds[:, 1:]) + self.kinds[:, 0]) for each in (queries, targets)
+        )
+        inputs = np.hstack([np.clip(terms, self.lowest, self.highest), one + other, one * other])
+        units = np.maximum(np.einsum("it,ut->iu", inputs, self.hidden), 0)
         location, scale = np.einsum("iu,ou->oi", units, self.output)
         return location + terms[:, 0], LEAST_SCALE + np.logaddexp(0, scale)
 
@@ -68,8 +77,8 @@ def standardised(nats_above_location: Reals, scale: Reals) -> Reals:
 def _tail_scale(scale: Reals) -> Reals:
     """The scale of the far tail.
 
-    The fitted scale describes the bulk of the chance scores. Their far tail is that of one lucky alignment, whose slope varies
-    much less, unless the two models are so alike in composition that any alignment scores.
+    The fitted scale describes the bulk of the chance scores. Their far tail is that of one lucky alignment,
+    whose slope varies much less, unless the two models are so alike in composition that any alignment scores.
     """
     return np.asarray(np.maximum(scale**_TAIL_POWER, _WIDEST_BULK**_TAIL_POWER + scale - _WIDEST_BULK))
 
@@ -117,7 +126,8 @@ def pair_terms(queries: Reals, targets: Reals) -> Reals:
 
 def reversal_cost(reversed_nats: Reals, scale: Reals) -> Reals:
     """The nats that a pair gives up, from what it scores above the location with its query reversed."""
-    return np.asarray(_REVERSAL_WEIGHT * np.logaddexp(0, 2 * (reversed_nats / scale - _FREE_REVERSAL)) * scale / 2)
+    excess = standardised(reversed_nats, scale) - _FREE_REVERSAL
+    return np.asarray(_REVERSAL_WEIGHT * np.logaddexp(0, 2 * excess) / 2 * _tail_scale(scale))
 
 
 def probability_of(log_p: Reals, search_space: float) -> Reals:

@@ -25,9 +25,10 @@ from phmm.kernels.stripes import Spans
 from phmm.searching.library.block import ProfileBlock
 from phmm.searching.library.compared import ComparedBlock, Integers, whole_copies
 from phmm.searching.settings import Settings
+from phmm.searching.stages.mirror import Mirror
 from phmm.searching.stages.pairs import Pairs
 from phmm.searching.stages.pipeline import Stages
-from phmm.statistics.comparisons import Reals, chance_of, pair_terms, reversal_cost
+from phmm.statistics.comparisons import Reals, chance_of, reversal_cost
 from phmm.statistics.evalues import LN2
 
 
@@ -52,6 +53,7 @@ class TaskTargets(NamedTuple):
     first: int  # the place of the first in the whole library
     size: float  # of the whole library
     comparing: Comparing
+    mirror: Mirror | None  # if the library is the queries too
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,17 +105,17 @@ class ModelStages(Stages[_Candidates]):
             return pairs
         queries, query_traits = self.queries.plain(pairs.models)
         targets, target_traits = self.targets.plain(pairs.targets)
-        nats, chance = forward_nats(queries, targets, is_exact=False), chance_of("filter")
-        location, scale = chance.of_pairs(pair_terms(query_traits, target_traits))
+        nats, chance = self._rough_nats(queries, targets, pairs, is_filter=True), chance_of("filter")
+        location, scale = chance.of_pairs(query_traits, target_traits)
         return pairs.take((chance.log_p_of(nats - location, scale) <= np.log(p_value)) | (nats >= MOST_PLAIN_NATS))
 
     def forward(self, pairs: Pairs) -> _Candidates:
         queries, query_traits = self.queries.full(pairs.models)
         targets, target_traits = self.targets.full(pairs.targets)
-        location, scale = self.chance.of_pairs(pair_terms(query_traits, target_traits))
+        location, scale = self.chance.of_pairs(query_traits, target_traits)
         lengths = self.queries.lengths[pairs.models]
         whole = _Candidates(pairs.models, pairs.targets, np.zeros_like(lengths), lengths, location, scale)
-        nats = forward_nats(queries, targets, is_exact=False)
+        nats = self._rough_nats(queries, targets, pairs, is_filter=False)
         return whole.take(self._could_be_reported(nats - location, scale) | (nats >= MOST_PLAIN_NATS))
 
     def domains(self, scored: _Candidates) -> HitTables:
@@ -145,13 +147,20 @@ class ModelStages(Stages[_Candidates]):
         hits = hits.take(np.flatnonzero(is_wanted & self._could_be_reported(rows["bits"] * LN2, scale)))
         return hits if self.settings.alignments else hits.without_alignments()
 
+    def _rough_nats(self, queries: Columns, targets: Columns, pairs: Pairs, is_filter: bool) -> Reals:
+        """They decide only what passes. A match has its score from its alignment."""
+        if (mirror := self.library.mirror) is None:
+            return forward_nats(queries, targets, is_exact=False)
+        places = pairs.models + mirror.places[self.profiles.models[0]], pairs.targets + self.library.first
+        return mirror.nats(queries, targets, np.array(places), is_filter)
+
     def _could_be_reported(self, nats_above_chance: Reals, scale: Reals) -> NDArray[np.bool_]:
         evalues = np.exp(self.chance.log_p_of(nats_above_chance, scale)) * self.least_search_space
         return self.settings.thresholds.reports(nats_above_chance / LN2, evalues)
 
     def _chance_of(self, hits: HitTables) -> tuple[Reals, Reals]:
         traits = self.queries.full(hits.targets["model"])[1], self.targets.full(hits.targets["record"])[1]
-        return self.chance.of_pairs(pair_terms(*traits))
+        return self.chance.of_pairs(*traits)
 
     def _columns_of(self, candidates: _Candidates) -> tuple[Columns, Columns]:
         numbers, origins, _ = self.queries.full(candidates.queries)[0]

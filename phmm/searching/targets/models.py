@@ -11,6 +11,7 @@ from phmm.searching.library.compared import ComparedBlock
 from phmm.searching.library.models import BLOCK_COLUMNS, Library
 from phmm.searching.scoring import PHMM, stored_part
 from phmm.searching.settings import Settings
+from phmm.searching.stages.mirror import Mirror
 from phmm.searching.stages.models import Comparing, ModelStages, TaskTargets
 from phmm.searching.stages.pipeline import Stages
 from phmm.searching.targets.base import START_OF_FILE, Counts, RemoteMap, Targets
@@ -37,9 +38,9 @@ class ModelBlock(NamedTuple):
 class Models(Targets):
     unit = "columns"
 
-    def __init__(self, library: Library | Sequence[Model], comparing: Comparing) -> None:
+    def __init__(self, library: Library | Sequence[Model], comparing: Comparing, mirror: Mirror | None = None) -> None:
         """Only a list of models can be pickled."""
-        self._library, self._comparing = library, comparing
+        self._library, self._comparing, self._mirror = library, comparing, mirror
         self._size = 0
         self.models: list[Model] = []  # those that have been read
 
@@ -58,7 +59,7 @@ class Models(Targets):
         self.count(START_OF_FILE)
         for block in self._opened(workers).blocks(workers):
             compared = ComparedBlock(block.packed, self._comparing.weights)
-            targets = TaskTargets(compared, len(self.models), self.size, self._comparing)
+            targets = TaskTargets(compared, len(self.models), self.size, self._comparing, self._mirror)
             self.models += block.models
             self.count(Counts(len(block), 0, block.columns))
             yield ModelBlock(targets)

@@ -3,13 +3,16 @@
     python scripts/fitting/comparison/chance.py examples.pickle -o phmm/statistics/comparisons.npz
 
 Unrelated pairs are drawn from the examples, some cut short and some joined end to end, so that all lengths are seen.
-Models of one bias are also paired with each other. A network learns the upper quantiles of their scores, as a location
-and a scale. The curve of P-values is then read from the scores in those units. The probability of homology sets the
-related chains that a query finds at some E-value against the false ones that the E-value promises.
+Models of one bias, and those of common folds, are also paired with each other. A network learns the upper quantiles of
+their scores, as a location and a scale. The curve of P-values is then read from the scores in those units. The
+probability of homology sets the related chains that a query finds at some E-value against the false ones that the
+E-value promises.
 """
 
 import argparse
 import pickle
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -23,11 +26,15 @@ from phmm.kernels.comparison.pairs import forward_nats
 from phmm.kernels.packed import Packed
 from phmm.statistics.comparisons import LEAST_SCALE, Chance, pair_terms, reversal_cost, standardised, traits_of
 
-CHAINS, PIECES, JOINED, TARGETS_A_QUERY = 1400, 200, 100, 100
-PAIRS_A_BIAS = 3000
+CHAINS, PIECES, JOINED, TARGETS_A_QUERY = 1400, 150, 50, 50
+PAIRS_A_BIAS, PAIRS_OF_COMMON_FOLDS = 2500, 90_000
 TAILS = np.array([0.5, 0.2, 0.05, 0.015, 0.004])  # the P-values whose quantiles are learned
-UNITS, STEPS, BATCH = 32, 3000, 2048
+KINDS, UNITS, STEPS, BATCH = 8, 32, 2500, 2048
+TRAIT_NOISE = 0.3  # in deviations; there are few models, and their traits should not give them away
 KNOT_P = 0.99, 0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4
+# A power of the P-values. Real families of different folds share more than these examples do, most of all those of
+# alternating strands and helices. It was chosen on half of the folds of SCOP40.
+CAUTION = 0.78
 FITTED_EVALUES = 1e-3, 10  # for the probability
 
 
@@ -50,8 +57,8 @@ def joined(parts: list[Packed]) -> Packed:
 
 
 def library_of(examples: dict, rng: np.random.Generator) -> tuple[Packed, np.ndarray, np.ndarray]:
-    """Models of every kind; which pairs of them may be related; and for which of them that is known."""
-    chains, others = examples["packed"], joined([examples["families"], *examples["kinds"]])
+    """Models of every kind; unrelated pairs of them, as two rows; and which of those are unrelated beyond doubt."""
+    chains, (common, folds) = examples["packed"], examples["common"]
     lengths = np.diff(chains.starts)
     runs = [[(chain, 0, lengths[chain])] for chain in rng.permutation(len(lengths))[: CHAINS + PIECES]]
     for own in runs[CHAINS:]:
@@ -59,74 +66,93 @@ def library_of(examples: dict, rng: np.random.Generator) -> tuple[Packed, np.nda
         first = rng.integers(own[0][2] - size + 1)
         own[0] = own[0][0], first, first + size
     runs += [[(each, 0, lengths[each]) for each in rng.choice(len(lengths), rng.integers(2, 8))] for _ in range(JOINED)]
-    pairs = np.int64(examples["related"][:, :2])
-    groups = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(lengths),) * 2), directed=False)[1]
-    holds = np.zeros((len(runs) + len(others.starts) - 1, len(lengths)), np.float32)
-    for row, own in zip(holds, runs, strict=False):
-        row[[chain for chain, _, _ in own]] = 1
-    sparse = coo_array(holds).tocsr()
-    may_be_related = sparse @ (sparse @ np.float32(examples["doubtful"] | (groups[:, None] == groups))).T > 0
-    return joined([spliced(chains, runs), others]), may_be_related, np.arange(len(holds)) < len(runs)
+    parts = [spliced(chains, runs), common, examples["families"], *examples["kinds"]]
+    edges = offsets_of([len(part.starts) - 1 for part in parts])
+
+    related = np.int64(examples["related"][:, :2])
+    groups = connected_components(coo_array((np.ones(len(related)), related.T), (len(lengths),) * 2), directed=False)[1]
+    cells = np.transpose([(row, chain) for row, own in enumerate(runs) for chain, _, _ in own])
+    holds = coo_array((np.ones(cells.shape[1], np.float32), cells), (edges[-1], len(lengths))).tocsr()
+    may_be_related = holds @ (holds @ np.float32(examples["doubtful"] | (groups[:, None] == groups))).T > 0
+    may_be_related[edges[1] : edges[2], edges[1] : edges[2]] = np.float32(folds) @ folds.T > 0
+    np.fill_diagonal(may_be_related, True)
+
+    drawn = [rng.integers(edges[-1], size=(2, edges[-1] * TARGETS_A_QUERY))]
+    drawn.append(rng.integers(edges[1], edges[2], (2, PAIRS_OF_COMMON_FOLDS)))
+    drawn += [rng.integers(start, stop, (2, PAIRS_A_BIAS)) for start, stop in pairwise(edges[4:])]
+    pairs = np.unique(np.sort(np.hstack(drawn), axis=0), axis=1)
+    pairs = np.ascontiguousarray(pairs[:, ~may_be_related[tuple(pairs)]])
+    return joined(parts), pairs, pairs[1] < edges[2]
 
 
-def sides_of(columns: np.ndarray, starts: np.ndarray, pairs: np.ndarray) -> tuple[list[Columns], np.ndarray]:
-    """The queries and the targets, and the terms of the regression."""
-    traits = traits_of(columns, starts)
-    return [Columns(columns, starts[side], starts[side + 1]) for side in pairs], pair_terms(*traits[pairs])
+class Scored(NamedTuple):
+    sides: list[Columns]  # the queries and the targets
+    pairs: np.ndarray
+    traits: np.ndarray  # per model
+    nats: np.ndarray
+
+    @classmethod
+    def of(cls, columns: np.ndarray, starts: np.ndarray, pairs: np.ndarray) -> "Scored":
+        sides = [Columns(columns, starts[side], starts[side + 1]) for side in pairs]
+        return cls(sides, pairs, traits_of(columns, starts), forward_nats(*sides))
 
 
-def pairs_of(examples: dict, may_be_related: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Two rows: the queries, rising, and the targets. The biased models are the library's last."""
-    stop = count = len(may_be_related)
-    pairs = [
-        np.array([np.repeat(np.arange(count), TARGETS_A_QUERY), rng.integers(count, size=count * TARGETS_A_QUERY)])
-    ]
-    for kind in examples["kinds"][:0:-1]:
-        start = stop - len(kind.starts) + 1
-        pairs.append(rng.integers(start, stop, (2, PAIRS_A_BIAS)))
-        stop = start
-    drawn = np.unique(np.hstack(pairs), axis=1)
-    return np.ascontiguousarray(drawn[:, (drawn[0] != drawn[1]) & ~may_be_related[tuple(drawn)]])
+def standardising(values: np.ndarray) -> np.ndarray:
+    """A matrix that gives each column a mean of 0 and a deviation of 1, but for one of ones, which stays."""
+    is_constant = values.std(axis=0) < 1e-9
+    factors = 1 / np.where(is_constant, 1, values.std(axis=0))
+    matrix = np.diag(factors)
+    matrix[(values == 1).all(axis=0).argmax()] -= values.mean(axis=0) * factors * ~is_constant
+    return matrix
 
 
-def tail_of(terms: np.ndarray, nats: np.ndarray) -> Chance:
+def tail_of(scored: Scored) -> Chance:
     """Without its curve. The pinball loss is little moved by the few pairs that are related after all."""
+    terms = pair_terms(*scored.traits[scored.pairs])
     lowest, highest = np.quantile(terms, (0.0001, 0.9999), axis=0)
     lowest[0] = highest[0] = 0
-    trusted = np.clip(terms, lowest, highest)
-    standardising = np.diag(1 / np.where(highest > lowest, trusted.std(axis=0), 1))
-    standardising[1, 2:] = -trusted.mean(axis=0)[2:] * standardising.diagonal()[2:]  # the second term is always 1
-    inputs, scores = torch.tensor(trusted @ standardising).float(), torch.tensor(nats - terms[:, 0]).float()
-    hidden, output = torch.nn.Linear(terms.shape[1], UNITS - 1, bias=False), torch.nn.Linear(UNITS - 1, 2)
+    given = np.clip(terms, lowest, highest), np.column_stack([np.ones(len(scored.traits)), scored.traits])
+    matrices = list(map(standardising, given))
+    inputs, traits = (torch.tensor(each).float() for each in map(np.matmul, given, matrices))
+    scores, pairs = torch.tensor(scored.nats - terms[:, 0]).float(), torch.tensor(scored.pairs)
+    kinds = torch.nn.Linear(traits.shape[1], KINDS, bias=False)
+    hidden, output = torch.nn.Linear(terms.shape[1] + 2 * KINDS, UNITS - 1, bias=False), torch.nn.Linear(UNITS - 1, 2)
     output.bias.data[0] = scores.median()
     tails, positions = torch.tensor(TAILS).float(), torch.tensor(-np.log(-np.log1p(-TAILS))).float()
-    optimiser = torch.optim.AdamW([*hidden.parameters(), output.weight], weight_decay=0.02)
+    optimiser = torch.optim.AdamW([hidden.weight, output.weight], weight_decay=0.02)
+    optimiser.add_param_group({"params": [kinds.weight], "weight_decay": 0.5})
     optimiser.add_param_group({"params": [output.bias], "weight_decay": 0})
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.02, total_steps=STEPS)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, [0.02, 0.005, 0.02], total_steps=STEPS)
     for _ in range(STEPS):
         some = torch.randint(len(scores), (BATCH,))
-        location, scale = output(hidden(inputs[some]).relu()).T[:, :, None]
+        noise = TRAIT_NOISE * kinds.weight.norm(dim=1) * torch.randn(len(traits), KINDS)
+        one, other = (kinds(traits) + noise).tanh()[pairs[:, some]]
+        location, scale = output(hidden(torch.hstack([inputs[some], one + other, one * other])).relu()).T[:, :, None]
         excess = scores[some, None] - location - (LEAST_SCALE + torch.nn.functional.softplus(scale)) * positions
         optimiser.zero_grad()
         ((excess.relu() - tails * excess) / tails**0.6).mean().backward()
         optimiser.step()
         schedule.step()
-    weights = np.vstack([hidden.weight.detach().numpy() @ standardising.T, np.eye(terms.shape[1])[1]])
+    weights = np.float64(hidden.weight.detach().numpy())
+    weights[:, : terms.shape[1]] = weights[:, : terms.shape[1]] @ matrices[0].T
+    weights = np.vstack([weights, np.eye(weights.shape[1])[1]])  # a unit that is always 1, as the second term is
     outputs = np.float64(torch.column_stack([output.weight, output.bias]).detach().numpy())
-    return Chance(lowest, highest, weights, outputs, np.empty(0), np.empty(0))
-
-
-def standard_scores(chance: Chance, packed: Packed, sides: list[Columns], terms: np.ndarray, nats: np.ndarray) -> np.ndarray:
-    """After the correction by reversal, for the best few; it moves the others little."""
-    location, scale = chance.of_pairs(terms)
-    above = nats - location
-    best = np.flatnonzero(above > 3 * scale)
-    backwards, (queries, targets) = full_columns(reversed_models(packed), Weights()), sides
-    reversed_nats = forward_nats(
-        Columns(backwards, queries.starts[best], queries.stops[best]),
-        Columns(targets.numbers, targets.starts[best], targets.stops[best]),
+    return Chance(
+        lowest, highest, kinds.weight.detach().numpy() @ matrices[1].T, weights, outputs, np.empty(0), np.empty(0)
     )
-    above[best] -= reversal_cost(reversed_nats - location[best], scale[best])
+
+
+def standard_scores(chance: Chance, scored: Scored, reversed_of: Packed | None = None) -> np.ndarray:
+    """If the models are given, the best few scores are corrected by reversal; it would move the others little."""
+    location, scale = chance.of_pairs(*scored.traits[scored.pairs])
+    above, (queries, targets) = scored.nats - location, scored.sides
+    if reversed_of:
+        best = np.flatnonzero(above > 3 * scale)
+        reversed_nats = forward_nats(
+            Columns(full_columns(reversed_models(reversed_of), Weights()), queries.starts[best], queries.stops[best]),
+            Columns(targets.numbers, targets.starts[best], targets.stops[best]),
+        )
+        above[best] -= reversal_cost(reversed_nats - location[best], scale[best])
     return standardised(above, scale)
 
 
@@ -144,9 +170,8 @@ def probability_line(examples: dict, chance: Chance) -> np.ndarray:
     count = len(chains.starts) - 1
     used, places = np.unique(related, return_inverse=True)
     packed = some_of(chains, used)
-    sides, terms = sides_of(full_columns(packed, Weights()), packed.starts, places.reshape(related.shape))
-    scores = standard_scores(chance, packed, sides, terms, forward_nats(*sides, False))
-    log_evalues = chance.log_p_at(scores) + np.log(count)
+    scored = Scored.of(full_columns(packed, Weights()), packed.starts, places.reshape(related.shape))
+    log_evalues = chance.log_p_at(standard_scores(chance, scored, packed)) + np.log(count)
     edges = np.linspace(*np.log(FITTED_EVALUES), 11)
     true = np.histogram(log_evalues, edges)[0] * 2 / count  # a query; the false ones follow from the E-values
     slope, intercept = np.polyfit((edges[1:] + edges[:-1]) / 2, np.log(true / np.diff(np.exp(edges))), 1)
@@ -163,21 +188,16 @@ def main() -> None:
     torch.manual_seed(0)
     with open(args.examples, "rb") as file:
         examples = pickle.load(file)
-    packed, may_be_related, is_labelled = library_of(examples, rng)
-    pairs = pairs_of(examples, may_be_related, rng)
-    are_labelled = is_labelled[pairs].all(axis=0)  # only these are false beyond doubt, as a far tail needs
+    packed, pairs, are_sure = library_of(examples, rng)
 
-    sides, terms = sides_of(plain_columns(packed, Weights()), packed.starts, pairs[:, ::3].copy())
-    nats = forward_nats(*sides)
-    filtering = tail_of(terms, nats)
-    location, scale = filtering.of_pairs(terms)
-    filtering = with_curve(filtering, standardised(nats - location, scale)[are_labelled[::3]])
+    scored = Scored.of(plain_columns(packed, Weights()), packed.starts, pairs[:, ::2].copy())
+    filtering = tail_of(scored)
+    filtering = with_curve(filtering, standard_scores(filtering, scored)[are_sure[::2]])
 
-    sides, terms = sides_of(full_columns(packed, Weights()), packed.starts, pairs)
-    nats = forward_nats(*sides)
-    whole = tail_of(terms, nats)
-    z = standard_scores(whole, packed, sides, terms, nats)
-    whole = with_curve(whole, z[are_labelled])
+    scored = Scored.of(full_columns(packed, Weights()), packed.starts, pairs)
+    whole = tail_of(scored)
+    whole = with_curve(whole, standard_scores(whole, scored, packed)[are_sure])
+    whole = whole._replace(log_p=CAUTION * whole.log_p)
     stored = {"probability": probability_line(examples, whole)}
     for stage, chance in (("filter", filtering), ("forward", whole)):
         stored |= {f"{stage}.{field}": values for field, values in chance._asdict().items()}

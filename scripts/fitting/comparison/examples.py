@@ -6,7 +6,8 @@
 Most models are of PDB chains. The file has their deep profiles but no alignments, so an alignment of any depth is
 simulated for each. Two chains are related if their deep profiles and their true secondary structures agree beyond
 doubt, and are in doubt if a search links them, even by way of a third. Real alignments, cut to any depth, give further
-models. Whatever has a hit to a SCOP superfamily of five or more members is left out.
+models. Whatever has a hit to a SCOP superfamily of five or more members is left out, but for some chains that serve as
+decoys.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from phmm.core.alphabet import PROTEIN
 from phmm.core.paths import Paths
 from phmm.core.sequences import Sequences, offsets_of
 from phmm.estimating.building import search_model
-from phmm.estimating.compared_columns import Weights, plain_columns
+from phmm.estimating.compared_columns import Weights, plain_columns, some_of
 from phmm.estimating.marks import paths_of
 from phmm.kernels.comparison.columns import Columns
 from phmm.kernels.comparison.pairs import forward_nats
@@ -35,6 +36,7 @@ from phmm.kernels.packed import Packed, pack
 TEACHER = Weights(sharpness=1, match_cost_nats=0.08, gap_power=0.7, gap_factor=0.25, whole_hits=0)
 DEPTHS = 1, 2, 4, 8, 16, 30, 60, 60
 PIECES, A_KIND = 20_000, 80  # of proteins: to choose among, and chosen
+DECOY_CHAINS = 900
 LONGEST = 450  # residues of a chain
 MOST_KIN = 40  # of a chain, to be tested
 RELATED_NATS = 11.0  # above the logarithm of the matrix's size, and above the score of one chain reversed
@@ -118,6 +120,26 @@ def of_pdb(chains: dict, rng: np.random.Generator) -> dict:
     return {"packed": packed_of(models), "related": related, "doubtful": doubtful | doubtful.T} | labels
 
 
+def of_common_folds(chains: dict, scop: Sequences, rng: np.random.Generator) -> tuple[Packed, np.ndarray]:
+    """Some of the chains that were left out, and for each the folds that it may have. They serve only as decoys.
+
+    Without them there would be few proteins of alternating strands and helices, which score best by chance.
+    """
+    pool, models = chains["pool"], []
+    is_usable = ~chains["is_free"] & (pool.lengths >= 60) & (pool.lengths <= 330)
+    for chain in rng.permutation(np.flatnonzero(is_usable))[:DECOY_CHAINS]:
+        span = slice(*pool.offsets[chain : chain + 2])
+        is_loop = ~np.isin(chains["dssp"][span], list(b"HE"))
+        paths = simulated(pool.residues[span], np.float32(chains["profiles"][span]), is_loop, rng)
+        models.append(roughly_calibrated(search_model(paths, ESTIMATOR, "chain")))
+    labels = [scop.name(row).split("/")[1].rsplit(".", 2)[0] for row in range(len(scop))]
+    folds = np.unique(labels, return_inverse=True)[1]
+    may_have = np.zeros((len(models), folds.max() + 1), np.bool_)
+    for row, hits in zip(may_have, phmm.search(models, scop, evalue=0.1, z_scores=False).model_hits, strict=True):
+        row[folds[hits.targets["record"]]] = True
+    return some_of(packed_of(models), np.flatnonzero(may_have.any(axis=1))), may_have[may_have.any(axis=1)]
+
+
 def of_alignments(paths: list[str], benchmarks: Sequences, rng: np.random.Generator) -> Packed:
     """Every other model has plain pseudocounts and entropy weighting, much as HMMER's do."""
     models, estimators = [], (ESTIMATOR, dataclasses.replace(ESTIMATOR, uses_context=False).roughened())
@@ -141,7 +163,10 @@ def made_up(kind: str, rng: np.random.Generator) -> str:
         core, surface = "LLLLIIVAMNKF"[: rng.integers(8, 13)], "EEEKKQQRAADSLNT"[: rng.integers(10, 16)]
         sites = [stretch(core if site in (0, 3) else surface, heptads) for site in range(7)]
         return "".join(np.transpose(sites).ravel())
-    parts = ((("KRDESGPNTQ" + "ALY" * rng.integers(2), 4, rng.integers(12, 40)), ("LLLLIIVVFFAAGGMWSTYC", 17, 27)) * rng.integers(1, 11))[rng.integers(2) :]
+    parts = (
+        (("KRDESGPNTQ" + "ALY" * rng.integers(2), 4, rng.integers(12, 40)), ("LLLLIIVVFFAAGGMWSTYC", 17, 27))
+        * rng.integers(1, 11)
+    )[rng.integers(2) :]
     return "".join(letter for letters, *lengths in parts for letter in stretch(letters, rng.integers(*lengths)))
 
 
@@ -189,7 +214,9 @@ def main() -> None:
     parser.add_argument("-o", "--output", required=True)
     args = parser.parse_args()
     benchmarks = asked_about(args.scop)
-    examples = of_pdb(of_chains(args.chains, benchmarks), np.random.default_rng(0))
+    chains = of_chains(args.chains, benchmarks)
+    examples = of_pdb(chains, np.random.default_rng(0))
+    examples["common"] = of_common_folds(chains, benchmarks, np.random.default_rng(0))
     examples["families"] = of_alignments(args.alignments, benchmarks, np.random.default_rng(0))
     examples["kinds"] = of_proteins(args.proteins, benchmarks, np.random.default_rng(0))
     with open(args.output, "wb") as file:

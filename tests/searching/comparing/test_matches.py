@@ -18,12 +18,13 @@ def others(found):
     return np.array([match.evalue for match in found if match.query != match.target])
 
 
-def test_a_remote_globin_is_found(library):
+def test_a_globin_that_a_search_misses_is_found(library):
     leghemoglobin = next(letters for name, letters in GLOBINS if name.startswith("LGB"))
     myoglobins = phmm.train([record for record in GLOBINS if record[0].startswith("MYG")][::10], name="myoglobin")
     best, second, *_ = phmm.compare([leghemoglobin], [*library, myoglobins])
-    assert (best.target, best.probability > 0.99, best.query_to - best.query_from > 100) == ("myoglobin", True, True)
-    assert second.probability < 0.9
+    assert (best.target, best.evalue < 0.1, best.query_to - best.query_from > 100) == ("myoglobin", True, True)
+    assert second.probability < best.probability / 10
+    assert not phmm.search(myoglobins.model, [leghemoglobin], search_space=len(library), evalue=1).hits
 
 
 def test_the_columns_pair_up_across_gaps(library):
@@ -63,10 +64,10 @@ def test_evalues_of_unrelated_proteins(library):
 
 
 @pytest.mark.parametrize("make", [coiled_coil, membrane_protein])
-def test_evalues_of_coils_and_membrane_helices(make, rng):
+def test_unrelated_coils_and_membrane_helices_are_not_significant(make, rng):
     models = models_of({str(number): make(rng) for number in range(30)})
     found = phmm.compare(models, models)
-    assert (others(found) <= 1).sum() < 2 * len(models)
+    assert (others(found) <= 0.1).sum() <= 3 * 0.1 * len(models)
     assert (others(found) <= 0.01).sum() <= 2
     assert sum(match.evalue < 1e-6 for match in found if match.query == match.target) >= len(models) - 1
 
@@ -79,6 +80,11 @@ def test_the_filter_and_the_threads_change_no_number(library, rng, monkeypatch):
     filtered = phmm.compare(queries, library)
     assert 0.03 < filtered.stages[1].passed / filtered.stages[1].given < 0.25
     assert {match for match in unfiltered if match.evalue < 0.01} <= set(filtered) <= set(unfiltered)
+
+
+def test_a_library_against_itself_is_as_against_a_copy(library, monkeypatch):
+    monkeypatch.setattr(comparing, "Comparing", lambda: Comparing(filter_passes=20))
+    assert phmm.compare(library, library).matches == phmm.compare(library, list(library)).matches
 
 
 def test_thresholds_and_search_space(library):
