@@ -23,8 +23,12 @@ _LONGEST = 1000  # columns; the network has seen few longer models
 _STRETCH, _HEPTAD = 16, 7  # columns
 _FREE_REVERSAL = 2.0  # a standard score that about one reversed pair in ten reaches by chance
 _REVERSAL_WEIGHT = 1.1  # above 1, since the better two unrelated coils score, the more their two directions differ
+# Globular pairs seldom score so much backwards. Others give up this share of the rest, which made-up coils showed
+# to be enough for honest E-values.
+_REPETITIVE_NATS, _REPETITIVE_SHARE = 24.0, 0.2
 _SMALLEST_LIBRARY = 1000  # models; the choice of fewer is no evidence that one is a relative
 _TAIL_START, _TAIL_POWER, _WIDEST_BULK = 1.0, 0.35, 4.5  # in scales, a power, and nats; tuned on half of SCOP40's folds
+_PEPTIDE_NATS, _MOST_NATS_A_COLUMN, _MOST_SCALE_A_COLUMN = 14.0, 0.5, 0.05  # bounds, by the shorter model's length
 _OWN = 5  # the traits that are single numbers
 _RESIDUES = ENVIRONMENT - EMISSIONS
 LEAST_SCALE = 0.5  # nats
@@ -53,7 +57,10 @@ class Chance(NamedTuple):
         inputs = np.hstack([np.clip(terms, self.lowest, self.highest), one + other, one * other])
         units = np.maximum(np.einsum("it,ut->iu", inputs, self.hidden), 0)
         location, scale = np.einsum("iu,ou->oi", units, self.output)
-        return location + terms[:, 0], LEAST_SCALE + np.logaddexp(0, scale)
+        # Two related peptides have the same odd composition, which the network would take for a bias.
+        shorter = np.exp(np.minimum(queries[:, 0], targets[:, 0]))
+        location = np.minimum(location, _PEPTIDE_NATS + _MOST_NATS_A_COLUMN * shorter) + terms[:, 0]
+        return location, LEAST_SCALE + np.minimum(np.logaddexp(0, scale), _MOST_SCALE_A_COLUMN * shorter)
 
     def log_p_of(self, nats_above_location: Reals, scale: Reals) -> Reals:
         return self.log_p_at(standardised(nats_above_location, scale))
@@ -124,10 +131,11 @@ def pair_terms(queries: Reals, targets: Reals) -> Reals:
     return np.column_stack([beyond, np.ones(len(queries)), least, most, np.arcsinh(10 * alike)])
 
 
-def reversal_cost(reversed_nats: Reals, scale: Reals) -> Reals:
-    """The nats that a pair gives up, from what it scores above the location with its query reversed."""
-    excess = standardised(reversed_nats, scale) - _FREE_REVERSAL
-    return np.asarray(_REVERSAL_WEIGHT * np.logaddexp(0, 2 * excess) / 2 * _tail_scale(scale))
+def reversal_cost(reversed_nats: Reals, location: Reals, scale: Reals) -> Reals:
+    """The nats that a pair gives up, from what it scores with its query reversed."""
+    excess = standardised(reversed_nats - location, scale) - _FREE_REVERSAL
+    beyond_chance = _REVERSAL_WEIGHT * np.logaddexp(0, 2 * excess) / 2 * _tail_scale(scale)
+    return np.asarray(beyond_chance + _REPETITIVE_SHARE * np.maximum(reversed_nats - _REPETITIVE_NATS, 0))
 
 
 def probability_of(log_p: Reals, search_space: float) -> Reals:

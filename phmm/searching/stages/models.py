@@ -132,8 +132,9 @@ class ModelStages(Stages[_Candidates]):
         chosen = np.flatnonzero(rows["bits"] > floor)
         if len(chosen):
             queries = self.queries.backwards.full(rows["model"][chosen])[0]
-            nats = forward_nats(queries, self.targets.full(rows["record"][chosen])[0]) - location[chosen]
-            rows["bias"][chosen] = np.minimum(reversal_cost(nats, scale[chosen]) / LN2, (rows["bits"] - floor)[chosen])
+            nats = forward_nats(queries, self.targets.full(rows["record"][chosen])[0])
+            cost = reversal_cost(nats, location[chosen], scale[chosen]) / LN2
+            rows["bias"][chosen] = np.minimum(cost, (rows["bits"] - floor)[chosen])
             rows["bits"] -= rows["bias"]
         return hits
 

@@ -152,7 +152,7 @@ def standard_scores(chance: Chance, scored: Scored, reversed_of: Packed | None =
             Columns(full_columns(reversed_models(reversed_of), Weights()), queries.starts[best], queries.stops[best]),
             Columns(targets.numbers, targets.starts[best], targets.stops[best]),
         )
-        above[best] -= reversal_cost(reversed_nats - location[best], scale[best])
+        above[best] -= reversal_cost(reversed_nats, location[best], scale[best])
     return standardised(above, scale)
 
 

@@ -67,6 +67,7 @@ def test_evalues_of_unrelated_proteins(library):
 def test_unrelated_coils_and_membrane_helices_are_not_significant(make, rng):
     models = models_of({str(number): make(rng) for number in range(30)})
     found = phmm.compare(models, models)
+    assert (others(found) <= 1).sum() < 2 * len(models)
     assert (others(found) <= 0.1).sum() <= 3 * 0.1 * len(models)
     assert (others(found) <= 0.01).sum() <= 2
     assert sum(match.evalue < 1e-6 for match in found if match.query == match.target) >= len(models) - 1
@@ -95,6 +96,13 @@ def test_thresholds_and_search_space(library):
     larger = phmm.compare(library[:1], library, bits=-1000, search_space=100 * len(library))
     assert larger[3].evalue == pytest.approx(100 * everything[3].evalue)
     assert larger[3].probability < everything[3].probability
+
+
+def test_peptides_match_themselves_and_little_else():
+    peptides = {name: letters[10:30] for name, letters in PROTEINS[:60]}
+    found = phmm.compare(peptides, peptides, evalue=1)
+    assert sum(match.evalue < 0.01 for match in found if match.query == match.target) >= 57
+    assert len(others(found)) < 60
 
 
 def test_the_shortest_and_emptiest_models():
