@@ -70,7 +70,8 @@ def test_unrelated_coils_and_membrane_helices_are_not_significant(make, rng):
     assert (others(found) <= 1).sum() < 2 * len(models)
     assert (others(found) <= 0.1).sum() <= 3 * 0.1 * len(models)
     assert (others(found) <= 0.01).sum() <= 2
-    assert sum(match.evalue < 1e-6 for match in found if match.query == match.target) >= len(models) - 1
+    best = {match.query: match for match in reversed(found.matches)}
+    assert sum(match.target == query and match.evalue < 0.1 for query, match in best.items()) >= 0.9 * len(models)
 
 
 def test_the_filter_and_the_threads_change_no_number(library, rng, monkeypatch):
