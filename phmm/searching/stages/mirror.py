@@ -37,4 +37,4 @@ class Mirror:
             one, other = (Columns(side.numbers, side.starts[some], side.stops[some]) for side in sides)
             nats[some] = forward_nats(one, other, is_exact=False)
         self._nats[cells] = nats
-        return nats.astype(np.float64)
+        return np.asarray(nats, np.float64)
