@@ -30,7 +30,7 @@ ABLATIONS = {
     ],
     "reversal": [("phmm.searching.stages.models.ModelStages.rescore", lambda _, hits: hits)],
     "traits": [("phmm.searching.library.compared.traits_of", lengths_only)],
-    "wide-filter": [("phmm.api.comparing.Comparing", lambda: Comparing(filter_passes=0))],  # as in a large library
+    "strict-filter": [("phmm.api.comparing.Comparing", lambda: Comparing(filter_passes=0))],  # as in a large library
 }
 
 if __name__ == "__main__":

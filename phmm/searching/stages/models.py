@@ -38,7 +38,7 @@ class Comparing(NamedTuple):
     weights: Weights = Weights()
     # The filter lets through so many unrelated targets of a query, or this share of them if that is more. So a small
     # library is not filtered at all.
-    filter_passes: float = 200.0
+    filter_passes: float = 100.0
     filter_p: float = 0.02
     corrected_from_evalue: float = 20.0  # a match that is worse than this is not tried backwards
     strictness: float = 0.25  # of alignments; see kernels/comparison/accuracy.py

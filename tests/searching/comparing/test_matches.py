@@ -76,8 +76,8 @@ def test_unrelated_coils_and_membrane_helices_are_not_significant(make, rng):
 
 def test_the_filter_and_the_threads_change_no_number(library, rng, monkeypatch):
     queries = [changed(letters, 0.6, rng) for _, letters in PROTEINS[:120:12]]
-    unfiltered = phmm.compare(queries, library, threads=1)
-    assert phmm.compare(queries, library, threads=3).matches == unfiltered.matches
+    unfiltered = phmm.compare(queries, library, filters=False, threads=1)
+    assert phmm.compare(queries, library, filters=False, threads=3).matches == unfiltered.matches
     monkeypatch.setattr(comparing, "Comparing", lambda: Comparing(filter_passes=12))
     filtered = phmm.compare(queries, library)
     assert 0.03 < filtered.stages[1].passed / filtered.stages[1].given < 0.25
@@ -90,7 +90,7 @@ def test_a_library_against_itself_is_as_against_a_copy(library, monkeypatch):
 
 
 def test_thresholds_and_search_space(library):
-    everything = phmm.compare(library[:1], library, bits=-1000)
+    everything = phmm.compare(library[:1], library, bits=-1000, filters=False)
     assert {match.target for match in everything} == {model.name for model in library}
     assert [match.evalue for match in everything] == sorted(match.evalue for match in everything)
     assert phmm.compare(library[:1], library, evalue=3).matches == [match for match in everything if match.evalue <= 3]
