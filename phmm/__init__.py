@@ -19,6 +19,7 @@ from phmm.version import __version__
 
 TYPE_CHECKING = False  # `typing` is slow to import, and a command cannot yet catch Ctrl-C while this module loads
 if TYPE_CHECKING:
+    from phmm.api.comparing import Comparison, Match, ModelAlignment, compare
     from phmm.api.adding import add
     from phmm.api.aligning import align
     from phmm.api.building import build
@@ -46,11 +47,11 @@ if TYPE_CHECKING:
     from phmm.searching.stages.pipeline import Stage
 
 _HOMES = {
-    "api.aligning": ["align"],
     "api.adding": ["add"],
+    "api.aligning": ["align"],
     "api.building": ["build"],
     "api.clustering": ["Assignment", "Clustering", "cluster"],
-    "api.supermatrices": ["MarkerHit", "Supermatrix", "markers"],
+    "api.comparing": ["Comparison", "Match", "ModelAlignment", "compare"],
     "api.curating": ["overlaps", "suggest_cutoffs"],
     "api.emitting": ["emit"],
     "api.families": ["train_many"],
@@ -61,9 +62,10 @@ _HOMES = {
     "api.reporting": ["write_report"],
     "api.results": ["SearchResult"],
     "api.searching": ["search"],
-    "api.variant_scores": ["Variants", "variants"],
+    "api.supermatrices": ["MarkerHit", "Supermatrix", "markers"],
     "api.training": ["Training", "train"],
     "api.trimming": ["Trimmed", "trim"],
+    "api.variant_scores": ["Variants", "variants"],
     "core.alignment": ["Alignment"],
     "core.annotation_rows": ["Architecture", "Overlap"],
     "core.hits": ["Domain", "DomainAlignment", "Hit"],
@@ -73,6 +75,10 @@ _HOMES = {
     "searching.stages.pipeline": ["Stage"],
 }
 __all__ = [
+    "ModelAlignment",
+    "Match",
+    "Comparison",
+    "compare",
     "Alignment",
     "AlphabetError",
     "Architecture",

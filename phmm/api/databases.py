@@ -1,6 +1,6 @@
 """A database is what the caller gave to be searched, with the options that say how.
 
-Here it becomes the engine's Targets. This is the one place that chooses a kind of target.
+Here it becomes the engine's Targets. This is the one place that chooses among the kinds of sequence.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -120,6 +120,7 @@ def search(
         filters=filters,
         everything=everything,
         alignments=alignments or annotate,  # domains compete for the residues that they match
+        flanks=alignments,
         z_scores=z_scores,
     )
     given = Database(database, alphabet, skip_bad, strand, translate, genetic_code, whole_sequences, skip_lower_case)

@@ -47,6 +47,7 @@ def _jobs() -> list[Callable[[np.random.Generator], None]]:
         *(partial(job, letters) for job in everyday for letters in (_PROTEIN, _DNA)),
         *(partial(_shape_of_first_filter, lanes, stripes) for lanes, stripes in ungapped.SHAPES),
         _trimming,
+        _comparing,
         _large_files,
         _genomes,
         _scores_beyond_the_range_of_floats,
@@ -129,6 +130,12 @@ def _searching(letters: str, rng: np.random.Generator) -> None:
                 result.write(io.BytesIO(), table)
         phmm.search([model, trained.model], database, annotate=True, threads=1)
         phmm.search(model, database, everything=True, threads=1)
+
+
+def _comparing(rng: np.random.Generator) -> None:
+    """A model's score with itself is beyond the range of floats, and that with another is not."""
+    models = [_random(_PROTEIN, length, rng) for length in (200, 30)]
+    phmm.compare(models, models, threads=1)
 
 
 def _shape_of_first_filter(lanes: int, stripes: int, rng: np.random.Generator) -> None:

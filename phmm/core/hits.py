@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from phmm.core.alphabet import PROTEIN
 from phmm.core.model import Model
-from phmm.core.sequences import Sequences, positions_in, without_residues
+from phmm.core.sequences import Sequences, offsets_of, positions_in, without_residues
 from phmm.errors import OptionError
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ DOMAIN_COLUMNS = np.dtype(
         ("included", np.bool_),
         ("hole_from", np.int64),  # the longest stretch between the pieces of a domain that has several, or 0
         ("hole_to", np.int64),
-        ("moved", np.int64),  # if it overlaps another, its residues are a copy, so much further on in `sequences`
+        ("moved", np.int64),  # how far its residues lie from their own place in `sequences`, as an overlap's copy does
     ]
 )
 
@@ -160,6 +160,22 @@ class HitTables:
         return replace(
             self, sequences=self.sequences.take(rows), targets=self.targets.take(rows), domains=domains, **aligned
         )
+
+    def aligned_spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Where each domain's aligned residues start and stop in `sequences`, if alignments were kept."""
+        origins = self.sequences.offsets[self.domains["target"]] + self.domains["moved"]
+        return origins + self.domains["ali_from"] - 1, origins + self.domains["ali_to"]
+
+    def without_flanks(self) -> Self:
+        """With only the aligned residues of each target's domains, end to end."""
+        starts, stops = self.aligned_spans()
+        kept, edges = positions_in(starts, stops), offsets_of(stops - starts)
+        domains = self.domains.copy()
+        offsets = edges[np.searchsorted(domains["target"], np.arange(len(self) + 1))]
+        domains["moved"] = edges[:-1] - offsets[domains["target"]] - (domains["ali_from"] - 1)
+        sequences = replace(self.sequences, residues=self.sequences.residues[kept], offsets=offsets)
+        aligned: Any = {"matches": self.matches[kept], "confidence": self.confidence[kept]}
+        return replace(self, sequences=sequences, domains=domains, **aligned)
 
     def without_alignments(self) -> Self:
         aligned: Any = {"matches": self.matches[:0].copy(), "confidence": self.confidence[:0].copy()}
@@ -278,11 +294,6 @@ class ModelHits(HitTables):
     def has_strands(self) -> bool:
         """Whether the targets are DNA or RNA."""
         return self.model.alphabet is not PROTEIN
-
-    def aligned_spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """Where each domain's aligned residues start and stop in `sequences`, if alignments were kept."""
-        origins = self.sequences.offsets[self.domains["target"]] + self.domains["moved"]
-        return origins + self.domains["ali_from"] - 1, origins + self.domains["ali_to"]
 
     def domain_paths(self, flag: str = "included") -> "Paths":
         """The aligned part of each "included" or "reported" domain, named `target/from-to`."""

@@ -31,6 +31,7 @@ MODELS = (
     Format("hmmer3", "model", "HMMER3", rb"HMMER3/"),
     Format("hmmer2", "model", "HMMER2", rb"HMMER2\.\d"),
 )
+_HHM = Format("", "foreign", "HH-suite model", rb"HHsearch \d")
 _SURE = (
     PIR,
     FASTA,
@@ -41,7 +42,7 @@ _SURE = (
     Format("msf", "alignment", "MSF", rb"(?:\S.*?[ \t])?MSF:[ \t]*\d+[ \t]+Type:"),
     Format("", "foreign", "FASTQ", rb"@.*\n[A-Za-z.]+\n\+"),
     Format("nexus", "alignment", "NEXUS", rb"(?i:#NEXUS)"),
-    Format("", "foreign", "HH-suite model", rb"HHsearch \d"),
+    _HHM,
     Format("", "foreign", "Infernal model", rb"INFERNAL1"),
     Format("", "foreign", "web page", rb"(?i:<!DOCTYPE html|<html)"),
     Format("", "foreign", "rich text", rb"\{\\rtf"),
@@ -58,6 +59,8 @@ def recognise(text: Text, wanted: str) -> Format:
     found = find_format(text.head, _SURE) or find_format(text.head, _DOUBTFUL) or _unmarked_blocks(text.head)
     if b"\0" in text.head[: found[1] + 1 if found else None]:
         raise FormatError(f"{text.name} is a binary file or an archive, not text; expected {wanted}")
+    if found and found[0] is _HHM:
+        raise FormatError(f"{text.name} is in {_HHM.title} format, which only `phmm compare` reads; expected {wanted}")
     if found and found[0].kind == "foreign":
         raise FormatError(f"{text.name} is in {found[0].title} format, which phmm does not read; expected {wanted}")
     if found:

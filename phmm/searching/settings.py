@@ -18,6 +18,7 @@ class Settings:
     filters: bool = True
     everything: bool = False  # score every sequence, and let the database have a say in its z-score
     alignments: bool = False
+    flanks: bool = True  # with alignments, keep a record's other residues too
     z_scores: bool = True
 
     def __post_init__(self) -> None:

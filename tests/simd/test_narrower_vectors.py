@@ -14,6 +14,7 @@ KERNEL_TESTS = {
     "filters": "tests/kernels/test_filters.py",
     "local": "tests/kernels/test_local.py",
     "pair": "tests/aligning/test_pair_kernels.py",
+    "comparison": "tests/kernels/test_comparison.py",
     "seeds": "tests/searching/genomes/test_filters_of_dna.py",
 }
 

@@ -12,6 +12,7 @@ COMMANDS = (
     "search",
     "press",
     "iterate",
+    "compare",
     "cluster",
     "trim",
     "markers",

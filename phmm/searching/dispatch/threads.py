@@ -109,7 +109,8 @@ def _tasks(
     held: list[tuple[ProfileBlock, int]] = []
     for block in ahead:
         cells_in_sight = library.columns * (block.residues + ahead.residues)
-        for profiles, first_model in held or _keeping(placed, held):
+        is_first_block = not held  # the library is read, and kept, as that one is searched
+        for profiles, first_model in _keeping(placed, held) if is_first_block else held:
             yield from cut(profiles, first_model, block, cells_in_sight)
             cells_in_sight -= profiles.columns * block.residues
     deque(placed, maxlen=0)  # the models of an empty database are listed too

@@ -68,6 +68,10 @@ class _SequenceStages(Stages[Scored]):
             paths = np.full(len(pairs), np.inf)
         return passing_paths(profiles, thresholds, self._reporting, self._spans, pairs, paths)
 
+    def _in_database(self, hits: HitTables) -> HitTables:
+        hits.targets["record"] += self._first
+        return hits.without_flanks() if self.settings.alignments and not self.settings.flanks else hits
+
 
 class LocalStages(_SequenceStages[PairRegions]):
     def forward(self, pairs: Pairs) -> PairRegions:
@@ -87,8 +91,7 @@ class LocalStages(_SequenceStages[PairRegions]):
 
     def statistics(self, hits: HitTables) -> HitTables:
         _fill_statistics(self._for_kernels, self._spans, self.settings.z_scores, hits.targets, hits.domains)
-        hits.targets["record"] += self._first
-        return hits
+        return self._in_database(hits)
 
 
 class WholeModelStages(_SequenceStages[Pairs]):
@@ -122,8 +125,7 @@ class WholeModelStages(_SequenceStages[Pairs]):
         targets["z"] = np.nan
         if self.settings.everything:
             targets["related"] = self.profiles.are_related(targets["model"].copy(), self._spans.take(targets["record"]))
-        targets["record"] += self._first
-        return hits
+        return self._in_database(hits)
 
 
 @kernel
