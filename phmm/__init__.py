@@ -19,11 +19,11 @@ from phmm.version import __version__
 
 TYPE_CHECKING = False  # `typing` is slow to import, and a command cannot yet catch Ctrl-C while this module loads
 if TYPE_CHECKING:
-    from phmm.api.comparing import Comparison, Match, ModelAlignment, compare
     from phmm.api.adding import add
     from phmm.api.aligning import align
     from phmm.api.building import build
     from phmm.api.clustering import Assignment, Clustering, cluster
+    from phmm.api.comparing import Comparison, Match, ModelAlignment, compare
     from phmm.api.curating import overlaps, suggest_cutoffs
     from phmm.api.emitting import emit
     from phmm.api.families import train_many
@@ -75,16 +75,13 @@ _HOMES = {
     "searching.stages.pipeline": ["Stage"],
 }
 __all__ = [
-    "ModelAlignment",
-    "Match",
-    "Comparison",
-    "compare",
     "Alignment",
     "AlphabetError",
     "Architecture",
     "Assignment",
     "ClusterError",
     "Clustering",
+    "Comparison",
     "Domain",
     "DomainAlignment",
     "FormatError",
@@ -92,8 +89,10 @@ __all__ = [
     "InputError",
     "Iteration",
     "MarkerHit",
+    "Match",
     "MissingExtraError",
     "Model",
+    "ModelAlignment",
     "ModelError",
     "OptionError",
     "OutputError",
@@ -114,6 +113,7 @@ __all__ = [
     "align",
     "build",
     "cluster",
+    "compare",
     "emit",
     "info",
     "iterate",

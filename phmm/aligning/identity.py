@@ -26,7 +26,7 @@ from phmm.support.parallel import Progress, Workers, no_progress
 _LANES = VECTOR_BYTES
 _PANEL_BYTES, _MOST_PANEL_ROWS = 1 << 19, 512  # it should stay in a core's own cache
 _STRETCH = 40  # residues between two looks at the counts, which are bytes
-_ROWS_A_TASK = 4000
+_ROWS_PER_TASK = 4000
 _ROUNDING = 1e-9
 _MOST_SAMPLED, _MOST_COMPARED_RESIDUES = 500, 100_000_000
 
@@ -85,7 +85,7 @@ def distinct_rows(
         panel.cells.fill(NOT_A_CODE)
         panel.lengths.fill(alignment.width)
         judged = _fill_panel(rows, waiting, panel, Vectors(panel.cells), threshold, _new_counts(), is_kept)
-        parts = [waiting[start : start + _ROWS_A_TASK] for start in range(judged, len(waiting), _ROWS_A_TASK)]
+        parts = [waiting[start : start + _ROWS_PER_TASK] for start in range(judged, len(waiting), _ROWS_PER_TASK)]
         waiting = np.concatenate([waiting[:0], *workers.map(partial(_unlike, panel, rows, threshold), parts)])
         progress("rows", len(order) - len(waiting), len(order))
     return is_kept

@@ -17,7 +17,7 @@ from phmm.searching.stages.pipeline import Stage
 from phmm.statistics.comparisons import probability_of
 
 _FORMATS = {"tsv": "tsv", "hhr": "hhr", "html": "html", "htm": "html"}
-_DRAWN_A_QUERY, _DRAWN_A_PAGE, _LEAST_DRAWN = 100, 2000, 3
+_DRAWN_A_QUERY, _DRAWN_PER_PAGE, _LEAST_DRAWN = 100, 2000, 3
 _TSV_ROW = "%s\t%s\t%.4f\t%.3g\t%.2f\t%.2f\t%d\t%d\t%d\t%d\t%d\t%d\t%.2f\t%s\t%s\n"
 
 
@@ -104,7 +104,7 @@ class Comparison(Sequence[Match]):
     def _page(self) -> Iterable[str]:
         from phmm.report.matches_page import matches_page
 
-        drawn = min(max(_DRAWN_A_PAGE // len(self.queries), _LEAST_DRAWN), _DRAWN_A_QUERY)
+        drawn = min(max(_DRAWN_PER_PAGE // len(self.queries), _LEAST_DRAWN), _DRAWN_A_QUERY)
         each = zip(self.queries, self._indices(), strict=True)
         yield matches_page([(query, len(own), self._aligned(own[:drawn])) for query, own in each], len(self.targets))
 

@@ -95,7 +95,9 @@ def iterate(
     report = include if evalue is not None and 0 < evalue < include_evalue else Threshold(evalue)
     thresholds = Thresholds(report, include=include, include_domain=include)
     check_seed(seed)
-    settings = Settings(thresholds=thresholds, scoring=STRICT_FILTERS, search_space=search_space, alignments=True)
+    settings = Settings(
+        thresholds=thresholds, scoring_changes=STRICT_FILTERS, search_space=search_space, alignments=True
+    )
     start = start_from(sequences, alphabet, prior, seed, threads, skip_bad)
     estimator = estimator_for(start.alphabet, standard_background(start.alphabet), prior, "default")
     scans: list[tuple[Findings, Targets]] = []

@@ -90,5 +90,5 @@ def _of_one_model(
     if not hits.finds_loci:  # loci have no scores of whole sequences to draw
         changes = scoring_changes(**{name: options[name] for name in _SCORING_OPTIONS if name in options})
         with dispatch_on(options["threads"]) as dispatch:
-            scores = survey(hits, sample, Settings(mode, scoring=changes), dispatch)
+            scores = survey(hits, sample, Settings(mode, scoring_changes=changes), dispatch)
     return result, page(hits, scores, Searched(title, result.targets, result.residues, mode))

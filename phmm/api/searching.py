@@ -115,7 +115,7 @@ def search(
     settings = Settings(
         mode=as_choice(Mode, mode),
         thresholds=thresholds.reporting_any_score() if everything or min_z is not None else thresholds,
-        scoring=scoring_changes(filter_thresholds, bias_filter, second_null, as_hmmer),
+        scoring_changes=scoring_changes(filter_thresholds, bias_filter, second_null, as_hmmer),
         search_space=search_space,
         filters=filters,
         everything=everything,

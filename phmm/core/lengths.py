@@ -12,14 +12,14 @@ from phmm.core.model import DELETE, INSERT, MATCH, Model
 
 _LONGER_SHARE = 1e-7  # HMMER's definition of MAXL (Wheeler and Eddy, 2013)
 _NEGLIGIBLE = 1e-14
-_MOST_RESIDUES_A_COLUMN, _MOST_RESIDUES = 20, 100_000  # HMMER's bounds, for a model whose insertions hardly end
+_MOST_RESIDUES_PER_COLUMN, _MOST_RESIDUES = 20, 100_000  # HMMER's bounds, for a model whose insertions hardly end
 
 
 def max_length_of(model: Model) -> int:
     """The model's MAXL: as its file gave it, or else the length that one emitted sequence in ten million exceeds."""
     if model.max_length is not None:
         return model.max_length
-    bound = max(len(model), min(_MOST_RESIDUES_A_COLUMN * len(model), _MOST_RESIDUES))
+    bound = max(len(model), min(_MOST_RESIDUES_PER_COLUMN * len(model), _MOST_RESIDUES))
     shortest = 1
     matched, deleted = np.ones(1), np.zeros(1)
     for t in model.transitions[1:-1].tolist():

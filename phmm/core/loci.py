@@ -19,7 +19,7 @@ class StrandedHits(ModelHits):
     If alignments were kept, a target's residues are the aligned ones of its domains, end to end, as they were read.
     """
 
-    bases_a_residue: int = 1
+    bases_per_residue: int = 1
 
     @property
     def has_strands(self) -> bool:
@@ -27,13 +27,13 @@ class StrandedHits(ModelHits):
 
     def aligned_spans(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         lows, highs = ends_of(self.domains)
-        edges = offsets_of((highs - lows + 1) // self.bases_a_residue)
+        edges = offsets_of((highs - lows + 1) // self.bases_per_residue)
         return edges[:-1], edges[1:]
 
     def frames(self) -> NDArray[np.int64]:
         """For each locus, a number that those of one strand and reading frame share."""
         first, last = self.domains["ali_from"], self.domains["ali_to"]
-        return np.asarray(np.where(first <= last, 1, -1) * (1 + first % self.bases_a_residue))
+        return np.asarray(np.where(first <= last, 1, -1) * (1 + first % self.bases_per_residue))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from phmm.estimating.weights import model_weights
 
 _PROTEIN_BITS, _NUCLEIC_BITS = 0.55, 0.6  # the target, for each column
 _SHARPNESS = 0.3, 2.0  # the least and greatest power of the emission odds
-_BITS_A_MODEL = 40  # above what it costs to choose a hit's two ends, so that a short model can still be significant
+_BITS_PER_MODEL = 40  # above what it costs to choose a hit's two ends, so that a short model can still be significant
 
 
 class Weighting(NamedTuple):
@@ -72,7 +72,7 @@ def model_of_counts(
     effective_count = weighting.effective_count
     is_scored = np.ones(nodes, np.bool_) if masked is None else ~masked
     floor = weighting.information or (_PROTEIN_BITS if estimator.alphabet is PROTEIN else _NUCLEIC_BITS)
-    least_bits = _BITS_A_MODEL + math.log2(nodes * (nodes + 1) / 2)
+    least_bits = _BITS_PER_MODEL + math.log2(nodes * (nodes + 1) / 2)
     target = max(floor, least_bits / int(is_scored.sum()))
 
     def excess(emissions: NDArray[np.float64]) -> float:

@@ -13,7 +13,7 @@ from phmm.errors import FormatError
 from phmm.formats.compression import Compression, decompressed, zstd_module
 from phmm.support.parallel import Workers
 
-_BYTES_A_TASK = 1 << 19  # compressed
+_BYTES_PER_TASK = 1 << 19  # compressed
 _LARGEST_PART = 1 << 24
 _MOST_CHUNKS_AHEAD = 128  # a task that would give more leaves the rest to its reader, which bounds the memory
 _BGZF_START, _BGZF_FIELD = b"\x1f\x8b\x08\x04", b"\x06\x00BC\x02\x00"
@@ -80,7 +80,7 @@ def _runs_of_parts(
         with memoryview(held) as view:
             while (size := size_of(view[whole:])) and whole + size <= len(held):
                 last, whole = whole, whole + size
-        if last >= _BYTES_A_TASK:
+        if last >= _BYTES_PER_TASK:
             yield bytes(held[:last])
             del held[:last]
             last, whole = 0, whole - last

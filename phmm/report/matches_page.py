@@ -11,7 +11,7 @@ from phmm.core.model import Model
 from phmm.report.colours import residue_colours
 from phmm.report.templates import rendered_page
 
-_LETTERS_A_COLUMN = 5
+_LETTERS_PER_COLUMN = 5
 _LEAST_BITS = 0.03  # a lower letter could not be seen
 
 
@@ -48,7 +48,7 @@ def _logo(model: Model) -> list[list[str | int]]:
     favoured = np.where(model.match > model.background, model.match, 0)
     heights = favoured / np.maximum(favoured.sum(axis=1, keepdims=True), 1e-12) * model.information[:, None]
     stacks: list[list[str | int]] = []
-    for column, order in zip(heights.tolist(), heights.argsort(axis=1)[:, -_LETTERS_A_COLUMN:].tolist(), strict=True):
+    for column, order in zip(heights.tolist(), heights.argsort(axis=1)[:, -_LETTERS_PER_COLUMN:].tolist(), strict=True):
         seen = [residue for residue in order if column[residue] >= _LEAST_BITS]
         stacks.append(["".join(PROTEIN.residues[each] for each in seen), *(round(100 * column[each]) for each in seen)])
     return stacks

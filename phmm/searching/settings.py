@@ -13,7 +13,7 @@ from phmm.searching.scoring import Changes
 class Settings:
     mode: Mode = Mode.LOCAL
     thresholds: Thresholds = field(default_factory=Thresholds)
-    scoring: Changes = field(default_factory=dict)  # to every model's preset
+    scoring_changes: Changes = field(default_factory=dict)  # to every model's preset
     search_space: float | None = None  # HMMER's -Z: sequences, or megabases in a search for loci
     filters: bool = True
     everything: bool = False  # score every sequence, and let the database have a say in its z-score

@@ -47,11 +47,11 @@ def survey(hits: ModelHits, sample: "Sample", settings: Settings, dispatch: Disp
         return table
 
     sampled = scored(sample.sequences)
-    records = sample.targets[sampled["record"]] // sample.targets_a_record
+    records = sample.targets[sampled["record"]] // sample.targets_per_record
     others = sampled[~np.isin(records, hits.targets["record"][hits.targets["included"]])]
     walks = scored(random_walks(model, _WALKS, sample.rng).sequences)
     random = scored(background_sequences(model, _RANDOM_LENGTHS, sample.rng))
-    return Survey(hits, null, len(sampled) // sample.targets_a_record, others, walks, random)
+    return Survey(hits, null, len(sampled) // sample.targets_per_record, others, walks, random)
 
 
 class Sample:
@@ -62,10 +62,10 @@ class Sample:
         self._draws = np.empty(0)
         self.sequences = Sequences.from_text([])
         self.targets: NDArray[np.int64] = np.empty(0, np.int64)  # their places in the database
-        self.targets_a_record = 1
+        self.targets_per_record = 1
 
     def draw_from(self, block: RecordBlock) -> None:
-        self.targets_a_record = block.targets_a_record
+        self.targets_per_record = block.targets_per_record
         lengths = block.sequences.lengths
         draws = self.rng.random(len(lengths))
         highest = self._draws.max() if len(self._draws) == _SAMPLED else 1

@@ -28,7 +28,7 @@ _REVERSAL_WEIGHT = 1.1  # above 1, since the better two unrelated coils score, t
 _REPETITIVE_NATS, _REPETITIVE_SHARE = 24.0, 0.2
 _SMALLEST_LIBRARY = 1000  # models; the choice of fewer is no evidence that one is a relative
 _TAIL_START, _TAIL_POWER, _WIDEST_BULK = 1.0, 0.35, 4.5  # in scales, a power, and nats; tuned on half of SCOP40's folds
-_PEPTIDE_NATS, _MOST_NATS_A_COLUMN, _MOST_SCALE_A_COLUMN = 14.0, 0.5, 0.05  # bounds, by the shorter model's length
+_PEPTIDE_NATS, _MOST_NATS_PER_COLUMN, _MOST_SCALE_PER_COLUMN = 14.0, 0.5, 0.05  # bounds, by the shorter model's length
 _OWN = 5  # the traits that are single numbers
 _RESIDUES = ENVIRONMENT - EMISSIONS
 LEAST_SCALE = 0.5  # nats
@@ -59,8 +59,8 @@ class Chance(NamedTuple):
         location, scale = np.einsum("iu,ou->oi", units, self.output)
         # Two related peptides have the same odd composition, which the network would take for a bias.
         shorter = np.exp(np.minimum(queries[:, 0], targets[:, 0]))
-        location = np.minimum(location, _PEPTIDE_NATS + _MOST_NATS_A_COLUMN * shorter) + terms[:, 0]
-        return location, LEAST_SCALE + np.minimum(np.logaddexp(0, scale), _MOST_SCALE_A_COLUMN * shorter)
+        location = np.minimum(location, _PEPTIDE_NATS + _MOST_NATS_PER_COLUMN * shorter) + terms[:, 0]
+        return location, LEAST_SCALE + np.minimum(np.logaddexp(0, scale), _MOST_SCALE_PER_COLUMN * shorter)
 
     def log_p_of(self, nats_above_location: Reals, scale: Reals) -> Reals:
         return self.log_p_at(standardised(nats_above_location, scale))

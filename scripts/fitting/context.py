@@ -89,7 +89,7 @@ def gradients(network: Network, example: Example) -> Network:
     return Network(by_embedding, windows.T @ by_hidden, own.T @ by_hidden, hidden.T @ by_shift)
 
 
-def bits_a_residue(network: Network, examples: list[Example]) -> str:
+def bits_per_residue(network: Network, examples: list[Example]) -> str:
     gain = cost = residues = 0.0
     for example in examples:
         match, transitions = predictions(example, layers(network, example.features)[-1])
@@ -106,7 +106,7 @@ def fit(train: list[Example], test: list[Example], epochs: int, rng: np.random.G
     scaled = zip(shapes, (1, 0.5, 0.7, 0), strict=True)
     network = Network._make(np.float32(rng.normal(size=shape) * gain / shape[0] ** 0.5) for shape, gain in scaled)
     means, squares = ([np.zeros_like(weights) for weights in network] for _ in range(2))
-    print("without context:", bits_a_residue(network, test))
+    print("without context:", bits_per_residue(network, test))
     step, steps_an_epoch = 0, len(train) // EXAMPLES_A_STEP
     for epoch in range(epochs):
         for batch in np.array_split(rng.permutation(len(train)), steps_an_epoch):
@@ -117,7 +117,7 @@ def fit(train: list[Example], test: list[Example], epochs: int, rng: np.random.G
                 mean += 0.1 * (slope - mean)
                 square += 0.01 * (slope**2 - square)
                 weights -= rate * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-8) + DECAY * weights)
-        print(f"epoch {epoch + 1}:", bits_a_residue(network, test), flush=True)
+        print(f"epoch {epoch + 1}:", bits_per_residue(network, test), flush=True)
     return network
 
 

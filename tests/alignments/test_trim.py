@@ -171,7 +171,7 @@ def identities(cells, row, others):
 @pytest.mark.parametrize(("count", "width"), [(1500, 50), (200, 700), (100, 10_000)])
 @pytest.mark.parametrize("threshold", [0.6, 0.9, 1])
 def test_distinct_rows_are_those_of_a_plain_comparison(monkeypatch, count, width, threshold):
-    monkeypatch.setattr("phmm.aligning.identity._ROWS_A_TASK", 100)
+    monkeypatch.setattr("phmm.aligning.identity._ROWS_PER_TASK", 100)
     rng = np.random.default_rng(0)
     cells, order = random_family(count, width, rng), rng.permutation(count)
     kept = []

@@ -66,7 +66,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(parallel, "_MOST_HELD", 150_000)
     monkeypatch.setattr(shards, "_PIECE_BYTES", 3000)
     monkeypatch.setattr(text, "CHUNK_BYTES", 10_000)
-    monkeypatch.setattr(frames, "_BYTES_A_TASK", 20_000)
+    monkeypatch.setattr(frames, "_BYTES_PER_TASK", 20_000)
     monkeypatch.setattr(frames, "_MOST_CHUNKS_AHEAD", 4)
 
 

@@ -26,7 +26,7 @@ from phmm.core.sequences import Sequences, offsets_of
 from phmm.kernels.stripes import Spans
 from phmm.simd.jit import helper, kernel
 
-_WORDS_A_RESIDUE = 16  # possible words for each residue of the rows, so that few are shared by chance
+_WORDS_PER_RESIDUE = 16  # possible words for each residue of the rows, so that few are shared by chance
 _FEWEST_WORDS, _MOST_WORDS = 1 << 16, 1 << 22
 _COMMON = 32  # a word that more rows have is not rare, and votes only for the first so many
 _BEYOND_CHANCE = 8  # bits above the logarithm of the cells against all rows, since the best of them was chosen
@@ -127,7 +127,7 @@ def _narrow(anchors: Anchors) -> None:
 
 
 def _index_of(rows: Sequences, scores: SubstitutionScores) -> _Index:
-    wanted = max(_WORDS_A_RESIDUE * len(rows.residues), _FEWEST_WORDS)
+    wanted = max(_WORDS_PER_RESIDUE * len(rows.residues), _FEWEST_WORDS)
     length = min(math.ceil(math.log(wanted, scores.size)), int(math.log2(_MOST_WORDS) / math.log2(scores.size)))
     words = _words_of(rows, scores, length)
     entries = np.sort((words.astype(np.int64) * len(rows) + rows.owners)[words >= 0])

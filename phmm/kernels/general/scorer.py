@@ -24,7 +24,7 @@ from phmm.kernels.tables import BEST_PATH, DD, DOUBLE, ID, LANES, LOGARITHMS, SI
 from phmm.kernels.workspace import zeros
 
 _CELL_THRESHOLD = 0.005
-_CELLS_A_RESIDUE = 24  # a first guess at the number of cells above the threshold
+_CELLS_PER_RESIDUE = 24  # a first guess at the number of cells above the threshold
 _NO_WEIGHTS = np.empty(0)
 
 
@@ -75,7 +75,7 @@ class Scorer:
         The `vectors` add to each cell's score, except in a sequence that outruns single precision.
         """
         varied = vectors and tables_by_residue(self._tables(SINGLE), spans.residues, vectors)
-        capacity = _CELLS_A_RESIDUE * len(spans.residues)
+        capacity = _CELLS_PER_RESIDUE * len(spans.residues)
         while True:
             posteriors = _posteriors(len(spans.starts), len(spans.residues), capacity, threshold)
             nats = self._sweep(spans, posteriors, _NO_WEIGHTS, _usage_for(SINGLE, 0), varied)

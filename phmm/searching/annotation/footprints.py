@@ -54,8 +54,8 @@ class Footprint:
     @cached_property
     def _places(self) -> int:
         """A bit for each place from `low` on. Most domains overlap none, and never need this."""
-        places_a_residue = (self.high - self.low + 1) // len(self.matches)
-        is_matched = np.repeat(self.matches > 0, places_a_residue)
+        places_per_residue = (self.high - self.low + 1) // len(self.matches)
+        is_matched = np.repeat(self.matches > 0, places_per_residue)
         if self.first > self.last:
             is_matched = is_matched[::-1]
         if any(self.hole):

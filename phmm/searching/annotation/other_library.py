@@ -49,12 +49,12 @@ class Stretches:
 def _in_genome(rival: Footprint, locus: Footprint) -> Footprint:
     """From the residues of a locus, counted from 1, to the bases of its record."""
     direction = 1 if locus.first <= locus.last else -1
-    bases_a_residue = (locus.high - locus.low + 1) // len(locus.matches)
+    bases_per_residue = (locus.high - locus.low + 1) // len(locus.matches)
 
     def moved(first: int, last: int) -> tuple[int, int]:
         if first > last:
             return moved(last, first)[::-1]
-        offsets = (first - 1) * bases_a_residue, last * bases_a_residue - 1
+        offsets = (first - 1) * bases_per_residue, last * bases_per_residue - 1
         return locus.first + direction * offsets[0], locus.first + direction * offsets[1]
 
     first, last = moved(rival.first, rival.last)

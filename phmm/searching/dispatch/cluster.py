@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _GROUP_COLUMNS = 20_000  # 8 MB of parameters
-_TASKS_A_THREAD = 4  # at least, so that threads finish at about the same time
+_TASKS_PER_THREAD = 4  # at least, so that threads finish at about the same time
 _TASKS_AHEAD = 8  # for each thread: they are handed out before the first is waited for
 
 
@@ -54,7 +54,7 @@ class Cluster:
     def scan(self, library: Library, targets: Targets, settings: Settings, progress: Progress) -> Findings:
         findings = Findings(list(library.hold(self.workers)))
         lengths = np.array([len(model) for model in findings.models])
-        tasks_wanted = _TASKS_A_THREAD * self._remote.threads
+        tasks_wanted = _TASKS_PER_THREAD * self._remote.threads
         parts = targets.split(library, -(-tasks_wanted // len(batches(lengths, _GROUP_COLUMNS))), self._map)
 
         # With few parts the groups are smaller, so that every thread has a task.
@@ -76,7 +76,7 @@ class Cluster:
                 targets.count(scanned.counts)
                 messages += scanned.messages
             scanned.hits.targets["model"] += first_model
-            scanned.hits.targets["record"] += first_records[part_number] * targets.targets_a_record
+            scanned.hits.targets["record"] += first_records[part_number] * targets.targets_per_record
             findings.add(scanned.hits, scanned.tally)
             progress("tasks", done, len(groups) * known_parts or None)
         warn_once_each(messages)

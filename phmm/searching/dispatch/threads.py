@@ -135,9 +135,9 @@ def _keeping(
         yield each
 
 
-def _task_residues(profiles: ProfileBlock, cells_a_thread: float, settings: Settings) -> int:
+def _task_residues(profiles: ProfileBlock, cells_per_thread: float, settings: Settings) -> int:
     least, most = _FILTERED_CELLS if settings.is_filtered else _UNFILTERED_CELLS
-    cells = min(max(cells_a_thread / _TASKS_IN_SIGHT, least), most)
+    cells = min(max(cells_per_thread / _TASKS_IN_SIGHT, least), most)
     residues = int(cells / profiles.columns)
     return residues if settings.is_filtered else min(residues, _MOST_UNFILTERED_RESIDUES)
 

@@ -23,7 +23,7 @@ from phmm.searching.scoring import HMMER
 from phmm.support.parallel import Workers
 from phmm.support.warnings import held_back
 
-_BYTES_A_COLUMN, _COMPRESSION = 470, 5  # of HMMER's text
+_BYTES_PER_COLUMN, _COMPRESSION = 470, 5  # of HMMER's text
 _AHEAD = 2  # blocks for each thread
 
 
@@ -31,7 +31,7 @@ def prepared_library(path: str, use_pressed: bool = True) -> Library | None:
     """None for a file that is best read model by model."""
     if use_pressed and (pressed := read_pressed(path)):
         return Library(pressed.alphabet, partial(_pressed_blocks, path, pressed.readers), pressed.columns, pressed.size)
-    if batches := batches_of(path, BLOCK_COLUMNS * _BYTES_A_COLUMN):
+    if batches := batches_of(path, BLOCK_COLUMNS * _BYTES_PER_COLUMN):
         columns = guessed_columns(path)
         return Library(PROTEIN, lambda workers: workers.map(partial(_text_block, path), batches, _AHEAD), columns)
     return None
@@ -48,7 +48,7 @@ def has_many_models(path: str) -> bool:
 
 def guessed_columns(path: str) -> int:
     is_compressed = bool(split_extension(path)[1])
-    return size_of_file(path) * (_COMPRESSION if is_compressed else 1) // _BYTES_A_COLUMN
+    return size_of_file(path) * (_COMPRESSION if is_compressed else 1) // _BYTES_PER_COLUMN
 
 
 def _pressed_blocks(

@@ -40,7 +40,7 @@ _EDGES = ("ali_from", "ali_to"), ("env_from", "env_to"), ("hole_from", "hole_to"
 class LocusStages(Stages[Pairs]):
     """Until the last stage, a locus's coordinates count from 1 along `residues`, and its `length` is the scored one."""
 
-    bases_a_residue: ClassVar[int]
+    bases_per_residue: ClassVar[int]
     residues: NDArray[np.uint8]  # what the models read
     masked: NDArray[np.uint8]  # the same with microsatellites as unknown residues, for the filters
 
@@ -55,23 +55,23 @@ class LocusStages(Stages[Pairs]):
 
     @abstractmethod
     def correct(self, loci: HitTables) -> Floats:
-        """Give the loci their final `bits` and `bias`, and return their `log_p_a_base`."""
+        """Give the loci their final `bits` and `bias`, and return their `log_p_per_base`."""
 
-    def summed_threshold(self, stage: str, passes_a_residue: Floats) -> Floats:
+    def summed_threshold(self, stage: str, passes_per_residue: Floats) -> Floats:
         """For each model: the summed log odds that chance gives so often, in the "ungapped" or "gapped" filter."""
         calibration = self.profiles.calibration
-        bits = calibration[stage] - np.log(passes_a_residue * FILTER_DECOY_LENGTH) / calibration["slope"]
+        bits = calibration[stage] - np.log(passes_per_residue * FILTER_DECOY_LENGTH) / calibration["slope"]
         return np.asarray(np.maximum(bits + entry_bits(self.profiles.lengths) + _FLANK_BITS, 0))
 
     def bits_alone(self, models: Integers, spans: Spans) -> Floats:
         """The Forward scores of spans that each stand alone, in a sequence of their `lengths`."""
         return self.mode.forward_bits(models, spans) - outside_bits(spans)
 
-    def log_p_a_base(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
+    def log_p_per_base(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
         """The natural log of how often chance gives such a score, for each base that is searched."""
         return np.asarray(self.mode.log_p(models, lengths, bits) - np.log(lengths))
 
-    def needing(self, pairs: Pairs, bias: Floats | float = 0.0) -> Pairs:
+    def with_forward_threshold(self, pairs: Pairs, bias: Floats | float = 0.0) -> Pairs:
         """The pairs, with the local score that Forward's filter asks of each, given what it must pay for bias."""
         needed = nothing_needed(len(pairs))
         needed["forward"] = self.profiles.forward_thresholds(self.scoring["locus_forward_p"])[pairs.models] + bias
@@ -88,7 +88,7 @@ class LocusStages(Stages[Pairs]):
         if not is_local:
             bits = self.bits_alone(pairs.models, pairs.spans)
         bits += self.forward_slack(pairs.models)
-        evalues = np.exp(self.log_p_a_base(pairs.models, pairs.spans.lengths, bits)) * self.least_search_space
+        evalues = np.exp(self.log_p_per_base(pairs.models, pairs.spans.lengths, bits)) * self.least_search_space
         return pairs.take(self.settings.thresholds.reports(bits, evalues, self.cutoffs[pairs.models]))
 
     def forward_slack(self, models: Integers) -> Floats:
@@ -185,8 +185,8 @@ class LocusStages(Stages[Pairs]):
         origins = domains["env_from"].copy()
         first_bases = self.first_bases(origins - 1)
         for first, last in _EDGES:
-            starts = first_bases + (domains[first] - origins) * self.bases_a_residue
-            stops = first_bases + (domains[last] + 1 - origins) * self.bases_a_residue
+            starts = first_bases + (domains[first] - origins) * self.bases_per_residue
+            stops = first_bases + (domains[last] + 1 - origins) * self.bases_per_residue
             domains[first], domains[last] = self.strands.in_tile(starts), self.strands.in_tile(stops - 1)
 
 

@@ -106,7 +106,7 @@ def _tables_for(profiles: ProfileBlock) -> _FilterTables:
 
 
 class NucleotideStages(LocusStages):
-    bases_a_residue = 1
+    bases_per_residue = 1
 
     def __init__(self, profiles: ProfileBlock, settings: Settings, least_search_space: float, strands: Strands) -> None:
         super().__init__(profiles, settings, least_search_space, strands)
@@ -161,7 +161,9 @@ class NucleotideStages(LocusStages):
         starts, stops = around.widened(passed.spans.starts, passed.spans.stops, tables.reaches[models])
         is_apart = np.ones(len(models) + 1, np.bool_)  # from the window before; those that overlap become one
         is_apart[1:-1] = (starts[1:] >= stops[:-1]) | (models[1:] != models[:-1])
-        return self.needing(self._windows(models[is_apart[:-1]], starts[is_apart[:-1]], stops[is_apart[1:]]))
+        return self.with_forward_threshold(
+            self._windows(models[is_apart[:-1]], starts[is_apart[:-1]], stops[is_apart[1:]])
+        )
 
     def _windows(self, models: Integers, starts: Integers, stops: Integers) -> Pairs:
         spans = Spans(self.residues, starts, stops, self._tables.nominal_lengths[models])
@@ -236,7 +238,7 @@ class NucleotideStages(LocusStages):
             shown = np.where(as_nhmmer, envelopes.nhmmer_bias(lasts - firsts), composition)
         bias = (repeats + shown) * scoring["second_null"]
         full_bias = (repeats + np.maximum(shown, composition)) * scoring["second_null"]
-        log_p = self.log_p_a_base(models, spans.lengths, bits - full_bias)
+        log_p = self.log_p_per_base(models, spans.lengths, bits - full_bias)
 
         if not is_local:  # the null curve of glocal scores holds only in DNA like the model's background
             local_bits = self.profiles.forward_bits(models, spans) - outside_bits(spans) - full_bias

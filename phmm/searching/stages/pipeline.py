@@ -61,7 +61,7 @@ class Stages(ABC, Generic[Scored]):
     def __init__(self, profiles: ProfileBlock, settings: Settings, least_search_space: float) -> None:
         self.profiles = profiles
         self.settings = settings
-        self.scoring = changed(profiles.scoring, settings.scoring)  # a row for each model
+        self.scoring = changed(profiles.scoring, settings.scoring_changes)  # a row for each model
         self.cutoffs = settings.thresholds.cutoffs_of(profiles.models)
         # The whole search is at least this large, so a hit whose E-value fails now would fail in the end.
         self.least_search_space = least_search_space

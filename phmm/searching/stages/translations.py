@@ -36,7 +36,7 @@ def margin_for(model: Model) -> int:
 
 
 class TranslatedStages(LocusStages):
-    bases_a_residue = 3
+    bases_per_residue = 3
 
     def __init__(self, profiles: ProfileBlock, settings: Settings, least_search_space: float, frames: Frames) -> None:
         super().__init__(profiles, settings, least_search_space, frames)
@@ -76,7 +76,9 @@ class TranslatedStages(LocusStages):
         models = pairs.models
         bias = np.maximum(profiles.bias_bits(models, self._masked(pairs)), 0) * scoring["bias_filter"][models]
         passes = spare >= np.minimum(bias, scoring["most_locus_gapped_bias_bits"][models])
-        return self.needing(pairs, np.minimum(bias, scoring["most_locus_forward_bias_bits"][models])).take(passes)
+        return self.with_forward_threshold(
+            pairs, np.minimum(bias, scoring["most_locus_forward_bias_bits"][models])
+        ).take(passes)
 
     def _masked(self, pairs: Pairs) -> Spans:
         return pairs.spans._replace(residues=self.masked)
@@ -94,7 +96,7 @@ class TranslatedStages(LocusStages):
             table["bias"] = np.maximum(table["bias"], repeats) * self.scoring["second_null"][models]
             table["bits"] = uncorrected - table["bias"]
         targets["bits"] = np.maximum(targets["bits"], domains["bits"])
-        return self.log_p_a_base(models, targets["length"].copy(), domains["bits"].copy())
+        return self.log_p_per_base(models, targets["length"].copy(), domains["bits"].copy())
 
     def z(self, models: Integers, lengths: Integers, bits: Floats) -> Floats:
         """As in a protein search, where the model's null curve can be predicted."""

@@ -57,8 +57,8 @@ class Targets(ABC):
     """It is read once."""
 
     unit = "residues"  # what a progress bar counts
-    targets_a_record = 1  # a hit's `record` counts these, until `in_records`
-    size_of_z = 1.0  # the `size` that -Z 1 stands for
+    targets_per_record = 1  # a hit's `record` counts these, until `in_records`
+    size_per_unit_of_z = 1.0  # the `size` that -Z 1 stands for
     counts = Counts()
     counts_empty_records = False  # as HMMER does, in the size of a search
     known_size = 0.0  # if these are part of a larger search: the size that it is known to reach
@@ -85,7 +85,7 @@ class Targets(ABC):
 
     def search_space(self, given: float | None) -> float:
         """HMMER's Z. `given` is the user's."""
-        return given * self.size_of_z if given else max(self.size, self.known_size, 1)
+        return given * self.size_per_unit_of_z if given else max(self.size, self.known_size, 1)
 
     def least_search_space(self, given: float | None, block: TargetBlock) -> float:
         """What the search space will be at least, if a hit in this block is reported."""

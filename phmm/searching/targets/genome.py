@@ -66,7 +66,7 @@ class Genome(Targets):
         self._strand = strand
         self._genetic_code = genetic_code
         self._tiling = Tiling(0)
-        self.size_of_z = _BASES_IN_Z * strand.sides
+        self.size_per_unit_of_z = _BASES_IN_Z * strand.sides
 
     @property
     def size(self) -> float:
@@ -100,14 +100,14 @@ class Genome(Targets):
 
     def split(self, library: Library, wanted: int, remote_map: RemoteMap) -> Iterator[Targets]:
         """The caller reads the genome, so a cluster shares even one compressed record, and its workers need no file."""
-        return (_OneTile(block, self.size_of_z) for block in self.blocks(library, SERIAL))
+        return (_OneTile(block, self.size_per_unit_of_z) for block in self.blocks(library, SERIAL))
 
     def least_search_space(self, given: float | None, block: TargetBlock) -> float:
         assert isinstance(block, TileBlock)
         return self.search_space(given) if given else max(self.size, block.size_so_far)
 
     def thresholds(self, given: Thresholds, search_space: float) -> Thresholds:
-        return given.for_loci(search_space, self.size_of_z)
+        return given.for_loci(search_space, self.size_per_unit_of_z)
 
     def in_records(self, reported: ByModel) -> Sequence[ModelHits]:
         return [self._in_records(hits) for hits in reported]
@@ -118,7 +118,7 @@ class Genome(Targets):
             LocusHits.of(hits.model, hits),
             search_space=hits.search_space,
             domain_space=hits.domain_space,
-            bases_a_residue=1 if self._genetic_code is None else 3,
+            bases_per_residue=1 if self._genetic_code is None else 3,
         )
         if not len(loci):
             return loci
@@ -137,9 +137,9 @@ class Genome(Targets):
 class _OneTile(Targets):
     """A part of a genome for a cluster. It was counted by the caller, who read it."""
 
-    def __init__(self, block: TileBlock, size_of_z: float) -> None:
+    def __init__(self, block: TileBlock, size_per_unit_of_z: float) -> None:
         self._block = block
-        self.size_of_z = size_of_z
+        self.size_per_unit_of_z = size_per_unit_of_z
 
     @property
     def size(self) -> float:

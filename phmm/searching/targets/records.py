@@ -28,7 +28,7 @@ _LEAST_JOINED_RESIDUES = 2_000_000  # smaller files share a block, or their task
 class RecordBlock(NamedTuple):
     sequences: Sequences
     first_target: int  # the place of the first in the database
-    targets_a_record: int = 1
+    targets_per_record: int = 1
 
     @property
     def residues(self) -> int:
@@ -36,7 +36,7 @@ class RecordBlock(NamedTuple):
 
     def parts(self, residues: int) -> Iterator["RecordBlock"]:
         for some in batches(self.sequences.lengths, residues):
-            yield RecordBlock(self.sequences.part(some), self.first_target + some.start, self.targets_a_record)
+            yield RecordBlock(self.sequences.part(some), self.first_target + some.start, self.targets_per_record)
 
     def stages(self, profiles: ProfileBlock, settings: Settings, least_search_space: float) -> Stages[Any]:
         kind = LocalStages if settings.mode is Mode.LOCAL else WholeModelStages
@@ -61,8 +61,8 @@ class Records(Targets):
         self._strand = strand
         self._files = files
         self._starts_file = True  # a shard may not
-        self.targets_a_record = strand.sides
-        self.size_of_z = strand.sides
+        self.targets_per_record = strand.sides
+        self.size_per_unit_of_z = strand.sides
         self.on_block: Callable[[RecordBlock], None] | None = None  # sees each block as it is read
 
     @property
@@ -72,7 +72,7 @@ class Records(Targets):
     def blocks(self, library: Library, workers: Workers) -> Iterator[RecordBlock]:
         first_target = 0
         for records in self._joined(workers) if len(self._readers) > 1 else self._read(workers):
-            block = RecordBlock(self._strands_of(records), first_target, self.targets_a_record)
+            block = RecordBlock(self._strands_of(records), first_target, self.targets_per_record)
             first_target += len(block.sequences)
             if self.on_block:
                 self.on_block(block)
@@ -102,8 +102,8 @@ class Records(Targets):
         """Into shards of the files, where their formats allow them."""
         from phmm.formats.sequences.shards import lines_in, shards_of
 
-        wanted_a_file = math.ceil(wanted / len(self._files))
-        shards = [(file, shard) for file in self._files for shard in shards_of(file.path, wanted_a_file)]
+        wanted_per_file = math.ceil(wanted / len(self._files))
+        shards = [(file, shard) for file in self._files for shard in shards_of(file.path, wanted_per_file)]
         line_counts = remote_map(lines_in, [shard for _, shard in shards])  # so that a message names the right line
         parts: list[Targets] = []
         lines_before = 0

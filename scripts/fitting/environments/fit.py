@@ -27,7 +27,7 @@ from phmm.kernels.convolution import BLANK, rows_for
 from phmm.kernels.stripes import Spans
 
 WIDTH, FIRST_TAPS, VECTOR, STRUCTURES = 64, {"residues": 9, "columns": 5}, 32, b"BCEGHIST"
-MODELS_A_STEP, TRUE_A_MODEL = 24, 2
+MODELS_A_STEP, TRUE_PER_MODEL = 24, 2
 # One false hit is drawn from each range of ranks, and stands for this share of the range.
 RANKS, FALSE_SHARE = ((0, 2), (2, 8), (8, 24)), 0.4
 LABELS_WEIGHT = 0.5  # of the first task, while the second is learned
@@ -156,7 +156,7 @@ class Learner:
         name = self.rng.choice(list(self.train), p=sizes / sizes.sum())
         batch, hits = [self.train[name][at] for at in self.rng.integers(len(self.train[name]), size=MODELS_A_STEP)], []
         for at, example in enumerate(batch):
-            true = self.rng.permutation(example["true"])[:TRUE_A_MODEL]
+            true = self.rng.permutation(example["true"])[:TRUE_PER_MODEL]
             hits += [hit_of(at, example, row, 1 / len(true) ** 0.5) for row in true]
             hits += [
                 hit_of(at, example, example["false"][self.rng.integers(a, b)], (a - b) * FALSE_SHARE) for a, b in RANKS
