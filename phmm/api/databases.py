@@ -15,11 +15,11 @@ from phmm.api.inputs import (
     as_choice,
     as_files,
     as_source,
+    is_packed,
     sequence_blocks,
     sequence_source,
     title_of,
 )
-from phmm.core.alignment import Alignment
 from phmm.core.alphabet import DNA, PROTEIN, Alphabet, Strand
 from phmm.core.profile import Mode
 from phmm.core.sequences import Sequences
@@ -54,7 +54,7 @@ class _Kind(NamedTuple):
     targets_of: Callable[[list[_Reader]], Targets]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Database:
     """The fields after the first are options of `search`."""
 
@@ -147,7 +147,7 @@ class Database:
 
         is_declared = self.alphabet is not None
         try:
-            if not isinstance(source, Sequences | Alignment):
+            if not is_packed(source):
                 pieces = stream_chromosomes(sequence_source(source), self.skip_bad, is_declared, self.skip_lower_case)
                 yield from warning_of_all_masked(pieces, title_of(source)) if self.skip_lower_case else pieces
             elif self.skip_lower_case:

@@ -5,17 +5,14 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from enum import StrEnum
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
-from phmm.api.records import fasta_of, with_annotation
-from phmm.core.alignment import Alignment
 from phmm.core.alphabet import SYMBOLS, Alphabet, alphabet_named, guess_alphabet
 from phmm.core.model import Model
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError, OptionError
-from phmm.formats.alignments.files import read_alignments
 from phmm.formats.folders import Files, files_of, has_known_extension
 from phmm.formats.models.files import read_models
 from phmm.formats.residues import check_molecule
@@ -24,8 +21,11 @@ from phmm.formats.streams import Source, path_of, size_of_file, source_name, sou
 from phmm.support.parallel import SERIAL, Workers, batches
 from phmm.support.warnings import Tally, counted, warn
 
-SequencesLike = Source | bytes | Sequences | Alignment | Iterable[Any]
-AlignmentLike = Source | Alignment | Any
+if TYPE_CHECKING:  # a search of a file does without all that handles alignments
+    from phmm.core.alignment import Alignment
+
+SequencesLike = Source | bytes | Sequences | Iterable[Any]  # an `Alignment` is one of the last
+AlignmentLike = Source | Any
 ModelsLike = Source | Model | Iterable[Model] | Iterable[str | os.PathLike[str]]
 Choice = TypeVar("Choice", bound=StrEnum)
 
@@ -72,6 +72,11 @@ def stem_of(given: object, otherwise: str) -> str:
     return otherwise if source is None else source_stem(source, otherwise)
 
 
+def is_packed(given: object) -> bool:
+    """Whether it is `Sequences`, or an `Alignment` of some."""
+    return isinstance(getattr(given, "sequences", given), Sequences)
+
+
 def sequence_blocks(
     given: SequencesLike,
     alphabet: Alphabet | None,
@@ -81,7 +86,7 @@ def sequence_blocks(
     block_bytes: int = BLOCK_BYTES,
 ) -> Iterator[Sequences]:
     """`declared` means that the caller named the alphabet, so what looks like DNA may still be protein."""
-    given = given.sequences if isinstance(given, Alignment) else given
+    given = getattr(given, "sequences", given) if is_packed(given) else given
     if isinstance(given, Sequences):
         if alphabet and not declared:
             check_molecule(given.residues, alphabet, "the input")
@@ -102,14 +107,18 @@ def sequence_source(given: object) -> Source:
     if isinstance(given, str) and re.fullmatch("[A-Z]{20,}", given) and not os.path.exists(given):
         raise InputError(f"there is no file {given[:20]}...; if those are residues, put the string in a list")
     source = as_source(given)
-    return fasta_of(given) if source is None else source
+    if source is not None:
+        return source
+    from phmm.api.records import fasta_of
+
+    return fasta_of(given)
 
 
 def as_sequences(
     given: SequencesLike, alphabet: Alphabet | None, skip_bad: bool, declared: bool = False, drop_gaps: bool = False
 ) -> Sequences:
     """`drop_gaps` is for work that reports no positions: a file loses its gap characters even if it is no alignment."""
-    if drop_gaps and not isinstance(given, Sequences | Alignment):
+    if drop_gaps and not is_packed(given):
         blocks = stream_sequences(sequence_source(given), alphabet, skip_bad, declared=declared, drop_gaps=True)
         return Sequences.concatenate(list(blocks))
     return Sequences.concatenate(list(sequence_blocks(given, alphabet, skip_bad, declared)))
@@ -145,7 +154,11 @@ def check_alphabet(sequences: Sequences, alphabet: Alphabet | None, title: str) 
         )
 
 
-def as_alignments(given: AlignmentLike, skip_bad: bool) -> Iterator[Alignment]:
+def as_alignments(given: AlignmentLike, skip_bad: bool) -> "Iterator[Alignment]":
+    from phmm.api.records import fasta_of, with_annotation
+    from phmm.core.alignment import Alignment
+    from phmm.formats.alignments.files import read_alignments
+
     if isinstance(given, Alignment):
         return iter([given])
     if (source := as_source(given)) is not None:

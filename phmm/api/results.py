@@ -6,16 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN
-from phmm.core.annotation_rows import Architecture, Overlap, architectures_of
 from phmm.core.by_model import models_of, with_hits
 from phmm.core.catalogue import NO_CATALOGUE, Catalogue
-from phmm.core.clans import Clans
 from phmm.core.details import ALIGNED_COLUMNS, column, detailed_domains, detailed_hits, further_columns
 from phmm.core.hits import Domain, Hit, ModelHits, all_domains, all_hits, in_order
 from phmm.errors import OptionError
@@ -28,10 +25,15 @@ from phmm.formats.tables.pool import Pool
 from phmm.searching.engine import Outcome
 from phmm.searching.stages.pipeline import Stage
 
+if TYPE_CHECKING:
+    from phmm.core.alignment import Alignment
+    from phmm.core.annotation_rows import Architecture, Overlap
+    from phmm.core.clans import Clans
+
 _TSVS = {"hits": tsv.hit_table, "domains": tsv.domain_table}
-_ROW_TITLES = {"architectures": Architecture._fields, "discarded": Overlap._fields}
+_ANNOTATION_TABLES = "architectures", "discarded"
 _HMMERS_TABLES = {"tblout": tblout.target_table, "domtblout": tblout.domain_table}
-_FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed", *_ROW_TITLES
+_FORMATS = *_TSVS, *_HMMERS_TABLES, "pfamtblout", "hmmer", "hmmer-noali", "gff3", "bed", *_ANNOTATION_TABLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +58,13 @@ class SearchResult:
     _by_sequence: bool = field(default=False, repr=False)
     _threads: int = field(default=1, repr=False)
     _catalogue: Catalogue = field(default=NO_CATALOGUE, repr=False)
-    _losses: Sequence[tuple[int, Overlap]] = field(default=(), repr=False)  # with their records
+    _losses: "Sequence[tuple[int, Overlap]]" = field(default=(), repr=False)  # with their records
 
     @classmethod
     def _of(cls, outcome: Outcome, catalogue: Catalogue, threads: int = 1) -> "SearchResult":
         return cls(outcome.records, outcome.residues, outcome.by_model, outcome.stages, False, threads, catalogue)
 
-    def _annotated(self, clans: Clans | None, keeps_alignments: bool) -> "SearchResult":
+    def _annotated(self, clans: "Clans | None", keeps_alignments: bool) -> "SearchResult":
         """With the best of competing domains alone, and in the database's order."""
         from phmm.searching.annotation.competition import compete
 
@@ -90,18 +92,20 @@ class SearchResult:
         return all_domains(self._found, by_sequence, partial(detailed_domains, catalogue=self._catalogue))
 
     @cached_property
-    def architectures(self) -> list[Architecture]:
+    def architectures(self) -> "list[Architecture]":
         """One for each sequence that has a significant domain, in the database's order."""
+        from phmm.core.annotation_rows import architectures_of
+
         return list(architectures_of(self._found, self._catalogue))
 
     @cached_property
-    def discarded(self) -> list[Overlap]:
+    def discarded(self) -> "list[Overlap]":
         """The domains that `annotate` left out of these sequences, each with the one that beat it as its rival."""
         records = {record for hits in self._found for record in hits.targets["record"].tolist()}
         return [overlap for record, overlap in self._losses if record in records]
 
     @cached_property
-    def alignments(self) -> list[Alignment]:
+    def alignments(self) -> "list[Alignment]":
         """An alignment of the included domains for each model that has any. The search needs `alignments=True`."""
         found = [hits for hits in self._found if hits.domains["included"].any()]
         return [hits.domain_paths().alignment(hits.model.name) for hits in found]
@@ -170,11 +174,8 @@ class SearchResult:
             content = _TSVS[format](self._pool, self._by_sequence, values)
         elif columns:
             raise OptionError(f"only the TSVs of hits and domains take further columns, and not {format}")
-        elif format in _ROW_TITLES:
-            from phmm.formats.tables.plain import write_titled
-
-            with open_output(target, "TSV") as file:
-                write_titled(_ROW_TITLES[format], getattr(self, format), file)
+        elif format in _ANNOTATION_TABLES:
+            self._write_annotation(target, format)
             return
         elif format in _HMMERS_TABLES:
             table = _HMMERS_TABLES[format](self._pool.hit_columns, threads=self._threads)
@@ -184,6 +185,14 @@ class SearchResult:
         warn_of_table_extension(path_of(target), format)
         with open_output(target) as file:
             file.writelines(content)
+
+    def _write_annotation(self, target: Target, table: str) -> None:
+        from phmm.core.annotation_rows import Architecture, Overlap
+        from phmm.formats.tables.plain import write_titled
+
+        titles = Architecture._fields if table == "architectures" else Overlap._fields
+        with open_output(target, "TSV") as file:
+            write_titled(titles, getattr(self, table), file)
 
     @cached_property
     def _pool(self) -> Pool:

@@ -10,7 +10,6 @@ from phmm.api.results import SearchResult as SearchResult
 from phmm.core.alphabet import PROTEIN
 from phmm.core.by_model import models_of, with_hits
 from phmm.core.catalogue import Catalogue
-from phmm.core.clans import Clans
 from phmm.core.cutoffs import Cutoff, CutoffTable, table_of, warn_of_gaps_in
 from phmm.core.profile import Mode
 from phmm.core.thresholds import FROM_TABLE, DomainSpace, Threshold, Thresholds
@@ -27,6 +26,8 @@ from phmm.support.parallel import Progress, Workers, no_progress
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from phmm.core.clans import Clans
 
 CutoffsLike = Source | Mapping[str, float | tuple[float, float] | Cutoff]
 
@@ -155,7 +156,8 @@ def as_cutoff_table(given: CutoffsLike) -> CutoffTable:
     return table_of(given) if isinstance(given, Mapping) else read_cutoff_table(as_source(given) or given)
 
 
-def _as_clans(given: Source | Mapping[str, str]) -> Clans:
+def _as_clans(given: Source | Mapping[str, str]) -> "Clans":
+    from phmm.core.clans import Clans
     from phmm.formats.models.clans import read_clans
 
     return Clans(given) if isinstance(given, Mapping) else read_clans(as_source(given) or given)

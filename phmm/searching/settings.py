@@ -9,8 +9,10 @@ from phmm.errors import OptionError
 from phmm.searching.scoring import Changes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings:
+    """The options of `search`, checked and grouped."""
+
     mode: Mode = Mode.LOCAL
     thresholds: Thresholds = field(default_factory=Thresholds)
     scoring_changes: Changes = field(default_factory=dict)  # to every model's preset

@@ -12,7 +12,7 @@ from phmm.searching.targets.base import Targets
 from phmm.support.parallel import Progress, Workers
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Findings:
     """The hits of a scan, in no order. Each has its model's place in `models`, and its record's in the database."""
 

@@ -25,7 +25,7 @@ _prepared: "weakref.WeakKeyDictionary[Model, tuple[list[weakref.ref[Model]], Pro
 )
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Library:
     """`blocks` can be called once. A block is made when it is about to be needed, on the given threads."""
 

@@ -28,7 +28,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PairRegions:
     """Pairs after Forward. Those that passed have regions. It lasts until this thread runs Forward again."""
 
@@ -40,8 +40,10 @@ class PairRegions:
         return int(np.count_nonzero(self.regions.stops > self.regions.firsts))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LocalMode:
+    """Some profiles, each with its row of `scoring`."""
+
     profiles: ProfileBlock
     scoring: Table
 

@@ -21,7 +21,7 @@ _NEEDED = [
 NEEDED_COLUMNS = np.dtype(_NEEDED)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pairs:
     """They are in the order of their models."""
 
