@@ -17,11 +17,15 @@ from phmm.support.warnings import held_back
 _NO_MATCH = 1e-18  # the odds of a stop, which HMMER can only insert
 
 
-def scored_as_hmmer(model: Model) -> Model:
-    """The model with a calibration for HMMER's scoring, which every search with it then uses."""
-    from phmm.searching.library.calibrating import calibrated_for_hmmer
+def scored_as_hmmer(model: Model, **sample: Any) -> Model:
+    """The model with a calibration for HMMER's scoring, which every search with it then uses.
 
-    return calibrated_for_hmmer(model)
+    The decoys are phmm's own, unless `sample` has changes to the sizes of HMMER's `Sample`, which is then drawn.
+    """
+    from phmm.searching.library.calibrating import calibrated_for_hmmer
+    from phmm.searching.library.hmmer_calibration import Sample, calibrated_as_by_hmmer
+
+    return calibrated_as_by_hmmer(model, Sample(**sample)) if sample else calibrated_for_hmmer(model)
 
 
 def with_calibration(model: Model) -> Model:

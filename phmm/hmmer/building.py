@@ -47,12 +47,15 @@ class _Built(NamedTuple):
     marked: Alignment | None  # what -O saves
 
 
+def _calibration_sample(call: Call) -> dict[str, float]:
+    return {field: call.flags[flag] for flag, field in _CALIBRATION.items() if flag in call.flags}
+
+
 def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Model:
     """As in HMMER, it has the sequence's name, but not its accession or description."""
     matrix = call.flags.get("--mxfile") or call.flags.get("--mx")
     gaps = call.flags.get("--popen"), call.flags.get("--pextend")
-    sample = {field: call.flags[flag] for flag, field in _CALIBRATION.items() if flag in call.flags}
-    model = model_of_one(sequence, alphabet, matrix, *gaps, **sample)
+    model = model_of_one(sequence, alphabet, matrix, *gaps, **_calibration_sample(call))
     return dataclasses.replace(model, name=Label.of_sequence(sequence, 0, 0).name)
 
 
@@ -98,7 +101,7 @@ def model_of_alignment(call: Call, alignment: Alignment, alphabet: Alphabet) -> 
         model = dataclasses.replace(model, marks={**model.marks, "MM": mask.replace(".", "-")})
     if alphabet is not PROTEIN:  # HMMER keeps one number of each cutoff
         model = model.with_cutoffs(**{name: bits for name, (bits, _) in model.cutoffs.items()})
-    return scored_as_hmmer(model)
+    return scored_as_hmmer(model, **_calibration_sample(call))
 
 
 def save_models(models: Iterable[Model], file: IO[bytes]) -> None:

@@ -16,7 +16,7 @@ class Flag(NamedTuple):
     convert: Callable[[str], Any] | None  # None for a switch
     help: str
     setting: str = ""  # its line in the heading of a report, with {} for the value
-    is_idle: bool = False  # it is checked and then dropped, since other programs give that name a meaning
+    is_ignored: bool = False  # it is checked and then dropped, since other programs give that name a meaning
 
 
 class Program(NamedTuple):
@@ -75,7 +75,7 @@ def parse(program: Program, words: list[str]) -> Call:
     except getopt.GetoptError as error:
         raise OptionError(f"{error}; see {program.name} -h") from None
     flags = {name: _value(known[name], text) for name, text in pairs}
-    flags = {name: value for name, value in flags.items() if not known[name].is_idle}
+    flags = {name: value for name, value in flags.items() if not known[name].is_ignored}
     if "--cpu" in known and "--cpu" not in flags and (threads := os.environ.get("HMMER_NCPU")):
         flags["--cpu"] = _value(known["--cpu"]._replace(name="HMMER_NCPU"), threads)
     for group in program.exclusive:

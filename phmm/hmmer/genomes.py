@@ -27,7 +27,7 @@ from phmm.hmmer.calls import Call
 from phmm.hmmer.files import format_of, library_path, opened
 from phmm.hmmer.judging import declared_alphabet, ranked, searched, thresholds_of
 from phmm.hmmer.outputs import Outputs, open_outputs
-from phmm.hmmer.searches import listed, query_blocks, turned_round
+from phmm.hmmer.searches import hits_by_sequence, listed, query_blocks
 
 _TABLES = {"--tblout": tables.target_lines, "--dfamtblout": tables.dfam_lines}
 _STRANDS = {"--watson": "plus", "--crick": "minus", None: "both"}
@@ -37,6 +37,11 @@ _MEGABASE = 1e6
 
 def nhmmer(call: Call) -> None:
     models = list(_queries(call))
+    if "--hmmout" in call.flags:
+        from phmm.hmmer.building import save_models
+
+        with opened(call.flags["--hmmout"], call.operands) as file:
+            save_models(models, file)
     with open_outputs(call, _TABLES) as outputs:
         result = _loci(call, models, call.operands[1], outputs.needs_alignments, call.flags.get("-Z"))
         for hits in result.model_hits:
@@ -44,11 +49,6 @@ def nhmmer(call: Call) -> None:
             listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.search_space)
             _write(outputs, listing, Totals(result.targets, result.residues), result.residues * _sides(call))
             outputs.save_alignment(listing.query, hits)
-    if "--hmmout" in call.flags:
-        from phmm.hmmer.building import save_models
-
-        with opened(call.flags["--hmmout"], call.operands) as file:
-            save_models(models, file)
 
 
 def nhmmscan(call: Call) -> None:
@@ -63,7 +63,7 @@ def nhmmscan(call: Call) -> None:
         for block in query_blocks(call.operands[1], models[0].alphabet):
             spaces = np.maximum(block.lengths, 1.0) * len(models)
             result = _loci(call, models, block, outputs.style.alignments, spaces.min() / _MEGABASE)
-            entries = turned_round(call, result.model_hits, outputs.style.alignments)
+            entries = hits_by_sequence(call, result.model_hits, outputs.style.alignments)
             for record, (length, space) in enumerate(zip(block.lengths.tolist(), spaces * _sides(call), strict=True)):
                 found = _judged_again(call, _one_for_each_locus(call, entries.get(record, ())), space)
                 listing = Listing(Label.of_sequence(block, record, length), found, space, space, is_scan=True)

@@ -37,13 +37,13 @@ class _Round(NamedTuple):
     number: int
     hits: ModelHits
     totals: Totals
-    news: dict[int, str]  # rows that this round gained, +, or lost, -
+    inclusion_changes: dict[int, str]  # rows that this round gained, +, or lost, -
     rows: int  # in the alignment of the query and the included domains
     earlier_rows: int
 
     @property
     def gained(self) -> int:
-        return list(self.news.values()).count("+")
+        return list(self.inclusion_changes.values()).count("+")
 
     @property
     def has_converged(self) -> bool:
@@ -74,7 +74,9 @@ def jackhmmer(call: Call) -> None:
                 letters = _consensus(query, hits.model) if round.number == 1 else ""
                 entries = entries_of(hits, outputs.style.alignments, letters)
                 listing = Listing(Label.of_model(hits.model), entries, hits.search_space, hits.domain_space)
-                outputs.report(result_lines(listing, outputs.style, round.totals, round.news), _verdict(round, last))
+                outputs.report(
+                    result_lines(listing, outputs.style, round.totals, round.inclusion_changes), _verdict(round, last)
+                )
                 family = label._replace(name=f"{label.name}-i{round.number}")
                 _save_checkpoints(call, outputs, round, family, query, is_first=not index)
             outputs.tabulate(listing._replace(query=label))
@@ -117,15 +119,26 @@ def _rounds(call: Call, query: Sequences, database: SequencesLike, outputs: Outp
     for number in range(1, last + 1):
         result = searched(call, [model], database, alignments=True)
         hits = judged(call, result.model_hits[0])
-        listed = enumerate(hits.targets[["record", "included"]].tolist())
-        news = {row: "-+"[is_in] for row, (record, is_in) in listed if is_in != (record in earlier)}
         totals = outputs.totals(result.targets, result.residues)
-        yield (round := _Round(number, hits, totals, news, 1 + int(hits.domains["included"].sum()), rows))
+        included_domains = int(hits.domains["included"].sum())
+        round = _Round(number, hits, totals, _inclusion_changes(hits, earlier), 1 + included_domains, rows)
+        yield round
         if round.has_converged or number == last:
             return
         earlier, rows = set(hits.targets["record"][hits.targets["included"]].tolist()), round.rows
         alignment = included_paths(hits, query).alignment(f"{_label(query).name}-i{number}")
         model = model_of_alignment(call, dataclasses.replace(alignment, description=_label(query).description), PROTEIN)
+
+
+def _inclusion_changes(hits: ModelHits, earlier: set[int]) -> dict[int, str]:
+    """`earlier` has the records that the round before included."""
+    changes = {}
+    for row, (record, is_included) in enumerate(hits.targets[["record", "included"]].tolist()):
+        if is_included and record not in earlier:
+            changes[row] = "+"
+        elif not is_included and record in earlier:
+            changes[row] = "-"
+    return changes
 
 
 def _verdict(round: _Round, last: int) -> Iterator[str]:

@@ -139,22 +139,24 @@ _FLAGS = (
     Flag("--informat", _a_name, _RECOGNISED),
     Flag("--seed", _a_count, _NO_EFFECT, "random number seed set to: {}"),
     Flag("--block_length", _a_count, _NO_EFFECT),
-    Flag("--EmL", _a_positive_count, _MATRIX + "the length of the decoys that calibrate the first filter [200]"),
-    Flag("--EmN", _a_positive_count, _MATRIX + "their number [200]"),
-    Flag("--EvL", _a_positive_count, _MATRIX + "the length of those for the second filter [200]"),
-    Flag("--EvN", _a_positive_count, _MATRIX + "their number [200]"),
-    Flag("--EfL", _a_positive_count, _MATRIX + "the length of those for E-values [100]"),
-    Flag("--EfN", _a_positive_count, _MATRIX + "their number [200]"),
-    Flag("--Eft", _a_proper_fraction, _MATRIX + "the share of their scores that is the tail [0.04]"),
+    Flag("--EmL", _a_positive_count, "the length of the decoys that calibrate the first filter [200]"),
+    Flag("--EmN", _a_positive_count, "their number [200]"),
+    Flag("--EvL", _a_positive_count, "the length of those for the second filter [200]"),
+    Flag("--EvN", _a_positive_count, "their number [200]"),
+    Flag("--EfL", _a_positive_count, "the length of those for E-values [100]"),
+    Flag("--EfN", _a_positive_count, "their number [200]"),
+    Flag("--Eft", _a_proper_fraction, "the share of their scores that is the tail [0.04]"),
     Flag("--cpu", _a_count, "the number of threads [2]", "number of worker threads: {}"),
 )
 # Flags that HMMER's searches of DNA take, and that do nothing there or only tune its speed.
-_IDLE_IN_GENOMES = tuple(
-    Flag(name, _a_number, _NO_EFFECT, is_idle=True)
+_IGNORED_IN_GENOMES = tuple(
+    Flag(name, _a_number, _NO_EFFECT, is_ignored=True)
     for name in ("--domE", "--domT", "--incdomE", "--incdomT", "--domZ", "--B1", "--B2", "--B3")
 )
 # nhmmscan takes the window from each model, whatever these say.
-_IDLE_IN_GENOME_SCANS = tuple(Flag(name, _a_number, _NO_EFFECT, is_idle=True) for name in ("--w_length", "--w_beta"))
+_IGNORED_IN_GENOME_SCANS = tuple(
+    Flag(name, _a_number, _NO_EFFECT, is_ignored=True) for name in ("--w_length", "--w_beta")
+)
 _FOR_FM_INDEXES = tuple(
     Flag(f"--seed_{name}", _a_number, _NO_EFFECT)
     for names in ("max_depth sc_thresh sc_density drop_max_len", "drop_lim req_pos consens_match ssv_length")
@@ -229,7 +231,7 @@ _PROGRAMS = (
         _flags(
             f"{_GENOMES} -A --hmmout --singlemx --popen --pextend --mx --mxfile --dna --rna --qsingle_seqs --tformat"
             " --block_length --w_length",
-            *_IDLE_IN_GENOMES,
+            *_IGNORED_IN_GENOMES,
             *_FOR_FM_INDEXES,
         ),
         f"--aliscoresout --w_beta --bgfile {_PART_OF_DATABASE}",
@@ -239,7 +241,7 @@ _PROGRAMS = (
         "genomes",
         "search DNA sequence(s) against a DNA profile database",
         (_LIBRARY, _QUERIES),
-        _flags(_GENOMES, *_IDLE_IN_GENOMES, *_IDLE_IN_GENOME_SCANS),
+        _flags(_GENOMES, *_IGNORED_IN_GENOMES, *_IGNORED_IN_GENOME_SCANS),
         "--bgfile",
         folders_variable="PFAMDB",
     ),

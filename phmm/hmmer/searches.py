@@ -63,7 +63,7 @@ def hmmscan(call: Call) -> None:
             domain_spaces[:] = call.flags.get("--domZ", domain_spaces)
             for hits in found:
                 flag_hits(call, hits, domain_spaces[hits.targets["record"]])
-            entries = turned_round(call, found, outputs.style.alignments)
+            entries = hits_by_sequence(call, found, outputs.style.alignments)
             for record, length in enumerate(block.lengths.tolist()):
                 query = Label.of_sequence(block, record, length)
                 listing = Listing(query, entries.get(record, ()), search_space, domain_spaces[record], is_scan=True)
@@ -85,7 +85,7 @@ def query_blocks(path: str, alphabet: Alphabet) -> Iterator[Sequences]:
         raise empty_sequence_file(path)
 
 
-def turned_round(call: Call, found: Sequence[ModelHits], alignments: bool) -> dict[int, list[Entry]]:
+def hits_by_sequence(call: Call, found: Sequence[ModelHits], alignments: bool) -> dict[int, list[Entry]]:
     """For each record, the models that found it."""
     entries = defaultdict(list)
     for hits in found:

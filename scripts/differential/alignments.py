@@ -92,12 +92,18 @@ def _placed(row: str) -> list[tuple[int, str]]:
     return placed
 
 
-def file_differences(where: str, ours: str, theirs: str, shows_columns: bool = True) -> Iterator[Difference]:
+def file_differences(
+    where: str, ours: str, theirs: str, shows_columns: bool = True, is_trimmed: bool = False
+) -> Iterator[Difference]:
     """PSI-BLAST's and PHYLIP's formats do not show which columns are the model's."""
     our_rows, rows = aligned_rows(ours), aligned_rows(theirs)
     if list(our_rows) != list(rows):
         yield Difference.of(f"the rows of {where}", list(our_rows), list(rows))
         return
+    for name, row in rows.items():
+        if not _have_same_residues(our_rows[name], row, is_trimmed):
+            yield Difference.of(f"other residues in {where}", our_rows[name], row)
+            return
     unlike = [name for name in rows if _placed(our_rows[name]) != _placed(rows[name])]
     if not unlike:
         yield from _lines_and_confidence(where, plain(ours), plain(theirs))
@@ -107,6 +113,21 @@ def file_differences(where: str, ours: str, theirs: str, shows_columns: bool = T
     is_near |= len(matches) < tolerances.FEW_RESIDUES or not shows_columns
     kind = tolerances.PATH if is_near else f"the residues of {where}"
     yield Difference.of(kind, our_rows[unlike[0]], rows[unlike[0]])
+
+
+def _have_same_residues(our_row: str, row: str, is_trimmed: bool) -> bool:
+    """Trimming takes more or less from the ends, so then one's start must be found in the other, up to an end."""
+    ours, theirs = (re.sub(r"[-.~]", "", each).upper() for each in (our_row, row))
+    if ours == theirs or not is_trimmed:
+        return ours == theirs
+    if max(len(ours), len(theirs)) < tolerances.FEW_RESIDUES:
+        return True
+    least = min(len(ours), len(theirs)) // 2
+    return any(
+        first[start : start + len(second)] == second[: len(first) - start]
+        for first, second in ((ours, theirs), (theirs, ours))
+        for start in range(len(first) - least + 1)
+    )
 
 
 def _matches(rows: dict[str, str]) -> set[tuple[str, int, str]]:

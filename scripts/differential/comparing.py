@@ -1,5 +1,6 @@
 """This module judges a trial: first by the two exit statuses, and then by every output."""
 
+import gzip
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,8 +8,9 @@ from pathlib import Path
 
 from scripts.differential import tolerances
 from scripts.differential.alignments import file_differences, match_rows, report_differences
-from scripts.differential.hits import hit_differences, locus_differences
+from scripts.differential.hits import hit_differences
 from scripts.differential.lines import line_differences, plain, rows_of
+from scripts.differential.loci import locus_differences
 from scripts.differential.models import model_differences, summary_differences
 from scripts.differential.running import Outcome, run_both, run_hmmer
 from scripts.differential.tolerances import Difference
@@ -17,6 +19,7 @@ from scripts.differential.trials import Trial
 Outputs = dict[str, str]
 _HIT_THRESHOLDS = "-T", "-E", "-E1e-20", "--incT", "--incE"
 _FILTER_FLAGS = "--F1", "--F2", "--F3", "--nobias"
+_FORMATS_WITHOUT_COLUMNS = "--outformat PSIBLAST", "--outformat phylip"
 
 
 def differences(trial: Trial, folder: Path) -> list[Difference]:
@@ -24,13 +27,17 @@ def differences(trial: Trial, folder: Path) -> list[Difference]:
     ours, theirs = run_both(trial, folder)
     if ours.status or theirs.status or "fault in phmm" in ours.errors:
         return list(_status_differences(ours, theirs))
-    ours, theirs = (each._replace(outputs=_evened(trial, each.outputs)) for each in (ours, theirs))
+    found = []
+    if trial.program == "hmmalign" and "dots among residues" in trial.traits:
+        with_dots, theirs = theirs, run_both(_without_dots(trial), folder / "without dots")[1]
+        found += [Difference(tolerances.DOTS)] if theirs.outputs != with_dots.outputs else []
+    ours, theirs = (each._replace(outputs=_normalised(trial, each.outputs)) for each in (ours, theirs))
     if list(ours.outputs) != list(theirs.outputs) and not _is_iterated(trial):
         return [Difference.of("the files written", list(ours.outputs), list(theirs.outputs))]
     if trial.program == "hmmpress" or trial.has("--index"):
         return [*_plain_differences(ours.outputs, theirs.outputs), *_index_differences(trial, folder)]
     try:
-        found = list(_OUTPUT_DIFFERENCES[trial.program](trial, ours.outputs, theirs.outputs))
+        found += list(_OUTPUT_DIFFERENCES[trial.program](trial, ours.outputs, theirs.outputs))
     except (ValueError, LookupError) as error:
         return [Difference("an output cannot be parsed", repr(error))]
     if any(each.kind == tolerances.FILTERS for each in found):
@@ -38,7 +45,30 @@ def differences(trial: Trial, folder: Path) -> list[Difference]:
             return [each._replace(kind="another hit with --max") for each in found if each.kind == tolerances.FILTERS]
         flags = [flag for flag in trial.flags if flag.split()[0] not in _FILTER_FLAGS]
         found += differences(replace(trial, flags=["--max", *flags]), folder / "unfiltered")
+    if not _shows_columns(trial) and any(each.kind == tolerances.PATH for each in found):
+        found += _hidden_path_differences(trial, folder / "stockholm")
     return found
+
+
+def _without_dots(trial: Trial) -> Trial:
+    """The stand-in drops the dots among residues, so it must align as HMMER does where there are none."""
+    name = trial.operands[-1]
+    is_compressed = name.endswith(".gz")
+    text = gzip.decompress(trial.inputs[name]) if is_compressed else trial.inputs[name]
+    text = re.sub(rb"(?m)^[^>\n]+", lambda residues: residues[0].replace(b".", b""), text)
+    return replace(trial, inputs=trial.inputs | {name: gzip.compress(text) if is_compressed else text})
+
+
+def _shows_columns(trial: Trial) -> bool:
+    return set(_FORMATS_WITHOUT_COLUMNS).isdisjoint(trial.flags)
+
+
+def _hidden_path_differences(trial: Trial, folder: Path) -> list[Difference]:
+    """If other paths are why two such files differ, Stockholm files show them too, and how far apart they are."""
+    flags = [flag for flag in trial.flags if flag not in _FORMATS_WITHOUT_COLUMNS]
+    found = differences(replace(trial, flags=flags), folder)
+    is_explained = any(each.kind == tolerances.PATH or each.is_fault for each in found)
+    return found if is_explained else [Difference("the same paths are laid out otherwise")]
 
 
 def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
@@ -54,9 +84,11 @@ def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
     elif not ours.status:
         is_known = any(words in their_message for words in tolerances.NEEDLESS_REFUSALS)
         yield Difference(tolerances.LENIENT if is_known else "HMMER refuses what phmm takes", their_message[:200])
+    else:
+        yield Difference.of(tolerances.BOTH_REFUSE, ours.errors.strip(), their_message)
 
 
-def _evened(trial: Trial, outputs: Outputs) -> Outputs:
+def _normalised(trial: Trial, outputs: Outputs) -> Outputs:
     """Without the details that are known to differ in every call of this kind."""
     changes = [*tolerances.UNMASKED_COLUMNS]
     if {"tabs in headers", "spaces after headers", "spaces among residues"} & set(trial.traits):
@@ -91,6 +123,21 @@ def _index_differences(trial: Trial, folder: Path) -> Iterator[Difference]:
         yield Difference.of("HMMER cannot use an index", ours.errors, theirs.errors)
     else:
         yield from model_differences(ours.outputs["-"], theirs.outputs["-"], is_estimated=False)
+    if trial.program == "hmmpress":
+        yield from _pressed_differences(trial, folder)
+
+
+def _pressed_differences(trial: Trial, folder: Path) -> Iterator[Difference]:
+    """The real `hmmscan` must find the same with each side's files, in sequences that the models emit."""
+    emitted = run_hmmer(["hmmemit", "--seed", "1", "-N", "2", "models.hmm"], folder / "hmmer").outputs["-"].encode()
+    scan = ["hmmscan", "--cpu", "0", "--qformat", "fasta", "models.hmm", "-"]
+    ours, theirs = (run_hmmer(scan, folder / side, emitted) for side in ("phmm", "hmmer"))
+    if ours.status or theirs.status:
+        yield Difference.of("HMMER cannot scan pressed files", ours.errors, theirs.errors)
+    else:
+        yield from line_differences(
+            "a scan of pressed files", *(plain(_normalised(trial, each.outputs)["-"]) for each in (ours, theirs))
+        )
 
 
 def _search_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
@@ -100,18 +147,17 @@ def _search_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterato
         if not trial.has(*_HIT_THRESHOLDS):  # a hit that only one side takes in at a threshold may then grow strong
             yield from _later_round_differences(ours, theirs)
         return
-    is_estimated = "an estimated model" in trial.traits
     if trial.program.startswith("nhmm"):
-        found = list(locus_differences(ours["out.tbl"], theirs["out.tbl"], is_estimated))
+        found = list(locus_differences(trial, ours["out.tbl"], theirs["out.tbl"]))
     else:
-        found = list(hit_differences(ours, theirs, "odd letters" in trial.traits))
+        found = list(hit_differences(trial, ours, theirs))
     yield from (difference for _, difference in found)
     unlike = {query for query, _ in found}
     for name, text in theirs.items():
         if name in ("-", "out.report"):
             yield from _query_differences(ours[name], text, unlike)
         elif name.endswith(".hmm"):
-            yield from model_differences(ours[name], text, is_estimated)
+            yield from model_differences(ours[name], text, trial.is_estimated, ["--w_length"] * trial.has("--w_length"))
         elif not unlike and name.endswith(".sto"):
             yield from file_differences(name, ours[name], text)
         elif not unlike:
@@ -138,7 +184,8 @@ def _later_round_differences(ours: Outputs, theirs: Outputs) -> Iterator[Differe
 
 def _build_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
     is_estimated = not (trial.has("--singlemx") and "\nNSEQ  1\n" in theirs["out.hmm"])
-    yield from model_differences(ours["out.hmm"], theirs["out.hmm"], is_estimated)
+    flags = [flag.split()[0] for flag in trial.flags]
+    yield from model_differences(ours["out.hmm"], theirs["out.hmm"], is_estimated, flags)
     summary = "out.summary" if trial.has("-o") else "-"
     yield from summary_differences(ours[summary], theirs[summary])
     if trial.has("-O"):
@@ -150,12 +197,10 @@ def _build_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator
 
 
 def _align_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
-    if "dots among residues" in trial.traits:
-        yield Difference(tolerances.DOTS)
-        return
     name = "out.aligned" if trial.has("-o") else "-"
-    shows_columns = not {"--outformat PSIBLAST", "--outformat phylip"} & set(trial.flags)
-    yield from file_differences("hmmalign's output", ours[name], theirs[name], shows_columns)
+    yield from file_differences(
+        "hmmalign's output", ours[name], theirs[name], _shows_columns(trial), trial.has("--trim")
+    )
 
 
 def _library_differences(_trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:

@@ -21,8 +21,10 @@ class Written(NamedTuple):
     text: str
     format: str  # as HMMER's --tformat names it
     traits: list[str]
+    records: Sequence[Record] = ()  # of a file of sequences
 
 
+COPY_PREFIX = "Copy"  # before the name of a record that is written a second time
 _NAMES = "seq{}", "seq{}", "{}", "sp|P0{}|NAME_HUMAN", "contig_{}_length_5120_cov_12.5_and_more/1-99", "a:{}(+)#,;="
 _DESCRIPTIONS = "", "", "made up", "# 2 # 181 # -1 # ID=1_1;partial=00", "two  spaces > and 5%s", "at length, " * 14
 
@@ -92,7 +94,7 @@ _FASTA_HABITS: dict[str, Callable[[str], str]] = {
     "an empty record first": lambda text: ">empty\n" + text,
     "an empty record last": lambda text: text + "\n>empty\n",
     "repeated records": lambda text: text.rstrip("\n") + "\n" + text,
-    "copies under other names": lambda text: text.rstrip("\n") + "\n" + re.sub(r"(?m)^> ?", ">Copy", text),
+    "copies under other names": lambda text: text.rstrip("\n") + "\n" + re.sub(r"(?m)^> ?", f">{COPY_PREFIX}", text),
 }
 
 
@@ -101,18 +103,18 @@ def sequence_file(random: Random, sequences: Sequence[str]) -> Written:
     if kind < 0.01:
         return Written(random.choice(["", "\n"]), "fasta", ["an empty file"])
     if kind < 0.07:
-        return Written(_genbank(records), "genbank", ["GenBank"])
+        return Written(_genbank(records), "genbank", ["GenBank"], records)
     if kind < 0.13:
-        return Written(_uniprot(records), "uniprot", ["UniProt"])
+        return Written(_uniprot(records), "uniprot", ["UniProt"], records)
     if kind < 0.17:
         width = max(map(len, sequences))
         rows = [record._replace(residues=record.residues.center(width, "-")) for record in records]
-        return Written(_stockholm(random, rows, "rows"), "stockholm", ["an alignment as sequences"])
+        return Written(_stockholm(random, rows, "rows"), "stockholm", ["an alignment as sequences"], records)
     text = fasta(records, random.choice([60, 60, 80, 10**6]))
     habits = random.sample(list(_FASTA_HABITS), random.choice([0, 1, 1, 2]))
     for habit in habits:
         text = _FASTA_HABITS[habit](text)
-    return Written(text, "fasta", habits)
+    return Written(text, "fasta", habits, records)
 
 
 def _stockholm(random: Random, rows: Sequence[Record], name: str) -> str:

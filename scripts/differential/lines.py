@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import zip_longest
 
-from scripts.differential.tolerances import EVALUE_SHARE, Difference
+from scripts.differential.tolerances import EVALUE_SHARE, UNDERFLOW, Difference
 
 _NUMBER = re.compile(r"(?<![\w.|])-?\d+(?:\.\d+)?(?:e[-+]\d+)?(?![\w|])")
 # Lines about the program or the run, of which only the start must agree.
@@ -23,12 +23,23 @@ def plain(text: str) -> str:
 
 def are_close(ours: str, theirs: str) -> bool:
     """Whole numbers must be equal. Others may be one apart in the last digit that HMMER prints."""
-    if not re.search("[.e]", ours + theirs):
+    if ours == theirs or not re.search("[.e]", ours + theirs):
         return ours == theirs
+    if "e" in ours + theirs or any(number.startswith("0.00") and float(number) for number in (ours, theirs)):
+        return are_close_evalues(ours, theirs)
     our_value, value = Decimal(ours), Decimal(theirs)
     last_digit = Decimal(1).scaleb(min(int(value.as_tuple().exponent), int(our_value.as_tuple().exponent)))
-    is_evalue = "e" in theirs or 0 < value < Decimal("0.1")
-    return abs(our_value - value) <= last_digit + is_evalue * Decimal(EVALUE_SHARE) * value
+    may_be_evalue = 0 < value < Decimal("0.1")
+    return abs(our_value - value) <= last_digit or (may_be_evalue and are_close_evalues(ours, theirs))
+
+
+def are_close_evalues(ours: str, theirs: str) -> bool:
+    """An E-value has two digits, even where a final zero is not printed: 1e-50 stands for 1.0e-50."""
+    low, high = sorted((Decimal(ours), Decimal(theirs)))
+    if not low:
+        return high < UNDERFLOW
+    second_digit = Decimal(1).scaleb(low.adjusted() - 1)
+    return high - low <= max(second_digit, Decimal(EVALUE_SHARE) * high)
 
 
 def are_alike(ours: str, theirs: str) -> bool:

@@ -86,6 +86,9 @@ def _hmmbuild(draw: Drawing) -> None:
     draw.trial.operands.append("out.hmm")
     rows = aligned_rows(random, molecule, random.choice([4, 25, 60, 110]), random.choice([1, 1, 2, 5, 14]))
     draw.alignment(molecule, rows, "--informat")
+    draw.maybe(0.1, "--EfN 50", "--EfL 40", "--Eft 0.1", "--EmN 20, --EvL 50")
+    if not draw.trial.has("--popen", "--pextend"):
+        draw.maybe(0.15, "--popen 0.05", "--popen 0.01, --pextend 0.6")
 
 
 def _hmmalign(draw: Drawing) -> None:

@@ -23,7 +23,7 @@ class Found(NamedTuple):
 @dataclass
 class Summary:
     calls: int = 0
-    same: int = 0  # calls without any difference
+    same: int = 0  # calls that both sides served, without any difference
     faulty: int = 0
     by_kind: dict[str, list[Found]] = field(default_factory=lambda: defaultdict(list))  # each trial at most once a kind
 

@@ -21,10 +21,14 @@ class Difference(NamedTuple):
         return self.kind not in KNOWN
 
 
-# A printed number may be one apart in its last digit. An E-value may differ by this share besides, since it shows a
+# A printed number may be one apart in its last digit. An E-value may differ by this share instead, since it shows a
 # change of score that is too small to be printed.
 EVALUE_SHARE = 0.03
-MODEL_NATS = 0.002  # by which the emissions of a single sequence's model may differ
+UNDERFLOW = 1e-300  # below this, an E-value may be printed as 0
+ROUNDING_BITS = 0.3  # what the rounding of two scores and two E-values, or of two biases, can add up to
+STEEPEST_SLOPE = 1.5  # a bit halves an E-value at least once, and for a short model up to so many times
+MODEL_NATS = 0.002  # by which a probability may differ, in a single sequence's model or where a flag sets it
+MODEL_STATS = 0.02  # and each number of such a model's STATS line for E-values
 
 # Hits in whole sequences.
 WEAK_BITS = 25.0  # below this, a hit may pass HMMER's filters and not phmm's
@@ -32,14 +36,18 @@ NO_DOMAIN_BITS = 3.0  # if its best domain is below this, a target may have no r
 SAMPLED_BITS = 2.0  # by which a score may differ, if sampled paths split one of the target's regions
 SAMPLED_BIAS_SHARE = 0.25  # and by this share of its bias correction besides
 UNSAMPLED_BITS = 10.0  # below this, the paths of one side may agree on no domain, so that it drops the target
+AMBIGUOUS_LETTER_BITS = 1.0  # by which each ambiguous letter of a target may change its bias correction
+AMBIGUITY_BITS = 5.0  # and all of them together
 CLEAR_ITERATED_BITS = 50.0  # from here up, jackhmmer's later rounds must keep a hit
 
 # Loci. The tolerances for scores and ends apply to clear ones.
 CLEAR_LOCUS_BITS = 30.0  # from here up, both sides must find a locus
 LOCUS_BITS = 3.0  # by which its score may differ
 LOCUS_BIAS_SHARE = 0.07  # and by this share of its bias correction besides
-LOCUS_EVALUE_BITS = 0.4  # by which its E-value may be lower than that difference in score explains
+LOCUS_EVALUE_BITS = 0.4  # by which its E-value may differ from what that difference in score explains
+LOCUS_SLOPE = 1.1  # doublings of its E-value besides, for each bit of its composition that the bias leaves unpaid
 LOCUS_BASES = 3  # by which each end may differ, for it to be nearly the same
+LOCUS_SHARE = 0.7  # of its bases, its envelope and its columns of the model, that both sides must have
 
 # Files of alignments.
 LEAST_SAME_RESIDUES = 0.8  # the share of the matched residues that must be in the same column of the model
@@ -60,6 +68,7 @@ WEAK_LOCUS = "a weak locus is found otherwise, or by one side only"
 REFUSED = "a flag is refused by name"
 LENIENT = "phmm takes what HMMER refuses"
 CRASH = "HMMER crashes"
+BOTH_REFUSE = "both sides refuse the call, so no output is compared"
 
 # Each known kind of difference, and the greatest share of all the calls that may show it. These are about half as much
 # again as was seen, so that a fault cannot grow large unnoticed under a known name.
@@ -79,6 +88,7 @@ KNOWN = {
     REFUSED: 0.025,
     LENIENT: 0.16,
     CRASH: 0.02,
+    BOTH_REFUSE: 0.2,
 }
 
 # Parts of HMMER's messages, for the calls that it refuses and the stand-ins serve.
@@ -106,7 +116,7 @@ NEEDLESS_REFUSALS = (
 )
 
 # Details that differ in every call of some kind. Each is a pattern and its replacement, for both sides' outputs.
-Evening = tuple[str, str | Callable[[re.Match[str]], str]]
+Substitution = tuple[str, str | Callable[[re.Match[str]], str]]
 
 
 def _unpadded(line: re.Match[str]) -> str:
@@ -114,22 +124,22 @@ def _unpadded(line: re.Match[str]) -> str:
 
 
 # phmm turns a tab in a description into a space, and drops the spaces at its end.
-SPACES_IN_DESCRIPTIONS: list[Evening] = [("\t", " "), (r"(?m) +$", "")]
+SPACES_IN_DESCRIPTIONS: list[Substitution] = [("\t", " "), (r"(?m) +$", "")]
 # hmmalign has a dot for the last match column of a mask, and a dash for any other that is not masked.
-UNMASKED_COLUMNS: list[Evening] = [(r"(?m)^#=GC MM .*", lambda line: line[0].replace("-", "."))]
+UNMASKED_COLUMNS: list[Substitution] = [(r"(?m)^#=GC MM .*", lambda line: line[0].replace("-", "."))]
 # The + of a residue that scores above 0. In a masked column rounding decides it, and in nhmmer the locus's composition.
-LIKELY_RESIDUES: list[Evening] = [(r"(?m)^ [ a-zA-Z+]*$", lambda line: line[0].replace("+", " "))]
+LIKELY_RESIDUES: list[Substitution] = [(r"(?m)^ [ a-zA-Z+]*$", lambda line: line[0].replace("+", " "))]
 # HMMER writes no titles above its tables if the first query is empty.
-TABLE_TITLES: list[Evening] = [(r"\A# +--- full sequence.*\n.*\n.*\n", "")]
+TABLE_TITLES: list[Substitution] = [(r"\A# +--- full sequence.*\n.*\n.*\n", "")]
 # The stand-ins compute a model's composition when they write it, and HMMER does so before it masks any column.
-COMPOSITION: list[Evening] = [(r"(?m)^  COMPO .*", "  COMPO")]
-DETAILS_OF_LOCI: list[Evening] = [
+COMPOSITION: list[Substitution] = [(r"(?m)^  COMPO .*", "  COMPO")]
+DETAILS_OF_LOCI: list[Substitution] = [
     (r"(?m)^( [!?] .*\d) +\d\.\d\d$", r"\1"),  # the mean confidence, which that composition changes too
     (r"(?<= [\[.])\](?= +\d)", "."),  # nhmmscan does not mark the end of its query
     (r"\(-?nan\)", "(0)"),  # the share of an empty query that hits cover
 ]
 # HMMER pads its columns for hits that it kept for a while and does not list: in titles, a report's list and tables.
-PADDING: list[Evening] = [
+PADDING: list[Substitution] = [
     (r"(?m)^(?:#(?!=)|    E-value|    -------).*", _unpadded),
     (r"(?m)^  +\d\S* +-?\d+\.\d +\d+\.\d .*", _unpadded),
     (r"(?m)^[^#>\s]\S*(?: +\S+){6}.*", _unpadded),

@@ -22,6 +22,8 @@ class Trial:
     inputs: dict[str, bytes] = field(default_factory=dict)  # by the file's name; "-" is standard input
     preparation: list[str] = field(default_factory=list)  # command lines that the real HMMER runs first
     traits: list[str] = field(default_factory=list)
+    searched: dict[str, str] = field(default_factory=dict)  # the residues that models are matched to, by name
+    molecule: Molecule = PROTEIN
 
     @property
     def words(self) -> list[str]:
@@ -29,6 +31,21 @@ class Trial:
 
     def has(self, *names: str) -> bool:
         return any(flag.split()[0] in names for flag in self.flags)
+
+    def value(self, name: str) -> str | None:
+        """What the flag was last given, if it was."""
+        return next((flag.split()[1] for flag in reversed(self.flags) if flag.split()[0] == name), None)
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether `nhmmer`'s query is an alignment, from which phmm estimates the model."""
+        return "an estimated model" in self.traits
+
+    def residues_of(self, name: str) -> str:
+        return self.searched[name.removeprefix(files.COPY_PREFIX)]
+
+    def ambiguous_letters(self, name: str) -> int:
+        return sum(letter not in f"{self.molecule.letters}*" for letter in self.residues_of(name))
 
     def __str__(self) -> str:
         return " ".join([self.program, *self.words]) + (f"  ({'; '.join(self.traits)})" if self.traits else "")
@@ -40,11 +57,10 @@ class Drawing:
     def __init__(self, seed: int, number: int, program: str) -> None:
         self.random = Random(f"{seed} {number}")
         self.trial = Trial(program)
-        self._molecule = PROTEIN
         self._families_seed = f"{seed} {number // _TRIALS_A_SET_OF_FAMILIES}"
 
     def kin(self, molecule: Molecule, most: int) -> list[Family]:
-        self._molecule = molecule
+        self.trial.molecule = molecule
         return self.random.sample(families(self._families_seed, molecule), self.random.randint(1, most))
 
     def some_molecule(self) -> Molecule:
@@ -93,10 +109,10 @@ class Drawing:
                 self.trial.traits.append("only pressed")
 
     def sequences(self, name: str, sequences: Sequence[str], format_flag: str) -> None:
-        text, format, traits = files.sequence_file(self.random, sequences)
+        text, format, traits, records = files.sequence_file(self.random, sequences)
         self.trial.traits += traits
-        if set("".join(sequences)) - {*self._molecule.letters, "*"}:
-            self.trial.traits.append("odd letters")
+        if name == "targets":
+            self.trial.searched = {record.name: record.residues for record in records}
         self.operand(name, text)
         if text.strip():
             needs_format = self.trial.operands[-1] != name and (format != "fasta" or self.trial.program == "nhmmer")
@@ -158,7 +174,7 @@ class Drawing:
         self.sequences("queries", [family.member(self.random) for family in kin], "--qformat")
 
     def alignment(self, molecule: Molecule, rows: Sequence[str], format_flag: str) -> None:
-        text, format, traits = files.alignment_file(self.random, molecule, rows)
+        text, format, traits, _ = files.alignment_file(self.random, molecule, rows)
         self.trial.traits += traits
         self.operand("family.aln", text)
         self.maybe({"stockholm": 0.3, "selex": 1}.get(format, 0.8), f"{format_flag} {format}")
