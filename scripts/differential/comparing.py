@@ -18,6 +18,7 @@ from scripts.differential.trials import Trial
 
 Outputs = dict[str, str]
 _HIT_THRESHOLDS = "-T", "-E", "-E1e-20", "--incT", "--incE"
+_LOST_IN_ROUNDS = "a hit lost in later rounds"
 _FILTER_FLAGS = "--F1", "--F2", "--F3", "--nobias"
 _FORMATS_WITHOUT_COLUMNS = "--outformat PSIBLAST", "--outformat phylip"
 
@@ -45,9 +46,21 @@ def differences(trial: Trial, folder: Path) -> list[Difference]:
             return [each._replace(kind="another hit with --max") for each in found if each.kind == tolerances.FILTERS]
         flags = [flag for flag in trial.flags if flag.split()[0] not in _FILTER_FLAGS]
         found += differences(replace(trial, flags=["--max", *flags]), folder / "unfiltered")
+    if any(each.kind == _LOST_IN_ROUNDS for each in found) and _is_gained_late(trial, ours, folder / "a round less"):
+        found = [each._replace(kind=tolerances.LATE_HIT) if each.kind == _LOST_IN_ROUNDS else each for each in found]
     if not _shows_columns(trial) and any(each.kind == tolerances.PATH for each in found):
         found += _hidden_path_differences(trial, folder / "stockholm")
     return found
+
+
+def _is_gained_late(trial: Trial, ours: Outcome, folder: Path) -> bool:
+    """From the third round on, the two sides' models come from different alignments, and one side may have stopped."""
+    rounds = int(trial.value("-N") or 0)
+    if rounds < 3:
+        return False
+    flags = [f"-N {rounds - 1}" if flag.startswith("-N ") else flag for flag in trial.flags]
+    _, earlier = run_both(replace(trial, flags=flags), folder)
+    return not any(_later_round_differences(ours.outputs, earlier.outputs))
 
 
 def _without_dots(trial: Trial) -> Trial:
@@ -78,6 +91,8 @@ def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
         yield Difference("phmm crashes", ours.errors)
     elif theirs.status < 0:
         yield Difference(tolerances.CRASH, their_message)
+    elif not theirs.status and _lacks_cutoffs_of_unhit_models(ours, theirs):
+        yield Difference(tolerances.NO_CUTOFFS, ours.errors.strip())
     elif not theirs.status:
         kind = tolerances.REFUSED if "is not supported" in ours.errors else "phmm refuses what HMMER takes"
         yield Difference(kind, ours.errors.strip())
@@ -88,17 +103,23 @@ def _status_differences(ours: Outcome, theirs: Outcome) -> Iterator[Difference]:
         yield Difference.of(tolerances.BOTH_REFUSE, ours.errors.strip(), their_message)
 
 
+def _lacks_cutoffs_of_unhit_models(ours: Outcome, theirs: Outcome) -> bool:
+    """HMMER's scans look for a model's cutoffs only once it has a hit."""
+    lacking = re.search(r"model (\S+) has no \w\w cutoffs.*\[n?hmmscan", ours.errors)
+    return lacking is not None and all(row[0] != lacking[1] for row in rows_of(theirs.outputs["out.tbl"], 2))
+
+
 def _normalised(trial: Trial, outputs: Outputs) -> Outputs:
     """Without the details that are known to differ in every call of this kind."""
     changes = [*tolerances.UNMASKED_COLUMNS]
-    if {"tabs in headers", "spaces after headers", "spaces among residues"} & set(trial.traits):
-        changes += tolerances.SPACES_IN_DESCRIPTIONS
     if "an empty record first" in trial.traits and trial.program in ("phmmer", "jackhmmer"):
         changes += tolerances.TABLE_TITLES
     if "masked columns" in trial.traits:
         changes += tolerances.LIKELY_RESIDUES + tolerances.COMPOSITION
     if trial.program.startswith("nhmm"):
         changes += tolerances.LIKELY_RESIDUES + tolerances.DETAILS_OF_LOCI
+    if {"tabs in headers", "spaces after headers", "spaces among residues"} & set(trial.traits):
+        changes += tolerances.SPACES_IN_DESCRIPTIONS
     if trial.program.startswith("nhmm") or trial.has("-E", "-E1e-20"):
         changes += tolerances.PADDING
     for pattern, replacement in changes:
@@ -135,9 +156,8 @@ def _pressed_differences(trial: Trial, folder: Path) -> Iterator[Difference]:
     if ours.status or theirs.status:
         yield Difference.of("HMMER cannot scan pressed files", ours.errors, theirs.errors)
     else:
-        yield from line_differences(
-            "a scan of pressed files", *(plain(_normalised(trial, each.outputs)["-"]) for each in (ours, theirs))
-        )
+        reports = (plain(_normalised(trial, each.outputs)["-"]) for each in (ours, theirs))
+        yield from line_differences("a scan of pressed files", *reports)
 
 
 def _search_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:
@@ -179,7 +199,7 @@ def _later_round_differences(ours: Outputs, theirs: Outputs) -> Iterator[Differe
     our_hits = {(row[2], row[0]) for row in rows_of(ours["out.tbl"], 19)}
     for row in rows_of(theirs["out.tbl"], 19):
         if (row[2], row[0]) not in our_hits and float(row[5]) >= tolerances.CLEAR_ITERATED_BITS:
-            yield Difference.of("a hit lost in later rounds", None, " ".join(row))
+            yield Difference.of(_LOST_IN_ROUNDS, None, " ".join(row))
 
 
 def _build_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterator[Difference]:

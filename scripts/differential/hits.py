@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from scripts.differential import tolerances
 from scripts.differential.lines import rows_of
-from scripts.differential.rows import Row, Score, are_alike_rows, have_same_fields, unexplained_bits
+from scripts.differential.rows import Row, Score, are_alike_rows, doublings, have_same_fields, unexplained_bits
 from scripts.differential.tolerances import Difference
 from scripts.differential.trials import Trial
 
@@ -23,6 +23,7 @@ _DOMAIN_EVALUES = 6, _CONDITIONAL, _INDEPENDENT
 _DOMAIN_LABELS = 0, 1, 2, 3, 4, 5, 22
 _NUMBERING = 9, 10
 _ALIGNED = 15, 16, 17, 18, 21  # the ends of an alignment, and its mean confidence
+_MODEL_END = 16
 _ENVELOPE = 19, 20
 _DEFAULT_DOMAIN_EVALUE = 10
 
@@ -108,11 +109,11 @@ def _are_alike_once_recounted(trial: Trial, ours: _Hit, theirs: _Hit, but: Seque
         expected = float(row[_CONDITIONAL]) * more.domain_space / fewer.domain_space
         match = next((each for each in unmatched if have_same_fields(each, row, _ENVELOPE)), None)
         if match is None:
-            if unexplained_bits(Score(expected, 0), Score(limit, 0)) < -tolerances.ROUNDING_BITS:
+            if doublings(expected, limit) < -tolerances.ROUNDING_BITS:
                 return False
             continue
         unmatched.remove(match)
-        excess = unexplained_bits(Score(float(match[_CONDITIONAL]), 0), Score(expected, 0))
+        excess = doublings(float(match[_CONDITIONAL]), expected)
         is_alike = are_alike_rows(match, row, _DOMAIN_EVALUES, (*but, *_NUMBERING, _CONDITIONAL))
         if not is_alike or abs(excess) > tolerances.ROUNDING_BITS:
             return False
@@ -147,6 +148,7 @@ def _have_same_labels(ours: _Hit, theirs: _Hit) -> bool:
 
 def _evalues_follow_scores(ours: _Hit, theirs: _Hit) -> bool:
     """All E-values of a query but the conditional ones lie on one curve. Each of ours is held to HMMER's nearest."""
+    columns = max((int(row[_MODEL_END]) for row in ours.domains + theirs.domains), default=1)
 
     def scores(hit: _Hit) -> list[Score]:
         of_domains = [Score.at(row, _INDEPENDENT) for row in hit.domains]
@@ -154,6 +156,6 @@ def _evalues_follow_scores(ours: _Hit, theirs: _Hit) -> bool:
 
     def follows(score: Score) -> bool:
         nearest = min(scores(theirs), key=lambda each: abs(each.bits - score.bits))
-        return abs(unexplained_bits(score, nearest)) <= tolerances.ROUNDING_BITS
+        return abs(unexplained_bits(score, nearest, columns)) <= tolerances.ROUNDING_BITS
 
     return all(map(follows, scores(ours)))

@@ -87,7 +87,7 @@ def _kind(trial: Trial, ours: _Locus, theirs: _Locus) -> str:
         return "other labels for a locus"
     if trial.is_estimated:
         return tolerances.ESTIMATED
-    raised_bits = unexplained_bits(ours.score, theirs.score)
+    raised_bits = unexplained_bits(ours.score, theirs.score, theirs.columns.high)
     if raised_bits < -tolerances.LOCUS_EVALUE_BITS:
         return "a lower E-value for a locus"
     unpaid_bits = max(_composition_bits(trial, ours) - ours.bias, 0)

@@ -33,11 +33,18 @@ def have_same_fields(ours: Row, theirs: Row, columns: Sequence[int]) -> bool:
     return all(ours[column] == theirs[column] for column in columns)
 
 
-def unexplained_bits(ours: Score, theirs: Score) -> float:
-    """How many times our E-value is doubled, or halved if this is negative, beyond what our score explains."""
-    our_evalue, evalue = (max(each.evalue, tolerances.UNDERFLOW) for each in (ours, theirs))
-    doublings = math.log2(our_evalue / evalue)
-    is_flat = min(ours.bits, theirs.bits) < 0 or tolerances.UNDERFLOW in (our_evalue, evalue)  # a P-value stops at 1
-    slopes = 0 if is_flat else 1, tolerances.STEEPEST_SLOPE
+def doublings(evalue: float, base: float) -> float:
+    return math.log2(max(evalue, tolerances.UNDERFLOW)) - math.log2(max(base, tolerances.UNDERFLOW))
+
+
+def unexplained_bits(ours: Score, theirs: Score, columns: int) -> float:
+    """How many times our E-value is doubled, or halved if this is negative, beyond what our score explains.
+
+    The model has at least so many `columns`.
+    """
+    has_underflow = min(ours.evalue, theirs.evalue) < tolerances.UNDERFLOW
+    may_be_flat = has_underflow or min(ours.bits, theirs.bits) < 0  # a P-value stops at 1
+    slopes = 0 if may_be_flat else 1, 1 + tolerances.STEEP_COLUMNS / columns
     least, most = sorted(slope * (theirs.bits - ours.bits) for slope in slopes)
-    return doublings - min(max(doublings, least), most)
+    found = doublings(ours.evalue, theirs.evalue)
+    return found - min(max(found, least), most)

@@ -26,7 +26,7 @@ class Difference(NamedTuple):
 EVALUE_SHARE = 0.03
 UNDERFLOW = 1e-300  # below this, an E-value may be printed as 0
 ROUNDING_BITS = 0.3  # what the rounding of two scores and two E-values, or of two biases, can add up to
-STEEPEST_SLOPE = 1.5  # a bit halves an E-value at least once, and for a short model up to so many times
+STEEP_COLUMNS = 8  # a bit halves an E-value at least once, and at most 1 + this / (the model's columns) times
 MODEL_NATS = 0.002  # by which a probability may differ, in a single sequence's model or where a flag sets it
 MODEL_STATS = 0.02  # and each number of such a model's STATS line for E-values
 
@@ -59,6 +59,8 @@ SAMPLING = "sampled paths split a region otherwise"
 PATH = "some residues are aligned otherwise"
 AMBIGUITY = "ambiguous letters add nothing to a bias correction"
 ESTIMATED = "the model is estimated by phmm, so its numbers are not compared"
+LATE_HIT = "only HMMER gains a hit in the third round of jackhmmer"
+NO_CUTOFFS = "a scan refuses a model without cutoffs, even if it has no hit"
 DOTS = "hmmalign drops the dots in a sequence"
 SAVED_AGAIN = "hmmbuild -O saves the rows as they were given"
 NEAR_LOCUS = "a locus is nearly the same"
@@ -79,6 +81,8 @@ KNOWN = {
     PATH: 0.06,
     AMBIGUITY: 0.02,
     ESTIMATED: 0.18,
+    LATE_HIT: 0.001,
+    NO_CUTOFFS: 0.002,
     DOTS: 0.01,
     SAVED_AGAIN: 0.015,
     NEAR_LOCUS: 0.08,
@@ -88,7 +92,7 @@ KNOWN = {
     REFUSED: 0.025,
     LENIENT: 0.16,
     CRASH: 0.02,
-    BOTH_REFUSE: 0.2,
+    BOTH_REFUSE: 0.18,
 }
 
 # Parts of HMMER's messages, for the calls that it refuses and the stand-ins serve.
@@ -106,6 +110,7 @@ NEEDLESS_REFUSALS = (
     "contains a multiple sequence alignment",  # as the queries of nhmmscan
     "Error reading msa from the",
     "one or more invalid sequence characters",  # a ~ in PHYLIP
+    "while reading SELEX from an input stream",  # a sound file of several blocks, if it is piped in
     "HMM has no checksum",
     "has missing data chars (~) other than at fragment edges",
     "must be a normal file, not gzipped",

@@ -204,3 +204,26 @@ def test_a_row_stands_where_its_name_first_does(call):
 def test_a_model_of_dna_has_one_number_a_cutoff(call):
     call("hmmbuild --dna out -", typed="# STOCKHOLM 1.0\n#=GF ID gene\n#=GF GA 30 20\na ACGTTGCA\n//\n")
     assert "\nGA    30.00\n" in Path("out").read_text()
+
+
+def test_nhmmer_fails_before_it_reports_if_it_cannot_save_its_models(call):
+    Path("bases.fa").write_text(fasta([("bases", "ACGTTGCAAGCTTAGGCATCGATCCGATTACAGGCT")]))
+    assert "[ok]" in call("nhmmer --hmmout saved.hmm bases.fa bases.fa").out
+    failed = call("nhmmer --hmmout absent/saved.hmm bases.fa bases.fa", status=1)
+    assert failed.out == ""
+    assert "absent/saved.hmm" in failed.err
+
+
+@pytest.mark.parametrize(
+    ("flag", "line"),
+    [("--EmL 50", 0), ("--EmN 20", 0), ("--EvL 50", 1), ("--EvN 20", 1), ("--EfL 40", 2), ("--Eft 0.2", 2)],
+)
+def test_the_flags_of_calibration_hold_for_several_rows(call, flag, line):
+    Path("rows.fa").write_text(fasta([("a", GLOBIN[:60]), ("b", GLOBIN[:30] + GLOBIN[70:100])]))
+
+    def stats(flags):
+        call(f"hmmbuild {flags} built.hmm rows.fa")
+        return re.findall("STATS.*", Path("built.hmm").read_text())
+
+    assert stats(f"--EfN 200 {flag}")[line] != stats("--EfN 200")[line]
+    assert stats("--EfN 50")[2] != stats("--EfN 200")[2]
