@@ -59,15 +59,19 @@ def model_of_sequence(call: Call, sequence: Sequences, alphabet: Alphabet) -> Mo
     return dataclasses.replace(model, name=Label.of_sequence(sequence, 0, 0).name)
 
 
-def named_alignments(text: Text, found: Format) -> Iterator[Alignment]:
-    """One without a name takes the file's, less its last extension: in HMMER, that of `a.sto.gz` is `a.sto`."""
-    as_uncompressed = text.name.removesuffix(".gz") + ".plain" if text.name.endswith(".gz") else text.name
-    return named(parse_alignments(text, found, False), as_uncompressed)
+def named_alignments(text: Text, found: Format, path: str) -> Iterator[Alignment]:
+    """One without a name takes the file's, less its last extension.
+
+    In HMMER, that of `a.sto.gz` is `a.sto`, and that of standard input is `-`.
+    """
+    is_plain_file = not (path == "-" or path.endswith(".gz"))
+    source = path if is_plain_file else path.removesuffix(".gz") + ".plain"
+    return named(parse_alignments(text, found, False), source)
 
 
 def _alignments_in(call: Call, path: str) -> Iterator[Alignment]:
     with Text(path) as text:
-        yield from named_alignments(text, format_of(call, text, "an alignment"))
+        yield from named_alignments(text, format_of(call, text, "an alignment"), path)
 
 
 def marked_for(call: Call, alignment: Alignment, alphabet: Alphabet) -> Alignment:

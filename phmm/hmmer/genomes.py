@@ -132,7 +132,7 @@ def _queries(call: Call) -> Iterator[Model]:
 
         is_aligned = found.kind == "alignment" or call.flags.get("--qformat", "").lower() in _ALIGNED_FASTA
         if is_aligned and "--qsingle_seqs" not in call.flags:
-            for alignment in named_alignments(text, found):
+            for alignment in named_alignments(text, found, path):
                 alphabet = _alphabet_of(call, alignment.sequences)
                 yield model_of_alignment(call, marked_for(call, alignment, alphabet), alphabet)
             return

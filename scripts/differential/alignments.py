@@ -1,7 +1,7 @@
 """This module compares alignments: those in files, and those that a report shows under each domain.
 
 Where two paths are about as likely, the sides may choose differently. Where they chose alike, all must be equal but the
-digits of confidence. Those of matched residues may be one apart, and those of inserted ones are not compared.
+digits of confidence. Those of matched residues may differ a little, and those of inserted ones are not compared.
 """
 
 import re
@@ -22,7 +22,7 @@ def _without_confidence(text: str) -> str:
     return _CONFIDENCE.sub(lambda line: line[1] + re.sub(r"[\d*]", "p", line[2]), text)
 
 
-def _lines_and_confidence(where: str, ours: str, theirs: str) -> Iterator[Difference]:
+def _lines_and_confidence(where: str, ours: str, theirs: str, steps: int) -> Iterator[Difference]:
     if differences := list(line_differences(where, _without_confidence(ours), _without_confidence(theirs))):
         yield from differences
         return
@@ -32,13 +32,13 @@ def _lines_and_confidence(where: str, ours: str, theirs: str) -> Iterator[Differ
             # A file has its match columns in the RF line below. A report has the target's residues above.
             reference = next((each.upper() for each in lines[number:] if each.startswith("#=GC RF")), lines[number - 1])
             matched = [at for at in range(*marks.span(2)) if reference[at].isupper()]
-            if any(abs(_DIGITS.find(our_line[at]) - _DIGITS.find(line[at])) > 1 for at in matched):
+            if any(abs(_DIGITS.find(our_line[at]) - _DIGITS.find(line[at])) > steps for at in matched):
                 yield Difference.of(f"the confidence in {where}", our_line, line)
                 return
 
 
-def report_differences(ours: str, theirs: str) -> Iterator[Difference]:
-    """For one query's part of a report."""
+def report_differences(ours: str, theirs: str, steps: int) -> Iterator[Difference]:
+    """For one query's part of a report. Digits of confidence may be so many `steps` apart."""
     bare = (_SHOWN.sub(lambda shown: shown[0].partition("\n")[0] + "\n", text) for text in (ours, theirs))
     if differences := list(line_differences("the report", *bare)):
         yield from differences
@@ -48,7 +48,7 @@ def report_differences(ours: str, theirs: str) -> Iterator[Difference]:
         if _gaps(our_rows) != _gaps(rows):
             yield Difference.of(tolerances.PATH, our_rows, rows)
         else:
-            yield from _lines_and_confidence("a shown alignment", our_block, block)
+            yield from _lines_and_confidence("a shown alignment", our_block, block, steps)
 
 
 def _gaps(rows: list[str]) -> list[str]:
@@ -93,7 +93,7 @@ def _placed(row: str) -> list[tuple[int, str]]:
 
 
 def file_differences(
-    where: str, ours: str, theirs: str, shows_columns: bool = True, is_trimmed: bool = False
+    where: str, ours: str, theirs: str, shows_columns: bool = True, is_trimmed: bool = False, steps: int = 1
 ) -> Iterator[Difference]:
     """PSI-BLAST's and PHYLIP's formats do not show which columns are the model's."""
     our_rows, rows = aligned_rows(ours), aligned_rows(theirs)
@@ -106,7 +106,7 @@ def file_differences(
             return
     unlike = [name for name in rows if _placed(our_rows[name]) != _placed(rows[name])]
     if not unlike:
-        yield from _lines_and_confidence(where, plain(ours), plain(theirs))
+        yield from _lines_and_confidence(where, plain(ours), plain(theirs), steps)
         return
     our_matches, matches = _matches(our_rows), _matches(rows)
     is_near = len(our_matches & matches) >= tolerances.LEAST_SAME_RESIDUES * len(matches)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from scripts.differential import tolerances
 from scripts.differential.alignments import file_differences, match_rows, report_differences
+from scripts.differential.families import DNA
 from scripts.differential.hits import hit_differences
 from scripts.differential.lines import line_differences, plain, rows_of
 from scripts.differential.loci import locus_differences
@@ -143,7 +144,10 @@ def _index_differences(trial: Trial, folder: Path) -> Iterator[Difference]:
     if ours.status != theirs.status:
         yield Difference.of("HMMER cannot use an index", ours.errors, theirs.errors)
     else:
-        yield from model_differences(ours.outputs["-"], theirs.outputs["-"], is_estimated=False)
+        our_model, model = ours.outputs["-"], theirs.outputs["-"]
+        if trial.molecule is DNA and "\nMAXL " not in model:  # the stand-in adds what an old format lacks
+            our_model = re.sub(r"\nMAXL .*", "", our_model)
+        yield from model_differences(our_model, model, is_estimated=False)
     if trial.program == "hmmpress":
         yield from _pressed_differences(trial, folder)
 
@@ -172,26 +176,27 @@ def _search_differences(trial: Trial, ours: Outputs, theirs: Outputs) -> Iterato
     else:
         found = list(hit_differences(trial, ours, theirs))
     yield from (difference for _, difference in found)
+    steps = tolerances.LOCUS_CONFIDENCE_STEPS if trial.program.startswith("nhmm") else 1
     unlike = {query for query, _ in found}
     for name, text in theirs.items():
         if name in ("-", "out.report"):
-            yield from _query_differences(ours[name], text, unlike)
+            yield from _query_differences(ours[name], text, unlike, steps)
         elif name.endswith(".hmm"):
             yield from model_differences(ours[name], text, trial.is_estimated, ["--w_length"] * trial.has("--w_length"))
         elif not unlike and name.endswith(".sto"):
-            yield from file_differences(name, ours[name], text)
+            yield from file_differences(name, ours[name], text, steps=steps)
         elif not unlike:
             yield from line_differences(name, plain(ours[name]), plain(text))
 
 
-def _query_differences(ours: str, theirs: str, skipped: set[str]) -> Iterator[Difference]:
+def _query_differences(ours: str, theirs: str, skipped: set[str], steps: int) -> Iterator[Difference]:
     our_parts, parts = (re.split(r"(?m)^(?=Query: )", plain(text)) for text in (ours, theirs))
     if len(our_parts) != len(parts):
         yield Difference.of("the number of queries", len(our_parts) - 1, len(parts) - 1)
         return
     for our_part, part in zip(our_parts, parts, strict=True):
         if skipped.isdisjoint(re.findall(r"Query: +(\S+)", part)):
-            yield from report_differences(our_part, part)
+            yield from report_differences(our_part, part, steps)
 
 
 def _later_round_differences(ours: Outputs, theirs: Outputs) -> Iterator[Difference]:

@@ -25,7 +25,7 @@ _NUMBERING = 9, 10
 _ALIGNED = 15, 16, 17, 18, 21  # the ends of an alignment, and its mean confidence
 _MODEL_END = 16
 _ENVELOPE = 19, 20
-_DEFAULT_DOMAIN_EVALUE = 10
+_DEFAULT_EVALUE = "10"
 
 
 class _Hit(NamedTuple):
@@ -53,21 +53,33 @@ def hit_differences(trial: Trial, ours: dict[str, str], theirs: dict[str, str]) 
     our_hits, hits = _hits(ours), _hits(theirs)
     for key in sorted(our_hits.keys() - hits.keys()):
         row = our_hits[key].row
-        yield key[0], Difference.of(_further_hit_kind(row), " ".join(row), None)
+        yield key[0], Difference.of(_further_hit_kind(trial, row), " ".join(row), None)
     for key in sorted(hits.keys() - our_hits.keys()):
         row = hits[key].row
-        yield key[0], Difference.of(_lost_hit_kind(row), None, " ".join(row))
+        yield key[0], Difference.of(_lost_hit_kind(trial, row), None, " ".join(row))
     for key in sorted(our_hits.keys() & hits.keys()):
         if difference := _hit_difference(trial, our_hits[key], hits[key]):
             yield key[0], difference
 
 
-def _further_hit_kind(row: Row) -> str:
+def _further_hit_kind(trial: Trial, row: Row) -> str:
+    if _is_at_threshold(trial, row):
+        return tolerances.AT_THRESHOLD
     return tolerances.NO_DOMAIN if float(row[_BEST_DOMAIN_BITS]) < tolerances.NO_DOMAIN_BITS else _weak_hit_kind(row)
 
 
-def _lost_hit_kind(row: Row) -> str:
+def _lost_hit_kind(trial: Trial, row: Row) -> str:
+    if _is_at_threshold(trial, row):
+        return tolerances.AT_THRESHOLD
     return "a lost hit" if float(row[_BITS]) >= tolerances.WEAK_BITS else _weak_hit_kind(row)
+
+
+def _is_at_threshold(trial: Trial, row: Row) -> bool:
+    """Whether its E-value is printed as the greatest that is reported, so that rounding may decide."""
+    if trial.has("-T", "--cut_ga", "--cut_tc", "--cut_nc"):
+        return False
+    limit = "1e-20" if trial.has("-E1e-20") else trial.value("-E") or _DEFAULT_EVALUE
+    return float(row[_EVALUES[0]]) == float(limit)
 
 
 def _weak_hit_kind(row: Row) -> str:
@@ -103,7 +115,7 @@ def _hit_difference(trial: Trial, ours: _Hit, theirs: _Hit) -> Difference | None
 def _are_alike_once_recounted(trial: Trial, ours: _Hit, theirs: _Hit, but: Sequence[int]) -> bool:
     """Conditional E-values grow with the number of hits, so the side with more may report fewer domains."""
     fewer, more = sorted((ours, theirs), key=lambda hit: hit.domain_space)
-    limit = float(trial.value("--domE") or _DEFAULT_DOMAIN_EVALUE)
+    limit = float(trial.value("--domE") or _DEFAULT_EVALUE)
     unmatched = list(more.domains)
     for row in fewer.domains:
         expected = float(row[_CONDITIONAL]) * more.domain_space / fewer.domain_space

@@ -47,6 +47,7 @@ LOCUS_BIAS_SHARE = 0.07  # and by this share of its bias correction besides
 LOCUS_EVALUE_BITS = 0.4  # by which its E-value may differ from what that difference in score explains
 LOCUS_SLOPE = 1.1  # doublings of its E-value besides, for each bit of its composition that the bias leaves unpaid
 LOCUS_BASES = 3  # by which each end may differ, for it to be nearly the same
+LOCUS_CONFIDENCE_STEPS = 2  # by which a base's digit of confidence may differ; for other hits it is 1
 LOCUS_SHARE = 0.7  # of its bases, its envelope and its columns of the model, that both sides must have
 
 # Files of alignments.
@@ -61,6 +62,7 @@ AMBIGUITY = "ambiguous letters add nothing to a bias correction"
 ESTIMATED = "the model is estimated by phmm, so its numbers are not compared"
 LATE_HIT = "only HMMER gains a hit in the third round of jackhmmer"
 NO_CUTOFFS = "a scan refuses a model without cutoffs, even if it has no hit"
+AT_THRESHOLD = "a hit whose E-value is at the threshold is listed by one side only"
 DOTS = "hmmalign drops the dots in a sequence"
 SAVED_AGAIN = "hmmbuild -O saves the rows as they were given"
 NEAR_LOCUS = "a locus is nearly the same"
@@ -83,6 +85,7 @@ KNOWN = {
     ESTIMATED: 0.18,
     LATE_HIT: 0.001,
     NO_CUTOFFS: 0.002,
+    AT_THRESHOLD: 0.001,
     DOTS: 0.01,
     SAVED_AGAIN: 0.015,
     NEAR_LOCUS: 0.08,
@@ -99,6 +102,7 @@ KNOWN = {
 NEEDLESS_REFUSALS = (
     "illegal character",  # a digit or a dash among residues
     "Invalid alphabet type in target",  # nhmmer judges by the first record alone
+    "Invalid alphabet type in the query",  # if a header follows residues on their line
     "couldn't guess alphabet",
     "Unable to guess alphabet",
     "Unexpected error 4 reading",  # nhmmer, if the last record is empty

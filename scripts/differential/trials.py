@@ -14,6 +14,11 @@ from scripts.differential.families import DNA, PROTEIN, Family, Molecule, conver
 _TRIALS_A_SET_OF_FAMILIES = 40
 
 
+def _plain_name(name: str) -> str:
+    """The same for a record and its copy, and in UniProt's format, where a semicolon ends a name."""
+    return name.removeprefix(files.COPY_PREFIX).partition(";")[0]
+
+
 @dataclass
 class Trial:
     program: str
@@ -42,7 +47,7 @@ class Trial:
         return "an estimated model" in self.traits
 
     def residues_of(self, name: str) -> str:
-        return self.searched[name.removeprefix(files.COPY_PREFIX)]
+        return self.searched[_plain_name(name)]
 
     def ambiguous_letters(self, name: str) -> int:
         return sum(letter not in f"{self.molecule.letters}*" for letter in self.residues_of(name))
@@ -112,7 +117,7 @@ class Drawing:
         text, format, traits, records = files.sequence_file(self.random, sequences)
         self.trial.traits += traits
         if name == "targets":
-            self.trial.searched = {record.name: record.residues for record in records}
+            self.trial.searched = {_plain_name(record.name): record.residues for record in records}
         self.operand(name, text)
         if text.strip():
             needs_format = self.trial.operands[-1] != name and (format != "fasta" or self.trial.program == "nhmmer")

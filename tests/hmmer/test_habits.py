@@ -227,3 +227,10 @@ def test_the_flags_of_calibration_hold_for_several_rows(call, flag, line):
 
     assert stats(f"--EfN 200 {flag}")[line] != stats("--EfN 200")[line]
     assert stats("--EfN 50")[2] != stats("--EfN 200")[2]
+
+
+def test_a_piped_alignment_without_a_name_is_called_by_a_dash(call):
+    bases = "ACGTTGCAAGCTTAGGCATCGATCCGATTACAGGCT"
+    Path("bases.fa").write_text(fasta([("bases", bases)]))
+    report = call("nhmmer --qformat afa - bases.fa", typed=fasta([("a", bases), ("b", bases)])).out
+    assert "Query:       -  [M=36]" in report
