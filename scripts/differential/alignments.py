@@ -110,6 +110,7 @@ def file_differences(
         return
     our_matches, matches = _matches(our_rows), _matches(rows)
     is_near = len(our_matches & matches) >= tolerances.LEAST_SAME_RESIDUES * len(matches)
+    is_near |= len(matches - our_matches) <= tolerances.MOVED_RESIDUES
     is_near |= len(matches) < tolerances.FEW_RESIDUES or not shows_columns
     kind = tolerances.PATH if is_near else f"the residues of {where}"
     yield Difference.of(kind, our_rows[unlike[0]], rows[unlike[0]])

@@ -76,13 +76,15 @@ def locus_differences(trial: Trial, ours: str, theirs: str) -> Iterator[tuple[st
         is_in_order = match is our_loci[0]
         our_loci.remove(match)
         if not is_in_order or not are_alike_rows(match.row, locus.row, [_EVALUE]):
-            yield locus.query, Difference.of(_kind(trial, match, locus), " ".join(match.row), " ".join(locus.row))
+            shares_bases = any(locus.overlap(each) for each in loci if each is not locus)
+            kind = _kind(trial, match, locus, shares_bases)
+            yield locus.query, Difference.of(kind, " ".join(match.row), " ".join(locus.row))
     for locus in our_loci:
         yield locus.query, Difference.of(unshared_kind(locus, "a further locus"), " ".join(locus.row), None)
 
 
-def _kind(trial: Trial, ours: _Locus, theirs: _Locus) -> str:
-    """What differs between two rows for one locus."""
+def _kind(trial: Trial, ours: _Locus, theirs: _Locus, shares_bases: bool) -> str:
+    """What differs between two rows for one locus. If HMMER's `shares_bases` with another, ours is cut short."""
     if not have_same_fields(ours.row, theirs.row, _LABELS):
         return "other labels for a locus"
     if trial.is_estimated:
@@ -98,7 +100,8 @@ def _kind(trial: Trial, ours: _Locus, theirs: _Locus) -> str:
     if abs(ours.score.bits - theirs.score.bits) > tolerances.LOCUS_BITS + tolerances.LOCUS_BIAS_SHARE * theirs.bias:
         return "another score for a locus"
     aligned = (ours.columns, theirs.columns), (ours.bases, theirs.bases)
-    if min(_Span.shared(*pair) for pair in (*aligned, (ours.envelope, theirs.envelope))) < tolerances.LOCUS_SHARE:
+    held = [(ours.envelope, theirs.envelope), *(() if shares_bases else aligned)]
+    if min(_Span.shared(*pair) for pair in held) < tolerances.LOCUS_SHARE:
         return "another place for a locus"
     if raised_bits > tolerances.LOCUS_EVALUE_BITS:
         return tolerances.BIASED_LOCUS

@@ -36,14 +36,14 @@ NO_DOMAIN_BITS = 3.0  # if its best domain is below this, a target may have no r
 SAMPLED_BITS = 2.0  # by which a score may differ, if sampled paths split one of the target's regions
 SAMPLED_BIAS_SHARE = 0.25  # and by this share of its bias correction besides
 UNSAMPLED_BITS = 10.0  # below this, the paths of one side may agree on no domain, so that it drops the target
-AMBIGUOUS_LETTER_BITS = 1.0  # by which each ambiguous letter of a target may change its bias correction
+AMBIGUOUS_LETTER_BITS = 2.5  # by which each ambiguous letter of a target may change its bias correction
 AMBIGUITY_BITS = 5.0  # and all of them together
 CLEAR_ITERATED_BITS = 50.0  # from here up, jackhmmer's later rounds must keep a hit
 
 # Loci. The tolerances for scores and ends apply to clear ones.
 CLEAR_LOCUS_BITS = 30.0  # from here up, both sides must find a locus
 LOCUS_BITS = 3.0  # by which its score may differ
-LOCUS_BIAS_SHARE = 0.07  # and by this share of its bias correction besides
+LOCUS_BIAS_SHARE = 0.1  # and by this share of its bias correction besides
 LOCUS_EVALUE_BITS = 0.4  # by which its E-value may differ from what that difference in score explains
 LOCUS_SLOPE = 1.1  # doublings of its E-value besides, for each bit of its composition that the bias leaves unpaid
 LOCUS_BASES = 3  # by which each end may differ, for it to be nearly the same
@@ -53,6 +53,7 @@ LOCUS_SHARE = 0.7  # of its bases, its envelope and its columns of the model, th
 # Files of alignments.
 LEAST_SAME_RESIDUES = 0.8  # the share of the matched residues that must be in the same column of the model
 FEW_RESIDUES = 20  # a file with fewer matched residues need not reach that share
+MOVED_RESIDUES = 8  # nor one in which only so many differ, as around a single gap
 
 FILTERS = "a hit passes one side's filters only"
 NO_DOMAIN = "a target without a likely domain is listed"

@@ -67,7 +67,7 @@ LESS_BIASED = {"evalue": 2.5e-26, "bits": 92.0, "bias": 1.0}
     [
         ({"name": "odd"}, LESS_BIASED, tolerances.AMBIGUITY),
         ({"name": "plain"}, LESS_BIASED, "another row for a hit"),
-        ({"name": "one"}, LESS_BIASED, "another row for a hit"),
+        ({"name": "one"}, {"evalue": 1.6e-24, "bits": 86.0, "bias": 7.0}, "another row for a hit"),
         ({"name": "odd"}, {"evalue": 1e-19, "bits": 70.0, "bias": 23.0}, "another row for a hit"),
         ({"name": "odd"}, {"evalue": 5}, UNFOLLOWED),
         ({"name": "odd"}, LESS_BIASED | {"evalue": 1e-25}, UNFOLLOWED),
