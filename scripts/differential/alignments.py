@@ -5,7 +5,7 @@ digits of confidence. Those of matched residues may differ a little, and those o
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from scripts.differential import tolerances
@@ -67,8 +67,11 @@ def aligned_rows(text: str) -> dict[str, str]:
             rows[str(number % int(size[1]))] += line.split()[-1]
         return rows
     for number, alignment in enumerate(text.split("//\n")):
-        for name, row in re.findall(r"(?m)^(?!#=|# |CLUSTAL)(\S+) +(\S+)$", alignment):
-            rows[f"{number} {name}"] += row
+        for block in alignment.split("\n\n"):
+            seen = Counter[str]()  # rows may share a name
+            for name, row in re.findall(r"(?m)^(?!#=|# |CLUSTAL)(\S+) +(\S+)$", block):
+                rows[f"{number} {name} {seen[name]}"] += row
+                seen[name] += 1
     return rows
 
 
@@ -108,7 +111,8 @@ def file_differences(
     if not unlike:
         yield from _lines_and_confidence(where, plain(ours), plain(theirs), steps)
         return
-    our_matches, matches = _matches(our_rows), _matches(rows)
+    distinct = {(our_rows[name], row): name for name, row in rows.items()}.values()  # copies of a row count once
+    our_matches, matches = (_matches({name: side[name] for name in distinct}) for side in (our_rows, rows))
     is_near = len(our_matches & matches) >= tolerances.LEAST_SAME_RESIDUES * len(matches)
     is_near |= len(matches - our_matches) <= tolerances.MOVED_RESIDUES
     is_near |= len(matches) < tolerances.FEW_RESIDUES or not shows_columns

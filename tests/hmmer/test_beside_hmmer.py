@@ -48,6 +48,8 @@ def kinds(tmp_path_factory):
         }
         trial = Trial(program, flags, words[-2:], inputs, ["hmmpress m"] * pressed, list(traits))
         kinds.folder = tmp_path_factory.mktemp("trial")
+        records = re.findall(r"(?m)^>(\S+).*\n([^>]*)", inputs.get(words[-1], b"").decode(errors="replace"))
+        trial.searched = {name: "".join(residues.split()) for name, residues in records}
         return {each.kind for each in differences(trial, kinds.folder)}
 
     return kinds
