@@ -115,7 +115,6 @@ NEEDLESS_REFUSALS = (
     "contains a multiple sequence alignment",  # as the queries of nhmmscan
     "Error reading msa from the",
     "one or more invalid sequence characters",  # a ~ in PHYLIP
-    "while reading SELEX from an input stream",  # a sound file of several blocks, if it is piped in
     "HMM has no checksum",
     "has missing data chars (~) other than at fragment edges",
     "must be a normal file, not gzipped",

@@ -181,5 +181,5 @@ class Drawing:
     def alignment(self, molecule: Molecule, rows: Sequence[str], format_flag: str) -> None:
         text, format, traits, _ = files.alignment_file(self.random, molecule, rows)
         self.trial.traits += traits
-        self.operand("family.aln", text)
+        self.operand("family.aln", text, may_stream=format != "selex")  # HMMER misreads piped SELEX
         self.maybe({"stockholm": 0.3, "selex": 1}.get(format, 0.8), f"{format_flag} {format}")
