@@ -112,6 +112,7 @@ def sequence_file(random: Random, sequences: Sequence[str]) -> Written:
         return Written(_stockholm(random, rows, "rows"), "stockholm", ["an alignment as sequences"], records)
     text = fasta(records, random.choice([60, 60, 80, 10**6]))
     habits = random.sample(list(_FASTA_HABITS), random.choice([0, 1, 1, 2]))
+    habits.sort(key=lambda habit: habit == "a header after residues")  # last, or others would alter that header
     for habit in habits:
         text = _FASTA_HABITS[habit](text)
     return Written(text, "fasta", habits, records)
