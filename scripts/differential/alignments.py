@@ -15,6 +15,7 @@ from scripts.differential.tolerances import Difference
 _SHOWN = re.compile(r"(?ms)^  (?:== domain|score:) [^\n]*\n(.*?)(?=^  == domain|^>> |^\n\nInternal)")
 _SHOWN_ROW = re.compile(r"(?m)^ +\S+ +[\d-]+ (\S+) [\d-]+ *$")
 _CONFIDENCE = re.compile(r"(?m)^(#=GR \S+ +PP +|#=GC PP_cons +| +)([\d.*]+)(?=(?: PP)?$)")
+_STRETCH = re.compile(r"(.*)/(\d+)-(\d+) \d+")
 _DIGITS = "0123456789*"
 
 
@@ -101,7 +102,8 @@ def file_differences(
     """PSI-BLAST's and PHYLIP's formats do not show which columns are the model's."""
     our_rows, rows = aligned_rows(ours), aligned_rows(theirs)
     if list(our_rows) != list(rows):
-        yield Difference.of(f"the rows of {where}", list(our_rows), list(rows))
+        is_near = len(our_rows) == len(rows) and all(map(_name_nearly_one_stretch, our_rows, rows))
+        yield Difference.of(tolerances.PATH if is_near else f"the rows of {where}", list(our_rows), list(rows))
         return
     for name, row in rows.items():
         if not _have_same_residues(our_rows[name], row, is_trimmed):
@@ -118,6 +120,16 @@ def file_differences(
     is_near |= len(matches) < tolerances.FEW_RESIDUES or not shows_columns
     kind = tolerances.PATH if is_near else f"the residues of {where}"
     yield Difference.of(kind, our_rows[unlike[0]], rows[unlike[0]])
+
+
+def _name_nearly_one_stretch(our_name: str, name: str) -> bool:
+    """A hit's row is named by its ends, which move with its path. No table shows those of an unreported domain."""
+    ours, theirs = _STRETCH.fullmatch(our_name), _STRETCH.fullmatch(name)
+    if not ours or not theirs:
+        return our_name == name
+    return ours[1] == theirs[1] and all(
+        abs(int(ours[end]) - int(theirs[end])) <= tolerances.MOVED_RESIDUES for end in (2, 3)
+    )
 
 
 def _have_same_residues(our_row: str, row: str, is_trimmed: bool) -> bool:

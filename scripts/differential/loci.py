@@ -92,7 +92,7 @@ def _kind(trial: Trial, ours: _Locus, theirs: _Locus, shares_bases: bool) -> str
     raised_bits = unexplained_bits(ours.score, theirs.score, theirs.columns.high)
     if raised_bits < -tolerances.LOCUS_EVALUE_BITS:
         return "a lower E-value for a locus"
-    unpaid_bits = max(_composition_bits(trial, ours) - ours.bias, 0)
+    unpaid_bits = max(_composition_bits(trial, ours) - ours.bias, 0) + tolerances.LOCUS_BIAS_SHARE * ours.bias
     if raised_bits > tolerances.LOCUS_EVALUE_BITS + tolerances.LOCUS_SLOPE * unpaid_bits:
         return "a higher E-value than the composition of a locus explains"
     if not ours.is_clear and not theirs.is_clear:
@@ -110,7 +110,7 @@ def _kind(trial: Trial, ours: _Locus, theirs: _Locus, shares_bases: bool) -> str
 
 
 def _composition_bits(trial: Trial, locus: _Locus) -> float:
-    """The most that any background can gain on an even one, over the envelope. phmm's correction cannot be larger."""
+    """The most that any background can gain on an even one, over the envelope."""
     sequence = trial.residues_of(locus.query if trial.program == "nhmmscan" else locus.target)
     envelope = sequence[locus.envelope.low - 1 : locus.envelope.high].replace("U", "T")
     counts = Counter(base for base in envelope if base in "ACGT")
