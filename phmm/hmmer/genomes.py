@@ -37,6 +37,8 @@ _MEGABASE = 1e6
 
 def nhmmer(call: Call) -> None:
     models = list(_queries(call))
+    if window := call.flags.get("--w_length"):
+        models = [dataclasses.replace(model, max_length=window) for model in models]
     if "--hmmout" in call.flags:
         from phmm.hmmer.building import save_models
 
@@ -77,8 +79,7 @@ def _sides(call: Call) -> int:
 def _loci(
     call: Call, models: Sequence[Model], database: SequencesLike, alignments: bool, megabases: float | None
 ) -> SearchResult:
-    window = call.flags.get("--w_length")
-    models = [dataclasses.replace(model, max_length=window or max_length_of(model)) for model in models]
+    models = [dataclasses.replace(model, max_length=max_length_of(model)) for model in models]
     return searched(
         call,
         models,

@@ -208,7 +208,8 @@ def test_a_model_of_dna_has_one_number_a_cutoff(call):
 
 def test_nhmmer_fails_before_it_reports_if_it_cannot_save_its_models(call):
     Path("bases.fa").write_text(fasta([("bases", "ACGTTGCAAGCTTAGGCATCGATCCGATTACAGGCT")]))
-    assert "[ok]" in call("nhmmer --hmmout saved.hmm bases.fa bases.fa").out
+    assert "[ok]" in call("nhmmer --w_length 900 --hmmout saved.hmm bases.fa bases.fa").out
+    assert "MAXL  900" in Path("saved.hmm").read_text()
     failed = call("nhmmer --hmmout absent/saved.hmm bases.fa bases.fa", status=1)
     assert failed.out == ""
     assert "absent/saved.hmm" in failed.err
