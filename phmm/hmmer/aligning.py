@@ -16,6 +16,7 @@ from phmm.core.sequences import Sequences
 from phmm.errors import InputError, OptionError
 from phmm.formats.alignments import hmmer_blocks, hmmer_style
 from phmm.formats.alignments.checksum import hmmer_checksum, hmmers_row_order
+from phmm.formats.streams import EaselPath
 from phmm.hmmer.calls import Call
 from phmm.hmmer.files import library_path, main_output
 from phmm.hmmer.refusals import empty_sequence_file
@@ -58,7 +59,7 @@ def _source_of(model: Model, path: str) -> Paths:
     """The rows that the model was built from. Without a checksum, another alignment shows itself by its scores."""
     if model.source_columns is None:
         raise InputError(f"--mapali needs a model with a MAP, and {model.name} has none")
-    alignment = read_alignments(path)[0]
+    alignment = read_alignments(EaselPath(path))[0]
     if model.checksum is not None and hmmer_checksum(alignment, model.alphabet) not in (model.checksum, None):
         raise InputError(f"--mapali: {model.name} was not built from {path}, whose checksum is another")
     paths = Paths.through(alignment, np.isin(np.arange(1, alignment.width + 1), model.source_columns))

@@ -102,6 +102,7 @@ KNOWN = {
 # Parts of HMMER's messages, for the calls that it refuses and the stand-ins serve.
 NEEDLESS_REFUSALS = (
     "illegal character",  # a digit or a dash among residues
+    "reading from query file queries (7)",  # the same, in a query of nhmmer's
     "Invalid alphabet type in target",  # nhmmer judges by the first record alone
     "Invalid alphabet type in the query",  # if a header follows residues on their line
     "couldn't guess alphabet",

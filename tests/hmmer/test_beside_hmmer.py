@@ -219,3 +219,11 @@ def test_a_model_that_nhmmer_builds_is_annotated_as_hmmbuilds(kinds):
     alignment = stockholm("#=GF ID made", "#=GF GA 25 20", f"a {BASES}", f"b {BASES}", f"#=GC MM mm{'.' * 158}")
     line = "nhmmer -E 1e-9 --tblout out.tbl --hmmout out.hmm q t"
     assert kinds(line, "an estimated model", q=alignment, t=f">t\n{FLANK}{BASES}\n") == {tolerances.ESTIMATED}
+
+
+def test_dots_in_phylip_are_gaps(kinds):
+    rows = [GENE, GENE[:20] + "...." + GENE[24:], "." * 9 + RELATIVE[9:]]
+    family = "3 70\n" + "".join(f"row{number}      {row}\n" for number, row in enumerate(rows))
+    assert set(kinds("hmmbuild --amino --informat phylip out.hmm family.aln", **{"family.aln": family})) == {
+        tolerances.ESTIMATED
+    }

@@ -60,7 +60,8 @@ def _alignment(text: Text, bad: BadRecords, lines: list[Line]) -> Alignment:
     good = rows.of_one_width(start, width)
     if len(rows.all) != count:
         raise text.error(start, f"{counted(count, 'sequence')} declared, and {len(rows.all):,} found")
-    if b"." not in rows.all[0].cells:  # a dot repeats the first row, unless that row shows dots to be gaps
+    # A dot repeats the first row, unless that row shows dots to be gaps. To HMMER they always are.
+    if b"." not in rows.all[0].cells and not text.reads_as_easel:
         for row in (row for row in good if b"." in row.cells):
             if rows.all[0].bad:
                 raise text.error(row.line, "the dots repeat the first row, so that one cannot be left out")

@@ -44,9 +44,11 @@ def query_lines(query: Label, is_model: bool) -> Iterator[str]:
         yield f"Description: {query.description}\n"
 
 
-def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[int, str] = {}) -> Iterator[str]:
-    """All that follows the query's name. `news` marks entries that an iteration gained or lost, by row."""
-    yield from _target_list(listing, style, news)
+def result_lines(
+    listing: Listing, style: Style, totals: Totals, inclusion_changes: Mapping[int, str] = {}
+) -> Iterator[str]:
+    """All that follows the query's name. `inclusion_changes` marks entries that an iteration gained or lost, by row."""
+    yield from _target_list(listing, style, inclusion_changes)
     kind = "model" if listing.is_scan else "sequence"
     yield f"\n\nDomain annotation for each {kind}{' (and alignments)' if style.alignments else ''}:\n"
     for entry in listing.entries:
@@ -63,7 +65,7 @@ def result_lines(listing: Listing, style: Style, totals: Totals, news: Mapping[i
     yield from _summary(listing, totals)
 
 
-def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Iterator[str]:
+def _target_list(listing: Listing, style: Style, inclusion_changes: Mapping[int, str]) -> Iterator[str]:
     width = name_width(listing, style)
     title = "Model" if listing.is_scan else "Sequence"
     space = listing.search_space
@@ -77,7 +79,7 @@ def _target_list(listing: Listing, style: Style, news: Mapping[int, str]) -> Ite
         scores = f"{math.exp(log_p) * space:9.2g} {bits:6.1f} {bias:5.1f}"
         scores += f"  {math.exp(best_log_p) * space:9.2g} {best_bits:6.1f} {best_bias:5.1f}"
         label = f"{style.name_of(target):{width}}  {style.cut(target.description, width + 61)}"
-        rows.append(f"{news.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n")
+        rows.append(f"{inclusion_changes.get(row, ' ')} {scores}  {expected:5.1f} {len(domains):2}  {label}\n")
     yield from with_threshold(rows, listing)
 
 
