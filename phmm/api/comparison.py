@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from phmm.formats.streams import Target, choose_format, open_output
 from phmm.searching.stages.pipeline import Stage
 from phmm.statistics.comparisons import probability_of
 
+MERGING_EVALUE = 0.01  # as for inclusion in a search
+_ROUNDING = 1e-3  # no file changes a probability by more
 _FORMATS = {"tsv": "tsv", "hhr": "hhr", "html": "html", "htm": "html"}
 _DRAWN_A_QUERY, _DRAWN_PER_PAGE, _LEAST_DRAWN = 100, 2000, 3
 _TSV_ROW = "%s\t%s\t%.4f\t%.3g\t%.2f\t%.2f\t%d\t%d\t%d\t%d\t%d\t%d\t%.2f\t%s\t%s\n"
@@ -73,10 +76,16 @@ class Comparison(Sequence[Match]):
 
         return merged(self.alignment(index))
 
-    def best_of_others(self) -> list[int]:
-        """The index of each query's best match with a model of another name, if it has one."""
-        others = ((at for at in own if self[at].target != self[at].query) for own in self._indices())
-        return [best for own in others if (best := next(own, None)) is not None]
+    def best_of_others(self, evalue: float = MERGING_EVALUE) -> list[int]:
+        """The index of each query's best match with a model other than itself, if it has one of this E-value or better.
+
+        A copy of the query counts as itself, under any name.
+        """
+        places, best = self._found.tables.targets["record"], []
+        for query, own in zip(self.queries, self._indices(), strict=True):
+            others = (at for at in own if self[at].evalue <= evalue and not _are_same(query, self.targets[places[at]]))
+            best += islice(others, 1)
+        return best
 
     def write(self, target: Target, format: str | None = None) -> None:
         """Write "tsv", HH-suite's "hhr" or an "html" page. By default the extension says which, or else it is TSV.
@@ -120,3 +129,7 @@ class Comparison(Sequence[Match]):
         if model not in self._families:
             self._families[model] = Family(model, self._members[model]() if model in self._members else None)
         return self._families[model]
+
+
+def _are_same(one: Model, other: Model) -> bool:
+    return one is other or (len(one) == len(other) and np.allclose(one.match, other.match, rtol=0, atol=_ROUNDING))

@@ -25,7 +25,7 @@ _FREE_REVERSAL = 2.0  # a standard score that about one reversed pair in ten rea
 _REVERSAL_WEIGHT = 1.1  # above 1, since the better two unrelated coils score, the more their two directions differ
 # Globular pairs seldom score so much backwards. Others give up this share of the rest, which made-up coils showed
 # to be enough for honest E-values.
-_REPETITIVE_NATS, _REPETITIVE_SHARE = 24.0, 0.2
+REPETITIVE_NATS, _REPETITIVE_SHARE = 24.0, 0.2
 _SMALLEST_LIBRARY = 1000  # models; the choice of fewer is no evidence that one is a relative
 _TAIL_START, _TAIL_POWER, _WIDEST_BULK = 1.0, 0.35, 4.5  # in scales, a power, and nats; tuned on half of SCOP40's folds
 _PEPTIDE_NATS, _MOST_NATS_PER_COLUMN, _MOST_SCALE_PER_COLUMN = 14.0, 0.5, 0.05  # bounds, by the shorter model's length
@@ -112,8 +112,10 @@ def traits_of(columns: Floats, starts: NDArray[np.int64]) -> Reals:
     sharpness = np.log(np.einsum("ij,ij->i", emissions, emissions))
     spread = [np.add.reduceat(each, firsts) / lengths for each in (sharpness, sharpness**2)]
     gaps = np.log(1e-4 + (means[:, OPEN] + means[:, INSERT]) / (1 - means[:, EXTEND]))
-    generosity = np.log(np.einsum("ij,j->i", means[:, EMISSIONS:ENVIRONMENT], _ROOTS))  # its odds with the background
-    return np.column_stack([np.log(lengths), *spread, gaps, generosity, *(each[:, EMISSIONS:] for each in moments)])
+    log_odds_with_background = np.log(np.einsum("ij,j->i", means[:, EMISSIONS:ENVIRONMENT], _ROOTS))
+    return np.column_stack(
+        [np.log(lengths), *spread, gaps, log_odds_with_background, *(each[:, EMISSIONS:] for each in moments)]
+    )
 
 
 def pair_terms(queries: Reals, targets: Reals) -> Reals:
@@ -135,7 +137,7 @@ def reversal_cost(reversed_nats: Reals, location: Reals, scale: Reals) -> Reals:
     """The nats that a pair gives up, from what it scores with its query reversed."""
     excess = standardised(reversed_nats - location, scale) - _FREE_REVERSAL
     beyond_chance = _REVERSAL_WEIGHT * np.logaddexp(0, 2 * excess) / 2 * _tail_scale(scale)
-    return np.asarray(beyond_chance + _REPETITIVE_SHARE * np.maximum(reversed_nats - _REPETITIVE_NATS, 0))
+    return np.asarray(beyond_chance + _REPETITIVE_SHARE * np.maximum(reversed_nats - REPETITIVE_NATS, 0))
 
 
 def probability_of(log_p: Reals, search_space: float) -> Reals:

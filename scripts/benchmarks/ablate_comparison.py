@@ -13,7 +13,7 @@ import numpy as np
 
 from phmm.cli.main import run
 from phmm.searching.library.compared import ComparedBlock
-from phmm.searching.stages.models import Comparing
+from phmm.searching.stages.model_matches import ComparisonPolicy
 from phmm.statistics.comparisons import chance_of, traits_of
 
 
@@ -28,9 +28,16 @@ ABLATIONS = {
         ("phmm.searching.library.compared.ComparedBlock.full", ComparedBlock.plain),
         ("phmm.searching.stages.models.chance_of", lambda _: chance_of("filter")),
     ],
-    "reversal": [("phmm.searching.stages.models.ModelStages.rescore", lambda _, hits: hits)],
-    "traits": [("phmm.searching.library.compared.traits_of", lengths_only)],
-    "strict-filter": [("phmm.api.comparing.Comparing", lambda: Comparing(filter_passes=0))],  # as in a large library
+    "reversal": [
+        ("phmm.searching.stages.model_matches.Matcher._reversed_nats", lambda _, tried: np.full(len(tried), -np.inf))
+    ],
+    "traits": [
+        ("phmm.searching.library.compared.traits_of", lengths_only),
+        ("phmm.searching.stages.model_matches.traits_of", lengths_only),
+    ],
+    "strict-filter": [
+        ("phmm.api.comparing.ComparisonPolicy", lambda: ComparisonPolicy(filter_passes=0))
+    ],  # as in a large library
 }
 
 if __name__ == "__main__":

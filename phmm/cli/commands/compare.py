@@ -7,7 +7,7 @@ import phmm
 from phmm.cli import options
 from phmm.cli.parameters import argument, option
 from phmm.cli.terminal import print_table, progress_bar, summarise
-from phmm.support.warnings import counted, warn
+from phmm.support.warnings import counted
 
 if TYPE_CHECKING:
     from phmm.api.comparison import Comparison
@@ -24,7 +24,8 @@ def compare(
     hhr: Annotated[str | None, _file("--hhr", help="Write HHsearch's report.")] = None,
     page: Annotated[str | None, _file("--page", help="Write a web page, with the logos aligned.")] = None,
     merged: Annotated[
-        str | None, _file("--alignment", "-A", help="Write each query's family merged with its best match's.")
+        str | None,
+        _file("--alignment", "-A", help="Write each query's family merged with its best significant match's."),
     ] = None,
     show_alignments: Annotated[bool, option("--show-alignments", help="Print each match's alignment.")] = False,
     relatives: Annotated[
@@ -37,11 +38,11 @@ def compare(
     bits: Annotated[float | None, option("-T", metavar="X", help="Report matches from this score.")] = None,
     search_space: Annotated[float | None, option("-Z", metavar="X", help="The number of models for E-values.")] = None,
     mode: Annotated[
-        options.ModeName, option("--mode", help="glocal aligns the whole target; global, the query too.")
+        options.ModeName, option("--mode", help="glocal favours aligning the whole target; global, the query too.")
     ] = "local",
     unfiltered: Annotated[bool, option("--max", help="Turn the filter off.")] = False,
-    columns: Annotated[
-        str | None, option("--columns", metavar="marked|first|SHARE", help="An alignment's columns, as in build.")
+    match_columns: Annotated[
+        str | None, option("--match-columns", metavar="marked|first|SHARE", help="An alignment's columns, as in build.")
     ] = None,
     alphabet: options.DeclaredAlphabet = None,
     save_library: Annotated[
@@ -71,12 +72,13 @@ def compare(
             bits=bits,
             search_space=search_space,
             filters=not unfiltered,
-            alignments=bool(hhr or page or merged or show_alignments),
+            alignments=bool(hhr or page or show_alignments),
             relatives=relatives,
             rounds=rounds,
-            columns=columns,
+            match_columns=match_columns,
             alphabet=alphabet,
             save_library=save_library,
+            save_merged=merged,
             threads=threads,
             client=scheduler,
             progress=progress,
@@ -84,8 +86,6 @@ def compare(
     for format, path in tables.items():
         if path:
             found.write(path, format)
-    if merged:
-        _write_merged(found, merged)
     if show_alignments or not (output or {"-", "/dev/stdout"} & set(outputs)):
         _print(found, show_alignments)
     summarise(f"{len(found):,} matched among {counted(len(found.targets), 'model')}", quiet)
@@ -93,13 +93,6 @@ def compare(
         from phmm.report.text import stage_table
 
         print(*stage_table(found.stages), sep="\n", file=sys.stderr)
-
-
-def _write_merged(found: "Comparison", path: str) -> None:
-    best = found.best_of_others()
-    if len(best) < len(found.queries):
-        warn(f"{path} lacks {len(found.queries) - len(best):,} of the queries, which match no model of another name")
-    phmm.write_alignment(map(found.merged, best), path)
 
 
 def _print(found: "Comparison", with_alignments: bool) -> None:

@@ -57,7 +57,7 @@ def database_parts(path: str) -> list[str]:
     name = named[1] if named else path
     parts = [f"{name}_{kind}" for kind in _KINDS]
     parts = [part for part in parts if os.path.exists(f"{part}.ffindex") or os.path.exists(f"{part}.ffdata")]
-    if os.path.exists(f"{name}_ca3m.ffindex") and f"{name}_a3m" not in parts:
+    if not parts and os.path.exists(f"{name}_ca3m.ffindex"):
         raise InputError(f"{name} has compressed alignments (_ca3m); HH-suite's a3m_database_extract unpacks them")
     if named and not parts:
         raise InputError(f"cannot read the database {name}: there is neither {name}_hhm.ffindex nor {name}_a3m.ffindex")
@@ -72,7 +72,24 @@ def entries_of(parts: list[str]) -> list[Entry]:
         entries += [entry for entry in _indexed(part) if entry.name not in known]
     if not entries:
         raise InputError(f"{parts[0]}.ffindex is empty; expected a database")
+    _warn_of_compressed(parts, {entry.name for entry in entries})
     return entries
+
+
+def _warn_of_compressed(parts: list[str], names: set[str]) -> None:
+    """A small family may have no profile, and an alignment only in NAME_ca3m."""
+    index = parts[-1].removesuffix("_hhm") + "_ca3m.ffindex"
+    if not parts[-1].endswith("_hhm") or not os.path.isfile(index):
+        return
+    with open(index, "rb") as file:
+        compressed = {_name_of(line.split(b"\t")[0]) for line in file if line.strip()}
+    if lacking := len(compressed - names):
+        remedy = "HH-suite's a3m_database_extract unpacks them"
+        warn(f"{index} has {lacking:,} of the families only as compressed alignments, which are not searched; {remedy}")
+
+
+def _name_of(field: bytes) -> str:
+    return re.sub(r"\.(?:hhm|a3m)$", "", decode(field).lstrip("\ufeff"))
 
 
 def _indexed(part: str) -> list[Entry]:
@@ -87,7 +104,7 @@ def _indexed(part: str) -> list[Entry]:
                 continue
             if not (fields := _LINE.fullmatch(line)) or not int(fields[3]):
                 raise FormatError(f"{index}, line {number}: expected a name, a place and a size, not {quoted(line)}")
-            name = re.sub(r"\.(?:hhm|a3m)$", "", decode(fields[1]).lstrip("\ufeff"))
+            name = _name_of(fields[1])
             entries.append(Entry(name, data, int(fields[2]), int(fields[3])))
             if entries[-1].place + entries[-1].size > size:
                 raise FormatError(f"{data} is truncated: it ends before entry {name} does")

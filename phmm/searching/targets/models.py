@@ -11,9 +11,10 @@ from phmm.searching.library.compared import ComparedBlock
 from phmm.searching.library.models import BLOCK_COLUMNS, Library
 from phmm.searching.scoring import PHMM, stored_part
 from phmm.searching.settings import Settings
-from phmm.searching.stages.mirror import Mirror
-from phmm.searching.stages.models import Comparing, ModelStages, TaskTargets
+from phmm.searching.stages.model_matches import ComparisonPolicy
+from phmm.searching.stages.models import ModelStages, TaskTargets
 from phmm.searching.stages.pipeline import Stages
+from phmm.searching.stages.symmetric_scores import SymmetricScores
 from phmm.searching.targets.base import START_OF_FILE, Counts, RemoteMap, Targets
 from phmm.support.parallel import Workers, batches
 
@@ -38,9 +39,14 @@ class ModelBlock(NamedTuple):
 class Models(Targets):
     unit = "columns"
 
-    def __init__(self, library: Library | Sequence[Model], comparing: Comparing, mirror: Mirror | None = None) -> None:
+    def __init__(
+        self,
+        library: Library | Sequence[Model],
+        policy: ComparisonPolicy,
+        symmetric_scores: SymmetricScores | None = None,
+    ) -> None:
         """Only a list of models can be pickled."""
-        self._library, self._comparing, self._mirror = library, comparing, mirror
+        self._library, self._policy, self._symmetric_scores = library, policy, symmetric_scores
         self._size = 0
         self.models: list[Model] = []  # those that have been read
 
@@ -58,8 +64,8 @@ class Models(Targets):
         self.models = []
         self.count(START_OF_FILE)
         for block in self._opened(workers).blocks(workers):
-            compared = ComparedBlock(block.packed, self._comparing.weights)
-            targets = TaskTargets(compared, len(self.models), self.size, self._comparing, self._mirror)
+            compared = ComparedBlock(block.packed, self._policy.weights)
+            targets = TaskTargets(compared, len(self.models), self.size, self._policy, self._symmetric_scores)
             self.models += block.models
             self.count(Counts(len(block), 0, block.columns))
             yield ModelBlock(targets)
@@ -69,7 +75,7 @@ class Models(Targets):
             self.models = list(self._opened(workers).hold(workers))
         lengths = np.array([len(model) for model in self.models])
         columns = min(int(lengths.sum()) // wanted + 1, _MOST_PART_COLUMNS)
-        return [Models(self.models[some], self._comparing) for some in batches(lengths, columns)]
+        return [Models(self.models[some], self._policy) for some in batches(lengths, columns)]
 
 
 def uncalibrated_library(models: Sequence[Model]) -> Library:

@@ -6,6 +6,7 @@ import phmm
 from tests.examples import SWISSPROT, fasta
 
 LETTERS = list("ACDEFGHIKLMNPQRSTVWY")
+UBIQUITIN = "MQIFVKTLTGKTITLEVEPSDTIENVKAKIQDKEGIPPDQQRLIFAGKQLEDGRTLSDYNIQKESTLHLVLRLRGG"
 # Real proteins of different names, which are seldom related.
 PROTEINS = list(
     {
@@ -32,6 +33,10 @@ def alignment_of(name, letters, rng, depth=8):
 def coiled_coil(rng):
     sites = "LIVMA", "EKQARS", "EKQAD", "LLLAM", "EKQR", "EKQARSD", "EKQRL"
     return "".join(rng.choice(list(sites[at % 7])) for at in range(rng.integers(60, 250)))
+
+
+def collagen(rng):
+    return "".join("G" + rng.choice(list("PPPAEK")) + rng.choice(list("PPPQRK")) for _ in range(rng.integers(40, 100)))
 
 
 def membrane_protein(rng):

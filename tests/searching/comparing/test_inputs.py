@@ -135,3 +135,62 @@ def test_a_sequence_gathers_its_relatives_first(folder, run):
     assert gathered["bits"] != alone["bits"]
     assert len(phmm.read_alignments("both.sto")[0]) > 3
     assert "holds only families" in run("compare model.phmm model.phmm --relatives db.fa", status=2).err
+
+
+@pytest.mark.usefixtures("database")
+def test_a_list_may_name_a_database_but_not_mix_files_with_sequences():
+    assert len(phmm.compare([LETTERS], ["pdb"]).targets) == 4
+    assert len(phmm.compare([LETTERS], ["pdb", "query.fa"]).targets) == 5
+    for mixed in (["pdb", LETTERS], ["misspelt", "query.fa"], ["absent.fa", LETTERS]):
+        with pytest.raises(phmm.InputError, match="cannot mix files with sequences"):
+            phmm.compare([LETTERS], mixed)
+
+
+@pytest.mark.parametrize(
+    ("name", "second", "families"),
+    [
+        ("s.afaecalis.fa", LETTERS[::-1], 2),
+        ("s.afa", LETTERS[::-1], 1),
+        ("inserted.fa", f"{LETTERS[:40]}ggg{LETTERS[40:]}", 1),
+        ("masked.fa", LETTERS[:40] + LETTERS[40:].lower(), 2),
+    ],
+)
+def test_fasta_is_an_alignment_by_its_extension_or_its_insertions(name, second, families, folder):
+    (folder / name).write_text(fasta([("first", LETTERS), ("second", second)]))
+    assert len(phmm.compare([LETTERS], name).targets) == families
+
+
+@pytest.mark.usefixtures("database")
+def test_a_folder_has_each_family_once_and_drops_nothing_in_silence(folder, run, rng):
+    (folder / "families/inner").mkdir(parents=True)
+    (folder / "families/u.a3m").write_text(alignment_of("u", LETTERS, rng))
+    (folder / "families/u.hhm").write_text(hhm_of("u", [LETTERS]))
+    ran = run("compare query.fa families")
+    assert len(table(ran.out)) == 1
+    assert "families/inner" in ran.err
+    assert "families/u.a3m" in ran.err
+    (folder / "families/lone.ffdata").write_text(fasta([("lone", LETTERS)]) + "\0")
+    assert "lone.ffindex" in run("compare query.fa families", status=1).err
+
+
+@pytest.mark.usefixtures("database")
+def test_compressed_alignments_are_needed_only_where_there_is_no_profile(folder, run):
+    for extension in ("ffdata", "ffindex"):
+        (folder / f"pdb_a3m.{extension}").rename(folder / f"pdb_ca3m.{extension}")
+    assert "3 of the families only as compressed alignments" in run("compare query.fa pdb").err
+    for extension in ("ffdata", "ffindex"):
+        (folder / f"pdb_hhm.{extension}").unlink()
+    assert "has compressed alignments" in run("compare query.fa pdb", status=1).err
+
+
+def test_the_error_for_dna_names_a_record_that_is_dna():
+    with pytest.raises(phmm.AlphabetError, match="sequence gene is"):
+        phmm.compare({"protein": LETTERS, "gene": "ACGTTGCATGCAGTCA" * 200}, [LETTERS])
+
+
+def test_match_columns_are_chosen_as_in_build(folder, run):
+    (folder / "short.afa").write_text(fasta([("a", "-" * 10 + LETTERS[10:]), ("b", LETTERS), ("c", LETTERS)]))
+    assert len(phmm.compare("short.afa", [LETTERS]).queries[0]) == len(LETTERS)
+    assert table(run("compare short.afa short.afa --match-columns first").out)[0]["query_length"] == str(
+        len(LETTERS) - 10
+    )

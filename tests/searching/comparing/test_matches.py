@@ -7,9 +7,17 @@ import pytest
 
 import phmm
 from phmm.api import comparing
-from phmm.searching.stages.models import Comparing
+from phmm.searching.stages.model_matches import ComparisonPolicy
 from tests.examples import GLOBINS
-from tests.searching.comparing.families import PROTEINS, changed, coiled_coil, membrane_protein, models_of
+from tests.searching.comparing.families import (
+    PROTEINS,
+    UBIQUITIN,
+    changed,
+    coiled_coil,
+    collagen,
+    membrane_protein,
+    models_of,
+)
 
 NAME, LETTERS = PROTEINS[100]
 
@@ -49,6 +57,47 @@ def test_each_copy_of_a_domain_is_a_match(library, rng):
     assert sorted(match.query_from - match.target_from for match in found) == [0, second, second + len(LETTERS)]
 
 
+def test_two_copies_are_not_joined_into_one_match(rng):
+    first, second = (
+        UBIQUITIN[:38] + changed(UBIQUITIN[38:], 0.45, rng),
+        changed(UBIQUITIN[:38], 0.45, rng) + UBIQUITIN[38:],
+    )
+    found = phmm.compare([first + second], [UBIQUITIN], evalue=1e-6)
+    assert sorted(match.query_from - match.target_from for match in found) == [0, 76]
+    assert all(match.query_to - match.query_from < 76 for match in found)
+
+
+def test_a_long_insertion_does_not_split_a_match():
+    [match] = phmm.compare([UBIQUITIN[:38] + LETTERS[:40] + UBIQUITIN[38:]], [UBIQUITIN])
+    assert (match.query_from, match.query_to) == (1, 116)
+
+
+@pytest.mark.parametrize("mode", ["local", "glocal", "global"])
+def test_identical_copies_are_kept_apart_in_every_mode(mode):
+    found = phmm.compare([3 * UBIQUITIN], [UBIQUITIN], mode=mode)
+    assert sorted((match.query_from, match.query_to) for match in found) == [(1, 76), (77, 152), (153, 228)]
+
+
+@pytest.mark.parametrize("make", [coiled_coil, collagen, membrane_protein])
+@pytest.mark.parametrize("layouts", [("RU", "UR"), ("UR", "UR"), ("RUR", "RUR")])
+def test_repeats_in_both_proteins_do_not_hide_a_domain(make, layouts, rng):
+    for _ in range(3):
+        query, target = ("".join(UBIQUITIN if part == "U" else make(rng) for part in layout) for layout in layouts)
+        found = phmm.compare([query], [target], evalue=1e-5, alignments=True, alphabet="protein")
+        assert len(found) == 1
+        pair = found.alignment(0)
+        is_on_diagonal = pair.query_columns - pair.target_columns == query.index(UBIQUITIN) - target.index(UBIQUITIN)
+        assert (is_on_diagonal & pair.are_paired).sum() >= 60
+
+
+def test_a_small_search_space_does_not_weaken_the_correction(library, rng):
+    queries, coil = [coiled_coil(rng) for _ in range(5)], models_of({"coil": coiled_coil(rng)})
+    alone = phmm.compare(queries, coil)
+    among_others = phmm.compare(queries, library + coil, search_space=1, filters=False)
+    assert [match.bias for match in among_others if match.target == "coil"] == [match.bias for match in alone]
+    assert min(match.bias for match in alone) > 1
+
+
 def test_other_modes_lengthen_the_alignment_and_keep_the_score():
     query, target = PROTEINS[3][1][:60] + LETTERS[:50] + PROTEINS[4][1][:25], PROTEINS[5][1][:20] + LETTERS[:50]
     local, glocal, whole = (phmm.compare([query], [target], mode=mode)[0] for mode in ("local", "glocal", "global"))
@@ -78,14 +127,14 @@ def test_the_filter_and_the_threads_change_no_number(library, rng, monkeypatch):
     queries = [changed(letters, 0.6, rng) for _, letters in PROTEINS[:120:12]]
     unfiltered = phmm.compare(queries, library, filters=False, threads=1)
     assert phmm.compare(queries, library, filters=False, threads=3).matches == unfiltered.matches
-    monkeypatch.setattr(comparing, "Comparing", lambda: Comparing(filter_passes=12))
+    monkeypatch.setattr(comparing, "ComparisonPolicy", lambda: ComparisonPolicy(filter_passes=12))
     filtered = phmm.compare(queries, library)
     assert 0.03 < filtered.stages[1].passed / filtered.stages[1].given < 0.25
     assert {match for match in unfiltered if match.evalue < 0.01} <= set(filtered) <= set(unfiltered)
 
 
 def test_a_library_against_itself_is_as_against_a_copy(library, monkeypatch):
-    monkeypatch.setattr(comparing, "Comparing", lambda: Comparing(filter_passes=20))
+    monkeypatch.setattr(comparing, "ComparisonPolicy", lambda: ComparisonPolicy(filter_passes=20))
     assert phmm.compare(library, library).matches == phmm.compare(library, list(library)).matches
 
 

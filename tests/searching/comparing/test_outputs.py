@@ -70,6 +70,26 @@ def test_a_query_without_another_match_is_not_merged_in_silence(run):
     assert "lacks 1 of the queries" in run("compare query.a3m query.a3m -A both.sto").err
 
 
+def test_an_unrelated_family_is_not_merged(folder, run):
+    (folder / "stranger.fa").write_text(f">stranger\n{PROTEINS[50][1]}\n")
+    ran = run("compare query.a3m stranger.fa -A both.sto")
+    assert len(table(ran.out)) == 1
+    assert "no other model at E <= 0.01" in ran.err
+    assert "stranger" not in (folder / "both.sto").read_text()
+
+
+def test_a_model_is_told_from_itself_by_content():
+    found = phmm.compare({"query": QUERY}, {"copy": QUERY, "query": TARGET})
+    assert [match.target for match in found] == ["copy", "query"]
+    assert found.best_of_others() == [1]
+
+
+def test_a_format_for_one_alignment_is_refused_before_the_library_is_read(folder, run):
+    (folder / "two.fa").write_text(f">a\n{QUERY}\n>b\n{TARGET}\n")
+    (folder / "damaged.hhm").write_text("HHsearch 1.5\n")
+    assert "use the extension .sto" in run("compare two.fa damaged.hhm -A both.a3m", status=2).err
+
+
 def test_alignments_must_be_asked_for(folder):
     with pytest.raises(phmm.OptionError, match="alignments=True"):
         phmm.compare("query.a3m", "query.a3m").write("matches.hhr")

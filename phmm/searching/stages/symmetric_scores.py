@@ -9,10 +9,10 @@ from phmm.core.model import Model
 from phmm.kernels.comparison.columns import Columns
 from phmm.kernels.comparison.pairs import forward_nats
 
-MOST_MIRRORED = 10_000  # models; their scores take 400 MB
+MOST_SYMMETRIC_MODELS = 10_000  # models; their scores take 400 MB
 
 
-class Mirror:
+class SymmetricScores:
     """Several threads may use it. At worst, two of them work out the same score."""
 
     def __init__(self, models: Sequence[Model]) -> None:
