@@ -81,7 +81,7 @@ class Comparison(Sequence[Match]):
 
         A copy of the query counts as itself, under any name.
         """
-        places, best = self._found.tables.targets["record"], []
+        places, best = self._found.tables.targets["record"], list[int]()
         for query, own in zip(self.queries, self._indices(), strict=True):
             others = (at for at in own if self[at].evalue <= evalue and not _are_same(query, self.targets[places[at]]))
             best += islice(others, 1)

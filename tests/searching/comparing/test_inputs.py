@@ -185,7 +185,7 @@ def test_compressed_alignments_are_needed_only_where_there_is_no_profile(folder,
 
 def test_the_error_for_dna_names_a_record_that_is_dna():
     with pytest.raises(phmm.AlphabetError, match="sequence gene is"):
-        phmm.compare({"protein": LETTERS, "gene": "ACGTTGCATGCAGTCA" * 200}, [LETTERS])
+        phmm.compare({"protein": LETTERS, "gene": "ACGTTGCATGCAGTCA" * 1000}, [LETTERS])
 
 
 def test_match_columns_are_chosen_as_in_build(folder, run):
