@@ -22,13 +22,14 @@ from phmm.core.hits import DOMAIN_COLUMNS, TARGET_COLUMNS, HitTables, pooled
 from phmm.core.profile import Mode
 from phmm.core.sequences import offsets_of, positions_in
 from phmm.estimating.compared_columns import Weights
-from phmm.kernels.comparison.columns import Columns
+from phmm.kernels.comparison.columns import BEGIN, END, Columns
 from phmm.kernels.comparison.pairs import MOST_PLAIN_NATS, Aligned, aligned_pairs, forward_nats
 from phmm.searching.library.compared import ComparedBlock, Integers, whole_copies
 from phmm.statistics.comparisons import REPETITIVE_NATS, Chance, Reals, reversal_cost, traits_of
 from phmm.statistics.evalues import LN2
 
 Flags = NDArray[np.bool_]
+_PIECE = 63  # columns; heptads and triplets stay in phase from one reversed piece to the next
 
 
 class ComparisonPolicy(NamedTuple):
@@ -47,7 +48,7 @@ class ComparisonPolicy(NamedTuple):
     # A worse one is swamped if its reverse scores well. Its query is then tried in windows of so many columns.
     window: int = 48
     window_step: int = 16
-    one_way_nats: float = 8.0  # a window may hold a domain if it scores so much more forwards than backwards
+    beyond_luck_nats: float = 8.0  # two arrangements of the same repeats seldom differ by more
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +145,15 @@ class Matcher:
         return self._tables(rows, aligned, candidates), reversed_nats
 
     def _reversed_nats(self, candidates: Candidates) -> Reals:
-        return forward_nats(*self._columns_of(candidates, backwards=True))
+        """Reversal changes the order of a coil and a collagen, so a repetitive stretch is reversed in pieces too."""
+        nats = forward_nats(*self._columns_of(candidates, backwards=True))
+        is_tried = (nats > REPETITIVE_NATS) & (candidates.stops - candidates.starts > _PIECE)
+        if is_tried.any():
+            queries, targets = self._columns_of(candidates.take(is_tried), backwards=True)
+            whole, in_pieces = nats[is_tried], forward_nats(_pieces_in_order(queries), targets)
+            # The cost was fitted to one reversal, so a second counts only if it is better by more than luck.
+            nats[is_tried] = np.where(in_pieces > whole + self.policy.beyond_luck_nats, in_pieces, whole)
+        return nats
 
     def _tables(self, rows: NDArray[np.void], aligned: Aligned, candidates: Candidates) -> HitTables:
         matches = np.where(aligned.matches, aligned.matches + np.repeat(candidates.starts, rows["length"]), 0)
@@ -168,6 +177,7 @@ class Matcher:
         traits = traits_of(numbers[positions_in(starts, stops)], offsets_of(lengths))
         location, scale = self.chance.of_pairs(traits, self.targets.full(stretches.targets)[1])
         location += np.log(self.queries.lengths[stretches.queries] / lengths)  # the query has so many such stretches
+        location += self.policy.beyond_luck_nats  # the lead that it was chosen for is no evidence
         return replace(stretches, location=location, scale=scale)
 
     def _one_way_stretches(self, candidates: Candidates) -> Candidates:
@@ -178,14 +188,17 @@ class Matcher:
         whole = candidates.take(owners)
         stops = np.minimum(whole.starts + width + step * positions_in(0 * counts, counts), whole.stops)
         windows = replace(whole, starts=np.maximum(stops - width, whole.starts), stops=stops)
-        is_one_way = forward_nats(*self._columns_of(windows)) - self._reversed_nats(windows) > self.policy.one_way_nats
+        lead = forward_nats(*self._columns_of(windows)) - self._reversed_nats(windows)
+        is_one_way = lead > self.policy.beyond_luck_nats
         windows, owners = windows.take(is_one_way), owners[is_one_way]
         if not len(windows):
             return windows
         is_break = (np.diff(owners) > 0) | (windows.starts[1:] > windows.stops[:-1])
         is_first, is_last = np.append(True, is_break), np.append(is_break, True)
         runs = replace(windows.take(is_first), stops=windows.stops[is_last])
-        return runs.take(runs.stops - runs.starts < (candidates.stops - candidates.starts)[owners[is_first]])
+        lengths = runs.stops - runs.starts
+        is_part = lengths < (candidates.stops - candidates.starts)[owners[is_first]]
+        return runs.take(is_part & (lengths > width))  # a lone window is more often a lucky piece of a coil
 
     def _cuts_between_copies(self, hits: HitTables, candidates: Candidates, is_tried: Flags) -> Integers:
         """For each match that joins two copies of a domain, the query's columns before the second. Otherwise 0.
@@ -219,6 +232,19 @@ class Matcher:
         queries, targets = self._columns_of(room)
         queries = whole_copies(queries) if mode is Mode.GLOBAL else queries
         return self._tables(hits.targets, aligned_pairs(queries, whole_copies(targets), 0.0), room)
+
+
+def _pieces_in_order(backwards: Columns) -> Columns:
+    """Reversed stretches, with their pieces put back in the order that they had. Each piece stays reversed."""
+    spans, places = np.unique(backwards.starts << 32 | backwards.stops, return_inverse=True)
+    starts, stops = np.divmod(spans, 1 << 32)
+    rows, lengths = positions_in(starts, stops), stops - starts
+    pieces = (np.repeat(stops, lengths) - 1 - rows) // _PIECE
+    numbers = backwards.numbers[rows[np.lexsort((pieces, np.repeat(np.arange(len(spans)), lengths)))]]
+    for field in (BEGIN, END):
+        numbers[:, field] = backwards.numbers[rows, field]
+    offsets = offsets_of(lengths)
+    return Columns(numbers, offsets[places], offsets[places + 1])
 
 
 def _cut_in_longest_gap(matches: NDArray[np.int32], shortest: int) -> int:

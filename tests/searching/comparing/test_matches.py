@@ -123,6 +123,11 @@ def test_unrelated_coils_and_membrane_helices_are_not_significant(make, rng):
     assert sum(match.target == query and match.evalue < 0.1 for query, match in best.items()) >= 0.9 * len(models)
 
 
+def test_a_coil_and_a_collagen_in_the_same_order_are_not_significant(rng):
+    proteins = {str(number): coiled_coil(rng) + changed("A" * 100, 1, rng) + collagen(rng) for number in range(10)}
+    assert (others(phmm.compare(proteins, proteins)) <= 0.1).sum() <= 3
+
+
 def test_the_filter_and_the_threads_change_no_number(library, rng, monkeypatch):
     queries = [changed(letters, 0.6, rng) for _, letters in PROTEINS[:120:12]]
     unfiltered = phmm.compare(queries, library, filters=False, threads=1)
