@@ -89,19 +89,21 @@ class Matcher:
 
     def matches(self, candidates: Candidates, mode: Mode) -> HitTables:
         """Those of one pair do not overlap in the query. The mode changes their alignments, and nothing else."""
-        found, sources = [], []
+        found, sources = list[HitTables](), list[Candidates]()
         certain = len(candidates)  # so many come first whose match is kept even if it is not clear
         while len(candidates):
             hits, reversed_nats = self._best_matches(candidates)
             is_clear = self._are_clear(hits.targets["log_p"])
             is_swamped = (reversed_nats > REPETITIVE_NATS) & (hits.targets["log_p"] > np.log(self.policy.unswamped_p))
-            cuts = self._cuts_between_copies(hits, candidates, is_clear & ~is_swamped)
+            if found:  # a clear match has its flanks tried too, and doing both in every round would multiply the work
+                is_swamped &= ~is_clear
+            cuts = self._cuts_between_copies(hits, candidates, is_clear)
             is_cut = cuts > 0
             is_kept = ~is_cut & (is_clear | (np.arange(len(candidates)) < certain))
             found.append(hits.take(np.flatnonzero(is_kept)))
             sources.append(candidates.take(is_kept))
 
-            has_flanks = is_clear & ~is_swamped & ~is_cut
+            has_flanks = is_clear & ~is_cut
             domains = hits.domains[has_flanks]
             flanks = candidates.take(has_flanks).outside(domains["model_from"] - 1, domains["model_to"])
             halves = candidates.take(is_cut).outside(cuts[is_cut], cuts[is_cut])
@@ -203,7 +205,7 @@ class Matcher:
     def _cuts_between_copies(self, hits: HitTables, candidates: Candidates, is_tried: Flags) -> Integers:
         """For each match that joins two copies of a domain, the query's columns before the second. Otherwise 0.
 
-        The two sides of an insertion match different columns of the target, and two copies match the same ones.
+        The two sides of an insertion match different columns of the target, and two copies mostly the same ones.
         """
         cuts, shortest = np.zeros(len(hits), np.int64), self.policy.shortest_further_match
         for row in np.flatnonzero(is_tried).tolist():
@@ -216,9 +218,10 @@ class Matcher:
         halves = self._best_matches(spans.outside(cuts[rows], cuts[rows]))[0]
         left, right = halves.domains[::2], halves.domains[1::2]
         shared = np.minimum(left["ali_to"], right["ali_to"]) - np.maximum(left["ali_from"], right["ali_from"]) + 1
+        are_copies = 2 * shared > domains["ali_to"] - domains["ali_from"]
         are_clear = self._are_clear(halves.targets["log_p"]).reshape(-1, 2).all(axis=1)
         score_more = halves.targets["bits"].reshape(-1, 2).sum(axis=1) > self._best_matches(spans)[0].targets["bits"]
-        cuts[rows[~(are_clear & score_more & (shared >= shortest))]] = 0
+        cuts[rows[~(are_clear & score_more & are_copies)]] = 0
         return cuts
 
     def _realigned(self, hits: HitTables, sources: Candidates, mode: Mode) -> HitTables:

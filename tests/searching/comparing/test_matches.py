@@ -72,6 +72,11 @@ def test_a_long_insertion_does_not_split_a_match():
     assert (match.query_from, match.query_to) == (1, 116)
 
 
+def test_a_short_duplication_does_not_split_a_match():
+    [match] = phmm.compare([LETTERS[:50] + LETTERS[30:]], [LETTERS])
+    assert (match.target_from, match.target_to) == (1, len(LETTERS))
+
+
 @pytest.mark.parametrize("mode", ["local", "glocal", "global"])
 def test_identical_copies_are_kept_apart_in_every_mode(mode):
     found = phmm.compare([3 * UBIQUITIN], [UBIQUITIN], mode=mode)
