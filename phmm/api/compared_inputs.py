@@ -18,7 +18,7 @@ from phmm.core.paths import Paths
 from phmm.core.sequences import Sequences
 from phmm.errors import AlphabetError, InputError, PhmmError
 from phmm.formats.compression import split_extension
-from phmm.formats.folders import _entries, has_known_extension
+from phmm.formats.folders import has_known_extension, visible_entries
 from phmm.formats.models.ffindex import Entry, database_parts, entries_of
 from phmm.formats.models.files import parse_models
 from phmm.formats.models.hhm import Frequencies, is_hhm, read_hhm
@@ -84,7 +84,7 @@ def check_is_protein(alphabet: Alphabet, title: str) -> None:
 def files_behind(given: str) -> list[str]:
     """Those that reading this path would open."""
     if os.path.isdir(given):
-        return [file for path in _entries(given) if os.path.isfile(path) for file in files_behind(path)]
+        return [file for path in visible_entries(given) if os.path.isfile(path) for file in files_behind(path)]
     return [part + extension for part in database_parts(given) for extension in (".ffdata", ".ffindex")] or [given]
 
 
@@ -130,7 +130,7 @@ def _of_many(items: Iterable[Any], options: _BuildOptions) -> Iterator[Callable[
 
 def _files_in(folder: str) -> list[str]:
     """A database is listed once, by the first of its files. Folders inside are not entered."""
-    entries = _entries(folder)
+    entries = visible_entries(folder)
     profiles = {stem for stem, extension in map(_stem_and_extension, entries) if extension == ".hhm"}
     once: dict[tuple[str, ...], str] = {}
     folders = [path for path in entries if not os.path.isfile(path)]

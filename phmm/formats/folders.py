@@ -47,12 +47,12 @@ def has_known_extension(path: str) -> bool:
 
 def holds_models(path: str) -> bool:
     """Whether a file does, or any file of a folder. A pipe cannot be looked at, and counts as sequences."""
-    return any(_is_of_kind(file, "model") for file in (_entries(path) if os.path.isdir(path) else [path]))
+    return any(_is_of_kind(file, "model") for file in (visible_entries(path) if os.path.isdir(path) else [path]))
 
 
 def _files_in(folder: str, kind: Kind) -> list[str]:
     chosen, others = list[str](), list[str]()
-    for path in _entries(folder):
+    for path in visible_entries(folder):
         (chosen if _is_of_kind(path, kind) else others).append(path)
     wanted = "models" if kind == "model" else "sequences"
     if not chosen:
@@ -62,7 +62,7 @@ def _files_in(folder: str, kind: Kind) -> list[str]:
     return chosen
 
 
-def _entries(folder: str) -> list[str]:
+def visible_entries(folder: str) -> list[str]:
     try:
         names = sorted(os.listdir(folder))
     except OSError as error:
