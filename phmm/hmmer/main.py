@@ -25,7 +25,7 @@ def main() -> NoReturn:
         setattr(sys, name, getattr(sys, name) or open(os.devnull, "w"))  # noqa: SIM115
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     send_notices_to(lambda message, is_urgent: _remark(message) if is_urgent or sys.stderr.isatty() else None)
-    os._exit(run(sys.argv[1], sys.argv[2:]))  # a normal exit takes a tenth of a second
+    os._exit(run(sys.argv[1], sys.argv[2:]))  # phmm/cli/main.py says what this saves
 
 
 def run(name: str, words: list[str]) -> int:
