@@ -1,6 +1,7 @@
 """`write_report` searches, and shows the result as a web page. It needs the extra `plot`."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from phmm.api.databases import Watched
@@ -9,7 +10,8 @@ from phmm.api.results import SearchResult
 from phmm.api.searching import dispatch_on, scoring_changes, search
 from phmm.core.model import Model
 from phmm.core.profile import Mode
-from phmm.formats.streams import Target, check_outputs, open_output, path_of
+from phmm.formats.folders import Files
+from phmm.formats.streams import Source, Target, check_outputs, open_output, path_of
 from phmm.searching.library.files import has_many_models
 from phmm.searching.settings import Settings
 from phmm.support.extras import require
@@ -54,7 +56,7 @@ def write_report(
     options |= {"strand": strand, "translate": translate, "genetic_code": genetic_code}
     options |= {"skip_lower_case": skip_lower_case}
     model, database = as_files(model, "model") or model, as_files(database, "sequences") or database
-    check_outputs([target], [as_source(model), as_source(database)])
+    check_outputs([target], [*_sources_of(model), *_sources_of(database)])
     title = os.path.basename(title_of(database))
     library = model if _is_surely_a_library(model) else as_models(model)
     if isinstance(library, list) and len(library) == 1:
@@ -67,6 +69,10 @@ def write_report(
     with open_output(target, "HTML") as file:
         file.write(page.encode(errors="replace"))
     return result
+
+
+def _sources_of(given: object) -> Sequence[Source | None]:
+    return given if isinstance(given, Files) else [as_source(given)]
 
 
 def _is_surely_a_library(models: ModelsLike) -> bool:

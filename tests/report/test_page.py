@@ -159,3 +159,8 @@ def test_a_large_database_is_sampled_but_loses_no_hit(folder, monkeypatch):
     assert 150 < len(found.others) < 195
     assert abs(found.others["z"].mean()) < 0.3
     assert found.others["z"].max() < np.median(found.walks["z"]) < found.hits.targets["z"].max()
+
+
+def test_a_page_does_not_overwrite_one_of_several_inputs(folder):
+    with pytest.raises(phmm.OutputError, match="is also an input"):
+        phmm.write_report("model.phmm", ["family.fa", "db.fa"], "db.fa")
