@@ -1,7 +1,6 @@
 """The forms in which `compare` takes its queries and its library: models, alignments, HH-suite's files, sequences."""
 
 import dataclasses
-import io
 import os
 import re
 import string
@@ -10,7 +9,7 @@ from functools import cache, partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from phmm.api.inputs import as_alignments, as_source, sequence_source, title_of
+from phmm.api.inputs import NamedBytes, as_alignments, as_source, sequence_source, title_of
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.model import Model
@@ -174,7 +173,7 @@ def _of_text(source: Source, options: _BuildOptions, is_one_family: bool = False
             alignments = named(parse_alignments(text, found, False), source)
             yield from (partial(_of_alignment, alignment, options) for alignment in alignments)
             return
-        copy = _Copy(b"".join(text.chunks()))
+        copy = NamedBytes(b"".join(text.chunks()))
     copy.name = source_name(source)
     is_named_so = _stem_and_extension(copy.name)[1] in _ALIGNED_EXTENSIONS
     if is_one_family or is_named_so or (found is FASTA and _looks_aligned(copy.getvalue())):
@@ -193,10 +192,6 @@ def _looks_aligned(fasta: bytes) -> bool:
         return True
     capitals = {len(row.translate(None, string.ascii_lowercase.encode())) for row in rows}
     return len(capitals) == 1 and capitals != {0} and len(set(map(len, rows))) > 1
-
-
-class _Copy(io.BytesIO):
-    name: str
 
 
 def _of_sequences(sequences: Sequences, options: _BuildOptions) -> Iterator[Callable[[], Family]]:

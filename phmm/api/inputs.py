@@ -30,6 +30,12 @@ ModelsLike = Source | Model | Iterable[Model] | Iterable[str | os.PathLike[str]]
 Choice = TypeVar("Choice", bound=StrEnum)
 
 
+class NamedBytes(io.BytesIO):
+    """What a stream held, under its name, so that it can be read again."""
+
+    name: str
+
+
 def as_source(given: object) -> Source | None:
     """A path or an open file as it is; bytes, or a string of several lines, as a file's contents. Otherwise None."""
     if isinstance(given, bytes):

@@ -1,7 +1,6 @@
 """`iterate` starts from one sequence, from an alignment, or from sequences that it must align. This tells which."""
 
 import dataclasses
-import io
 import os
 from contextlib import suppress
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phmm.api.building import Prior
-from phmm.api.inputs import SequencesLike, as_alignments, as_alphabet, as_source, read_family, title_of
+from phmm.api.inputs import NamedBytes, SequencesLike, as_alignments, as_alphabet, as_source, read_family, title_of
 from phmm.core.alignment import Alignment
 from phmm.core.alphabet import PROTEIN, Alphabet
 from phmm.core.paths import Paths
@@ -33,12 +32,6 @@ class Start(NamedTuple):
     alphabet: Alphabet
     paths: Paths  # through the columns that every round's model will have
     masked: NDArray[np.bool_] | None  # the columns that are to score nothing
-
-
-class _Copy(io.BytesIO):
-    """What a stream held, under its name."""
-
-    name: str
 
 
 def start_from(
@@ -94,8 +87,8 @@ def _as_alignment_or_sequences(given: SequencesLike, skip_bad: bool) -> Sequence
     with Text(source) as text:
         held = b"".join(line + b"\n" for _, line in text.lines())
 
-    def copy() -> _Copy:
-        stream = _Copy(held)
+    def copy() -> NamedBytes:
+        stream = NamedBytes(held)
         stream.name = title_of(given)
         return stream
 

@@ -25,6 +25,10 @@ def option(*flags: str, help: str, metavar: str | None = None, **more: Any) -> A
     return Declared(True, flags, {"help": help, "metavar": metavar, **more})
 
 
+def file_option(*flags: str, help: str) -> Any:
+    return option(*flags, metavar="FILE", help=help)
+
+
 def argument(metavar: str, help: str) -> Any:
     return Declared(False, (), {"help": help, "metavar": metavar})
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple
 
 from phmm.cli import options
-from phmm.cli.parameters import Command, argument, option
+from phmm.cli.parameters import Command, argument, file_option, option
 from phmm.errors import OptionError
 
 Paths = str | tuple[str, ...]
@@ -35,19 +35,15 @@ def _number(name: str, help: str) -> Any:
     return option(name, metavar="X", help=help)
 
 
-def _file(*names: str, help: str) -> Any:
-    return option(*names, metavar="FILE", help=help)
-
-
 def _request(
     first: Annotated[str, argument("MODELS", help="A phmm, HMMER 3 or HMMER 2 file, or a folder. More may follow.")],
     others: options.Databases,
     domains: options.DomainsOutput = None,
     tblout: options.Tblout = None,
     domtblout: options.Domtblout = None,
-    pfamtblout: Annotated[str | None, _file("--pfamtblout", help="Write Pfam's table.")] = None,
-    gff: Annotated[str | None, _file("--gff", "--gff3", help="Write the domains as GFF3.")] = None,
-    bed: Annotated[str | None, _file("--bed", help="Write the domains as BED.")] = None,
+    pfamtblout: Annotated[str | None, file_option("--pfamtblout", help="Write Pfam's table.")] = None,
+    gff: Annotated[str | None, file_option("--gff", "--gff3", help="Write the domains as GFF3.")] = None,
+    bed: Annotated[str | None, file_option("--bed", help="Write the domains as BED.")] = None,
     hmmer_report: options.HmmerReport = None,
     no_alignments: options.NoAlignments = False,
     columns: options.Columns = "",
@@ -83,19 +79,20 @@ def _request(
         bool, option("--annotate", help="Group by sequence, and keep the best of overlapping domains across models.")
     ] = False,
     clans: Annotated[
-        str | None, _file("--clans", help="Annotate, but let only the domains of one clan compete; Pfam's file.")
+        str | None, file_option("--clans", help="Annotate, but let only the domains of one clan compete; Pfam's file.")
     ] = None,
     architectures: Annotated[
-        str | None, _file("--architectures", help="Write a row for each sequence, with its domains in order.")
+        str | None, file_option("--architectures", help="Write a row for each sequence, with its domains in order.")
     ] = None,
     discarded: Annotated[
-        str | None, _file("--discarded", help="Write the domains that --annotate left out, and what beat each.")
+        str | None, file_option("--discarded", help="Write the domains that --annotate left out, and what beat each.")
     ] = None,
     other_library: Annotated[
         str | None, option("--other-library", metavar="MODELS", help="The library for --overlaps.")
     ] = None,
     overlaps: Annotated[
-        str | None, _file("--overlaps", help="Write the significant domains that overlap those of --other-library.")
+        str | None,
+        file_option("--overlaps", help="Write the significant domains that overlap those of --other-library."),
     ] = None,
     stats: Annotated[
         bool, option("--stats", help="On standard error, say what each stage let through, and its time.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import phmm
 from phmm.cli import options
-from phmm.cli.parameters import argument, option
+from phmm.cli.parameters import argument, file_option, option
 from phmm.cli.terminal import print_table, progress_bar, summarise
 from phmm.support.warnings import counted
 
@@ -13,19 +13,15 @@ if TYPE_CHECKING:
     from phmm.api.comparison import Comparison
 
 
-def _file(*names: str, help: str) -> object:
-    return option(*names, metavar="FILE", help=help)
-
-
 def compare(
     queries: Annotated[str, argument("QUERIES", help="Models, alignments, .hhm files or sequences; or a folder.")],
     library: Annotated[str, argument("LIBRARY", help="The same, or an HH-suite database such as pdb70.")],
-    output: Annotated[str | None, _file("--output", "-o", help="Write the matches as TSV.")] = None,
-    hhr: Annotated[str | None, _file("--hhr", help="Write HHsearch's report.")] = None,
-    page: Annotated[str | None, _file("--page", help="Write a web page, with the logos aligned.")] = None,
+    output: Annotated[str | None, file_option("--output", "-o", help="Write the matches as TSV.")] = None,
+    hhr: Annotated[str | None, file_option("--hhr", help="Write HHsearch's report.")] = None,
+    page: Annotated[str | None, file_option("--page", help="Write a web page, with the logos aligned.")] = None,
     merged: Annotated[
         str | None,
-        _file("--alignment", "-A", help="Write each query's family merged with its best significant match's."),
+        file_option("--alignment", "-A", help="Write each query's family merged with its best significant match's."),
     ] = None,
     show_alignments: Annotated[bool, option("--show-alignments", help="Print each match's alignment.")] = False,
     relatives: Annotated[
@@ -46,7 +42,7 @@ def compare(
     ] = None,
     alphabet: options.DeclaredAlphabet = None,
     save_library: Annotated[
-        str | None, _file("--save-library", help="Write the library as models, which can be pressed.")
+        str | None, file_option("--save-library", help="Write the library as models, which can be pressed.")
     ] = None,
     shows_stats: Annotated[bool, option("--stats", help="Print what each stage passed, and its time.")] = False,
     threads: options.Threads = None,
